@@ -1,0 +1,92 @@
+"""The caller's variables and functions, and what a fit remembers of them."""
+
+from __future__ import annotations
+
+import copy
+import importlib
+import sys
+from collections import ChainMap
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import caller
+from smoothinfer._storage import Stored
+
+_SEALED: ContextVar[bool] = ContextVar("sealed", default=False)
+
+
+@contextmanager
+def sealed() -> Iterator[None]:
+    """Let formulas reach only columns and built-in functions. For formulas that come from a file."""
+    token = _SEALED.set(True)
+    try:
+        yield
+    finally:
+        _SEALED.reset(token)
+
+
+def caller_scope() -> Mapping[str, Any] | None:
+    """Return the names that the user's calling code sees, or None inside `sealed`."""
+    if _SEALED.get():
+        return None
+    frame = caller()[0]
+    return ChainMap(dict(frame.f_locals), frame.f_globals, frame.f_builtins)
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is dict:
+        return _is_plain(list(value.items()))
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, value))
+    return value is None or np.isscalar(value) or type(value) in (np.ndarray, pd.Series, pd.DataFrame, range)
+
+
+def _address(value: Any) -> tuple[str, str] | None:
+    """Say where a new process can import a module or function from."""
+    if isinstance(value, ModuleType):
+        return value.__name__, ""
+    module, name = getattr(value, "__module__", None) or "numpy", getattr(value, "__name__", "")
+    return (module, name) if getattr(sys.modules.get(module), name, None) is value else None
+
+
+@dataclass(eq=False)
+class Memory(Stored, kind="formula.memory"):
+    """What prediction needs from training."""
+
+    columns: list[str] = field(default_factory=list)  # names that new data must supply
+    states: dict[str, dict[str, Any]] = field(default_factory=dict)  # by the text of the call
+    names: dict[str, Any] = field(default_factory=dict)  # the caller's constants and functions
+    addresses: dict[str, tuple[str, str]] = field(default_factory=dict)
+    is_sealed: bool = False
+
+    def remember(self, name: str, value: Any) -> None:
+        self.names[name] = copy.deepcopy(value) if _is_plain(value) else value
+
+    def recall(self, name: str) -> Any:
+        """Return a remembered value, or raise KeyError."""
+        if name in self.names:
+            return self.names[name]
+        module, attribute = self.addresses[name]
+        try:
+            found = importlib.import_module(module)
+            return getattr(found, attribute) if attribute else found
+        except (ImportError, AttributeError):
+            raise KeyError(name) from None
+
+    def _state(self) -> dict[str, Any]:
+        # A lambda has no address. It is left out, and prediction looks for its name in the caller's scope.
+        plain = {name: value for name, value in self.names.items() if _is_plain(value)}
+        found = {name: _address(value) for name, value in self.names.items() if name not in plain}
+        addresses = self.addresses | {name: address for name, address in found.items() if address}
+        return super()._state() | {"names": plain, "addresses": addresses}
+
+    def fresh(self) -> Self:
+        """Start the memory of another formula under the same restrictions."""
+        return type(self)(is_sealed=self.is_sealed)

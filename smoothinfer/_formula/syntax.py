@@ -1,0 +1,301 @@
+"""Read R's expression syntax into a tree, and write a tree as R prints it.
+
+patsy hands the text inside a term to Python's `eval`, where ``x^2`` is XOR and ``Sepal.Length`` is an
+attribute. So formulas are parsed here, with R's precedence, and no text ever reaches `eval`. Python's
+spellings (``**``, ``[1, 2]``, ``x.method()``) are accepted wherever R gives them no other meaning.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from patsy import Origin
+
+from smoothinfer._display.numbers import as_character
+from smoothinfer.errors import FormulaError
+
+MAX_DEPTH = 50
+MAX_LENGTH = 200_000
+
+_NAME = r"(?:[^\W\d]|\.(?!\d))(?:[\w.]|[^\x00-\xbf\s\u2000-\u2bff])*"
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+|\#[^\n]*)
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
+    |(?P<name>{_NAME})
+    |(?P<quoted>`(?:[^`\\]|\\.)+`)
+    |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    |(?P<symbol>%in%|%/%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=%$,()\[\]])""",
+    re.VERBOSE | re.DOTALL,
+)
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
+_SYNONYMS = {"**": "^", "%": "%%", "//": "%/%"}
+_RESERVED = frozenset(
+    {"if", "else", "repeat", "while", "function", "for", "next", "break", "in"}
+    | {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"}
+)
+
+_LEVELS = ["~", "| ||", "& &&", "", "== != < > <= >=", "+ -", "* /", "%in% %% %/%", ":", "", "^"]
+_PRECEDENCE = {operator: level for level, group in enumerate(_LEVELS) for operator in group.split()}
+_PREFIX_PRECEDENCE = {"~": 1, "!": 4, "-": 10, "+": 10}
+_UNSPACED = frozenset({"/", "^", ":", "%%", "%/%"})
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """One piece of an expression, with its place in the text.
+
+    ========== ============================== ===================================
+    kind       value                          children
+    ========== ============================== ===================================
+    number     float
+    string     str
+    name       str
+    quoted     str (a name in backticks)
+    group                                     the expression in parentheses
+    list                                      the items in square brackets
+    prefix     the operator                   its operand
+    chain      operators of equal precedence  their operands, from the left
+    call       each argument's name, or None  the function, then the arguments
+    attribute  str                            the owner
+    member     str (the name after ``$``)     the owner
+    index                                     the owner, then the key
+    ========== ============================== ===================================
+    """
+
+    kind: str
+    value: Any
+    children: tuple[Node, ...]
+    origin: Origin = field(repr=False)
+
+    def error(self, message: str) -> FormulaError:
+        """Build an error that underlines this node."""
+        return _underlined(message, self.origin)
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+    @property
+    def is_name(self) -> bool:
+        return self.kind in ("name", "quoted")
+
+    def calls(self, function: str) -> bool:
+        return self.kind == "call" and self.children[0].is_name and self.children[0].value == function
+
+    def __str__(self) -> str:
+        return _WRITERS[self.kind](self.value, [str(child) for child in self.children])
+
+
+def quote_name(name: str) -> str:
+    """Write a column's name as R does in a formula: in backticks, unless it is a plain name."""
+    if re.fullmatch(_NAME, name) and name[0] != "_" and name not in _RESERVED and name != ".":
+        return name
+    return f"`{_escape(name, '`')}`"
+
+
+def quote_string(text: str) -> str:
+    """Write text as a string of R's."""
+    return '"' + _escape(text, '"') + '"'
+
+
+def _escape(text: str, quote: str) -> str:
+    text = text.replace("\\", "\\\\").replace(quote, "\\" + quote)
+    for letter, character in _ESCAPES.items():
+        text = text.replace(character, "\\" + letter)
+    return text
+
+
+def _write_chain(operators: tuple[str, ...], parts: list[str]) -> str:
+    joints = [operator if operator in _UNSPACED else f" {operator} " for operator in operators]
+    return parts[0] + "".join(joint + part for joint, part in zip(joints, parts[1:], strict=True))
+
+
+def _write_call(names: tuple[str | None, ...], parts: list[str]) -> str:
+    pairs = zip(names, parts[1:], strict=True)
+    return f"{parts[0]}({', '.join(f'{quote_name(name)} = {part}' if name else part for name, part in pairs)})"
+
+
+_WRITERS: dict[str, Any] = {
+    "number": lambda value, _: as_character(value),
+    "string": lambda value, _: quote_string(value),
+    "name": lambda value, _: value if value in _RESERVED or value == "." else quote_name(value),
+    "quoted": lambda value, _: quote_name(value),
+    "group": lambda _, parts: f"({parts[0]})",
+    "list": lambda _, parts: f"[{', '.join(parts)}]",
+    "prefix": lambda value, parts: value + parts[0],
+    "chain": _write_chain,
+    "call": _write_call,
+    "attribute": lambda value, parts: f"{parts[0]}.{value}",
+    "member": lambda value, parts: f"{parts[0]}${quote_name(value)}",
+    "index": lambda _, parts: f"{parts[0]}[{parts[1]}]",
+}
+
+
+def _underlined(message: str, origin: Origin) -> FormulaError:
+    start, end = max(origin.start - 60, 0), min(origin.end, origin.start + 120)
+    line = re.sub(r"\s", " ", origin.code[start : end + 40])
+    window = Origin(line, origin.start - start, max(end, origin.start + 1) - start)
+    return FormulaError(f"{message}\n{window.caretize(indent=4)}")
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    origin: Origin
+
+
+def _tokens(code: str) -> Iterator[_Token]:
+    position = 0
+    while position < len(code):
+        match = _TOKEN.match(code, position)
+        if match is None:
+            character = code[position]
+            problem = "This quote is empty or never closed." if character in "`'\"" else None
+            problem = problem or f"Unexpected character {character!r}. Put an unusual name in `backticks`."
+            raise _underlined(problem, Origin(code, position, position + 1))
+        if match.lastgroup != "space":
+            text = _SYNONYMS.get(match[0], match[0])
+            yield _Token(str(match.lastgroup), text, Origin(code, *match.span()))
+        position = match.end()
+    yield _Token("end", "", Origin(code, position, position + 1))
+
+
+def _unquote(text: str) -> str:
+    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), text[1:-1], flags=re.DOTALL)
+
+
+class _Parser:
+    """Precedence climbing. A run of equal operators makes one flat node, so a long sum is not deep."""
+
+    def __init__(self, code: str) -> None:
+        self.code = code
+        self.tokens = list(_tokens(code))
+        self.position = 0
+        self.depth = 0
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self) -> _Token:
+        self.position += 1
+        return self.tokens[self.position - 1]
+
+    def accept(self, symbol: str) -> bool:
+        found = self.next.text == symbol
+        self.position += found
+        return found
+
+    def node(self, kind: str, value: Any, children: list[Node], start: Origin) -> Node:
+        end = self.tokens[self.position - 1].origin.end
+        return Node(kind, value, tuple(children), Origin(self.code, start.start, end))
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise _underlined(f"The formula is nested more than {MAX_DEPTH} levels deep.", self.next.origin)
+
+    def close(self, symbol: str, opening: _Token) -> None:
+        if self.next.kind == "end":
+            raise _underlined(f"This {opening.text!r} is never closed.", opening.origin)
+        if not self.accept(symbol):
+            raise _underlined(f"Expected an operator or {symbol!r} here.", self.next.origin)
+
+    def expression(self, lowest: int = 0) -> Node:
+        depth = self.depth
+        self.descend()
+        left = self.operand()
+        while (level := _PRECEDENCE.get(self.next.text, -1)) >= lowest:
+            operators, operands = [], [left]
+            while _PRECEDENCE.get(self.next.text) == level:
+                operators.append(self.take().text)
+                operands.append(self.expression(level if operators[-1] == "^" else level + 1))
+            left = self.node("chain", tuple(operators), operands, left.origin)
+        self.depth = depth
+        return left
+
+    def operand(self) -> Node:
+        token = self.take()
+        if token.text in _PREFIX_PRECEDENCE:
+            inner = self.expression(_PREFIX_PRECEDENCE[token.text])
+            return self.node("prefix", token.text, [inner], token.origin)
+        node = self.atom(token)
+        while (longer := self.suffix(node)) is not None:
+            self.descend()
+            node = longer
+        return node
+
+    def atom(self, token: _Token) -> Node:
+        if token.kind == "number":
+            return Node("number", float(token.text.rstrip("L")), (), token.origin)
+        if token.kind == "name":
+            return Node("name", token.text, (), token.origin)
+        if token.kind in ("quoted", "string"):
+            return Node(token.kind, _unquote(token.text), (), token.origin)
+        if token.text == "(":
+            inner = self.expression()
+            self.close(")", token)
+            return self.node("group", None, [inner], token.origin)
+        if token.text == "[":
+            names, items = self.arguments("]", token)
+            if any(names):
+                raise _underlined("A list cannot have named items.", token.origin)
+            return self.node("list", None, items, token.origin)
+        found = "the formula ends" if token.kind == "end" else f"found {token.text!r}"
+        raise _underlined(f"Expected a name, a number or '(' here, but {found}.", token.origin)
+
+    def suffix(self, owner: Node) -> Node | None:
+        token = self.next
+        if self.accept("("):
+            names, arguments = self.arguments(")", token)
+            return self.node("call", tuple(names), [owner, *arguments], owner.origin)
+        if self.accept("["):
+            key = self.expression()
+            self.close("]", token)
+            return self.node("index", None, [owner, key], owner.origin)
+        if self.accept("$"):
+            member = self.atom(self.take())
+            if not member.is_name:
+                raise member.error("Expected a name after '$'.")
+            return self.node("member", member.value, [owner], owner.origin)
+        if token.kind == "name" and token.text[0] == "." and token.origin.start == owner.origin.end:
+            return self.node("attribute", self.take().text[1:], [owner], owner.origin)
+        return None
+
+    def arguments(self, closing: str, opening: _Token) -> tuple[list[str | None], list[Node]]:
+        names: list[str | None] = []
+        values: list[Node] = []
+        while self.next.text != closing and self.next.kind != "end":
+            name = None
+            if self.next.kind in ("name", "quoted", "string") and self.tokens[self.position + 1].text == "=":
+                name = self.atom(self.take()).value
+                self.take()
+            names.append(name)
+            values.append(self.expression())
+            if not self.accept(","):
+                break
+        self.close(closing, opening)
+        return names, values
+
+
+def parse(code: str) -> Node:
+    """Parse a formula or an expression."""
+    if len(code) > MAX_LENGTH:
+        raise FormulaError(f"The formula has {len(code):,} characters, and the limit is {MAX_LENGTH:,}.")
+    parser = _Parser(code)
+    node = parser.expression()
+    if parser.next.kind != "end":
+        hint = " Put a name with spaces in `backticks`." if parser.next.kind == "name" else ""
+        hint = " Compare with '=='." if parser.next.text == "=" else hint
+        raise _underlined(f"Expected an operator here, but found {parser.next.text!r}.{hint}", parser.next.origin)
+    return node
+
+
+def column_node(name: str) -> Node:
+    """Refer to a column, whatever characters its name has."""
+    text = quote_name(name)
+    return Node("quoted", name, (), Origin(text, 0, len(text)))

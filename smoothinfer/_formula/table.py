@@ -1,0 +1,73 @@
+"""Take a private copy of the user's table, and line up per-row arguments with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import rows_named
+from smoothinfer.errors import DataError
+
+_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+
+
+def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
+    """Return a frame with text column names, which later changes to `data` do not reach."""
+    if isinstance(data, pd.DataFrame):
+        frame = data.copy(deep=not _COPIES_ON_WRITE)
+    elif hasattr(data, "get_columns"):
+        frame = pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
+    elif hasattr(data, "to_pandas"):
+        frame = pd.DataFrame(data.to_pandas())
+    elif isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+        frame = _from_columns(data, argument)
+    else:
+        raise DataError(
+            f"{argument} must be a pandas or polars frame or a dict of columns, not a {type(data).__name__}."
+            + (" Read a file with si.read_table first." if isinstance(data, str) else "")
+        )
+    frame.columns = pd.Index([str(name) for name in frame.columns], dtype=object)
+    return frame
+
+
+def _from_columns(data: Any, argument: str) -> pd.DataFrame:
+    try:
+        if isinstance(data, Mapping):
+            is_one_row = len(data) > 0 and all(np.ndim(value) == 0 for value in data.values())
+            data = [dict(data)] if is_one_row else dict(data)
+        return pd.DataFrame(data, copy=True)
+    except (ValueError, TypeError) as error:
+        raise DataError(f"The columns of {argument} must be one-dimensional and equally long: {error}.") from None
+
+
+def _from_polars(column: Any) -> Any:
+    """Convert without pyarrow. An Enum declares its order, and a Categorical does not."""
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    return column.to_numpy().copy() if column.dtype.is_numeric() else pd.Series(column.to_list())
+
+
+def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
+    """Give one value for each label of `index`. A Series aligns on its own index, and the rest by position."""
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values.copy()
+        if not values.index.is_unique:
+            raise DataError(
+                f"{argument} cannot be aligned with the data, because its index differs and has repeated "
+                "labels. Pass an array to match by position."
+            )
+        if len(absent := index[~index.isin(values.index)]):
+            raise DataError(
+                f"{argument} has no value for {rows_named(absent)}. A Series aligns on its index; pass an "
+                "array to match by position."
+            )
+        return values.reindex(index)
+    if np.ndim(values) != 1 or len(values) != len(index):
+        found = f"{len(values):,} values" if np.ndim(values) == 1 else f"shape {np.shape(values)}"
+        raise DataError(f"{argument} needs one value for each of the {len(index):,} rows, but has {found}.")
+    is_polars = type(values).__module__.startswith("polars")
+    return pd.Series(_from_polars(values) if is_polars else values, copy=True).set_axis(index)

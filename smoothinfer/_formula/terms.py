@@ -1,0 +1,143 @@
+"""Expand a formula's operators into terms, in R's order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from smoothinfer._checks import warn
+from smoothinfer._formula.syntax import Node, column_node, parse
+from smoothinfer.errors import FormulaError
+
+MAX_TERMS = 5_000
+
+_Terms = dict[frozenset[str], None]  # an ordered set of terms
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula with its operators expanded. Variables are known by their printed text."""
+
+    text: str
+    response: Node | None
+    variables: dict[str, Node]  # in order of appearance, with those that "-" took out again
+    terms: list[tuple[str, ...]]
+    offsets: list[Node]
+    intercept: bool
+
+
+def split_formula(text: Any) -> tuple[Node | None, Node]:
+    """Parse a formula into its left side, if it has one, and its right side."""
+    if not isinstance(text, str):
+        raise FormulaError(f"The formula must be a string such as 'y ~ x', not a {type(text).__name__}.")
+    node = parse(text)
+    if node.kind == "prefix" and node.value == "~":
+        return None, node.children[0]
+    if node.kind == "chain" and node.value == ("~",):
+        return node.children[0], node.children[1]
+    raise node.error("A formula needs exactly one '~', as in 'y ~ x'.")
+
+
+def expand(text: str, response: Node | None, right: Node, columns: Sequence[str]) -> Formula:
+    """Expand `right`. A dot stands for the `columns` that the response does not use."""
+    used = {node.value for node in response.walk() if node.is_name} if response else set()
+    expansion = _Expansion([name for name in columns if name not in used])
+    if response is not None:
+        expansion.variables[str(response)] = response
+    terms = expansion.terms(right)
+    if response is not None and frozenset([str(response)]) in terms:
+        warn(f"The response {response} also appears on the right of the formula, where it was left out.")
+        del terms[frozenset([str(response)])]
+    position = {name: i for i, name in enumerate(expansion.variables)}
+    offsets = {name: node for name, node in expansion.variables.items() if node.calls("offset")}
+    for term in terms:
+        if len(term) > 1 and (inside := term & offsets.keys()):
+            raise offsets[min(inside)].error("An offset cannot be part of an interaction.")
+    ordered = [tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len)]
+    return Formula(
+        text=text,
+        response=response,
+        variables={name: node for name, node in expansion.variables.items() if name not in offsets},
+        terms=[term for term in ordered if term[0] not in offsets],
+        offsets=list(offsets.values()),
+        intercept=expansion.intercept,
+    )
+
+
+class _Expansion:
+    def __init__(self, dot: list[str]) -> None:
+        self.dot = dot
+        self.variables: dict[str, Node] = {}
+        self.intercept = True
+
+    def terms(self, node: Node, adding: bool = True) -> _Terms:
+        if node.kind == "group":
+            return self.terms(node.children[0], adding)
+        if node.kind == "number" and node.value in (0, 1):
+            self.intercept = (node.value == 1) == adding
+            return {}
+        if node.kind in ("number", "string", "list"):
+            raise node.error("This is not a term. Put arithmetic inside I(), and an unusual name in `backticks`.")
+        if node.kind == "prefix" and node.value in "+-":
+            inner = self.terms(node.children[0], adding == (node.value == "+"))
+            return inner if node.value == "+" else {}
+        if node.kind in ("chain", "prefix") and node.value[0] == "~":
+            raise node.error("A formula needs exactly one '~'.")
+        if node.kind == "chain" and node.value[0] in ("|", "||"):
+            raise node.error("A '|' marks random coefficients, which si.lmer fits. For 'or', use I(a | b).")
+        if node.kind == "chain" and node.value == ("^",):
+            return self.power(node, adding)
+        if node.kind == "chain" and set(node.value) <= {"+", "-", "*", "/", ":", "%in%"}:
+            return self.chain(node, adding)
+        if node.kind == "name" and node.value == ".":
+            return self.limited(node, {self.variable(column_node(name)): None for name in self.dot})
+        return {self.variable(node): None}
+
+    def variable(self, node: Node) -> frozenset[str]:
+        name = str(node)
+        self.variables.setdefault(name, node)
+        return frozenset([name])
+
+    def chain(self, node: Node, adding: bool) -> _Terms:
+        left = self.terms(node.children[0], adding)
+        for operator, operand in zip(node.value, node.children[1:], strict=True):
+            right = self.terms(operand, adding != (operator == "-"))
+            if operator == "+":
+                left.update(right)
+            elif operator == "-":
+                left = {term: None for term in left if term not in right}
+            elif not (left and right):
+                raise node.error(f"'{operator}' needs terms on both sides. Put arithmetic inside I().")
+            elif operator == ":":
+                left = self.product(node, left, right)
+            elif operator == "*":
+                left = left | right | self.product(node, left, right)
+            elif operator == "/":
+                left = left | self.product(node, {frozenset().union(*left): None}, right)
+            else:
+                left = self.product(node, left, {frozenset().union(*right): None})
+            self.limited(node, left)
+        return left
+
+    def power(self, node: Node, adding: bool) -> _Terms:
+        exponent = node.children[1]
+        if exponent.kind != "number" or exponent.value < 1 or not exponent.value.is_integer():
+            raise exponent.error("'^' crosses terms and needs a whole number. For a power, use I(x^p).")
+        result = base = self.terms(node.children[0], adding)
+        for _ in range(min(int(exponent.value), len(base)) - 1):
+            result = self.product(node, base, result)
+        return result
+
+    def product(self, node: Node, left: _Terms, right: _Terms) -> _Terms:
+        result: _Terms = {}
+        for first in left:
+            result.update((first | second, None) for second in right)
+            self.limited(node, result)
+        return result
+
+    @staticmethod
+    def limited(node: Node, terms: _Terms) -> _Terms:
+        if len(terms) > MAX_TERMS:
+            raise node.error(f"This expands to more than {MAX_TERMS:,} terms, which is the limit.")
+        return terms
