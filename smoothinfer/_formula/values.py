@@ -16,7 +16,7 @@ import pandas as pd
 from pandas.api import types
 
 from smoothinfer._checks import listing
-from smoothinfer._display.numbers import as_character
+from smoothinfer._numbers import as_character
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -88,7 +88,9 @@ def collation_key(text: str) -> tuple[Any, ...]:
             accents.append(_ACCENTS.find(character) + 1 or ord(character))
         else:
             symbol = _PUNCTUATION.find(character)
-            letters.append(symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99))
+            letters.append(
+                symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99)
+            )
             accents.append(0)
     return letters, accents, [character.isupper() for character in text], text
 

@@ -1,0 +1,94 @@
+"""The pieces of a summary, laid out as R's are."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._numbers import format_column, format_p_values
+from smoothinfer._storage import Stored
+from smoothinfer._typing import Array
+
+_STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
+_LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+
+
+@dataclass(frozen=True, repr=False)
+class Summary(Stored, kind="display.summary"):
+    """The text that ``summary()`` returns. It prints as it is, and shows in a notebook."""
+
+    text: str
+
+    @classmethod
+    def _of(cls, *paragraphs: Iterable[str]) -> Summary:
+        """Join paragraphs of lines, leaving out the empty ones."""
+        texts = ("\n".join(line.rstrip() for line in lines) for lines in paragraphs)
+        return cls("\n\n".join(filter(None, texts)))
+
+    def as_text(self) -> str:
+        """Return the summary as a string."""
+        return self.text
+
+    def as_html(self) -> str:
+        """Return the summary as a block of HTML."""
+        return f'<pre style="overflow-x:auto">{html.escape(self.text)}</pre>'
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def table_lines(columns: Mapping[str, Sequence[str]], labels: Iterable[object] | None = None) -> list[str]:
+    """Align columns of text to the right, after row labels aligned to the left."""
+    cells = [_padded([head, *texts], ">") for head, texts in columns.items()]
+    if labels is not None:
+        cells.insert(0, _padded(["", *map(str, labels)], "<"))
+    return [" ".join(row) for row in zip(*cells, strict=True)]
+
+
+def _padded(texts: list[str], side: str) -> list[str]:
+    width = max(map(len, texts))
+    return [format(text, f"{side}{width}") for text in texts]
+
+
+def stars(p_value: float) -> str:
+    return next((mark for level, mark in _STARS if p_value <= level), "")
+
+
+def coefficient_lines(tidy: pd.DataFrame, df: Array | None = None) -> list[str]:
+    """Lay out a tidy frame as R's table of coefficients. `df` adds a column of degrees of freedom."""
+    pairs = tidy[["estimate", "std_error"]].to_numpy().ravel("F")
+    sizes = np.abs(pairs[np.isfinite(pairs) & (pairs != 0)])
+    decimals = max(1, 3 - math.floor(math.log10(sizes.min()))) if len(sizes) else 3
+    both = format_column(round(float(value), decimals) for value in pairs)
+    columns = {"Estimate": both[: len(tidy)], "Std. Error": both[len(tidy) :]}
+    if df is not None:
+        columns["df"] = format_column(np.round(df, 2), 6)
+    columns["t value"] = format_column(tidy["statistic"].round(3))
+    columns["Pr(>|t|)"] = format_p_values(tidy["p_value"])
+    marks = ["", *map(stars, tidy["p_value"])]
+    lines = [f"{line} {mark}" for line, mark in zip(table_lines(columns, tidy["term"]), marks, strict=True)]
+    return [*lines, "---", _LEGEND] if any(marks) else lines
+
+
+def equal_width_lines(heads: Sequence[object], texts: Sequence[str]) -> list[str]:
+    """Lay out named values as R prints a named vector."""
+    cells = _padded([*map(str, heads), *texts], ">")
+    return [" ".join(cells[: len(heads)]), " ".join(cells[len(heads) :])]
+
+
+def quantile_lines(values: Array) -> list[str]:
+    """Lay out the five-number summary of residuals."""
+    quantiles = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+    if (largest := np.abs(quantiles).max()) > 0:
+        quantiles = quantiles.round(max(0, round(5 - math.log10(largest))))
+    return equal_width_lines(["Min", "1Q", "Median", "3Q", "Max"], format_column(quantiles))
+
+
+def missing_lines(dropped: int) -> list[str]:
+    """Count the rows that were dropped, in R's words."""
+    return [f"  ({dropped} observation{'s' * (dropped != 1)} deleted due to missingness)"] if dropped else []

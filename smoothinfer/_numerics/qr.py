@@ -1,0 +1,94 @@
+"""One QR factorisation, with R's rule for aliased columns.
+
+Going from left to right, a column is aliased when the columns kept before it leave less than 1e-7 of its
+length. Lengths and projections are the same in the small triangular factor as in the design, so the rule is
+applied there and the design is factorised only once.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from smoothinfer._typing import Array
+
+ALIAS_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class QR:
+    """``X[:, kept] = q @ r``, and ``X[:, aliased] = X[:, kept] @ alias``."""
+
+    q: Array
+    r: Array
+    kept: Array
+    aliased: Array
+    alias: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    def solve(self, effects: Array) -> Array:
+        """Turn ``q.T @ y`` into the coefficients of the kept columns."""
+        return _solve(self.r, effects)
+
+    @cached_property
+    def r_inverse(self) -> Array:
+        """A root of the unscaled covariance, which is ``r_inverse @ r_inverse.T``."""
+        return self.solve(np.eye(self.rank))
+
+    @cached_property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+    def residual(self, y: Array) -> Array:
+        return y - self.q @ (self.q.T @ y)
+
+    def spread(self, values: Array) -> Array:
+        """Give a value for every column along the last axis, with NaN for the aliased ones."""
+        full = np.full((*values.shape[:-1], self.rank + len(self.aliased)), np.nan)
+        full[..., self.kept] = values
+        return full
+
+
+def _solve(r: Array, right: Array) -> Array:
+    return linalg.solve_triangular(r, right, check_finite=False) if r.size and right.size else right.copy()
+
+
+def independent_columns(matrix: Array) -> Array:
+    """Return the positions of the columns that R would keep. For a matrix with few rows."""
+    largest = np.abs(matrix).max(axis=0, initial=0)
+    scaled = matrix / np.where(largest > 0, largest, 1)
+    basis = np.empty((min(matrix.shape), len(matrix)))
+    kept: list[int] = []
+    for position, column in enumerate(scaled.T):
+        rest, earlier = column, basis[: len(kept)]
+        for _ in range(2):  # a second pass restores orthogonality
+            rest = rest - (earlier @ rest) @ earlier
+        length = np.linalg.norm(rest)
+        if length > ALIAS_TOLERANCE * np.linalg.norm(column) and len(kept) < len(basis):
+            basis[len(kept)] = rest / length
+            kept.append(position)
+    return np.array(kept, dtype=np.intp)
+
+
+def factorise(matrix: Array) -> QR:
+    """Factorise a matrix, overwriting it if it is column-major."""
+    rows, width = matrix.shape
+    columns = np.arange(width)
+    if width == 0:
+        return QR(matrix, np.empty((0, 0)), columns, columns, np.empty((0, 0)))
+    q, r = linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
+    if (
+        rows >= width
+        and (np.abs(r.diagonal()) > ALIAS_TOLERANCE * np.hypot.reduce(r, axis=0, initial=0)).all()
+    ):
+        return QR(q, r, columns, columns[:0], np.empty((width, 0)))
+    kept = independent_columns(r)
+    aliased = np.setdiff1d(columns, kept)
+    rotation, reduced = np.linalg.qr(r[:, kept])
+    return QR((rotation.T @ q.T).T, reduced, kept, aliased, _solve(reduced, rotation.T @ r[:, aliased]))

@@ -1,0 +1,16 @@
+# Shared by every reference script. validation/regenerate.py runs the scripts from the validation folder.
+
+stopifnot(identical(sort(c("B", "a", "A")), c("a", "A", "B")))  # levels must sort as in an English locale
+
+read_data <- function(name) {
+  read.csv(file.path("data", paste0(name, ".csv")), stringsAsFactors = TRUE, check.names = FALSE)
+}
+
+# Write a named list of cases at full precision, with the versions that made it.
+# A vector of length one becomes a scalar unless it is wrapped in I(). A matrix becomes a list of rows.
+save_cases <- function(name, cases, packages = character()) {
+  versions <- lapply(setNames(nm = packages), function(package) format(packageVersion(package)))
+  record <- list(versions = c(list(R = format(getRversion())), versions), cases = cases)
+  text <- jsonlite::toJSON(record, digits = I(17), auto_unbox = TRUE, na = "string", null = "null")
+  writeLines(text, file.path(Sys.getenv("REFERENCE_FOLDER"), paste0(name, ".json")), useBytes = TRUE)
+}
