@@ -9,8 +9,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": "SmoothinferError FormulaError DataError OptionError FileError SmoothinferWarning "
-    "ConvergenceWarning",
+    "errors": "SmoothinferError FormulaError DataError OptionError FileError SmoothinferWarning ConvergenceWarning",
     "_hypothesis": "HypothesisTest",
     "_display": "Summary",
     "_linear": "lm extend LinearResults",

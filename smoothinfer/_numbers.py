@@ -45,9 +45,7 @@ def format_p_values(values: Iterable[float], digits: int = 3) -> list[str]:
     width = 0
     for low, high in ((1e-4, math.inf), (floor, 1e-4)):
         positions = [i for i, value in enumerate(numbers) if low <= value < high]
-        for position, text in zip(
-            positions, format_column([numbers[i] for i in positions], digits), strict=True
-        ):
+        for position, text in zip(positions, format_column([numbers[i] for i in positions], digits), strict=True):
             texts[position], width = text, max(width, len(text))
     bound = "< 2.2e-16" if digits > 3 and not 0 < width < 9 else "< 2e-16" if width > 6 else "<2e-16"
     return [bound if value < floor else text for value, text in zip(numbers, texts, strict=True)]

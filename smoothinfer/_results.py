@@ -87,9 +87,7 @@ def t_quantile(alpha: float, df: Any) -> Any:
 
 def band_frame(fit: Array, se: Array, half_width: Array, index: pd.Index) -> pd.DataFrame:
     """Lay out a band. `se` is always the standard error of the fit."""
-    return pd.DataFrame(
-        {"fit": fit, "se": se, "lower": fit - half_width, "upper": fit + half_width}, index=index
-    )
+    return pd.DataFrame({"fit": fit, "se": se, "lower": fit - half_width, "upper": fit + half_width}, index=index)
 
 
 def augmented(frame: ModelFrame, columns: dict[str, Any]) -> pd.DataFrame:

@@ -43,8 +43,6 @@ def numbers(stored):
 def assert_close(ours, expected, rtol=1e-8, atol=0.0):
     """Compare with stored or computed values. Shapes must agree, apart from axes of length one."""
     ours = np.squeeze(np.asarray(ours, dtype=float))
-    expected = np.squeeze(
-        numbers(expected) if isinstance(expected, list | str) else np.asarray(expected, float)
-    )
+    expected = np.squeeze(numbers(expected) if isinstance(expected, list | str) else np.asarray(expected, float))
     assert ours.shape == expected.shape
     np.testing.assert_allclose(ours, expected, rtol=rtol, atol=atol, equal_nan=True)

@@ -47,12 +47,8 @@ def orthogonal_polynomials(state: State, x: Array, degree: int) -> Array:
         known = _known(x)
         distinct = len(np.unique(known))
         if degree >= distinct:
-            raise DataError(
-                f"The degree must be less than the number of distinct values, which is {distinct}."
-            )
-        state.update(
-            centre=known.mean(), constant=len(known) ** -0.5, recurrence=np.zeros((degree + 1, degree))
-        )
+            raise DataError(f"The degree must be less than the number of distinct values, which is {distinct}.")
+        state.update(centre=known.mean(), constant=len(known) ** -0.5, recurrence=np.zeros((degree + 1, degree)))
         columns = np.full((len(known), degree + 1), state["constant"], order="F")
         for k in range(degree):
             column = (known - state["centre"]) * columns[:, k]
@@ -145,12 +141,7 @@ def bs(
 
 
 def ns(
-    state: State,
-    x: Any,
-    df: Any = None,
-    knots: Any = None,
-    intercept: bool = False,
-    Boundary_knots: Any = None,
+    state: State, x: Any, df: Any = None, knots: Any = None, intercept: bool = False, Boundary_knots: Any = None
 ) -> Matrix:
     """Natural cubic splines: the combinations of B-splines that have no curvature at the boundary knots."""
     x, fewest = _column(x), 1 + bool(intercept)
@@ -158,9 +149,7 @@ def ns(
         n_inner = None if df is None else check_integer("df", df, fewest, _MAX_COLUMNS) - fewest
         _place_knots(state, x, n_inner, knots, Boundary_knots)
         if state["ends"][1] in state["inner"]:
-            raise DataError(
-                "A knot falls on the upper boundary because x has many ties. Lower df, or give knots."
-            )
+            raise DataError("A knot falls on the upper boundary because x has many ties. Lower df, or give knots.")
     splines, first = _b_splines(state, 3), 0 if intercept else 1
     inside = np.clip(x, *state["ends"])
     basis = splines(inside)

@@ -16,12 +16,7 @@ from smoothinfer.errors import DataError
 NAMES = ("treatment", "sum", "helmert", "poly", "SAS")
 
 _MAX_POLY_LEVELS = 95
-_PATSY_DEFAULTS = {
-    patsy.Treatment: "treatment",
-    patsy.Sum: "sum",
-    patsy.Helmert: "helmert",
-    patsy.Poly: "poly",
-}
+_PATSY_DEFAULTS = {patsy.Treatment: "treatment", patsy.Sum: "sum", patsy.Helmert: "helmert", patsy.Poly: "poly"}
 
 
 def check_contrast(contrast: Any) -> Any:
@@ -46,9 +41,7 @@ def contrast_matrix(factor: Factor) -> Matrix:
     contrast = factor.contrast or ("poly" if factor.ordered else "treatment")
     if isinstance(contrast, Matrix):
         if len(contrast) != size:
-            raise DataError(
-                f"The contrast matrix has {len(contrast)} rows, but the factor has {size} levels."
-            )
+            raise DataError(f"The contrast matrix has {len(contrast)} rows, but the factor has {size} levels.")
         return contrast
     if contrast in ("treatment", "SAS"):
         kept = slice(1, None) if contrast == "treatment" else slice(-1)

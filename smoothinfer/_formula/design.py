@@ -197,7 +197,5 @@ def build_design(frame: ModelFrame, contrasts: Any = None) -> Design:
         _check_factor(name, factor)
         matrices[name] = contrast_matrix(replace(factor, contrast=chosen.get(name, factor.contrast)))
     # The matrices take the place of patsy's codings, which are not stored.
-    plain = {
-        name: replace(v, contrast=None) if isinstance(v, Factor) else v for name, v in frame.variables.items()
-    }
+    plain = {name: replace(v, contrast=None) if isinstance(v, Factor) else v for name, v in frame.variables.items()}
     return Design(replace(frame, variables=plain), matrices, indicators)

@@ -76,9 +76,7 @@ class Evaluator:
     def unknown(self, node: Node) -> FormulaError:
         columns = list(self.data.columns)
         hint = suggestion(node.value, columns) or f" The columns are {listing(columns, 12)}."
-        return node.error(
-            f"The {'data' if self.training else 'new data'} has no column {node.value!r}.{hint}"
-        )
+        return node.error(f"The {'data' if self.training else 'new data'} has no column {node.value!r}.{hint}")
 
     def _number(self, node: Node) -> Any:
         return node.value
@@ -113,11 +111,7 @@ class Evaluator:
         if name in self.memory.columns:
             return _NOT_FOUND
         found = self.external(name)
-        if (
-            self.training
-            and isinstance(found, np.ndarray | pd.Series)
-            and found.shape[:1] == (len(self.data),)
-        ):
+        if self.training and isinstance(found, np.ndarray | pd.Series) and found.shape[:1] == (len(self.data),):
             self.memory.columns.append(name)
         return found
 
@@ -219,11 +213,7 @@ class Evaluator:
         if not callable(found) and node.kind == "name":
             found = self.dotted(node)
         if not callable(found) or isinstance(found, ModuleType):
-            hint = (
-                suggestion(str(node), functions.FUNCTIONS)
-                if self.training
-                else " Define it before predicting."
-            )
+            hint = suggestion(str(node), functions.FUNCTIONS) if self.training else " Define it before predicting."
             raise node.error(f"There is no function {str(node)!r}.{hint}")
         return found
 

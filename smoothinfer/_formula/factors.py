@@ -37,9 +37,7 @@ def _trained(state: State, x: Factor, levels: list[str]) -> Factor:
     levels = state.setdefault("levels", levels)
     known = set(levels)
     if unseen := [level for level in x.used().levels if level not in known]:
-        raise DataError(
-            f"The level {listing(unseen)} was not in the fitted data, which has {listing(levels)}."
-        )
+        raise DataError(f"The level {listing(unseen)} was not in the fitted data, which has {listing(levels)}.")
     return replace(x.with_levels(levels), is_text=False)
 
 
@@ -76,15 +74,11 @@ def relevel(state: State, x: Any, ref: Any) -> Factor:
     return x.with_levels([first, *(level for level in x.levels if level != first)])
 
 
-def with_contrast(
-    state: State, object: Any, contr: Any = None, levels: Any = None, *, contrast: Any = None
-) -> Factor:
+def with_contrast(state: State, object: Any, contr: Any = None, levels: Any = None, *, contrast: Any = None) -> Factor:
     """C(), with R's arguments or patsy's."""
     result = factor(state, object, levels)
     if levels is not None and (stray := is_missing(result) & ~is_missing(object)).any():
-        raise DataError(
-            f"The value {listing(as_factor(object)[stray].used().levels)} is not among the levels."
-        )
+        raise DataError(f"The value {listing(as_factor(object)[stray].used().levels)} is not among the levels.")
     chosen = contrast if contr is None else contr
     return result if chosen is None else replace(result, contrast=check_contrast(chosen))
 
@@ -103,8 +97,7 @@ def interaction(*factors: Any, sep: str = ".", drop: bool = False) -> Factor:
 def _interval_names(breaks: Any, digits: int, right: bool, include_lowest: bool) -> list[str]:
     for shown in range(digits, max(digits, 12) + 1):
         ends = [
-            f"{end + 0.0:.{shown}g}".replace("inf", "Inf").replace("Inf", " Inf").replace("- ", "-")
-            for end in breaks
+            f"{end + 0.0:.{shown}g}".replace("inf", "Inf").replace("Inf", " Inf").replace("- ", "-") for end in breaks
         ]
         if len(set(ends)) == len(ends):
             break

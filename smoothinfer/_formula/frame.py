@@ -20,15 +20,7 @@ from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import Node, column_node, parse
 from smoothinfer._formula.table import as_frame, per_row
 from smoothinfer._formula.terms import Formula, expand, split_formula
-from smoothinfer._formula.values import (
-    Factor,
-    Logical,
-    Matrix,
-    as_factor,
-    as_numbers,
-    from_python,
-    is_missing,
-)
+from smoothinfer._formula.values import Factor, Logical, Matrix, as_factor, as_numbers, from_python, is_missing
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError
@@ -147,9 +139,7 @@ def _names_in(expression: str) -> set[str]:
 def _like(name: str, value: Any, trained: Any) -> Any:
     if not isinstance(trained, Factor):
         if isinstance(value, Factor):
-            raise DataError(
-                f"{name} was numeric in the fit, but the new data has {listing(value.levels, 3)}."
-            )
+            raise DataError(f"{name} was numeric in the fit, but the new data has {listing(value.levels, 3)}.")
         return value if isinstance(value, Matrix) else as_numbers(value)
     value, known = as_factor(value).used(), set(trained.levels)
     if unseen := [level for level in value.levels if level not in known]:
@@ -162,9 +152,7 @@ def _like(name: str, value: Any, trained: Any) -> Any:
 
 def _require_known(name: str, value: Any, index: pd.Index, advice: str) -> None:
     if (missing := is_missing(value)).any():
-        raise DataError(
-            f"{name} is missing or undefined in {rows_named(index[missing])} {advice} those rows."
-        )
+        raise DataError(f"{name} is missing or undefined in {rows_named(index[missing])} {advice} those rows.")
     _require_finite(name, value, index)
 
 
@@ -207,9 +195,7 @@ def _numeric(description: str, value: Any) -> Array:
     if isinstance(value, Factor):
         numbers = pd.to_numeric(pd.Series(value.levels, dtype=object), errors="coerce")
         words = [level for level, number in zip(value.levels, numbers, strict=True) if np.isnan(number)]
-        raise DataError(
-            f"{description} must be numeric, but it holds text: {listing(words or value.levels, 3)}."
-        )
+        raise DataError(f"{description} must be numeric, but it holds text: {listing(words or value.levels, 3)}.")
     numbers = as_numbers(value)
     if numbers.ndim != 1:
         raise DataError(f"{description} must be one column, but it has {numbers.shape[1]}.")
@@ -242,17 +228,13 @@ def _check_weights(weights: Array, index: pd.Index) -> None:
         raise DataError("weights are all zero, so there is nothing to fit.")
 
 
-def _check_defined(
-    evaluator: Evaluator, nodes: dict[str, Node], gaps: dict[str, Array], chosen: Array
-) -> None:
+def _check_defined(evaluator: Evaluator, nodes: dict[str, Node], gaps: dict[str, Array], chosen: Array) -> None:
     """Refuse to drop a row only because a transform is undefined there, as the log of a negative is."""
     causes: dict[str, Array] = {}
     dropped_anyway = ~chosen
     for name, gap in gaps.items():
         made = np.zeros_like(gap)
-        for text in (
-            (str(part) for part in nodes[name].walk()) if name in nodes and evaluator.undefined else ()
-        ):
+        for text in (str(part) for part in nodes[name].walk()) if name in nodes and evaluator.undefined else ():
             if text in evaluator.undefined:
                 causes[text] = evaluator.undefined[text] & gap
                 made |= causes[text]

@@ -161,17 +161,13 @@ def call(name: str, state: bases.State, positional: list[Any], named: dict[str, 
     function = FUNCTIONS[name]
     parameters = dict(inspect.signature(function).parameters)
     leading = [state] if parameters.pop("state", None) else []
-    spelled = {
-        key.rstrip("_").replace("_", "."): key for key, p in parameters.items() if p.kind != p.VAR_POSITIONAL
-    }
+    spelled = {key.rstrip("_").replace("_", "."): key for key, p in parameters.items() if p.kind != p.VAR_POSITIONAL}
     matched = {}
     for given, value in named.items():
         key = given.replace("_", ".")
         options = [key] if key in spelled else [option for option in spelled if option.startswith(key)]
         if len(options) != 1:
-            raise DataError(
-                f"{name}() has no argument {given!r}. It takes {listing(spelled, 12) or 'no names'}."
-            )
+            raise DataError(f"{name}() has no argument {given!r}. It takes {listing(spelled, 12) or 'no names'}.")
         matched[spelled[options[0]]] = value
     rest = list(positional)
     for key, parameter in parameters.items():

@@ -77,9 +77,7 @@ def sequence(start: float, stop: float, step: float) -> list[float]:
 
 def _colon(left: Any, right: Any) -> list[float]:
     if not (np.isscalar(left) and np.isscalar(right)):
-        raise DataError(
-            "Inside a function, ':' makes a sequence of two numbers. Use interaction() for factors."
-        )
+        raise DataError("Inside a function, ':' makes a sequence of two numbers. Use interaction() for factors.")
     return sequence(left, right, 1.0 if right >= left else -1.0)
 
 

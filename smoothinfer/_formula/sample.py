@@ -59,9 +59,7 @@ class Sample(Stored, kind="formula.sample"):
         if points.ndim == 1:
             points = points[:, None] if width == 1 else points[None, :]
         if points.ndim != 2 or points.shape[1] != width:
-            raise DataError(
-                f"new needs a column for each of {listing(self.names)}, but has shape {np.shape(new)}."
-            )
+            raise DataError(f"new needs a column for each of {listing(self.names)}, but has shape {np.shape(new)}.")
         index = new.index if isinstance(new, pd.Series) and width == 1 else pd.RangeIndex(len(points))
         if (bad := ~np.isfinite(points).all(axis=1)).any():
             raise DataError(f"new is missing or infinite in {rows_named(index[bad])}.")
@@ -94,14 +92,10 @@ def _table_of(x: Any, y: Any) -> tuple[str, pd.DataFrame]:
     return formula, pd.DataFrame(series, index=index, copy=False)
 
 
-def build_sample(
-    formula: str | None, data: Any, x: Any, y: Any, *, weights: Any = None, subset: Any = None
-) -> Sample:
+def build_sample(formula: str | None, data: Any, x: Any, y: Any, *, weights: Any = None, subset: Any = None) -> Sample:
     """Read either way of giving the data. An interaction adds nothing: these methods fit a joint surface."""
     if formula is not None and not isinstance(formula, str):
-        raise OptionError(
-            "The first argument is a formula such as 'y ~ x'. Pass arrays by name: x=..., y=...."
-        )
+        raise OptionError("The first argument is a formula such as 'y ~ x'. Pass arrays by name: x=..., y=....")
     given = [value is not None for value in (formula, data, x, y)]
     if given == [False, False, True, True]:
         formula, data = _table_of(x, y)

@@ -116,9 +116,7 @@ def _write_chain(operators: tuple[str, ...], parts: list[str]) -> str:
 
 def _write_call(names: tuple[str | None, ...], parts: list[str]) -> str:
     pairs = zip(names, parts[1:], strict=True)
-    return (
-        f"{parts[0]}({', '.join(f'{quote_name(name)} = {part}' if name else part for name, part in pairs)})"
-    )
+    return f"{parts[0]}({', '.join(f'{quote_name(name)} = {part}' if name else part for name, part in pairs)})"
 
 
 _WRITERS: dict[str, Any] = {
@@ -293,9 +291,7 @@ def parse(code: str) -> Node:
     if parser.next.kind != "end":
         hint = " Put a name with spaces in `backticks`." if parser.next.kind == "name" else ""
         hint = " Compare with '=='." if parser.next.text == "=" else hint
-        raise _underlined(
-            f"Expected an operator here, but found {parser.next.text!r}.{hint}", parser.next.origin
-        )
+        raise _underlined(f"Expected an operator here, but found {parser.next.text!r}.{hint}", parser.next.origin)
     return node
 
 

@@ -40,9 +40,7 @@ def _from_columns(data: Any, argument: str) -> pd.DataFrame:
             data = [dict(data)] if is_one_row else dict(data)
         return pd.DataFrame(data, copy=True)
     except (ValueError, TypeError) as error:
-        raise DataError(
-            f"The columns of {argument} must be one-dimensional and equally long: {error}."
-        ) from None
+        raise DataError(f"The columns of {argument} must be one-dimensional and equally long: {error}.") from None
 
 
 def _from_polars(column: Any) -> Any:

@@ -78,9 +78,7 @@ class _Expansion:
             self.intercept = (node.value == 1) == adding
             return {}
         if node.kind in ("number", "string", "list"):
-            raise node.error(
-                "This is not a term. Put arithmetic inside I(), and an unusual name in `backticks`."
-            )
+            raise node.error("This is not a term. Put arithmetic inside I(), and an unusual name in `backticks`.")
         if node.kind == "prefix" and node.value in "+-":
             inner = self.terms(node.children[0], adding == (node.value == "+"))
             return inner if node.value == "+" else {}

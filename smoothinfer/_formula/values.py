@@ -88,9 +88,7 @@ def collation_key(text: str) -> tuple[Any, ...]:
             accents.append(_ACCENTS.find(character) + 1 or ord(character))
         else:
             symbol = _PUNCTUATION.find(character)
-            letters.append(
-                symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99)
-            )
+            letters.append(symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99))
             accents.append(0)
     return letters, accents, [character.isupper() for character in text], text
 

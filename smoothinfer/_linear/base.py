@@ -203,24 +203,18 @@ class CoefficientResults(Result, StatsmodelsFace):
         frame = self._fit.design.frame
         if weights is None and frame.weights is not None and rows is not None:
             if frame.weights_name is None:
-                raise DataError(
-                    "A prediction from a weighted fit needs the new rows' weights. Pass weights=."
-                )
+                raise DataError("A prediction from a weighted fit needs the new rows' weights. Pass weights=.")
             try:
                 return self._new_weights(rows, frame.weights_name)
             except ValueError as error:
-                raise DataError(
-                    f"A prediction from a weighted fit needs weights=, or their columns. {error}"
-                ) from None
+                raise DataError(f"A prediction from a weighted fit needs weights=, or their columns. {error}") from None
         data = frame.data.iloc[frame.rows] if rows is None else rows.data
         if weights is None:
             return np.ones(len(data)) if frame.weights is None else frame.weights
         given = np.full(len(data), weights) if isinstance(weights, int | float | np.number) else weights
         values = numeric_argument("weights", given, data, frame.memory)
         if (bad := ~(values > 0)).any():
-            raise DataError(
-                f"weights must be positive for a prediction, but are not in {rows_named(data.index[bad])}."
-            )
+            raise DataError(f"weights must be positive for a prediction, but are not in {rows_named(data.index[bad])}.")
         return values
 
     def _noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:

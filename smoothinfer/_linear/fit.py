@@ -139,17 +139,11 @@ class LeastSquares:
         """The fit as a linear smoother of `target`. Its points are rows of the design matrix."""
         qr, root = self.qr, np.sqrt(self.weights)[:, None]
         return LowRank(
-            qr.q / root,
-            np.eye(qr.rank),
-            qr.q * root,
-            self.weights,
-            lambda rows: rows[:, qr.kept] @ qr.r_inverse,
+            qr.q / root, np.eye(qr.rank), qr.q * root, self.weights, lambda rows: rows[:, qr.kept] @ qr.r_inverse
         )
 
     def with_response(self, response: Array) -> Self:
         """Fit another response, given on all rows, with the same factorisation."""
-        other = replace(
-            self, design=replace(self.design, frame=replace(self.design.frame, response=response))
-        )
+        other = replace(self, design=replace(self.design, frame=replace(self.design.frame, response=response)))
         vars(other)["qr"] = self.qr
         return other

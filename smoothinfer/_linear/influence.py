@@ -41,9 +41,7 @@ def _warn_of_gaps(fit: LeastSquares) -> None:
     if fit.is_perfect:
         warn("The fit is perfect, so statistics that divide by the residual variance are NaN in every row.")
     elif fit.isolated.any():
-        warn(
-            f"Leverage is 1 in {rows_named(fit.index[fit.isolated])}. Statistics that leave such a row out are NaN."
-        )
+        warn(f"Leverage is 1 in {rows_named(fit.index[fit.isolated])}. Statistics that leave such a row out are NaN.")
     elif fit.df_resid == 1:
         warn("With one residual degree of freedom, statistics that leave a row out are NaN.")
 

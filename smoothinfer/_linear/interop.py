@@ -79,15 +79,11 @@ class StatsmodelsFace(RegressionResults):
         """Read restrictions in any of statsmodels' forms, and return them on the kept columns."""
         names, qr = self._fit.design.names, self._fit.qr
         if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] == qr.rank:
-            return given.astype(float), np.zeros(
-                len(given)
-            )  # built from `model`, which has no aliased column
+            return given.astype(float), np.zeros(len(given))  # built from `model`, which has no aliased column
         try:
             constraint = patsy.DesignInfo(names).linear_constraint(given)
         except (patsy.PatsyError, ValueError, TypeError) as error:
-            raise OptionError(
-                f"The restriction cannot be read: {error}\nThe terms are {listing(names, 12)}."
-            ) from None
+            raise OptionError(f"The restriction cannot be read: {error}\nThe terms are {listing(names, 12)}.") from None
         if not (np.isfinite(constraint.coefs).all() and constraint.coefs.any(axis=1).all()):
             raise OptionError("Each restriction needs finite multipliers, and at least one that is not zero.")
         if not self._estimable(constraint.coefs).all():
@@ -99,9 +95,7 @@ class StatsmodelsFace(RegressionResults):
             return self
         qr, matrix = self._fit.qr, np.asarray(cov_p, dtype=float)
         if matrix.shape != (len(self._fit.design.names),) * 2:
-            raise OptionError(
-                f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}."
-            )
+            raise OptionError(f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}.")
         other = object.__new__(type(self))
         vars(other).update(vars(self), _effects_cov=qr.r @ matrix[np.ix_(qr.kept, qr.kept)] @ qr.r.T)
         return other
@@ -130,9 +124,7 @@ class StatsmodelsFace(RegressionResults):
         statistic = statistic if check_flag("scalar", scalar) else np.array([[statistic]])
         if use_f is None or check_flag("use_f", use_f):
             return ContrastResults(F=statistic, df_num=size, df_denom=df)
-        return ContrastResults(
-            statistic=statistic * size, df_denom=size, distribution="chi2", dist_args=(size,)
-        )
+        return ContrastResults(statistic=statistic * size, df_denom=size, distribution="chi2", dist_args=(size,))
 
     def f_test(self, r_matrix: Any, cov_p: Any = None) -> ContrastResults:
         """Test the restrictions jointly. R: ``car::linearHypothesis``."""
@@ -151,9 +143,7 @@ class StatsmodelsFace(RegressionResults):
         """Predict in statsmodels' form. `band` gives the same limits as one frame."""
         rows, matrix, mean, index = self._at(exog)
         df = self._contrast_df(matrix)
-        return PredictionResults(
-            mean, self._variance(matrix), self._noise(rows, mean, weights), df, "t", index
-        )
+        return PredictionResults(mean, self._variance(matrix), self._noise(rows, mean, weights), df, "t", index)
 
     def info_criteria(self, crit: str) -> float:
         """Return ``"aic"`` or ``"bic"``, counted as R does."""

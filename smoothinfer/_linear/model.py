@@ -10,9 +10,7 @@ from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.results import LinearResults
 
 
-def lm(
-    formula: str, data: Any, *, weights: Any = None, subset: Any = None, contrasts: Any = None
-) -> LinearResults:
+def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, contrasts: Any = None) -> LinearResults:
     """Fit a linear model by ordinary or weighted least squares. R: ``lm``.
 
     Rows with a missing value are dropped, and the summary counts them.

@@ -46,11 +46,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
 
     @cached_property
     def _effects_cov(self) -> Array:
-        return (
-            self.scale * np.eye(self._fit.qr.rank)
-            if self._sandwich is None
-            else self._sandwich.meat(self._fit)
-        )
+        return self.scale * np.eye(self._fit.qr.rank) if self._sandwich is None else self._sandwich.meat(self._fit)
 
     def _contrast_df(self, contrasts: Array) -> float:
         return (self._sandwich and self._sandwich.df) or self.df_resid
@@ -74,9 +70,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
         fit = self._fit
         if fit.rss == 0:
             return np.inf
-        return float(
-            -(fit.nobs * (np.log(2 * np.pi * fit.rss / fit.nobs) + 1) + fit.whitener.log_determinant) / 2
-        )
+        return float(-(fit.nobs * (np.log(2 * np.pi * fit.rss / fit.nobs) + 1) + fit.whitener.log_determinant) / 2)
 
     @property
     def _n_parameters(self) -> int:
@@ -111,9 +105,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
 
     @cached_property
     def _overall(self) -> tuple[float, int, float, float]:
-        return (
-            self._wald(self._slopes @ self._fit.qr.r) if self.df_model else (np.nan, 0, self.df_resid, np.nan)
-        )
+        return self._wald(self._slopes @ self._fit.qr.r) if self.df_model else (np.nan, 0, self.df_resid, np.nan)
 
     @property
     def fvalue(self) -> float:
@@ -164,25 +156,14 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
         >>> print(fit.robust("HC3").bse.round(3).tolist())
         [0.683, 0.28]
         """
-        options = {
-            "groups": groups,
-            "lags": lags,
-            "order_by": order_by,
-            "prewhite": prewhite,
-            "adjust": adjust,
-        }
+        options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
         result = LinearResults(self._fit, choose_sandwich(self._fit, kind, df=df, **options))  # type: ignore[arg-type]
         if negative := list(result.bse.index[result.bse.isna() & self.params.notna()]):
             warn(f"The multiway cluster variance is negative for {listing(negative)}, and is shown as NaN.")
         return result
 
     def get_robustcov_results(
-        self,
-        cov_type: str = "HC1",
-        use_t: bool | None = None,
-        *,
-        groups: Any = None,
-        maxlags: int | None = None,
+        self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None
     ) -> LinearResults:
         """Call `robust` by statsmodels' name."""
         if use_t is not None and not use_t:
@@ -210,13 +191,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
             statistic = p_value = np.nan
         row = {"r_squared": self.rsquared, "adj_r_squared": self.rsquared_adj, "sigma": self.scale**0.5}
         row |= {"statistic": statistic, "p_value": p_value, "df": self.df_model, "log_lik": self.llf}
-        row |= {
-            "aic": self.aic,
-            "bic": self.bic,
-            "deviance": self.ssr,
-            "df_resid": self.df_resid,
-            "nobs": self.nobs,
-        }
+        row |= {"aic": self.aic, "bic": self.bic, "deviance": self.ssr, "df_resid": self.df_resid, "nobs": self.nobs}
         return pd.DataFrame([row])
 
     def augment(self) -> pd.DataFrame:
@@ -230,9 +205,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
         if fit.structure is None:
             cases = case_statistics(fit)
             absent = {"hat": 0.0, "sigma": self.scale**0.5, "cooks_d": 0.0, "std_resid": np.nan}
-            for name, values in zip(
-                absent, (cases.hat, cases.sigma, cases.cooks_d, cases.rstandard), strict=True
-            ):
+            for name, values in zip(absent, (cases.hat, cases.sigma, cases.cooks_d, cases.rstandard), strict=True):
                 columns[name] = np.full(len(fit.resid), absent[name])
                 columns[name][fit.active] = values
         return augmented(fit.design.frame, columns)

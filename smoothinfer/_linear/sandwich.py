@@ -14,15 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import signal, sparse
 
-from smoothinfer._checks import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    check_unused,
-    rows_named,
-    warn,
-)
+from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, rows_named, warn
 from smoothinfer._formula import as_factor, as_numbers
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._numerics.operator import gram
@@ -64,12 +56,7 @@ class Sandwich(Stored, kind="linear.sandwich"):
         if self.groups is not None:
             return _cluster_meat(fit, self.groups, self.adjust)
         scores, recolour = _serial_scores(fit, self.order, self.prewhite)
-        return (
-            recolour
-            @ _bartlett_meat(scores, self.lags)
-            @ recolour.T
-            * (fit.nobs / fit.df_resid) ** self.adjust
-        )
+        return recolour @ _bartlett_meat(scores, self.lags) @ recolour.T * (fit.nobs / fit.df_resid) ** self.adjust
 
 
 def _hc_variances(fit: LeastSquares, name: str) -> Array:
@@ -78,9 +65,7 @@ def _hc_variances(fit: LeastSquares, name: str) -> Array:
         return squares * (fit.nobs / fit.df_resid if name == "HC1" else 1)
     power = _LEVERAGE_POWERS[name](fit.qr.leverage * (fit.nobs / max(fit.qr.rank, 1)))
     # At leverage 1 the ratio is 0/0. The pooled variance is all that the data say about such a row.
-    return np.where(
-        fit.isolated, fit.scale, squares / np.where(fit.isolated, 1, 1 - fit.qr.leverage) ** power
-    )
+    return np.where(fit.isolated, fit.scale, squares / np.where(fit.isolated, 1, 1 - fit.qr.leverage) ** power)
 
 
 def _cluster_meat(fit: LeastSquares, groups: list[Array], adjust: bool) -> Array:
@@ -167,9 +152,7 @@ def choose_sandwich(
         check_unused(f"with {kind!r}", groups=groups)
     if fit.isolated.any():
         rule = "The pooled variance stands in." if kind in _LEVERAGE_POWERS else f"{kind} takes it as zero."
-        warn(
-            f"Leverage is 1 in {rows_named(fit.index[fit.isolated])}, so no residual shows its variance. {rule}"
-        )
+        warn(f"Leverage is 1 in {rows_named(fit.index[fit.isolated])}, so no residual shows its variance. {rule}")
     if kind in HC_KINDS:
         check_unused(f"with {kind!r}", adjust=adjust)
         return Sandwich(kind, kind, df)
@@ -177,19 +160,11 @@ def choose_sandwich(
     if kind == "cluster":
         codes = group_codes(fit, groups)
         sizes = " and ".join(f"{way.max() + 1:,}" for way in codes)
-        return Sandwich(
-            kind, f"clustered, {sizes} clusters{'' if adjust else ', unadjusted'}", df, adjust, codes
-        )
+        return Sandwich(kind, f"clustered, {sizes} clusters{'' if adjust else ', unadjusted'}", df, adjust, codes)
     order = None
     if order_by is not None:
-        order = np.argsort(
-            as_numbers(fit.design.frame.column("order_by", order_by))[fit.active], kind="stable"
-        )
+        order = np.argsort(as_numbers(fit.design.frame.column("order_by", order_by))[fit.active], kind="stable")
     prewhite = prewhite is not None and check_flag("prewhite", prewhite)
-    lags = (
-        _automatic_lags(fit, order, prewhite)
-        if lags is None
-        else check_integer("lags", lags, 0, fit.nobs - 1)
-    )
+    lags = _automatic_lags(fit, order, prewhite) if lags is None else check_integer("lags", lags, 0, fit.nobs - 1)
     description = f"Newey-West, lag {lags}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
     return Sandwich(kind, description, df, adjust, None, lags, prewhite, order)

@@ -55,9 +55,7 @@ def statsmodels_model(fit: LeastSquares) -> Any:
         exog, endog = fit.whiten(exog), fit.white_target
     arrays = (
         pd.Series(endog, index=fit.index, name=frame.response_name, copy=True),
-        pd.DataFrame(exog, index=fit.index, columns=[fit.design.names[i] for i in kept])
-        if len(kept)
-        else None,
+        pd.DataFrame(exog, index=fit.index, columns=[fit.design.names[i] for i in kept]) if len(kept) else None,
     )
     if fit.structure is None and frame.weights is not None:
         model = WLS(*arrays, weights=fit.weights.copy(), hasconst=frame.intercept)

@@ -31,9 +31,7 @@ def aliased_lines(result: CoefficientResults) -> list[str]:
 
 def _residual_lines(result: LinearResults) -> list[str]:
     fit = result._fit
-    is_weighted = (
-        fit.structure is not None or fit.weights.min() < fit.weights.max() or fit.nobs < len(fit.resid)
-    )
+    is_weighted = fit.structure is not None or fit.weights.min() < fit.weights.max() or fit.nobs < len(fit.resid)
     title = "Weighted Residuals:" if is_weighted else "Residuals:"
     if fit.df_resid > 5:
         return [title, *quantile_lines(fit.white_resid)]
@@ -64,16 +62,11 @@ def _fit_lines(result: LinearResults) -> list[str]:
     if absent := len(fit.resid) - fit.nobs:
         lines.append(f"  ({absent} observation{'s' * (absent != 1)} with zero weight)")
     if result.df_model:
-        lines.append(
-            f"Multiple R-squared:  {result.rsquared:.4g},\tAdjusted R-squared:  {result.rsquared_adj:.4g}"
-        )
+        lines.append(f"Multiple R-squared:  {result.rsquared:.4g},\tAdjusted R-squared:  {result.rsquared_adj:.4g}")
         try:
             statistic, size, df, p_value = result._overall
         except DataError:
-            return [
-                *lines,
-                f"F-statistic: not available, because the {result.cov_type} covariance is singular",
-            ]
+            return [*lines, f"F-statistic: not available, because the {result.cov_type} covariance is singular"]
         name = "F-statistic" if result._sandwich is None else f"Wald F-statistic ({result.cov_type})"
         shown = f"{statistic:5.4g} on {size} and {format_number(df, 7)} DF"
         lines.append(f"{name}: {shown},  p-value: {format_p_value(p_value)}")

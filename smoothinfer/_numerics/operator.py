@@ -43,9 +43,7 @@ class Operator(ABC):
 
     def variance(self, points: Array, noise: Array) -> Array:
         """Return the diagonal of L diag(noise) L'."""
-        return np.concatenate(
-            [self.kernels(points[part]) ** 2 @ noise for part in blocks(len(points), len(noise))]
-        )
+        return np.concatenate([self.kernels(points[part]) ** 2 @ noise for part in blocks(len(points), len(noise))])
 
     def covariance(self, points: Array, noise: Array) -> Array:
         """Return L diag(noise) L'."""
@@ -106,9 +104,7 @@ class LowRank(Operator):
     `basis` gives the rows of `left` at new points. Every trace comes from three small Gram matrices.
     """
 
-    def __init__(
-        self, left: Any, core: Array, right: Any, weights: Array, basis: Callable[[Array], Any]
-    ) -> None:
+    def __init__(self, left: Any, core: Array, right: Any, weights: Array, basis: Callable[[Array], Any]) -> None:
         self.left, self.core, self.right, self.weights, self.basis = left, core, right, weights, basis
 
     def coefficients(self, y: Array) -> Array:

@@ -83,10 +83,7 @@ def factorise(matrix: Array) -> QR:
     if width == 0:
         return QR(matrix, np.empty((0, 0)), columns, columns, np.empty((0, 0)))
     q, r = linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
-    if (
-        rows >= width
-        and (np.abs(r.diagonal()) > ALIAS_TOLERANCE * np.hypot.reduce(r, axis=0, initial=0)).all()
-    ):
+    if rows >= width and (np.abs(r.diagonal()) > ALIAS_TOLERANCE * np.hypot.reduce(r, axis=0, initial=0)).all():
         return QR(q, r, columns, columns[:0], np.empty((width, 0)))
     kept = independent_columns(r)
     aliased = np.setdiff1d(columns, kept)

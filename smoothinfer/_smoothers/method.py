@@ -67,9 +67,7 @@ class Method(Stored, ABC):
     def scores(self, operator: Operator, responses: Array) -> Array:
         """Return the criterion for each column of `responses`. The lowest wins, and GCV is the default."""
         residuals, weights = responses - operator.apply(responses), operator.weights
-        room = 1 - (
-            operator.diagonal[:, None] if self.criterion == "loocv" else operator.trace / len(weights)
-        )
+        room = 1 - (operator.diagonal[:, None] if self.criterion == "loocv" else operator.trace / len(weights))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.nan_to_num(weights @ (residuals / room) ** 2 / weights.sum(), nan=np.inf, posinf=np.inf)
 

@@ -66,9 +66,7 @@ class SmootherResults(Result, kind="smoothers.results"):
     @property
     def hat_diag(self) -> pd.Series:
         """The leverages."""
-        return pd.Series(
-            self._operator.diagonal, index=self._sample.frame.index[self._sample.weights > 0], copy=True
-        )
+        return pd.Series(self._operator.diagonal, index=self._sample.frame.index[self._sample.weights > 0], copy=True)
 
     @property
     def edf(self) -> float:
@@ -114,9 +112,7 @@ class SmootherResults(Result, kind="smoothers.results"):
 
     def glance(self) -> pd.DataFrame:
         """Give one row that describes the fit."""
-        return pd.DataFrame(
-            [{"edf": self.edf, "sigma": self.scale**0.5, "df_resid": self.df_resid, "nobs": self.nobs}]
-        )
+        return pd.DataFrame([{"edf": self.edf, "sigma": self.scale**0.5, "df_resid": self.df_resid, "nobs": self.nobs}])
 
     def augment(self) -> pd.DataFrame:
         """Give the rows used, with their fitted values and residuals."""
