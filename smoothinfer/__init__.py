@@ -12,7 +12,7 @@ _HOMES = {
     "errors": "SmoothinferError FormulaError DataError OptionError FileError SmoothinferWarning ConvergenceWarning",
     "_hypothesis": "HypothesisTest",
     "_display": "Summary",
-    "_linear": "lm extend LinearResults",
+    "_linear": "lm extend LinearResults BoxCox SpreadLevel",
     "_anova": "anova",
     "_resampling": "bootstrap RRandom BootstrapResults",
     "_smoothers": "smooth_spline loess kernel_smooth knn_smooth linear_smoother f_test SmootherResults "

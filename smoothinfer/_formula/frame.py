@@ -61,6 +61,12 @@ class ModelFrame(Stored, kind="formula.frame"):
     def dropped(self) -> pd.Index:
         return self.data.index[self.missing]
 
+    @property
+    def right_side(self) -> str:
+        """The formula's text after the tilde. An extended fit's formula is patsy's, which we may be unable to parse."""
+        _, *rest = self.formula.split("~")
+        return rest[0].strip() if len(rest) == 1 else str(split_formula(self.formula)[1])
+
     def take(self, rows: Array) -> Self:
         """Keep these positions among the rows used. Factors keep all their levels."""
         return replace(

@@ -30,6 +30,7 @@ class CoefficientResults(Result, StatsmodelsFace):
     """
 
     _fit: LeastSquares
+    _intercept_tests: tuple[int, ...] = (3,)  # the types of anova table in which R has a row for the intercept
 
     @property
     @abstractmethod

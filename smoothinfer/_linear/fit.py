@@ -18,7 +18,7 @@ from smoothinfer.errors import DataError
 
 # R's help page for summary.lm speaks of an essentially perfect fit. Ours has residuals at rounding level.
 _ROUNDING = 1e-14
-_FULL_LEVERAGE = 1 - 1e-10
+FULL_LEVERAGE = 1 - 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ class LeastSquares:
     @cached_property
     def isolated(self) -> Array:
         """Which active rows have leverage 1. The fit passes through them whatever their response."""
-        return self.qr.leverage > _FULL_LEVERAGE
+        return self.qr.leverage > FULL_LEVERAGE
 
     @cached_property
     def operator(self) -> LowRank:

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import rows_named, warn
-from smoothinfer._linear.fit import LeastSquares
+from smoothinfer._linear.fit import FULL_LEVERAGE, LeastSquares
+from smoothinfer._numerics.whiteners import Dense
 from smoothinfer._typing import Array
 
 
@@ -22,19 +23,35 @@ class Cases(NamedTuple):
     rstudent: Array
     cooks_d: Array
     room: Array  # 1 - hat
+    basis: Array  # the row of Q
+
+
+def _own_parts(fit: LeastSquares) -> tuple[Array, Array]:
+    """Return each row's part of Q and of the residuals.
+
+    Leaving out a row is the same as giving it a mean of its own. Under a dense covariance that dummy is whitened
+    into a mix of rows, and the usual formulas hold along its direction (Martin 1992).
+    """
+    if not isinstance(fit.structure, Dense):
+        return fit.qr.q, fit.white_resid
+    dummies = fit.whiten(np.eye(fit.nobs))
+    dummies /= np.linalg.norm(dummies, axis=0)
+    return dummies.T @ fit.qr.q, dummies.T @ fit.white_resid
 
 
 def case_statistics(fit: LeastSquares) -> Cases:
-    hat = np.where(fit.isolated, 1, fit.qr.leverage)
-    room = np.where(fit.isolated | fit.is_perfect, np.nan, 1 - hat)
-    scaled = fit.white_resid / np.sqrt(room)
+    basis, resid = _own_parts(fit)
+    hat = np.einsum("ij,ij->i", basis, basis)
+    hat[isolated := hat > FULL_LEVERAGE] = 1
+    room = np.where(isolated | fit.is_perfect, np.nan, 1 - hat)
+    scaled = resid / np.sqrt(room)
     # Without the row the fit may be perfect. Rounding must not then make the sum of squares negative.
     rss = np.maximum(fit.rss - np.nan_to_num(scaled**2), 0)
-    df = np.where(fit.isolated, fit.df_resid, fit.df_resid - 1)
+    df = np.where(isolated, fit.df_resid, fit.df_resid - 1)
     sigma = np.sqrt(rss / np.where(df > 0, df, np.nan))
     with np.errstate(divide="ignore", invalid="ignore"):
         rstandard, rstudent = scaled / np.sqrt(fit.scale), scaled / sigma
-        return Cases(hat, sigma, rstandard, rstudent, rstandard**2 * hat / (room * fit.qr.rank), room)
+        return Cases(hat, sigma, rstandard, rstudent, rstandard**2 * hat / (room * fit.qr.rank), room, basis)
 
 
 def _warn_of_gaps(fit: LeastSquares) -> None:
@@ -59,7 +76,7 @@ def influence_table(fit: LeastSquares) -> pd.DataFrame:
             [cases.hat, cases.rstandard, cases.rstudent, cases.cooks_d, step * np.sqrt(cases.hat), covratio]
         ):
             table[:, column] = values
-        np.multiply((directions @ qr.q.T).T, step[:, None], out=table[:, len(names) :])
+        np.multiply((directions @ cases.basis.T).T, step[:, None], out=table[:, len(names) :])
     names += [f"dfbetas_{fit.design.names[i]}" for i in qr.kept]
     return pd.DataFrame(table, index=fit.index, columns=names, copy=False)
 

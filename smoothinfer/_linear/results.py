@@ -202,10 +202,9 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
         """
         fit = self._fit
         columns = {"fitted": fit.fitted, "resid": fit.resid}
-        if fit.structure is None:
-            cases = case_statistics(fit)
-            absent = {"hat": 0.0, "sigma": self.scale**0.5, "cooks_d": 0.0, "std_resid": np.nan}
-            for name, values in zip(absent, (cases.hat, cases.sigma, cases.cooks_d, cases.rstandard), strict=True):
-                columns[name] = np.full(len(fit.resid), absent[name])
-                columns[name][fit.active] = values
+        cases = case_statistics(fit)
+        absent = {"hat": 0.0, "sigma": self.scale**0.5, "cooks_d": 0.0, "std_resid": np.nan}
+        for name, values in zip(absent, (cases.hat, cases.sigma, cases.cooks_d, cases.rstandard), strict=True):
+            columns[name] = np.full(len(fit.resid), absent[name])
+            columns[name][fit.active] = values
         return augmented(fit.design.frame, columns)
