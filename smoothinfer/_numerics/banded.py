@@ -1,0 +1,35 @@
+"""Linear recursions, run by LAPACK as banded triangular solves."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from smoothinfer._typing import Array
+
+
+class Recursion:
+    """The steps z[i + 1] = G[i] z[i] + input[i + 1], where G[i] is ``gains[:, :, i]``. The last gain is not used.
+
+    Inputs and outputs have the shape (columns, steps, size of z), which is how LAPACK lays them out.
+    """
+
+    def __init__(self, gains: Array) -> None:
+        size, _, steps = gains.shape
+        band = np.zeros((steps, size, 2 * size))
+        for column in range(size):
+            band[:, column, size - column : 2 * size - column] = -gains[:, column].T
+        self._band = band.reshape(steps * size, -1).T
+
+    def forward(self, inputs: Array) -> Array:
+        """Run from the first step to the last. `inputs` is overwritten."""
+        return self._solve(inputs, "N")
+
+    def backward(self, inputs: Array) -> Array:
+        """Run the transpose, z[i] = G[i]' z[i + 1] + input[i]. `inputs` is overwritten."""
+        return self._solve(inputs, "T")
+
+    def _solve(self, inputs: Array, trans: str) -> Array:
+        columns = inputs.reshape(len(inputs), -1).T
+        solved, _ = lapack.dtbtrs(self._band, columns, uplo="L", trans=trans, diag="U", overwrite_b=True)
+        return solved.T.reshape(inputs.shape)

@@ -1,0 +1,60 @@
+"""The splines of one design at every lambda: what the searches need to know of them.
+
+As in R, lambda belongs to x scaled to [0, 1] and to weights scaled to a mean of 1, so it has no units.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from smoothinfer._numerics.operator import Operator
+from smoothinfer._smoothers.method import Points
+from smoothinfer._typing import Array
+
+
+class Axis:
+    """The predictor on [0, 1], and the weights with a mean of 1."""
+
+    def __init__(self, points: Points) -> None:
+        self._origin = points.x.min()
+        self.width = float(points.x.max() - self._origin) or 1.0
+        self.x = self.scaled(points.x)
+        self.weights = points.weights
+        self.shares = points.weights / points.weights.mean()
+
+    def scaled(self, points: Array) -> Array:
+        return (points[:, 0] - self._origin) / self.width
+
+
+class SplineOperator(Operator):
+    """A spline's whitened smoother is symmetric, with two eigenvalues of 1 for the straight lines."""
+
+    log_determinant: float  # of I - S, without the straight lines
+
+    @abstractmethod
+    def derivative(self, order: int) -> SplineOperator:
+        """Return the operator whose methods at new points give a derivative of the curve."""
+
+
+class Family(ABC):
+    """`rank` is the limit of the degrees of freedom as lambda falls to zero."""
+
+    axis: Axis
+    knots: Array
+    rank: int
+
+    @abstractmethod
+    def operator(self, lam: float) -> SplineOperator: ...
+
+    @abstractmethod
+    def ratio(self) -> float:
+        """Return the factor that links spar to lambda."""
+
+    def trace(self, lam: float) -> float:
+        return self.operator(lam).trace
+
+    def reduced(self, responses: Array) -> tuple[Callable[[float], Any], Array]:
+        """Return operators and responses with the same sums of squares and traces as these, but perhaps fewer rows."""
+        return self.operator, responses

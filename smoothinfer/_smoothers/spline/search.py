@@ -1,0 +1,158 @@
+"""Find lambda: for given degrees of freedom, or by a criterion, for many responses at once.
+
+A criterion is scored on a lattice in log lambda that all responses share. Every fourth point is visited, from the
+straight line to the roughest spline, so that no basin is missed. The points between are visited only around the minima
+that could be the lowest. Everything is analytic in log lambda, so a polynomial through those nine points then gives
+the minimum, and the sums and traces there, with no further fit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from smoothinfer._smoothers.method import Refits
+from smoothinfer._smoothers.spline.family import Family
+from smoothinfer._typing import Array
+from smoothinfer.errors import OptionError
+
+LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow
+
+_STEP = 0.375
+_STRIDE = 4
+_NODES = np.arange(-_STRIDE, _STRIDE + 1)
+_NEARLY_A_LINE = 2 + 1e-4
+_DF_TOLERANCE = 1e-6
+
+
+def lambda_for_df(family: Family, df: float) -> float:
+    """Solve tr(S) = df. The ends of the range, 2 and the rank, are limits and are approached to within 1e-7."""
+    from scipy.optimize import brentq
+
+    target = min(max(df, 2 + 1e-9), family.rank - 1e-7)
+    traces: dict[float, float] = {}
+
+    def excess(log_lam: float) -> float:
+        if log_lam not in traces:
+            traces[log_lam] = family.trace(math.exp(log_lam))
+        return math.log(traces[log_lam] / target)
+
+    low, high = np.log(LAMBDA_LIMITS)
+    near = math.log(len(family.axis.x) / 64 / (target - 1) ** 4)  # about right for evenly spread x
+    far = near + math.copysign(1, excess(near))
+    while excess(near) * excess(far) > 0 and low < far < high:
+        near, far = far, min(max(far + 2 * (far - near), low), high)
+    root = brentq(excess, near, far, xtol=1e-11) if excess(near) * excess(far) <= 0 else far
+    reached = target * math.exp(excess(root))
+    if abs(reached - df) > _DF_TOLERANCE:
+        raise OptionError(f"df={df:g} cannot be reached with these x values. Try df={math.floor(reached)}.")
+    return math.exp(root)
+
+
+class _Visit(NamedTuple):
+    log_score: Array
+    rss: Array
+    trace: float
+    residual_trace: float
+
+
+def _least(values: Array) -> tuple[Array, Array]:
+    """Return the place and the height of the minimum of the polynomial through each column's nine values."""
+    grid = np.linspace(-_STRIDE, _STRIDE, 81)
+    curve = polynomial.polyfit(_NODES, values - values[_STRIDE], len(_NODES) - 1)
+    slope, bend = polynomial.polyder(curve), polynomial.polyder(curve, 2)
+    start = place = grid[polynomial.polyval(grid, curve).argmin(axis=1)]
+    for _ in range(3):  # Newton's method, kept beside the grid's best point
+        move = polynomial.polyval(place, slope, False) / np.maximum(polynomial.polyval(place, bend, False), 1e-100)
+        place = np.clip(place - move, np.maximum(start - 0.1, grid[0]), np.minimum(start + 0.1, grid[-1]))
+    return place, values[_STRIDE] + polynomial.polyval(place, curve, False)
+
+
+class Search:
+    """One criterion, for each column of `responses`."""
+
+    def __init__(self, family: Family, criterion: str, responses: Array, *, refitting: bool = False) -> None:
+        self._family, self._criterion, self._refitting = family, criterion, refitting
+        weights, x = family.axis.weights, family.axis.x
+        self._size, self._mean_weight = len(weights), float(weights.mean())
+        # Sums of squares below this are rounding. Without it, noise would choose the fit to an exact line.
+        self._floor = 1e-28 * (weights @ responses**2) + np.finfo(float).tiny
+        # Every spline fits a line exactly, so taking the line out changes no residual and keeps their digits.
+        for column in (np.ones(self._size), x - np.average(x, weights=weights)):
+            responses = responses - np.outer(column, (weights * column) @ responses / (weights @ column**2))
+        self._straight = weights @ responses**2 <= self._floor
+        self._operator: Callable[[float], Any]
+        self._operator, self._responses = (
+            (family.operator, responses) if criterion == "loocv" else family.reduced(responses)
+        )
+        self._visits: dict[int, _Visit] = {}
+
+    def lam(self, place: Any) -> Any:
+        """Return lambda at a place on the lattice. At 0, every design's spline is within 1e-4 df of a line."""
+        return 1e3 * self._size * np.exp(-_STEP * place)
+
+    def visit(self, place: int) -> _Visit:
+        if place not in self._visits:
+            operator = self._operator(self.lam(place))
+            residuals = self._responses - operator.apply(self._responses)
+            rss = operator.weights @ residuals**2
+            if self._criterion == "reml":  # Wahba's (1985) generalised maximum likelihood, with the scale profiled out
+                total = operator.weights @ (residuals * self._responses)
+                factor = math.exp(-operator.log_determinant / (self._size - 2)) * self._size / (self._size - 2)
+            elif self._criterion == "loocv":
+                total, factor = operator.weights / np.maximum(1 - operator.diagonal, 1e-12) ** 2 @ residuals**2, 1
+            else:
+                total, factor = rss, (1 - operator.trace / self._size) ** -2
+            total = np.where(self._straight, self._floor, np.maximum(total, self._floor))
+            log_score = np.log(total) + math.log(factor / (self._size * self._mean_weight))
+            residual_trace = operator.residual_trace if self._refitting else math.nan
+            self._visits[place] = _Visit(log_score, rss, operator.trace, residual_trace)
+        return self._visits[place]
+
+    def coarse_places(self) -> range:
+        """Walk from nearly a line until the knots, or the residual degrees of freedom, are nearly used up."""
+        first = last = 0
+        limit = min(self._family.rank - 1e-3, 0.95 * self._size)
+        while (trace := self.visit(last).trace) < limit and self.lam(last) > LAMBDA_LIMITS[0]:
+            if trace < _NEARLY_A_LINE:
+                first = last
+            last += _STRIDE
+        return range(first, last + 1, _STRIDE)
+
+    def _minima(self) -> tuple[Array, Array]:
+        """Return the centre of the nine points that hold each response's lowest score, and its place among them."""
+        places = self.coarse_places()
+        scores = np.array([self.visit(place).log_score for place in places])
+        padded = np.pad(scores, ((1, 1), (0, 0)), mode="reflect")
+        lower, higher = np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:])
+        # A basin dips below its best coarse point by less than that point lies below its higher neighbour.
+        hopeful = (scores <= lower) & (2 * scores - higher <= scores.min(axis=0)) & ~self._straight
+        best = np.full(scores.shape[1], np.inf)
+        centres, offsets = np.full(len(best), places[1]), np.full(len(best), -float(_STRIDE))
+        for row in np.flatnonzero(hopeful.any(axis=1)):
+            centre = min(max(places[row], places[1]), places[-2])
+            offset, height = _least(np.array([self.visit(centre + node).log_score for node in _NODES]))
+            wins = hopeful[row] & (height < best)
+            best[wins], centres[wins], offsets[wins] = height[wins], centre, offset[wins]
+        return centres, offsets
+
+    def choose(self) -> float:
+        """Return the lambda of the first response."""
+        centres, offsets = self._minima()
+        return float(self.lam(centres[0] + offsets[0]))
+
+    def refits(self) -> Refits:
+        centres, offsets = self._minima()
+        found = np.empty((3, len(centres)))
+        for centre in np.unique(centres):
+            columns = centres == centre
+            visits = [self.visit(centre + node) for node in _NODES]
+            values = np.array([np.broadcast_arrays(v.rss[columns], v.trace, v.residual_trace) for v in visits])
+            lagrange = polynomial.polyval(offsets[columns], polynomial.polyfit(_NODES, np.eye(len(_NODES)), 8))
+            logs = np.log(np.maximum(values, np.finfo(float).tiny))
+            found[:, columns] = np.exp(logs[_STRIDE] + (lagrange[:, None] * (logs - logs[_STRIDE])).sum(axis=0))
+        return Refits(*found)
