@@ -1,0 +1,111 @@
+"""Bootstrap bands for a linear smoother.
+
+A replicate is the fitted curve plus the smooth of new errors. Smoothing the fitted curve again, as a plain refit
+would, adds a second dose of bias and moves the band off the fit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from smoothinfer._checks import check_choice, check_integer
+from smoothinfer._numerics.operator import Operator
+from smoothinfer._resampling import BootstrapResults, Plan, Runner, Scheme, resample
+from smoothinfer._resampling.draws import Draws
+from smoothinfer._resampling.engine import BATCH_CELLS
+from smoothinfer._resampling.error_models import PERFECT_FIT, ErrorModel, residual_errors
+from smoothinfer._resampling.streams import batch_length
+from smoothinfer._typing import Array
+from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from smoothinfer._smoothers.results import SmootherResults
+
+_MOST_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Curves(Scheme):
+    operator: Operator
+    points: Array | None  # None for the rows used
+    curve: Array
+    errors: ErrorModel
+
+    @property
+    def draws(self) -> Draws:
+        return self.errors.draws
+
+    @property
+    def batch_size(self) -> int:
+        return min(batch_length(len(self.operator.weights), 4 * BATCH_CELLS), 256)
+
+    def evaluate(self, draws: Array, first: int) -> Array:
+        noise = (self.errors(draws) / np.sqrt(self.operator.weights)).T
+        smooth = self.operator.apply(noise) if self.points is None else self.operator.predict(self.points, noise)
+        return self.curve + smooth.T
+
+
+class Bootstrapped:
+    """Gives `SmootherResults` its bootstrap."""
+
+    def bootstrap(
+        self,
+        method: str = "wild",
+        *,
+        new: Any = None,
+        n_resamples: int = 999,
+        residuals: str | None = None,
+        multipliers: str | None = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        batch_size: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Bootstrap the curve, with the smoothing parameter held fixed. The result's ``band()`` gives the band.
+
+        Like the fit's own `band`, it covers the mean of the fitted curve, and leaves out the smoother's bias.
+
+        Parameters
+        ----------
+        method : {"wild", "residual"}
+            Multiply each residual by a random factor, which allows for unequal variances, or draw residuals.
+        new : table or array, optional
+            Where to evaluate the curve. The default is the rows used.
+        n_resamples, residuals, multipliers, rng, n_jobs, batch_size, progress
+            As in `LinearResults.bootstrap`.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> x = np.linspace(0, 6, 60)
+        >>> smooth = si.smooth_spline(x=x, y=np.sin(x) + np.cos(40 * x) / 4, df=6)
+        >>> smooth.bootstrap("wild", new=[1, 3], rng=1).band(kind="simultaneous").round(1)
+           fit   se  lower  upper
+        0  0.8  0.0    0.7    0.9
+        1  0.1  0.0    0.0    0.2
+        """
+        results = cast("SmootherResults", self)
+        check_choice("method", method, ("wild", "residual"))
+        runner, operator, y = Runner(n_jobs, batch_size, progress), results._operator, results._points.y
+        if new is None:
+            curve, points = results.fittedvalues, None if len(y) == len(results._sample.y) else results._sample.x
+        else:
+            curve, points = results.predict(new), results._sample.at(new)[0]
+        if len(curve) * check_integer("n_resamples", n_resamples, 2) > _MOST_CELLS:
+            raise OptionError(
+                f"{n_resamples:,} replicates at {len(curve):,} points would be more than {_MOST_CELLS:,} numbers. "
+                "Pass a grid of a few hundred points as new=."
+            )
+        root = np.sqrt(operator.weights)
+        resid = root * (y - operator.apply(y))
+        errors = residual_errors(method, resid, operator.diagonal, residuals, multipliers, None)
+        plan = Plan(
+            f"{errors.description}: {results._sample.frame.formula}",
+            curve,
+            _Curves(operator, points, curve.to_numpy(), errors),
+            notes=(PERFECT_FIT,) if np.linalg.norm(resid) <= 1e-12 * np.linalg.norm(root * y) else (),
+        )
+        return resample(plan, n_resamples, rng, runner)
