@@ -1,0 +1,27 @@
+"""Generalised least squares: correlation and variance structures, estimated by REML or ML."""
+
+from smoothinfer._gls.model import gls
+from smoothinfer._gls.results import GLSResults
+from smoothinfer._gls.structures import (
+    cor_ar1,
+    cor_arma,
+    cor_car1,
+    cor_comp_symm,
+    cor_symm,
+    var_exp,
+    var_ident,
+    var_power,
+)
+
+__all__ = [
+    "GLSResults",
+    "cor_ar1",
+    "cor_arma",
+    "cor_car1",
+    "cor_comp_symm",
+    "cor_symm",
+    "gls",
+    "var_exp",
+    "var_ident",
+    "var_power",
+]

@@ -1,0 +1,25 @@
+"""Estimate the covariance of random coefficients."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from smoothinfer._gls.base import Outcome
+from smoothinfer._gls.minimise import minimise
+from smoothinfer._mixed.deviance import Deviance
+from smoothinfer._typing import Array
+
+_SINGULAR = 1e-4  # lme4's tolerance. Here it applies to standard columns, so units do not matter.
+
+
+def estimate(deviance: Deviance, group_name: str) -> tuple[Array, Outcome]:
+    """Return a lower triangular factor of Σ / σ² on the standard columns."""
+    deviance.check_identified(group_name)
+    random = deviance.random
+    start = deviance.point(deviance.unit)
+    minimum = minimise(deviance, start, np.full(len(start), 1e6), deviance.rows)
+    factor = deviance.factor(minimum.at)
+    factor[np.abs(factor) < 1e-7] = 0
+    is_singular = np.linalg.svd(factor, compute_uv=False)[-1] < _SINGULAR
+    edges = [f"({' + '.join(random.names)} | {group_name})".replace("(Intercept)", "1")] if is_singular else []
+    return factor, Outcome(minimum.converged, edges, minimum.is_flat)

@@ -1,0 +1,56 @@
+"""Fit random intercepts and slopes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from smoothinfer._checks import check_choice
+from smoothinfer._formula import build_design, model_frame
+from smoothinfer._gls.grouping import grouping
+from smoothinfer._gls.profile import METHODS
+from smoothinfer._linear import LeastSquares
+from smoothinfer._mixed.deviance import Deviance, RandomDesign
+from smoothinfer._mixed.estimate import estimate
+from smoothinfer._mixed.results import MixedResults
+from smoothinfer._mixed.terms import read_mixed
+
+
+def lmer(
+    formula: str, data: Any, *, weights: Any = None, method: str = "REML", subset: Any = None, contrasts: Any = None
+) -> MixedResults:
+    """Fit a linear model with random intercepts and slopes for one grouping factor. R: ``lmerTest::lmer``.
+
+    Rows with a missing value are dropped, and the summary counts them. Predictors need no scaling.
+
+    Parameters
+    ----------
+    formula : str
+        In lme4's syntax. ``(1 | g)`` is a random intercept, ``(x | g)`` adds a slope that is correlated with it,
+        and ``(x || g)`` one that is not.
+    data, subset, contrasts
+        As for `lm`.
+    weights : str or array, optional
+        As for `lm`. A row's error variance is σ² over its weight.
+    method : {"REML", "ML"}
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> data = {"g": list("aaabbbccc"), "x": [1, 2, 3] * 3, "y": [1.0, 2.2, 2.9, 3.1, 3.9, 5.2, 0.1, 0.8, 2.0]}
+    >>> fit = si.lmer("y ~ x + (1 | g)", data)
+    >>> fit.params.round(3).to_dict()
+    {'(Intercept)': 0.389, 'x': 0.983}
+    >>> fit.satterthwaite_df.round(1).tolist()
+    [2.1, 5.0]
+    """
+    check_choice("method", method, METHODS)
+    parts = read_mixed(formula)
+    frame = model_frame(formula, data, weights=weights, subset=subset, right=parts.fixed, also=parts.variables)
+    plain = LeastSquares(build_design(frame, contrasts))
+    random = RandomDesign(
+        plain, parts.designs(plain.design.frame, contrasts), *grouping(frame, parts.groups, plain.active)
+    )
+    deviance = Deviance(random, method)
+    result = MixedResults(deviance, *estimate(deviance, parts.group_name))
+    result._outcome.report()
+    return result
