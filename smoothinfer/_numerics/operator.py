@@ -80,11 +80,20 @@ class Operator(ABC):
         """tr(R²)."""
         return float(sum((self.residual_form(units) ** 2).sum() for units in self._unit_vectors()))
 
+    def whitened(self, z: Array) -> Array:
+        """Return A z."""
+        root = by_row(np.sqrt(self.weights), z)
+        return root * self.apply(z / root)
+
+    def whitened_transpose(self, z: Array) -> Array:
+        """Return A' z."""
+        root = by_row(np.sqrt(self.weights), z)
+        return self.transpose(root * z) / root
+
     def residual_form(self, z: Array) -> Array:
         """Return R z."""
-        root = by_row(np.sqrt(self.weights), z)
-        rest = z - root * self.apply(z / root)
-        return rest - self.transpose(root * rest) / root
+        rest = z - self.whitened(z)
+        return rest - self.whitened_transpose(rest)
 
 
 def gram(left: Any, factors: Array, right: Any) -> Array:

@@ -1,6 +1,9 @@
 """Linear smoothers, and the inference that they share."""
 
+from smoothinfer._linear.region import ConfidenceRegion
+from smoothinfer._smoothers.comparison import comparison_table, f_test
+from smoothinfer._smoothers.matrix import linear_smoother
 from smoothinfer._smoothers.results import SmootherResults
 from smoothinfer._smoothers.spline import smooth_spline
 
-__all__ = ["SmootherResults", "smooth_spline"]
+__all__ = ["ConfidenceRegion", "SmootherResults", "comparison_table", "f_test", "linear_smoother", "smooth_spline"]

@@ -56,6 +56,11 @@ class Method(Stored, ABC):
         """Why inference is only approximate, if it is."""
         return None
 
+    @property
+    def has_predictors(self) -> bool:
+        """False when the rows are known only by their positions."""
+        return True
+
     def derivative(self, operator: Operator, order: int) -> Operator:
         """Return an operator whose methods at new points give the curve's derivative."""
         raise OptionError(f"This smoother ({self.title}) has no derivatives. Use si.smooth_spline.")

@@ -1,0 +1,82 @@
+"""The bootstrap F test, in which the data choose the smoothing parameter again for every resample.
+
+F statistics on different degrees of freedom cannot be compared, so each resample is scored by the tail area of its F
+on its own degrees of freedom (Beran's prepivoting). The observed response is scored by the same steps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from smoothinfer._resampling import Runner, Scheme
+from smoothinfer._resampling.draws import Draws
+from smoothinfer._resampling.error_models import ErrorModel, residual_errors
+from smoothinfer._resampling.streams import Stream
+from smoothinfer._smoothers.comparison.nesting import Fit, criterion_of, white_response
+from smoothinfer._smoothers.comparison.ratio import Pair
+from smoothinfer._smoothers.results import SmootherResults
+from smoothinfer._typing import Array
+
+
+def _refit(fit: Fit, z: Array) -> tuple[Array, Array | float]:
+    """Return the residual sum of squares of each whitened response, and its mean in units of σ²."""
+    operator = fit._operator
+    if isinstance(fit, SmootherResults) and fit.criterion:
+        found = fit._method.refit(fit._points, z / np.sqrt(operator.weights)[:, None])
+        return found.rss, found.residual_trace
+    return ((z - operator.whitened(z)) ** 2).sum(axis=0), operator.residual_trace
+
+
+def scores(small: Fit, large: Fit, pair: Pair, z: Array) -> Array:
+    """Score each column of whitened responses. The lower the score, the stronger the evidence against `small`."""
+    z = pair.project(z)
+    (null_rss, null_df), (rss, df) = _refit(small, z), _refit(large, z)
+    # A smoother may end up as smooth as the null, and an F on almost no df would then have almost no tail.
+    drop = np.maximum(null_df - df, 1)
+    share = np.divide(rss, null_rss, out=np.ones(len(rss)), where=rss < null_rss)
+    return special.betainc(np.maximum(df, 1e-9) / 2, drop / 2, share)
+
+
+@dataclass(frozen=True, eq=False)
+class _UnderNull(Scheme):
+    small: Fit
+    large: Fit
+    pair: Pair
+
+    @cached_property
+    def order(self) -> Array:
+        return self.large._order()
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        # Sorting makes the resamples of a seed the same in any order of the rows.
+        operator = self.small._operator
+        resid = np.sqrt(operator.weights) * self.small._residuals
+        rows = np.argsort(resid)
+        return residual_errors("residual", resid[rows], operator.diagonal[rows], None, None, None)
+
+    @property
+    def draws(self) -> Draws:
+        return self.errors.draws
+
+    @property
+    def batch_size(self) -> int:
+        return max(8_000_000 // self.pair.size, 1)
+
+    def evaluate(self, draws: Array, first: int) -> Array:
+        z = np.empty(draws.shape[::-1])
+        z[self.order] = self.errors(draws).T
+        # A fixed null is taken to have no bias, so its mean drops out. One that is chosen needs a curve to adapt to.
+        if criterion_of(self.small):
+            z += self.small._operator.whitened(white_response(self.small))[:, None]
+        return scores(self.small, self.large, self.pair, z)[:, None]
+
+
+def bootstrap_pvalue(small: Fit, large: Fit, pair: Pair, stream: Stream) -> float:
+    observed = scores(small, large, pair, white_response(large)[:, None])[0]
+    replicates = Runner().run(_UnderNull(small, large, pair), stream)
+    return float((1 + (replicates <= observed * (1 + 1e-9)).sum()) / (1 + len(replicates)))
