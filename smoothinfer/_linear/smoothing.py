@@ -13,13 +13,12 @@ from smoothinfer._formula import ModelFrame, parse
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.region import ConfidenceRegion
 from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.operator import Operator
+from smoothinfer._numerics.operator import FULL_LEVERAGE, Operator
 from smoothinfer._numerics.spectrum import Probes
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError, OptionError
 
 MAX_CELLS = 250_000_000  # 2 GB
-FULL_LEVERAGE = 1 - 1e-10
 
 
 class Smoothing:

@@ -19,6 +19,8 @@ from scipy import sparse
 from smoothinfer._numerics.blocks import blocks, by_row
 from smoothinfer._typing import Array
 
+FULL_LEVERAGE = 1 - 1e-10  # above this, a fit passes through the row whatever its response
+
 
 class Operator(ABC):
     """Rows are in the user's order, and every weight is positive. `points` has one row for each new point."""

@@ -9,10 +9,9 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_unused, rows_named
 from smoothinfer._linear.base import BAND_KINDS
-from smoothinfer._linear.smoothing import FULL_LEVERAGE
 from smoothinfer._linear.weights import new_weights
 from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.operator import Operator
+from smoothinfer._numerics.operator import FULL_LEVERAGE, Operator
 from smoothinfer._results import band_frame, t_quantile
 from smoothinfer._smoothers.correction import corrected
 from smoothinfer._smoothers.simultaneous import pointwise_alpha, spread_out
