@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from smoothinfer._checks import listing, warn
+from smoothinfer._checks import listing, rows_named, warn
+from smoothinfer._gls.bootstrap import bootstrap_plan
 from smoothinfer._gls.profile import log_likelihood, scale_df
-from smoothinfer._linear import CoefficientResults
+from smoothinfer._linear import CoefficientResults, LeastSquares
+from smoothinfer._resampling import BootstrapResults, Runner, resample
 from smoothinfer._storage import Stored
-from smoothinfer.errors import ConvergenceWarning, OptionError
+from smoothinfer._typing import Array
+from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,31 @@ class Outcome(Stored, kind="gls.outcome"):
 
 
 class LikelihoodResults(CoefficientResults):
-    """A subclass sets `_method`, `_outcome` and `_fit`, whose whitener is the estimated covariance."""
+    """A subclass sets the attributes below and `_fit`, whose whitener is the estimated covariance."""
 
+    _plain: LeastSquares  # the same design by least squares, with only the known weights
     _method: str
     _outcome: Outcome
+
+    @property
+    @abstractmethod
+    def _label(self) -> str:
+        """The model in one line."""
+
+    @abstractmethod
+    def _clusters(self, groups: Any) -> Array:
+        """Number the active rows' clusters, which by default are the model's groups."""
+
+    @abstractmethod
+    def _refit(self, plain: LeastSquares, rows: Array | slice, copies: Array | None) -> Self:
+        """Estimate the same model on a resample of the active `rows`. `copies` numbers its clusters."""
+
+    def _refuse_split(self, is_split: Array) -> None:
+        if is_split.any():
+            raise DataError(
+                f"groups separates rows that the model correlates, such as {rows_named(self._fit.index[is_split][:1])} "
+                "from the others of its group. Each cluster must hold whole groups."
+            )
 
     @property
     def method(self) -> str:
@@ -105,6 +131,35 @@ class LikelihoodResults(CoefficientResults):
             "df_resid": self.df_resid,
             "nobs": self.nobs,
         }
+
+    def bootstrap(
+        self,
+        method: str = "parametric",
+        *,
+        n_resamples: int = 999,
+        statistic: Callable[[Self], Any] | None = None,
+        std_error: Callable[[Self], Any] | None = None,
+        groups: Any = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        batch_size: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Bootstrap the coefficients, or any function of the fit. Each resample estimates the covariance anew.
+
+        R: ``lme4::bootMer`` for the parametric bootstrap of a mixed fit.
+
+        Parameters
+        ----------
+        method : {"parametric", "cluster"}
+            Draw normal errors with the estimated covariance, or draw whole clusters.
+        groups : str or array, optional
+            For ``"cluster"``. The default is the model's groups, and other clusters must hold those whole.
+        n_resamples, statistic, std_error, rng, n_jobs, batch_size, progress
+            As for `LinearResults.bootstrap`.
+        """
+        plan = bootstrap_plan(self, method, statistic, std_error, groups)
+        return resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress))
 
     def compare_lr_test(self, *args: Any, **options: Any) -> NoReturn:
         """Refuse, because statsmodels' comparisons do not count the parameters of the covariance."""

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from smoothinfer._checks import count
 from smoothinfer._gls.correlations import correlation_family
-from smoothinfer._gls.grouping import grouping
+from smoothinfer._gls.grouping import grouping, within
 from smoothinfer._gls.profile import Profile, profile, standard_columns
 from smoothinfer._gls.structures import Structure
 from smoothinfer._gls.variances import Variances
@@ -56,7 +56,7 @@ class Covariance:
         self.request, self.plain = request, plain
         correlation = request.correlation
         group = grouping(plain.design.frame, correlation._parts.groups if correlation else [], plain.active)[0]
-        self.group = group if copies is None else np.unique(copies * len(group) + group, return_inverse=True)[1]
+        self.group = group if copies is None else within(copies, group)
         self.family = correlation_family(correlation, plain, self.group)
         met = np.argsort(self.group, kind="stable")
         self.variances: Variances = Variances(request.variance, plain, met, original and original.variances)

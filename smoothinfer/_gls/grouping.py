@@ -79,6 +79,16 @@ def grouping(
     return combined(parts, sort=sort) if parts else (np.zeros(len(positions), dtype=np.intp), pd.Index([""]))
 
 
+def within(outer: Array, inner: Array) -> Array:
+    """Number the groups of `inner` afresh inside each group of `outer`."""
+    return np.unique(outer * (inner.max() + 1) + inner, return_inverse=True)[1]
+
+
+def is_split(group: Array, cluster: Array) -> Array:
+    """Say which rows are in another cluster than the first row of their group."""
+    return cluster != cluster[np.unique(group, return_index=True)[1]][group]
+
+
 def new_codes(frame: ModelFrame, nodes: Sequence[Node], labels: pd.Index, new: pd.DataFrame) -> Array:
     """Find each new row's group among `labels`, with -1 for one that the fit has not seen."""
     keys, known = [], []

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_integer, check_unused, rows_named, warn
+from smoothinfer._checks import check_choice, check_integer, check_unused, warn
 from smoothinfer._display import Summary
 from smoothinfer._formula import NewRows
 from smoothinfer._gls.base import LikelihoodResults, Outcome
+from smoothinfer._gls.bootstrap import one_clustering
 from smoothinfer._gls.covariance import Covariance, Parameters
+from smoothinfer._gls.estimate import estimate
+from smoothinfer._gls.grouping import is_split, within
 from smoothinfer._gls.intervals import interval_frame
 from smoothinfer._gls.profile import check_same_rank
 from smoothinfer._gls.summary import gls_summary
@@ -35,9 +39,9 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         self, covariance: Covariance, parameters: Parameters, outcome: Outcome, sandwich: Sandwich | None = None
     ) -> None:
         self._covariance, self._parameters, self._outcome, self._sandwich = covariance, parameters, outcome, sandwich
-        self._method = covariance.request.method
-        self._fit = LeastSquares(covariance.plain.design, covariance.whitener(parameters))
-        check_same_rank(covariance.plain, self._fit)
+        self._method, self._plain = covariance.request.method, covariance.plain
+        self._fit = LeastSquares(self._plain.design, covariance.whitener(parameters))
+        check_same_rank(self._plain, self._fit)
 
     def _state(self) -> dict[str, Any]:
         state = {"parameters": self._parameters, "outcome": self._outcome, "sandwich": self._sandwich}
@@ -47,6 +51,11 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
     def _restore(cls, state: dict[str, Any]) -> Self:
         covariance = Covariance(state["request"], LeastSquares(state["design"]))
         return cls(covariance, state["parameters"], state["outcome"], state["sandwich"])
+
+    @property
+    def _label(self) -> str:
+        request = self._covariance.request
+        return ", ".join([self.formula, *map(repr, filter(None, [request.correlation, *request.variance]))])
 
     @property
     def _n_parameters(self) -> int:
@@ -159,24 +168,35 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         means = [(resid * (layout.position >= lag))[lag:] @ resid[: len(resid) - lag] for lag in steps] / pairs
         return pd.DataFrame({"lag": steps, "acf": means / means[0], "n_pairs": pairs})
 
-    def _default_clusters(self, groups: Any) -> Any:
-        correlation = self._covariance.request.correlation
-        if groups is None and correlation is not None and correlation._parts.groups:
-            return self._on_all_rows(self._covariance.group, 0).astype(np.intp)
-        return groups
+    @property
+    def _is_correlated(self) -> bool:
+        request = self._covariance.request
+        return request.correlation is not None or request.sigma_root is not None
 
-    def _check_clusters(self, codes: Array) -> None:
-        """Refuse clusters that the covariance links, since whitening mixes their rows."""
-        request, layout = self._covariance.request, self._covariance.family.layout
+    def _clusters(self, groups: Any) -> Array:
+        covariance, request = self._covariance, self._covariance.request
+        if groups is None and self._sandwich and self._sandwich.groups:
+            return self._sandwich.groups[0]
+        if groups is None and covariance.group.any():
+            return covariance.group
+        codes = one_clustering(self._fit, groups)
         if request.sigma_root is not None:
-            linked = ((request.sigma_root != 0) & (codes != codes[:, None])).any(axis=1)
-        else:
-            linked = codes != codes[layout.order[layout.starts]][self._covariance.group]
-        if (request.correlation or request.sigma_root is not None) and linked.any():
-            raise DataError(
-                f"groups separates rows that the model correlates, such as {rows_named(self._fit.index[linked][:1])} "
-                "from the others of its group. Each cluster must hold whole groups."
-            )
+            self._refuse_split(((request.sigma_root != 0) & (codes != codes[:, None])).any(axis=1))
+        elif request.correlation is not None:
+            self._refuse_split(is_split(covariance.group, codes))
+        return codes
+
+    def _refit(self, plain: LeastSquares, rows: Array | slice, copies: Array | None) -> Self:
+        request, sandwich = self._covariance.request, self._sandwich
+        if copies is not None and request.sigma_root is not None:
+            raise OptionError("A fit with sigma= has no cluster bootstrap. Use method='parametric', or robust().")
+        covariance = Covariance(request, plain, self._covariance, copies)
+        if covariance.names != self._covariance.names:
+            raise DataError("The resample lacks an occasion of cor_symm.")
+        if copies is not None and sandwich and sandwich.groups:
+            sandwich = replace(sandwich, groups=[within(copies, sandwich.groups[0][rows])])
+        start = None if self._outcome.notes else self._parameters
+        return type(self)(covariance, *estimate(covariance, start), sandwich)
 
     def robust(
         self, kind: str = "cluster", *, groups: Any = None, adjust: bool | None = None, df: float | None = None
@@ -195,15 +215,11 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
             As for `LinearResults.robust`.
         """
         check_choice("kind", kind, ("cluster", *HC_KINDS))
-        request = self._covariance.request
-        if kind != "cluster" and (request.correlation or request.sigma_root is not None):
+        if kind == "cluster":
+            groups = self._on_all_rows(self._clusters(groups), 0).astype(np.intp)
+        elif self._is_correlated:
             raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster'.")
-        groups = self._default_clusters(groups) if kind == "cluster" else groups
         sandwich = choose_sandwich(self._fit, kind, groups=groups, adjust=adjust, df=df)
-        if len(sandwich.groups or ()) > 1:
-            raise OptionError("groups must give one way of clustering for a GLS fit.")
-        for codes in sandwich.groups or ():
-            self._check_clusters(codes)
         return GLSResults(self._covariance, self._parameters, self._outcome, sandwich)
 
     def get_robustcov_results(self, cov_type: str = "cluster", *, groups: Any = None) -> GLSResults:

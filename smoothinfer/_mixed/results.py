@@ -12,10 +12,12 @@ from smoothinfer._checks import check_choice, check_flag, rows_named
 from smoothinfer._display import Summary
 from smoothinfer._formula import NewRows
 from smoothinfer._gls.base import LikelihoodResults, Outcome
-from smoothinfer._gls.grouping import grouping, new_codes
+from smoothinfer._gls.bootstrap import one_clustering
+from smoothinfer._gls.grouping import grouping, is_split, new_codes, within
 from smoothinfer._gls.profile import check_same_rank
 from smoothinfer._linear import LeastSquares
 from smoothinfer._mixed.deviance import Deviance, RandomDesign
+from smoothinfer._mixed.estimate import estimate
 from smoothinfer._mixed.satterthwaite import Satterthwaite
 from smoothinfer._mixed.summary import mixed_summary
 from smoothinfer._mixed.terms import read_mixed
@@ -35,10 +37,10 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
 
     def __init__(self, deviance: Deviance, factor: Array, outcome: Outcome) -> None:
         self._deviance, self._random, self._method, self._outcome = deviance, deviance.random, deviance.method, outcome
-        self._whitener = self._random.whitener(factor)
-        self._fit = LeastSquares(self._random.plain.design, self._whitener)
+        self._plain, self._whitener = self._random.plain, self._random.whitener(factor)
+        self._fit = LeastSquares(self._plain.design, self._whitener)
         self._parts = read_mixed(self.formula)
-        check_same_rank(self._random.plain, self._fit)
+        check_same_rank(self._plain, self._fit)
 
     def _state(self) -> dict[str, Any]:
         state = {"design": self._fit.design, "blocks": self._random.blocks, "method": self._method}
@@ -50,6 +52,24 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
         random = RandomDesign(plain, state["blocks"], *grouping(frame, read_mixed(frame.formula).groups, plain.active))
         factor = np.tril(np.linalg.solve(random.to_user, state["factor"]))
         return cls(Deviance(random, state["method"]), factor, state["outcome"])
+
+    def _clusters(self, groups: Any) -> Array:
+        codes = self._random.group if groups is None else one_clustering(self._fit, groups)
+        self._refuse_split(is_split(self._random.group, codes))
+        return codes
+
+    def _refit(self, plain: LeastSquares, rows: Array | slice, copies: Array | None) -> Self:
+        blocks, group, labels = self._random.blocks, self._random.group, self._random.labels
+        if copies is not None:
+            blocks = [block.take(np.arange(len(block.frame))[self._fit.active][rows]) for block in blocks]
+            group = within(copies, group[rows])
+            labels = pd.RangeIndex(group.max() + 1)
+        deviance = Deviance(RandomDesign(plain, blocks, group, labels), self._method)
+        return type(self)(deviance, *estimate(deviance, self._parts.group_name))
+
+    @property
+    def _label(self) -> str:
+        return self.formula
 
     @property
     def _user_factor(self) -> Array:
