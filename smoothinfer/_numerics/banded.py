@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
+from smoothinfer._numerics.blocks import blocks
 from smoothinfer._typing import Array
 
 
@@ -17,8 +18,9 @@ class Recursion:
     def __init__(self, gains: Array) -> None:
         size, _, steps = gains.shape
         band = np.zeros((steps, size, 2 * size))
-        for column in range(size):
-            band[:, column, size - column : 2 * size - column] = -gains[:, column].T
+        for part in blocks(steps, 2 * size * size, 32_000):  # a transposition is far quicker within the cache
+            for row, column in np.ndindex(size, size):
+                band[part, column, size + row - column] = -gains[row, column, part]
         self._band = band.reshape(steps * size, -1).T
 
     def forward(self, inputs: Array) -> Array:

@@ -1,11 +1,11 @@
-"""Cubic B-splines on given knots, continued as straight lines beyond them.
+"""Cubic B-splines on knots from 0 to 1, continued as straight lines beyond them.
 
 Only four B-splines are not zero at any point, so a basis is held as those four values and the first one's number.
 """
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,18 +13,26 @@ from scipy import linalg, sparse
 from smoothinfer._numerics.blocks import blocks
 from smoothinfer._typing import Array
 
-_PAIRS = tuple(combinations_with_replacement(range(4), 2))
 _CACHE_CELLS = 32_000  # small enough for the working arrays to stay in the processor's cache
+_BUCKETS = 4096
+
+
+def _cells(knots: Array, x: Array) -> Array:
+    """Number the gap between knots in which each x lies. Most are looked up, which is quicker than a search."""
+    table = np.searchsorted(knots[1:-1], np.arange(_BUCKETS + 2) / _BUCKETS, side="right")
+    cells = np.where(table[:-1] == table[1:], table[:-1], -1).take((x * _BUCKETS).astype(int))
+    unsure = np.flatnonzero(cells < 0)
+    cells[unsure] = np.searchsorted(knots[1:-1], x[unsure], side="right")
+    return cells
 
 
 def _local(knots: Array, x: Array, cells: Array, order: int) -> Array:
     """Return the four B-splines of each cell at x, or a derivative, by the recurrences of Cox and de Boor."""
     padded = np.pad(knots, 2, mode="edge")
-    result = np.empty((4, len(x)))
+    result = np.empty((len(x), 4))
     for part in blocks(len(x), 4, _CACHE_CELLS):
         at, near = x[part], [padded[offset:].take(cells[part]) for offset in range(6)]
-        values = result[:, part]
-        values[0] = 1
+        values: list[Any] = [1.0]
         for degree in (1, 2, 3):
             carried = 0.0
             for i in range(degree):
@@ -32,7 +40,8 @@ def _local(knots: Array, x: Array, cells: Array, order: int) -> Array:
                 share = values[i] / (high - low)
                 falling, rising = (-degree, degree) if degree > 3 - order else (high - at, at - low)
                 values[i], carried = carried + falling * share, rising * share
-            values[degree] = carried
+            values.append(carried)
+        np.stack(values, axis=1, out=result[part])
     return result
 
 
@@ -41,40 +50,42 @@ class Basis:
 
     def __init__(self, knots: Array, x: Array, order: int = 0) -> None:
         self.size = len(knots) + 2
-        self.cells = np.searchsorted(knots[1:-1], x, side="right")
-        inside = np.clip(x, knots[0], knots[-1])
+        inside = np.clip(x, 0, 1)
+        self.cells = _cells(knots, inside)
         self.values = _local(knots, inside, self.cells, order)
         beyond = np.flatnonzero(inside != x)
         if order == 0:
-            self.values[:, beyond] += (x[beyond] - inside[beyond]) * _local(
-                knots, inside[beyond], self.cells[beyond], 1
-            )
+            slopes = _local(knots, inside[beyond], self.cells[beyond], 1)
+            self.values[beyond] += (x[beyond] - inside[beyond])[:, None] * slopes
         elif order > 1:
-            self.values[:, beyond] = 0
+            self.values[beyond] = 0
 
-    def matrix(self) -> sparse.csr_array:
-        """Return B, with a row for each point."""
-        rows = len(self.cells)
-        values, columns = np.empty((rows, 4)), np.empty((rows, 4), dtype=np.int32)
-        for i in range(4):
-            values[:, i], columns[:, i] = self.values[i], self.cells + i
-        starts = np.arange(0, 4 * rows + 1, 4, dtype=np.int32)
-        return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(rows, self.size))
+    def _placed(self, values: Array, shift: int) -> sparse.csr_array:
+        """Put each row's four values in a matrix, `shift` columns further along for each cell."""
+        table = shift * np.arange(self.size - 3, dtype=np.int32)[:, None] + np.arange(4, dtype=np.int32)
+        columns, starts = table.take(self.cells, axis=0), np.arange(0, values.size + 1, 4, dtype=np.int32)
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(values), table[-1, -1] + 1))
 
-    def gram(self, factors: Array) -> sparse.dia_array:
-        """Return B' diag(factors) B."""
-        bands, scaled = np.zeros((4, self.size)), self.values * factors
-        for i, j in _PAIRS:
-            bands[j - i, i : self.size - 3 + i] += np.bincount(self.cells, scaled[i] * self.values[j], self.size - 3)
-        offsets = range(-3, 4)
-        return sparse.diags_array([bands[abs(k), : self.size - abs(k)] for k in offsets], offsets=offsets)
+    def matrix(self, factors: Array | None = None) -> sparse.csr_array:
+        """Return B, or diag(factors) B."""
+        return self._placed(self.values if factors is None else self.values * factors[:, None], 1)
+
+    def gram(self, factors: Array | None = None) -> Array:
+        """Return B'B, or B' diag(factors) B."""
+        scaled = self.values if factors is None else self.values * factors[:, None]
+        by_cell, first = (self._placed(scaled, 4).T @ self.values).reshape(-1, 4, 4), np.arange(self.size - 3)
+        total = np.zeros((self.size, self.size))
+        for i, j in np.ndindex(4, 4):
+            total[first + i, first + j] += by_cell[:, i, j]
+        return total
 
     def quadratic(self, middle: Array) -> Array:
-        """Return the diagonal of B middle B', for a symmetric `middle`."""
-        total = np.zeros(len(self.cells))
-        for i, j in _PAIRS:
-            band = middle.diagonal(j - i)[i:] * (1 if i == j else 2)
-            total += band.take(self.cells) * self.values[i] * self.values[j]
+        """Return the diagonal of B middle B'."""
+        total = np.empty(len(self.cells))
+        by_cell = np.array([middle[i : i + 4, i : i + 4] for i in range(self.size - 3)])
+        for part in blocks(len(total), 4, _CACHE_CELLS):
+            values = self.values[part]
+            total[part] = np.einsum("nij,ni,nj->n", by_cell.take(self.cells[part], axis=0), values, values)
         return total
 
 
@@ -86,12 +97,12 @@ def penalty_root(knots: Array) -> sparse.csr_array:
     gaps = np.diff(knots)
     mass = np.array([np.append(gaps, 0) / 3 + np.append(0, gaps) / 3, np.append(gaps, 0) / 6])
     main, side = linalg.cholesky_banded(mass, lower=True)
-    return sparse.diags_array([main, side[:-1]], offsets=[0, 1]) @ Basis(knots, knots, 2).matrix()
+    return sparse.diags_array([main, side[:-1]], offsets=[0, 1], format="csr") @ Basis(knots, knots, 2).matrix()
 
 
-def spar_ratio(gram: sparse.dia_array, root: sparse.csr_array) -> float:
-    """Return r in R's lambda = r 256^(3 spar - 1).
+def spar_ratio(sizes: Array, root: sparse.csr_array) -> float:
+    """Return r in R's lambda = r 256^(3 spar - 1), given the diagonal of B'WB.
 
     It is a ratio of traces, from which R's output shows that it leaves out the first two B-splines and the last three.
     """
-    return float(gram.diagonal()[2:-3].sum() / (root * root).sum(axis=0)[2:-3].sum())
+    return float(sizes[2:-3].sum() / np.bincount(root.indices, root.data**2)[2:-3].sum())

@@ -16,9 +16,12 @@ from functools import cached_property
 import numpy as np
 
 from smoothinfer._numerics.banded import Recursion
+from smoothinfer._numerics.blocks import blocks
 from smoothinfer._typing import Array
 
 _IDENTITY = np.eye(2)[:, :, None]
+_SIGNS = 2 * _IDENTITY - 1
+_PIECE = 2**14 - 1  # knots whose working arrays stay in the processor's cache. With the next one, they halve evenly
 
 
 def times(left: Array, right: Array) -> Array:
@@ -35,7 +38,7 @@ def _sandwich(outer: Array, inner: Array) -> Array:
 
 
 def _adjugate(stack: Array) -> Array:
-    return np.array([[stack[1, 1], -stack[0, 1]], [-stack[0, 1], stack[0, 0]]])
+    return stack[::-1, ::-1] * _SIGNS
 
 
 def _determinant(stack: Array) -> Array:
@@ -48,19 +51,20 @@ class Link:
     def __init__(self, covariance: Array, information: Array) -> None:
         self._c, self._j = covariance, information
         self._det_c, self._det_j = _determinant(covariance), _determinant(information)
+        self._adj_c, self._adj_j = _adjugate(covariance), _adjugate(information)
         self.determinant = 1 + np.einsum("ijn,ijn->n", covariance, information) + self._det_c * self._det_j
 
     def damping(self) -> Array:
         """Return M = (I + CJ)⁻¹."""
-        return (_IDENTITY + times(_adjugate(self._j), _adjugate(self._c))) / self.determinant
+        return (_IDENTITY + times(self._adj_j, self._adj_c)) / self.determinant
 
     def covariance(self) -> Array:
         """Return MC, the covariance given the information."""
-        return (self._c + self._det_c * _adjugate(self._j)) / self.determinant
+        return (self._c + self._det_c * self._adj_j) / self.determinant
 
     def information(self) -> Array:
         """Return JM, the information that passes back through C."""
-        return (self._j + self._det_j * _adjugate(self._c)) / self.determinant
+        return (self._j + self._det_j * self._adj_c) / self.determinant
 
 
 def _extended(stack: Array) -> Array:
@@ -103,15 +107,24 @@ class Chain:
     """
 
     def __init__(self, gaps: Array, weights: Array, lam: float) -> None:
-        moves, spreads = transitions(gaps, lam)
-        own = np.zeros_like(moves)
-        own[0, 0] = weights
-        information = _accumulate(moves, spreads, own)
-        self.ahead = _extended(information[..., 1:])
-        link, first = Link(spreads, self.ahead), information[..., :1]
-        self.gains = times(link.damping(), moves)
-        self.innovations = np.concatenate([_adjugate(first) / _determinant(first), link.covariance()[..., :-1]], axis=2)
-        self.log_determinant = float(np.log(link.determinant).sum() + np.log(_determinant(first)[0]))
+        size = len(gaps)
+        information = np.zeros((2, 2, size + 1))
+        self.ahead = information[..., 1:]
+        self.gains, innovations = np.empty((2, 2, size)), np.empty((2, 2, size + 1))
+        self.log_determinant = 0.0
+        for part in reversed(list(blocks(size, 1, _PIECE))):
+            moves, spreads = transitions(np.append(gaps[part], 0), lam)
+            own = np.zeros_like(moves)
+            own[0, 0, :-1], own[..., -1] = weights[part], information[..., part.stop]
+            information[..., part] = _accumulate(moves, spreads, own)[..., :-1]
+            link = Link(spreads[..., :-1], self.ahead[..., part])
+            self.gains[..., part] = times(link.damping(), moves[..., :-1])
+            innovations[..., 1:][..., part] = link.covariance()
+            self.log_determinant += np.log(link.determinant).sum()
+        first = information[..., :1]
+        innovations[..., :1] = _adjugate(first) / _determinant(first)
+        self.innovations = innovations[..., :-1]
+        self.log_determinant += np.log(_determinant(first)[0])
 
     @cached_property
     def _states(self) -> Recursion:

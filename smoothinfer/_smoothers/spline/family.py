@@ -7,11 +7,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, Protocol
 
 from smoothinfer._numerics.operator import Operator
 from smoothinfer._smoothers.method import Points
 from smoothinfer._typing import Array
+
+LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow
 
 
 class Axis:
@@ -38,12 +40,33 @@ class SplineOperator(Operator):
         """Return the operator whose methods at new points give a derivative of the curve."""
 
 
+class Traces(Protocol):
+    @property
+    def trace(self) -> float: ...
+    @property
+    def residual_trace(self) -> float: ...
+    @property
+    def log_determinant(self) -> float: ...
+
+
+class Sums(NamedTuple):
+    """The fits to some responses at one lambda."""
+
+    smoother: Traces
+    rss: Array  # weighted
+    penalised: Array  # the same, with the penalty added
+
+
 class Family(ABC):
-    """`rank` is the limit of the degrees of freedom as lambda falls to zero."""
+    """`rank` is the limit of the degrees of freedom as lambda falls to zero.
+
+    `lowest` is the least lambda at which the solver is accurate.
+    """
 
     axis: Axis
     knots: Array
     rank: int
+    lowest: float = LAMBDA_LIMITS[0]
 
     @abstractmethod
     def operator(self, lam: float) -> SplineOperator: ...
@@ -55,6 +78,12 @@ class Family(ABC):
     def trace(self, lam: float) -> float:
         return self.operator(lam).trace
 
-    def reduced(self, responses: Array) -> tuple[Callable[[float], Any], Array]:
-        """Return operators and responses with the same sums of squares and traces as these, but perhaps fewer rows."""
-        return self.operator, responses
+    def sums(self, responses: Array) -> Callable[[float], Sums]:
+        """Return the sums of squares of each column as a function of lambda."""
+
+        def at(lam: float) -> Sums:
+            operator, weights = self.operator(lam), self.axis.weights
+            residuals = responses - operator.apply(responses)
+            return Sums(operator, weights @ residuals**2, weights @ (residuals * responses))
+
+        return at

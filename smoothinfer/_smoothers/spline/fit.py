@@ -9,20 +9,22 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_integer, check_number, check_unused, count, listing
+from smoothinfer._checks import check_choice, check_integer, check_number, check_unused, count, listing, warn
 from smoothinfer._formula import build_sample
 from smoothinfer._numerics.operator import Operator
 from smoothinfer._smoothers.method import Method, Points, Refits
 from smoothinfer._smoothers.results import SmootherResults, active_points
-from smoothinfer._smoothers.spline.family import Axis, Family, SplineOperator
+from smoothinfer._smoothers.spline.family import LAMBDA_LIMITS, Axis, Family, SplineOperator
 from smoothinfer._smoothers.spline.knots import default_count, distinct, thin
 from smoothinfer._smoothers.spline.low_rank import LowRankFamily
-from smoothinfer._smoothers.spline.search import LAMBDA_LIMITS, Search, lambda_for_df
+from smoothinfer._smoothers.spline.search import Search, lambda_for_df
 from smoothinfer._smoothers.spline.state_space import ROUNDING, StateSpaceFamily
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
 _FEW_KNOTS = 250  # up to here, one decomposition is quicker than a pass along the chain for each lambda
+_NARROW_GAP = 1e-5  # B-splines lose as many digits as the narrowest gap has zeros
+_DF_TOLERANCE = 1e-6
 _MOST_KNOTS = 2000  # the decomposition takes time in proportion to their cube
 
 
@@ -35,16 +37,17 @@ def _family(points: Points, knots: int | str | None) -> Family:
             f"A smoothing spline needs at least 4 distinct x values, and these data have {len(values)}. "
             "Use si.lm, with a line or with x as a factor."
         )
-    if knots == "all":
-        is_small = len(values) <= _FEW_KNOTS and len(values) == 1 + (np.diff(ordered) > ROUNDING).sum()
-        return LowRankFamily(axis, values) if is_small else StateSpaceFamily(axis)
-    number = default_count(len(values)) if knots is None else int(knots)
-    if number > (most := min(len(values), _MOST_KNOTS)):
+    gaps = np.diff(ordered)
+    number = default_count(len(values)) if knots is None else knots
+    if knots == "all" or number == len(values) == 1 + np.count_nonzero(gaps > ROUNDING):
+        is_easy = len(values) <= _FEW_KNOTS and gaps[gaps > ROUNDING].min() > _NARROW_GAP
+        return LowRankFamily(axis, values) if is_easy else StateSpaceFamily(axis)
+    if int(number) > (most := min(len(values), _MOST_KNOTS)):
         raise OptionError(
             f"knots={number} is too many for {count(len(values), 'distinct x value')}. "
             f"Use at most {most}, or knots='all'."
         )
-    return LowRankFamily(axis, thin(values, number))
+    return LowRankFamily(axis, thin(values, int(number)))
 
 
 def _spar(lam: float, ratio: float) -> float:
@@ -76,7 +79,7 @@ class Spline(Method, kind="smoothers.spline"):
     def _along(self, points: Points) -> list[tuple[Self, float, float]]:
         """Return the candidates, each with its degrees of freedom and its score."""
         search = Search(_family(points, self.knots), self.criterion or "gcv", points.y[:, None])
-        coarse, found = search.coarse_places(), []
+        coarse, found = search.coarse_places, []
         for place in range(coarse.start, coarse.stop, max((coarse.stop - coarse.start) // 50, 1)):
             lam, visit = float(search.lam(place)), search.visit(place)
             method = replace(self, lam=lam, spar=self.spar + math.log(lam / self.lam, 256) / 3)
@@ -94,15 +97,37 @@ class Spline(Method, kind="smoothers.spline"):
         return Search(_family(points, self.knots), self.criterion or "gcv", responses, refitting=True).refits()
 
 
-def _check_df(df: Any, family: Family, knots: int | str | None) -> float:
-    size = len(family.axis.x)
-    number, most = check_number("df", df), min(family.rank, size - 1)
+def _too_rough(option: str, family: Family, knots: int | str | None) -> OptionError:
+    most = min(math.floor(family.trace(family.lowest) + _DF_TOLERANCE), len(family.axis.x) - 1)
+    more = ", or knots='all'" if knots != "all" and most + 1 < len(np.unique(family.axis.x)) else ""
+    return OptionError(f"{option} is rougher than these x values and knots allow. Use at most df={most}{more}.")
+
+
+def _by_df(df: Any, family: Family, knots: int | str | None) -> float:
+    number = check_number("df", df)
     if number < 2:
         raise OptionError(f"df={number:g} is too few. Use at least df=2, which is the straight line.")
-    if number > family.rank or number >= size:
-        remedy = ", or knots='all' if x has more distinct values" if knots != "all" and family.rank < size else ""
-        raise OptionError(f"df={number:g} is more than these x values and knots allow. Use at most df={most}{remedy}.")
-    return number
+    if number <= family.rank and number < len(family.axis.x):
+        lam = lambda_for_df(family, number)
+        if abs(family.trace(lam) - number) <= _DF_TOLERANCE:
+            return lam
+    raise _too_rough(f"df={number:g}", family, knots)
+
+
+def _by_criterion(criterion: str, family: Family, y: Array) -> float:
+    lam, is_roughest = Search(family, criterion, y[:, None]).choose()
+    if is_roughest:
+        edf = family.trace(lam)
+        start = f"{criterion.upper()} is still falling at {edf:.1f} df, the roughest spline that was tried"
+        if edf >= 0.95 * len(y):
+            remedy = "" if criterion == "reml" else ", or try criterion='reml'"
+            warn(
+                f"{start}, which passes almost through every point. If y has noise, give df={remedy}.",
+                ConvergenceWarning,
+            )
+        elif edf + 1 < len(np.unique(family.axis.x)):
+            warn(f"{start}. Use knots='all' to allow a rougher one.", ConvergenceWarning)
+    return lam
 
 
 def smooth_spline(
@@ -181,18 +206,16 @@ def smooth_spline(
     family = _family(points, knots)
     ratio = family.ratio()
     if df is not None:
-        lam = lambda_for_df(family, _check_df(df, family, knots))
+        lam = _by_df(df, family, knots)
     elif lam is not None:
         lam = check_number("lam", lam, *LAMBDA_LIMITS, closed=True)
     elif spar is not None:
         lam = ratio * 256 ** (3 * check_number("spar", spar, -4, 6, closed=True) - 1)
     else:
-        lam = Search(family, str(criterion), points.y[:, None]).choose()
+        lam = _by_criterion(str(criterion), family, points.y)
     operator, size = family.operator(lam), len(points.y)
-    if operator.trace > size - 1 and operator.residual_trace < 1e-10 * size:
-        raise OptionError(
-            f"With {given[0]}={options[given[0]]} the spline passes through every point, which leaves nothing to "
-            f"estimate the error variance. Use a smoother one, such as df={size // 2}."
-        )
+    interpolates = operator.trace > size - 1 and operator.residual_trace < 1e-10 * size
+    if criterion is None and (interpolates or lam < 0.99 * family.lowest):
+        raise _too_rough(f"{given[0]}={options[given[0]]}", family, knots)
     method = Spline(lam, _spar(lam, ratio), knots, len(family.knots), criterion)
     return SmootherResults(sample, method, operator)

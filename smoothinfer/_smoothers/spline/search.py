@@ -9,28 +9,27 @@ the minimum, and the sums and traces there, with no further fit.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from smoothinfer._smoothers.method import Refits
-from smoothinfer._smoothers.spline.family import Family
+from smoothinfer._smoothers.spline.family import LAMBDA_LIMITS, Family, Traces
 from smoothinfer._typing import Array
-from smoothinfer.errors import OptionError
-
-LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow
 
 _STEP = 0.375
 _STRIDE = 4
 _NODES = np.arange(-_STRIDE, _STRIDE + 1)
+_FIT = polynomial.polyfit(_NODES, np.eye(len(_NODES)), len(_NODES) - 1)  # from values at the nodes to coefficients
+_GRID = np.linspace(-_STRIDE, _STRIDE, 81)
+_ON_GRID = polynomial.polyvander(_GRID, len(_NODES) - 1)
 _NEARLY_A_LINE = 2 + 1e-4
-_DF_TOLERANCE = 1e-6
 
 
 def lambda_for_df(family: Family, df: float) -> float:
-    """Solve tr(S) = df. The ends of the range, 2 and the rank, are limits and are approached to within 1e-7."""
+    """Solve tr(S) = df. The ends, 2 and the rank, are limits and are only approached. The caller checks the result."""
     from scipy.optimize import brentq
 
     target = min(max(df, 2 + 1e-9), family.rank - 1e-7)
@@ -41,16 +40,12 @@ def lambda_for_df(family: Family, df: float) -> float:
             traces[log_lam] = family.trace(math.exp(log_lam))
         return math.log(traces[log_lam] / target)
 
-    low, high = np.log(LAMBDA_LIMITS)
-    near = math.log(len(family.axis.x) / 64 / (target - 1) ** 4)  # about right for evenly spread x
+    low, high = math.log(family.lowest), math.log(LAMBDA_LIMITS[1])
+    near = max(math.log(len(family.axis.x) / 64 / (target - 1) ** 4), low + 1)  # about right for evenly spread x
     far = near + math.copysign(1, excess(near))
     while excess(near) * excess(far) > 0 and low < far < high:
         near, far = far, min(max(far + 2 * (far - near), low), high)
-    root = brentq(excess, near, far, xtol=1e-11) if excess(near) * excess(far) <= 0 else far
-    reached = target * math.exp(excess(root))
-    if abs(reached - df) > _DF_TOLERANCE:
-        raise OptionError(f"df={df:g} cannot be reached with these x values. Try df={math.floor(reached)}.")
-    return math.exp(root)
+    return math.exp(brentq(excess, near, far, xtol=1e-11) if excess(near) * excess(far) <= 0 else far)
 
 
 class _Visit(NamedTuple):
@@ -62,13 +57,13 @@ class _Visit(NamedTuple):
 
 def _least(values: Array) -> tuple[Array, Array]:
     """Return the place and the height of the minimum of the polynomial through each column's nine values."""
-    grid = np.linspace(-_STRIDE, _STRIDE, 81)
-    curve = polynomial.polyfit(_NODES, values - values[_STRIDE], len(_NODES) - 1)
+    curve = _FIT @ (values - values[_STRIDE])
     slope, bend = polynomial.polyder(curve), polynomial.polyder(curve, 2)
-    start = place = grid[polynomial.polyval(grid, curve).argmin(axis=1)]
+    place = _GRID[(curve.T @ _ON_GRID.T).argmin(axis=1)]
+    low, high = np.maximum(place - 0.1, -_STRIDE), np.minimum(place + 0.1, _STRIDE)
     for _ in range(3):  # Newton's method, kept beside the grid's best point
         move = polynomial.polyval(place, slope, False) / np.maximum(polynomial.polyval(place, bend, False), 1e-100)
-        place = np.clip(place - move, np.maximum(start - 0.1, grid[0]), np.minimum(start + 0.1, grid[-1]))
+        place = np.clip(place - move, low, high)
     return place, values[_STRIDE] + polynomial.polyval(place, curve, False)
 
 
@@ -85,39 +80,42 @@ class Search:
         for column in (np.ones(self._size), x - np.average(x, weights=weights)):
             responses = responses - np.outer(column, (weights * column) @ responses / (weights @ column**2))
         self._straight = weights @ responses**2 <= self._floor
-        self._operator: Callable[[float], Any]
-        self._operator, self._responses = (
-            (family.operator, responses) if criterion == "loocv" else family.reduced(responses)
-        )
+        self._responses = responses
+        self._sums = None if criterion == "loocv" else family.sums(responses)
         self._visits: dict[int, _Visit] = {}
 
     def lam(self, place: Any) -> Any:
         """Return lambda at a place on the lattice. At 0, every design's spline is within 1e-4 df of a line."""
         return 1e3 * self._size * np.exp(-_STEP * place)
 
+    def _score(self, lam: float) -> tuple[Traces, Array, Array, float]:
+        """Return the smoother and its rss, and the score as a weighted sum of squares and that sum's factor."""
+        if self._sums is None:
+            operator = self._family.operator(lam)
+            squares = (self._responses - operator.apply(self._responses)) ** 2
+            inflated = operator.weights / np.maximum(1 - operator.diagonal, 1e-12) ** 2
+            return operator, operator.weights @ squares, inflated @ squares, 1
+        smoother, rss, penalised = self._sums(lam)
+        if self._criterion == "gcv":
+            return smoother, rss, rss, (1 - smoother.trace / self._size) ** -2
+        free = self._size - 2  # REML with the scale profiled out, which is the GML of Wahba (1985)
+        return smoother, rss, penalised, math.exp(-smoother.log_determinant / free) * self._size / free
+
     def visit(self, place: int) -> _Visit:
         if place not in self._visits:
-            operator = self._operator(self.lam(place))
-            residuals = self._responses - operator.apply(self._responses)
-            rss = operator.weights @ residuals**2
-            if self._criterion == "reml":  # Wahba's (1985) generalised maximum likelihood, with the scale profiled out
-                total = operator.weights @ (residuals * self._responses)
-                factor = math.exp(-operator.log_determinant / (self._size - 2)) * self._size / (self._size - 2)
-            elif self._criterion == "loocv":
-                total, factor = operator.weights / np.maximum(1 - operator.diagonal, 1e-12) ** 2 @ residuals**2, 1
-            else:
-                total, factor = rss, (1 - operator.trace / self._size) ** -2
+            smoother, rss, total, factor = self._score(self.lam(place))
             total = np.where(self._straight, self._floor, np.maximum(total, self._floor))
             log_score = np.log(total) + math.log(factor / (self._size * self._mean_weight))
-            residual_trace = operator.residual_trace if self._refitting else math.nan
-            self._visits[place] = _Visit(log_score, rss, operator.trace, residual_trace)
+            residual_trace = smoother.residual_trace if self._refitting else math.nan
+            self._visits[place] = _Visit(log_score, rss, smoother.trace, residual_trace)
         return self._visits[place]
 
+    @cached_property
     def coarse_places(self) -> range:
         """Walk from nearly a line until the knots, or the residual degrees of freedom, are nearly used up."""
         first = last = 0
         limit = min(self._family.rank - 1e-3, 0.95 * self._size)
-        while (trace := self.visit(last).trace) < limit and self.lam(last) > LAMBDA_LIMITS[0]:
+        while (trace := self.visit(last).trace) < limit and self.lam(last + _STRIDE) >= self._family.lowest:
             if trace < _NEARLY_A_LINE:
                 first = last
             last += _STRIDE
@@ -125,7 +123,7 @@ class Search:
 
     def _minima(self) -> tuple[Array, Array]:
         """Return the centre of the nine points that hold each response's lowest score, and its place among them."""
-        places = self.coarse_places()
+        places = self.coarse_places
         scores = np.array([self.visit(place).log_score for place in places])
         padded = np.pad(scores, ((1, 1), (0, 0)), mode="reflect")
         lower, higher = np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:])
@@ -135,24 +133,26 @@ class Search:
         centres, offsets = np.full(len(best), places[1]), np.full(len(best), -float(_STRIDE))
         for row in np.flatnonzero(hopeful.any(axis=1)):
             centre = min(max(places[row], places[1]), places[-2])
-            offset, height = _least(np.array([self.visit(centre + node).log_score for node in _NODES]))
-            wins = hopeful[row] & (height < best)
-            best[wins], centres[wins], offsets[wins] = height[wins], centre, offset[wins]
+            columns = np.flatnonzero(hopeful[row])
+            offset, height = _least(np.array([self.visit(centre + node).log_score[columns] for node in _NODES]))
+            wins = height < best[columns]
+            best[columns[wins]], centres[columns[wins]], offsets[columns[wins]] = height[wins], centre, offset[wins]
         return centres, offsets
 
-    def choose(self) -> float:
-        """Return the lambda of the first response."""
+    def choose(self) -> tuple[float, bool]:
+        """Return the lambda of the first response, and whether it is the roughest that was tried."""
         centres, offsets = self._minima()
-        return float(self.lam(centres[0] + offsets[0]))
+        place = centres[0] + offsets[0]
+        return float(self.lam(place)), bool(place == self.coarse_places[-1])
 
     def refits(self) -> Refits:
         centres, offsets = self._minima()
         found = np.empty((3, len(centres)))
         for centre in np.unique(centres):
-            columns = centres == centre
+            columns = np.flatnonzero(centres == centre)
             visits = [self.visit(centre + node) for node in _NODES]
             values = np.array([np.broadcast_arrays(v.rss[columns], v.trace, v.residual_trace) for v in visits])
-            lagrange = polynomial.polyval(offsets[columns], polynomial.polyfit(_NODES, np.eye(len(_NODES)), 8))
+            lagrange = polynomial.polyval(offsets[columns], _FIT)
             logs = np.log(np.maximum(values, np.finfo(float).tiny))
             found[:, columns] = np.exp(logs[_STRIDE] + (lagrange[:, None] * (logs - logs[_STRIDE])).sum(axis=0))
         return Refits(*found)

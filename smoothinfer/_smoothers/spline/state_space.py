@@ -44,8 +44,9 @@ class StateSpaceFamily(Family):
         return StateSpaceSpline(self, lam)
 
     def ratio(self) -> float:
-        knots = distinct(self.knots[self.knot_of][self.pool.indices])
-        return spar_ratio(Basis(knots, self.knots).gram(self.weights), penalty_root(knots))
+        knots = distinct(np.sort(self.axis.x))
+        design = Basis(knots, self.knots).matrix()
+        return spar_ratio(self.weights @ design.power(2), penalty_root(knots))
 
 
 def _product(matrices: Array) -> Array:
