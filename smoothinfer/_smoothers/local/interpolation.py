@@ -30,12 +30,15 @@ def tree_vertices(x: Array, capacity: int) -> Array:
     pending = [(0, len(x), *vertices)]
     while pending:
         start, stop, low, high = pending.pop()
-        if stop - start <= max(capacity, 1):
+        if stop - start <= capacity:
             continue
         middle = (start + stop - 1) // 2
         below, above = np.searchsorted(x, x[middle]) - 1, np.searchsorted(x, x[middle], "right") - 1
-        ends = [end for end in (above, below) if start <= end < stop - 1]  # where a run of ties ends
-        end = min(ends, key=lambda end: abs(end - middle), default=middle)
+        # Move to the nearer end of a run of ties, upwards first. If the cell's own end comes sooner, stay.
+        if min(above, stop - 1) - middle > middle - below:
+            end = below
+        else:
+            end = above if above < stop - 1 else middle
         if low < x[end] < high:
             vertices.append(x[end])
             pending += [(start, end + 1, low, x[end]), (end + 1, stop, x[end], high)]
