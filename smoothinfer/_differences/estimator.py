@@ -23,6 +23,8 @@ from smoothinfer._differences.weighting import optimally_weighted
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
+_LARGEST = 1e150
+
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
@@ -68,6 +70,8 @@ def build_estimator(x: Array, weights: Array | None, recipe: Recipe) -> Estimato
     """Lay a recipe on predictors of shape (rows, predictors)."""
     if x.shape[1] == 0:
         raise DataError("Differences need a predictor to order the rows by, as in 'y ~ x'.")
+    if max(x.max(), -x.min()) > _LARGEST:
+        raise DataError(f"A predictor is beyond {_LARGEST:g} in size, where distance overflows. Rescale it.")
     if x.shape[1] > 1 and recipe.ties == "sequential":
         raise OptionError("ties='sequential' needs one predictor. Leave it out, and replicates are pooled.")
     return estimator_on(find_cells(x, weights, pool=recipe.ties == "pool"), recipe)

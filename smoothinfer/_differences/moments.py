@@ -69,14 +69,17 @@ class _Setting:
 
     def moments(self, estimator: Estimator) -> DiffMoments:
         """Evaluate equations 4 and 5 of Seifert, Gasser and Wolf."""
-        mean = estimator.cells.whiten(self.sample.y)
-        bias, pull, diagonal = estimator.estimate(mean), estimator.apply(mean), estimator.diagonal()
-        variance = float(
-            self.scale**2 * (2 / estimator.df + self.kurtosis * diagonal @ diagonal)
-            + 4 * self.scale * pull @ pull
-            + 4 * self.skew * self.scale**1.5 * pull @ diagonal
-        )
-        return DiffMoments(bias, variance, bias**2 + variance, estimator.df)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, sigma = estimator.cells.whiten(self.sample.y), np.sqrt(self.scale)
+            bias, pull, diagonal = estimator.estimate(mean), estimator.apply(mean), estimator.diagonal()
+            variance = float(
+                sigma**4 * (2 / estimator.df + self.kurtosis * diagonal @ diagonal)
+                + 4 * sigma**2 * pull @ pull
+                + 4 * sigma**3 * self.skew * pull @ diagonal
+            )
+        if not 0 < (mse := bias * bias + variance) < math.inf:
+            raise DataError("The moments overflow or underflow. Change the units of mean and scale.")
+        return DiffMoments(bias, variance, mse, estimator.df)
 
 
 def diff_moments(

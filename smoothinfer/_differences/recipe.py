@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+import numbers
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,7 +72,7 @@ def choose_recipe(
 ) -> Recipe:
     check_choice("ties", ties, ("pool", "sequential"))
     check_choice("weighting", weighting, ("equal", "optimal"))
-    if np.ndim(method):
+    if isinstance(method, Collection) and not isinstance(method, str):
         check_unused("with a sequence as the method", order=order, smoothness=smoothness, delta=delta)
         sequence = _own_sequence(method)
         return Recipe("sequence", len(sequence) - 1, 1, sequence=sequence, ties=ties, weighting=weighting)
@@ -107,8 +110,8 @@ def _general(order: Any, smoothness: Any, delta: Any) -> tuple[int, int, tuple[f
 
 def _finite_numbers(name: str, given: Any) -> Array:
     """Read an option that is a number or a list of them."""
-    values = np.atleast_1d(given)
-    if values.ndim != 1 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+    values = np.array(given, dtype=object, ndmin=1)
+    if not all(isinstance(value, numbers.Real) and math.isfinite(value) for value in values):
         raise OptionError(f"{name} must hold finite numbers in one dimension, not {given!r}.")
     return values.astype(float)
 

@@ -29,7 +29,7 @@ def spectrum(estimator: Estimator, basis: Array | None = None) -> tuple[Array, A
     reached = (sizes[:, None] * directions)[sizes**2 > _ROUNDING]
     between = sum((band.form() for band in estimator.bands), sparse.csr_array((len(cells), len(cells))))
     form = sparse.csr_array(sparse.block_diag([estimator.band_df * between, sparse.eye_array(len(reached))]))
-    find = _eigenvalues if len(cells) <= EXACT_CELLS else _three_point_rule
+    find = _eigenvalues if len(cells) <= EXACT_CELLS or not between.nnz else _three_point_rule
     values, counts = find(form, np.vstack([cells.means(basis), reached]))
     values[np.abs(values) < _ROUNDING] = 0
     return np.append(values, 1) / estimator.df, np.append(counts, cells.pure_df - len(reached))

@@ -49,9 +49,9 @@ def plane_band(cells: Cells, neighbours: int) -> Band:
 
     Distance is measured in standard deviations. A point that alone fixes its plane's tilt gives no residual.
     """
-    centred = cells.x - cells.x.mean(axis=0)
-    spreads = centred.std(axis=0)
-    x = centred / np.where(spreads > 0, spreads, 1)
+    varying = cells.x[:, np.ptp(cells.x, axis=0) > 0]
+    x = (varying - varying.mean(axis=0)) / np.ptp(varying, axis=0)
+    x /= x.std(axis=0)
     taps = _nearest(x, neighbours)
     roots = np.ones(len(x)) if cells.weights is None else np.sqrt(cells.weights)
     coefficients = np.empty(taps.shape)
