@@ -100,7 +100,7 @@ class ConfidenceRegion(Stored, kind="linear.region"):
     def __init__(self, fit: Smoothing, alpha: float) -> None:
         self._fit, self._alpha = fit, alpha
         self._operator = fit._operator
-        self._scale = fit._rss / self._operator.residual_trace
+        self._scale = fit._linear_rss / self._operator.residual_trace
         self._centre = np.asarray(fit.fittedvalues)  # type: ignore[attr-defined]
         if not self._operator.gram_trace:
             raise DataError("The fit does not depend on the response, so it has no confidence region.")
@@ -190,7 +190,8 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         return curves
 
     def __repr__(self) -> str:
+        doubt = "" if self._fit._linearised[0] is self._operator else " (approximate)"
         return (
-            f"{100 * (1 - self._alpha):g}% confidence region for the smoothed curve: rank {self.rank}, "
+            f"{100 * (1 - self._alpha):g}% confidence region for the smoothed curve{doubt}: rank {self.rank}, "
             f"critical value {format_number(self.critical_value)}"
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,11 @@ class Smoothing:
     def _residuals(self) -> Array:
         """The unweighted residuals of the active rows."""
 
+    @property
+    @abstractmethod
+    def _linearised(self) -> tuple[Operator, Array]:
+        """The operator and response behind σ² and the F tests. They are the fit's own, unless it resists outliers."""
+
     @abstractmethod
     def _locate(self, new: Any) -> tuple[Array, pd.Index]:
         """Return the operator's points for `new`, or for the rows used, and their labels."""
@@ -49,6 +55,13 @@ class Smoothing:
     @property
     def _rss(self) -> float:
         return float(self._operator.weights @ self._residuals**2)
+
+    @cached_property
+    def _linear_rss(self) -> float:
+        operator, response = self._linearised
+        if operator is self._operator:
+            return self._rss
+        return float(operator.weights @ (response - operator.apply(response)) ** 2)
 
     @property
     def _interpolates(self) -> bool:
@@ -189,6 +202,10 @@ class LinearSmoothing(Smoothing):
     @property
     def _residuals(self) -> Array:
         return self._fit.resid[self._fit.active]
+
+    @property
+    def _linearised(self) -> tuple[Operator, Array]:
+        return self._operator, self._fit.target[self._fit.active]
 
     @property
     def edf(self) -> float:

@@ -35,18 +35,17 @@ def error_variance(fit: SmootherResults, name: str, given: Any, others: tuple[st
         return fit.scale, fit.df_resid
     if fit.edf >= fit.nobs:
         raise DataError(f"tr(S) is {fit.edf:g}, which leaves nothing of {fit.nobs:,} rows. Use {name}='residual'.")
-    return fit.ssr / (fit.nobs - fit.edf), fit.nobs - fit.edf
+    return fit._linear_rss / (fit.nobs - fit.edf), fit.nobs - fit.edf
 
 
 def _difference_variance(fit: SmootherResults, name: str, given: Any, others: tuple[str, ...]) -> tuple[float, float]:
-    from smoothinfer._differences import METHODS, DiffVarianceResults, diff_variance
+    from smoothinfer._differences import METHODS, DiffVarianceResults, variance_of
 
     if not isinstance(given, DiffVarianceResults):
         check_choice(name, given, (*others, *METHODS))
         if not fit._method.has_predictors:
             raise OptionError(f"{name}={given!r} needs the predictor. Pass x= to linear_smoother.")
-        x, y, weights = fit._points
-        given = diff_variance(x=x, y=y, weights=None if fit._frame.weights is None else weights, method=given)
+        given = variance_of(fit._sample, given)
     return given.scale, given.df
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from smoothinfer._numerics.blocks import blocks
 from smoothinfer._numerics.operator import Operator
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
@@ -61,6 +63,13 @@ class Method(Stored, ABC):
         """False when the rows are known only by their positions."""
         return True
 
+    def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
+        """Return the operator and the response whose residuals give σ² and the F tests.
+
+        A robust smoother gives its unweighted operator and its pseudo-values.
+        """
+        return operator, points.y
+
     def derivative(self, operator: Operator, order: int) -> Operator:
         """Return an operator whose methods at new points give the curve's derivative."""
         raise OptionError(f"This smoother ({self.title}) has no derivatives. Use si.smooth_spline.")
@@ -69,31 +78,48 @@ class Method(Stored, ABC):
         """Return the same smoother over a fine grid of its parameter, from smooth to rough."""
         raise OptionError(f"This smoother ({self.title}) has no parameter to vary.")
 
+    def operators(self, points: Points) -> Iterator[tuple[Self, Operator]]:
+        """Give each candidate with its operator."""
+        return ((method, method.operator(points)) for method in self.candidates(points))
+
+    def _score_weights(self, operator: Operator) -> Array | None:
+        """Return what multiplies the squared residuals in the criterion, unless the fit leaves it undefined."""
+        weights = operator.weights
+        room = 1 - (operator.diagonal if self.criterion == "loocv" else operator.trace / len(weights))
+        return weights / (weights.sum() * room**2) if np.all(room) else None
+
     def scores(self, operator: Operator, responses: Array) -> Array:
         """Return the criterion for each column of `responses`. The lowest wins, and GCV is the default."""
-        residuals, weights = responses - operator.apply(responses), operator.weights
-        room = 1 - (operator.diagonal[:, None] if self.criterion == "loocv" else operator.trace / len(weights))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.nan_to_num(weights @ (residuals / room) ** 2 / weights.sum(), nan=np.inf, posinf=np.inf)
+        if (factors := self._score_weights(operator)) is None:
+            return np.full(responses.shape[1], np.inf)
+        return factors @ (responses - operator.apply(responses)) ** 2
 
     def profile(self, points: Points) -> pd.DataFrame:
         """Give each candidate's settings, ``edf`` and ``criterion``."""
         rows = []
-        for method in self.candidates(points):
-            operator = method.operator(points)
+        for method, operator in self.operators(points):
             score = float(self.scores(operator, points.y[:, None])[0])
             rows.append(method.settings | {"edf": operator.trace, "criterion": score})
         return pd.DataFrame(rows)
 
     def refit(self, points: Points, responses: Array) -> Refits:
         """Choose the parameter again for each column of `responses`. A smoother may know a quicker way."""
-        best, found = np.full(responses.shape[1], np.inf), np.full((3, responses.shape[1]), np.nan)
-        for method in self.candidates(points):
-            operator = method.operator(points)
-            scores = self.scores(operator, responses)
+        count = responses.shape[1]
+        best, found = np.full(count, np.inf), np.full((3, count), np.nan)
+        for _, operator in self.operators(points):
+            if (factors := self._score_weights(operator)) is None:
+                continue
+            scores, rss = _weighted_squares(operator, responses, np.array([factors, points.weights]))
             if (wins := scores < best).any():
-                chosen = responses[:, wins]
-                found[0, wins] = points.weights @ (chosen - operator.apply(chosen)) ** 2
+                best[wins], found[0, wins] = scores[wins], rss[wins]
                 found[1:, wins] = [[operator.trace], [operator.residual_trace]]
-                best[wins] = scores[wins]
         return Refits(*found)
+
+
+def _weighted_squares(operator: Operator, responses: Array, factors: Array) -> Array:
+    """Return ``factors @ residuals**2``. For many responses on few rows, one small matrix beats any structure."""
+    size, count = responses.shape
+    if size > min(count // 4, 250):
+        return factors @ (responses - operator.apply(responses)) ** 2
+    rest = np.eye(size) - operator.apply(np.eye(size))
+    return np.hstack([factors @ np.square(rest @ responses[:, part]) for part in blocks(count, size, 15_000)])

@@ -72,6 +72,10 @@ class SmootherResults(Smoothing, Bootstrapped, Result, kind="smoothers.results")
     def _residuals(self) -> Array:
         return self._points.y - self._fitted[self._active]
 
+    @cached_property
+    def _linearised(self) -> tuple[Operator, Array]:
+        return self._method.linearised(self._points, self._operator)
+
     def _locate(self, new: Any) -> tuple[Array, pd.Index]:
         if new is None:
             return self._sample.x, self._frame.index
@@ -123,7 +127,7 @@ class SmootherResults(Smoothing, Bootstrapped, Result, kind="smoothers.results")
         if self._interpolates:
             warn("The fit passes through every point, so its residual variance is NaN.")
             return np.nan
-        return self.ssr / self._operator.residual_trace
+        return self._linear_rss / self._operator.residual_trace
 
     @property
     def df_resid(self) -> float:

@@ -52,7 +52,10 @@ def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, 
             f"method={method!r} gives {drop:.3g} and {rest:.3g} degrees of freedom for these fits, and both must be "
             "positive. Use the default method, or give the larger fit more df."
         )
-    statistic = (small.ssr - large.ssr) / drop / (large.ssr / rest)
+    null_rss, rss = small._linear_rss, large._linear_rss
+    if isinstance(small, LinearResults):  # it must see the same response, which for a robust fit is pseudo-values
+        null_rss = float((small._fit.qr.residual(white_response(large)) ** 2).sum())
+    statistic = (null_rss - rss) / drop / (rss / rest)
     return statistic, df, float(special.fdtrc(*df, max(statistic, 0)))
 
 

@@ -60,7 +60,8 @@ def _target(fit: Fit) -> Array:
 
 
 def white_response(fit: Fit) -> Array:
-    return np.sqrt(fit._operator.weights) * _target(fit)[fit._active]
+    operator, response = fit._linearised
+    return np.sqrt(operator.weights) * response
 
 
 def _foreign_columns(small: Fit, large: SmootherResults) -> list[str]:
@@ -79,10 +80,11 @@ def nested_pair(small: Fit, large: Fit) -> Pair:
         raise DataError("The fits have different offsets. Subtract the offset from the response in both.")
     small._require_noise("this F test")
     large._require_noise("this F test")
-    pair = Pair(small._operator, large._operator, small._fit.qr.q if isinstance(small, LinearResults) else None)
+    basis = small._fit.qr.q if isinstance(small, LinearResults) else None
+    pair = Pair(small._linearised[0], large._linearised[0], basis)
     if isinstance(large, SmootherResults):
         is_known = all(fit._method.has_predictors for fit in (small, large) if isinstance(fit, SmootherResults))
-        is_shown = pair.basis is not None and pair.is_reproduced
+        is_shown = basis is not None and pair.is_reproduced
         if is_known and not is_shown and (foreign := _foreign_columns(small, large)):
             raise DataError(
                 f"The fits are not nested: {label(small)!r} uses {listing(foreign)}, and {label(large)!r} does not."
@@ -90,7 +92,7 @@ def nested_pair(small: Fit, large: Fit) -> Pair:
     elif isinstance(small, LinearResults):
         check_nested(small._fit, large._fit)
     else:
-        curves = small._operator.whitened(small._probes().draw(3))
+        curves = pair.small.whitened(small._probes().draw(3))
         if np.linalg.norm(large._fit.qr.residual(curves)) > 1e-6 * np.linalg.norm(curves):
             raise DataError(
                 f"The fits are not nested: {label(small)!r} has fewer df than {label(large)!r}, which cannot "

@@ -24,7 +24,7 @@ from smoothinfer._typing import Array
 
 def _refit(fit: Fit, z: Array) -> tuple[Array, Array | float]:
     """Return the residual sum of squares of each whitened response, and its mean in units of σ²."""
-    operator = fit._operator
+    operator = fit._linearised[0]
     if isinstance(fit, SmootherResults) and fit.criterion:
         found = fit._method.refit(fit._points, z / np.sqrt(operator.weights)[:, None])
         return found.rss, found.residual_trace
@@ -54,8 +54,8 @@ class _UnderNull(Scheme):
     @cached_property
     def errors(self) -> ErrorModel:
         # Sorting makes the resamples of a seed the same in any order of the rows.
-        operator = self.small._operator
-        resid = np.sqrt(operator.weights) * self.small._residuals
+        operator, z = self.pair.small, white_response(self.large)
+        resid = z - operator.whitened(z)
         rows = np.argsort(resid)
         return residual_errors("residual", resid[rows], operator.diagonal[rows], None, None, None)
 
@@ -72,7 +72,7 @@ class _UnderNull(Scheme):
         z[self.order] = self.errors(draws).T
         # A fixed null is taken to have no bias, so its mean drops out. One that is chosen needs a curve to adapt to.
         if criterion_of(self.small):
-            z += self.small._operator.whitened(white_response(self.small))[:, None]
+            z += self.pair.small.whitened(white_response(self.large))[:, None]
         return scores(self.small, self.large, self.pair, z)[:, None]
 
 
