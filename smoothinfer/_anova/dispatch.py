@@ -43,7 +43,7 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
     >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
     >>> si.anova(si.lm("y ~ x", data)).round(3)
                df  sum_sq  mean_sq  statistic  p_value
-    x           1  15.182   15.182     33.776    0.004
+    x           1  15.182   15.182     33.781    0.004
     Residuals   4   1.798    0.449        NaN      NaN
     """
     results = [extend(fit) if isinstance(fit, RegressionResultsWrapper) else fit for fit in fits]

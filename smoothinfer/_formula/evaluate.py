@@ -188,6 +188,9 @@ class Evaluator:
         if not (function.is_name and function.value in functions.FUNCTIONS):
             return self.call_python(node, self.function(function))
         values = [self.argument(function.value, i, argument) for i, argument in enumerate(arguments)]
+        if function.value == "cbind":  # R names the columns after the arguments
+            names = [name or (str(a) if a.is_name else "") for name, a in zip(node.value, arguments, strict=True)]
+            return functions.cbind(names, values)
         state = self.memory.states.setdefault(str(node), {})
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.

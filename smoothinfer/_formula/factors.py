@@ -96,9 +96,9 @@ def interaction(*factors: Any, sep: str = ".", drop: bool = False) -> Factor:
 
 def _interval_names(breaks: Any, digits: int, right: bool, include_lowest: bool) -> list[str]:
     for shown in range(digits, max(digits, 12) + 1):
-        ends = [
-            f"{end + 0.0:.{shown}g}".replace("inf", "Inf").replace("Inf", " Inf").replace("- ", "-") for end in breaks
-        ]
+        ends = [f"{end + 0.0:.{shown}g}".replace("inf", "Inf") for end in breaks]
+        if (ends[0], ends[-1]) == ("-Inf", "Inf"):
+            ends[-1] = " Inf"  # R pads the two to one width
         if len(set(ends)) == len(ends):
             break
     else:
@@ -153,6 +153,8 @@ def as_numeric(state: State, x: Any) -> Any:
         return as_numbers(x)
     if state.setdefault("is_text", x.is_text):
         numbers = pd.to_numeric(pd.Series(x.levels, dtype=object), errors="coerce").to_numpy(dtype=float)
+        if len(numbers) and np.isnan(numbers).all():
+            raise DataError(f"{listing(x.levels, 3)} is text, not numbers. For codes, use as.numeric(factor(...)).")
     else:
         x = keep_factor(state, x)
         numbers = np.arange(1.0, len(x.levels) + 1)

@@ -72,6 +72,13 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return as_logical(result) if all(isinstance(side, bool | Logical) for side in known) else result
 
 
+def cbind(names: list[str], columns: list[Any]) -> Matrix:
+    values = np.column_stack([as_numbers(column) for column in columns])
+    parts = [c.suffixes if isinstance(c, Matrix) else [name] for name, c in zip(names, columns, strict=True)]
+    suffixes = [suffix for part in parts for suffix in part]
+    return Matrix(values, suffixes) if any(suffixes) else Matrix.numbered(values)
+
+
 def _is_na(x: Any) -> Any:
     missing = np.atleast_1d(is_missing(x))
     return Logical(missing, np.zeros_like(missing))
@@ -143,7 +150,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "ns": bases.ns,
     "bs": bases.bs,
     "scale": bases.scale,
-    "cbind": lambda *columns: Matrix.numbered(np.column_stack([as_numbers(column) for column in columns])),
+    "cbind": cbind,
     "quantile": _quantile,
     "mean": _summary(np.mean),
     "median": _summary(np.median),

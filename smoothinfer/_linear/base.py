@@ -11,9 +11,10 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_choice, check_unused, listing, rows_named, warn
-from smoothinfer._formula import NewRows, numeric_argument
+from smoothinfer._formula import NewRows
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.interop import StatsmodelsFace
+from smoothinfer._linear.weights import new_weights
 from smoothinfer._results import TIDY_COLUMNS, Result, band_frame, t_quantile
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -200,27 +201,9 @@ class CoefficientResults(Result, StatsmodelsFace):
         _, _, mean, index = self._at(new)
         return pd.Series(mean, index=index)
 
-    def _new_weights(self, rows: NewRows | None, weights: Any) -> Array:
-        frame = self._fit.design.frame
-        if weights is None and frame.weights is not None and rows is not None:
-            if frame.weights_name is None:
-                raise DataError("A prediction from a weighted fit needs the new rows' weights. Pass weights=.")
-            try:
-                return self._new_weights(rows, frame.weights_name)
-            except ValueError as error:
-                raise DataError(f"A prediction from a weighted fit needs weights=, or their columns. {error}") from None
-        data = frame.data.iloc[frame.rows] if rows is None else rows.data
-        if weights is None:
-            return np.ones(len(data)) if frame.weights is None else frame.weights
-        given = np.full(len(data), weights) if isinstance(weights, int | float | np.number) else weights
-        values = numeric_argument("weights", given, data, frame.memory)
-        if (bad := ~(values > 0)).any():
-            raise DataError(f"weights must be positive for a prediction, but are not in {rows_named(data.index[bad])}.")
-        return values
-
     def _noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
         with np.errstate(divide="ignore"):  # a row of zero weight has infinite variance
-            return self._new_variance(rows, mean, self._new_weights(rows, weights))
+            return self._new_variance(rows, mean, new_weights(self._fit.design.frame, rows and rows.data, weights))
 
     def band(
         self, new: Any = None, *, kind: str = "pointwise", alpha: float = 0.05, weights: Any = None

@@ -49,7 +49,7 @@ class Diagnosed:
         >>> import smoothinfer as si
         >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
         >>> round(fit.ncv_test("~ x").statistic, 3)
-        2.109
+        1.931
         """
         return score_test(self._with_residuals("a score test"), formula, check_flag("studentize", studentize))
 

@@ -173,7 +173,7 @@ def extend(results: Any) -> LinearResults:
     >>> import smoothinfer as si
     >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
     >>> si.extend(smf.ols("y ~ x", data).fit()).robust("HC3").bse.round(3).to_dict()
-    {'Intercept': 0.683, 'x': 0.28}
+    {'Intercept': 0.523, 'x': 0.228}
     """
     if isinstance(results, LinearResults):
         return results

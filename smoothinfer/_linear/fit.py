@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._formula import Design
-from smoothinfer._numerics.operator import LowRank
+from smoothinfer._numerics.operator import FULL_LEVERAGE, LowRank
 from smoothinfer._numerics.qr import QR, factorise
+from smoothinfer._numerics.refinement import is_worth_refining, refined
 from smoothinfer._numerics.whiteners import Diagonal, Whitener
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 # R's help page for summary.lm speaks of an essentially perfect fit. Ours has residuals at rounding level.
 _ROUNDING = 1e-14
-FULL_LEVERAGE = 1 - 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,11 @@ class LeastSquares:
     @cached_property
     def coefficients(self) -> Array:
         """The coefficients of the kept columns."""
-        return self.qr.solve(self.effects)
+        coefficients = self.qr.solve(self.effects)
+        if not is_worth_refining(self.qr):
+            return coefficients
+        columns = self.whiten(self.design.matrix()[self.active][:, self.qr.kept])
+        return refined(self.qr, columns, self.white_target, coefficients)
 
     @cached_property
     def resid(self) -> Array:

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import rows_named, warn
-from smoothinfer._linear.fit import FULL_LEVERAGE, LeastSquares
+from smoothinfer._linear.fit import LeastSquares
+from smoothinfer._numerics.operator import FULL_LEVERAGE
 from smoothinfer._numerics.whiteners import Dense
 from smoothinfer._typing import Array
 

@@ -28,10 +28,19 @@ class StatsmodelsFace(RegressionResults):
 
     use_t = True
 
+    @cached_property
+    def _cache(self) -> dict[str, Any]:
+        """Give each result a cache of its own. Without statsmodels' constructor, all would share the class's."""
+        return {}
+
     @property
     def cov_type(self) -> str:
         """The name of the covariance behind the standard errors."""
         return "nonrobust"
+
+    @property
+    def cov_kwds(self) -> dict[str, str]:
+        return {"description": f"The standard errors are {self.cov_type}."}
 
     @cached_property
     def model(self) -> Any:
@@ -144,6 +153,12 @@ class StatsmodelsFace(RegressionResults):
         rows, matrix, mean, index = self._at(exog)
         df = self._contrast_df(matrix)
         return PredictionResults(mean, self._variance(matrix), self._noise(rows, mean, weights), df, "t", index)
+
+    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
+        """Run statsmodels' Lagrange multiplier test against a smaller fit."""
+        if self.cov_type not in ("nonrobust", "HC0", "HC1", "HC2", "HC3"):
+            raise OptionError(f"compare_lm_test is not offered with the {self.cov_type} covariance. Use si.anova.")
+        return self.model.fit(cov_type=self.cov_type).compare_lm_test(restricted.model.fit(), demean, use_lr)
 
     def info_criteria(self, crit: str) -> float:
         """Return ``"aic"`` or ``"bic"``, counted as R does."""

@@ -35,7 +35,7 @@ def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, cont
     >>> import smoothinfer as si
     >>> data = {"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1], "n": [4, 4, 2, 2, 1]}
     >>> si.lm("y ~ x", data, weights="n").params.round(3).to_dict()
-    {'(Intercept)': 0.073, 'x': 1.973}
+    {'(Intercept)': 0.069, 'x': 1.974}
     """
     frame = model_frame(formula, data, weights=weights, subset=subset)
     return checked_results(LeastSquares(build_design(frame, contrasts)))

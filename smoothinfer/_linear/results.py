@@ -16,6 +16,7 @@ from smoothinfer._linear.diagnostics import Diagnosed
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.influence import case_statistics
 from smoothinfer._linear.sandwich import Sandwich, choose_sandwich
+from smoothinfer._linear.smoothing import LinearSmoothing
 from smoothinfer._linear.summary import linear_summary
 from smoothinfer._numerics.whiteners import Dense
 from smoothinfer._results import augmented
@@ -23,7 +24,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
-class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.results"):
+class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults, kind="linear.results"):
     """A least squares fit, from `lm` or `extend`. It is a statsmodels ``RegressionResults``."""
 
     def __init__(self, fit: LeastSquares, sandwich: Sandwich | None = None) -> None:
@@ -154,7 +155,7 @@ class LinearResults(Diagnosed, Bootstrapped, CoefficientResults, kind="linear.re
         >>> import smoothinfer as si
         >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
         >>> print(fit.robust("HC3").bse.round(3).tolist())
-        [0.683, 0.28]
+        [0.523, 0.228]
         """
         options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
         result = LinearResults(self._fit, choose_sandwich(self._fit, kind, df=df, **options))  # type: ignore[arg-type]

@@ -70,6 +70,8 @@ def _fit_lines(result: LinearResults) -> list[str]:
         name = "F-statistic" if result._sandwich is None else f"Wald F-statistic ({result.cov_type})"
         shown = f"{statistic:5.4g} on {size} and {format_number(df, 7)} DF"
         lines.append(f"{name}: {shown},  p-value: {format_p_value(p_value)}")
+        if fit.design.frame.offset is not None:
+            lines.append("  (R-squared and F leave out the offset, as in R 4.3 and later)")
     return lines
 
 
