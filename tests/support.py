@@ -15,7 +15,7 @@ _SPECIAL = {"NA": np.nan, "NaN": np.nan, "Inf": np.inf, "-Inf": -np.inf}
 
 
 def table(name):
-    return pd.read_csv(VALIDATION / "data" / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(VALIDATION / "data" / f"{name}.csv")
 
 
 def alr4_table(name):
