@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.regression.linear_model import PredictionResults, RegressionResults
+from statsmodels.regression.linear_model import OLS, PredictionResults, RegressionResults
 from statsmodels.stats.contrast import ContrastResults
 
 from smoothinfer._checks import check_flag, listing
@@ -158,7 +158,8 @@ class StatsmodelsFace(RegressionResults):
         """Run statsmodels' Lagrange multiplier test against a smaller fit."""
         if self.cov_type not in ("nonrobust", "HC0", "HC1", "HC2", "HC3"):
             raise OptionError(f"compare_lm_test is not offered with the {self.cov_type} covariance. Use si.anova.")
-        return self.model.fit(cov_type=self.cov_type).compare_lm_test(restricted.model.fit(), demean, use_lr)
+        large, small = (OLS(fit.model.wendog, fit.model.wexog) for fit in (self, restricted))
+        return large.fit(cov_type=self.cov_type).compare_lm_test(small.fit(), demean, use_lr)
 
     def info_criteria(self, crit: str) -> float:
         """Return ``"aic"`` or ``"bic"``, counted as R does."""

@@ -1,0 +1,105 @@
+"""Measure every speed and memory target beside its peers, and write the benchmark page of the manual.
+
+python -m validation.benchmark [AREA ...]
+
+With an area, the tables are printed and the page is left alone. The exit status is 1 if answers disagree.
+"""
+
+import argparse
+import importlib.metadata
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from validation.measuring import beside_peers, cases_of, extra_memory, in_fresh_process, start_up, time_and_memory
+from validation.pages import markdown_table, write_page
+
+METHOD = """\
+Each job runs in a fresh process on seeded data, from the table to the answer. A time is the best of up to seven runs
+after a small warm-up. R's times leave out its start-up and the reading of the data. "Differs by" is the largest
+difference between the two answers, over the largest of the peer's numbers. Memory is the peak of the whole process,
+with Python and the data; extra memory is the peak of what the job itself allocates."""
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3g} s" if value >= 0.9995 else f"{1000 * value:.3g} ms"
+
+
+def _verdict(is_met: bool) -> str:
+    return "met" if is_met else "**missed**"
+
+
+def _machine() -> str:
+    peers = ["numpy", "scipy", "pandas", "statsmodels", "scikit-misc", "scatter-smooth", "mixedlm"]
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in peers)
+    r = subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)
+    return (
+        f"Measured on {platform.system()} {platform.machine()} with {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, {versions}, and R {r}."
+    )
+
+
+def _measure(area: str, position: int, rows: dict[str, list[dict[str, object]]]) -> bool:
+    """Add one case to the tables, and say whether its answers agree."""
+    case, agrees = cases_of(area)[position], True
+    print(case.name, file=sys.stderr)
+    job = {"Job": case.name, "Size": f"{case.size:,} {case.unit}"}
+    ours, others = in_fresh_process(beside_peers, area, position)
+    for peer, (theirs, gap) in zip(case.peers, others, strict=True):
+        close = peer.tolerance is None or gap <= peer.tolerance
+        agrees &= close
+        target = "" if peer.target is None else f"{peer.target:g}×, {_verdict(theirs / ours >= peer.target)}"
+        timing = {"Peer": peer.name, "Ours": _seconds(ours), "Theirs": _seconds(theirs)}
+        answer = "" if peer.tolerance is None else f"{gap:.0e}" + " **too much**" * (not close)
+        rows["Speed"].append(
+            job | timing | {"Speed-up": f"{theirs / ours:.3g}×", "Target": target, "Differs by": answer}
+        )
+    later, peak = in_fresh_process(time_and_memory, area, position, 10 * case.size)
+    growth = {"Time": _seconds(ours), "At ten times": _seconds(later), "Growth": f"{later / ours:.1f}×"}
+    rows["Growth"].append(job | growth | {"Memory then": f"{peak:,.0f} MB"})
+    for kind, target in {"": case.memory_target, " extra": case.extra_memory_target}.items():
+        if target is not None:
+            size, limit = target
+            if kind:
+                used = in_fresh_process(extra_memory, area, position, size)
+            else:
+                used = peak if size == 10 * case.size else in_fresh_process(time_and_memory, area, position, size)[1]
+            measured = {"Memory": f"{used:,.0f} MB{kind}", "Target": f"{limit:,.0f} MB, {_verdict(used <= limit)}"}
+            rows["Memory"].append(job | {"Size": f"{size:,} {case.unit}"} | measured)
+    return agrees
+
+
+def _start_up_rows() -> list[dict[str, object]]:
+    base, bare, loaded, helped = start_up()
+    rows: list[dict[str, object]] = [{"Step": "Import statsmodels' linear model", "Time": _seconds(base)}]
+    for step, seconds in {"Then `import smoothinfer`": bare, "Then that, and the first use of `si.lm`": loaded}.items():
+        share = {"Adds": f"{seconds / base:.1%}", "Target": f"15%, {_verdict(seconds <= 0.15 * base)}"}
+        rows.append({"Step": step, "Time": _seconds(seconds)} | share)
+    return [*rows, {"Step": "`smoothinfer --help`, with Python's own start", "Time": _seconds(helped)}]
+
+
+def main() -> None:
+    known = sorted(path.stem for path in (Path(__file__).parent / "benchmarks").glob("*.py") if path.stem != "case")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("areas", nargs="*", help=f"any of {', '.join(known)} (default: all, and start-up)")
+    areas = parser.parse_args().areas
+    if unknown := set(areas) - set(known):
+        parser.error(f"there is no area named {', '.join(sorted(unknown))}")
+    rows: dict[str, list[dict[str, object]]] = {"Speed": [], "Memory": [], "Growth": []}
+    agreed = [_measure(area, position, rows) for area in areas or known for position in range(len(cases_of(area)))]
+    rows["Start-up"] = [] if areas else _start_up_rows()
+    tables = [f"## {heading}\n\n{markdown_table(pd.DataFrame(found))}" for heading, found in rows.items() if found]
+    if areas:
+        print(*tables, sep="\n\n")
+    else:
+        write_page("benchmark", "Speed and memory", "python -m validation.benchmark", [METHOD, _machine(), *tables])
+    if not all(agreed):
+        sys.exit("Some answers disagree with a peer's.")
+
+
+if __name__ == "__main__":
+    main()
