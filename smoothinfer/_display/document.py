@@ -1,0 +1,132 @@
+"""A document as plain values, which each format then writes in its own way.
+
+Every string is literal text. Nothing holds markup, so a writer escapes all that it is given, and a column's
+name cannot become a tag, a link or a command.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+
+from smoothinfer._numbers import format_number, format_p_value
+
+Status = Literal["found", "not_detected", "not_checked"]
+STATUS_LABELS: dict[Status, str] = {"found": "Found", "not_detected": "Not detected", "not_checked": "Not checked"}
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """Lines whose spacing matters."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The outcome of one check. `advice` leads up to `call`, which is Python."""
+
+    check: str
+    status: Status
+    headline: str
+    evidence: str
+    advice: str = ""
+    call: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text. The first `labels` columns are words, and the others are numbers."""
+
+    title: str
+    heads: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    labels: int = 1
+    rule: int | None = None  # the row that has a line above it
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Named values, one to a line."""
+
+    items: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Panels that are drawn only for a format that shows them. `draw` gives a PNG file for each."""
+
+    name: str
+    title: str
+    reading: str
+    call: str
+    draw: Callable[[], list[bytes]]
+
+
+Block = Paragraph | Verbatim | Finding | Table | Facts | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+
+def visible(text: str) -> str:
+    """Spell out the characters that would steer a terminal or reverse the direction of writing."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    return visible(re.sub("[\t\n\r]+", " ", text))
+
+
+def cell(value: Any, digits: int = 4) -> str:
+    """Write a value for a table. Each number has its own notation, as a column may mix units."""
+    if isinstance(value, numbers.Integral):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isfinite(value) and 1e-4 <= abs(value) < 1e9:
+        exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
+        return f"{value:.{max(digits - 1 - exponent, 0)}f}"
+    return format_number(value, digits)
+
+
+def frame_table(title: str, frame: pd.DataFrame, heads: Mapping[str, str] | None = None, note: str = "") -> Table:
+    """Show the columns that `heads` names, or all. A column's name tells p-values and degrees of freedom."""
+    heads = heads or {name: name for name in frame.columns}
+    columns = [[_named_cell(name, value) for value in frame[name].tolist()] for name in heads]
+    is_number = [pd.api.types.is_numeric_dtype(frame[name]) for name in heads]
+    labels = is_number.index(True) if any(is_number) else 1
+    return Table(title, list(heads.values()), list(zip(*columns, strict=True)), note, labels)
+
+
+def _named_cell(name: str, value: Any) -> str:
+    words = name.split("_")
+    if isinstance(value, float) and "p" in words:
+        return format_p_value(value, 3)
+    if isinstance(value, float) and "df" in words:
+        return "" if math.isnan(value) else format_number(round(value, 2), 9)
+    return cell(value)

@@ -1,0 +1,32 @@
+"""Plots of a difference-based variance."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._plots.bands import paint_curve
+from smoothinfer._plots.canvas import ORANGE, Panel, legend, literal
+from smoothinfer._plots.diagnostics import panel_terms
+from smoothinfer._plots.marks import along
+
+
+def _local_variance(name: str, local: pd.DataFrame, scale: float, alpha: float, ax: Any) -> None:
+    paint_curve(ax, local["x"].to_numpy(), local["scale"].to_numpy(), {"pointwise": local}, alpha)
+    ax.axhline(scale, color=ORANGE, linestyle="--", linewidth=1.4, label="overall")
+    top = min(local["upper"].max(), 3 * np.maximum(local["scale"].max(), scale))  # a few df give a vast upper limit
+    ax.set(xlabel=literal(name), ylabel="Error variance", ylim=(0, 1.05 * top or None))
+    legend(ax)
+
+
+def local_variance_panels(result: Any, *, terms: Any = None, span: float = 0.3, alpha: float = 0.05) -> list[Panel]:
+    panels = []
+    for name in panel_terms(terms, result._sample.names):
+        local = result.local_variance(span=span, by=name, alpha=alpha)
+        panels.append(
+            Panel(partial(_local_variance, name, local.iloc[along(local["x"].to_numpy())], result.scale, alpha))
+        )
+    return panels

@@ -1,0 +1,49 @@
+"""Histograms of a bootstrap's replicates."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from smoothinfer._plots.canvas import PALETTE, Panel, legend, level, literal
+from smoothinfer._plots.diagnostics import panel_terms
+from smoothinfer._typing import Array
+from smoothinfer.errors import OptionError
+
+
+def _histogram(name: str, values: Array, estimate: float, limits: dict[str, Array], ax: Any) -> None:
+    is_constant = np.ptp(values) <= 1e-12 * np.abs(values).max()
+    ends = values[0] + np.array([-0.05, 0.05]) * (abs(values[0]) or 1) if is_constant else None
+    counts, edges = np.histogram(values, int(np.clip(np.sqrt(len(values)), 5, 61)) | 1, ends)
+    ax.stairs(counts, edges, fill=True, color="#b9c2c9")
+    ax.axvline(estimate, color="black", linewidth=1.2)
+    for place, ((label, pair), colour) in enumerate(zip(limits.items(), PALETTE, strict=False)):
+        height = counts.max() * (1.06 + 0.06 * (len(limits) - 1 - place))
+        ax.plot(pair, [height, height], "|-", color=colour, linewidth=2, markersize=7, label=label)
+    ax.set(xlabel=literal(name), ylabel="Resamples")
+    ax.locator_params("x", nbins=5)
+    legend(ax)
+
+
+def estimated_terms(result: Any) -> dict[str, int]:
+    """Give the position of each estimate that has replicates. An aliased coefficient has none."""
+    return {str(label): i for i, label in enumerate(result.params.index) if len(result._record.column(i))}
+
+
+def histogram_panels(result: Any, *, terms: Any = None, method: Any = None, alpha: float = 0.05) -> list[Panel]:
+    """`method` is one kind of interval or a list. The default is the percentile interval, and BCa if it is quick."""
+    if method is None:
+        method = ["percentile", "bca"] if result._record.is_at_hand("acceleration") else "percentile"
+    methods = list(method) if isinstance(method, list | tuple) else [method]
+    if not methods:
+        raise OptionError("method is empty. Name at least one kind of interval, or leave it out.")
+    intervals = [result.conf_int(alpha, one).to_numpy() for one in methods]
+    labels = [f"{level(alpha)} {'BCa' if one == 'bca' else one}" for one in methods]
+    columns, panels = estimated_terms(result), []
+    for name in panel_terms(terms, list(columns)):
+        i = columns[name]
+        limits = {label: both[i] for label, both in zip(labels, intervals, strict=True)}
+        panels.append(Panel(partial(_histogram, name, result._record.column(i), result.params.iloc[i], limits)))
+    return panels

@@ -1,0 +1,231 @@
+"""A finished report, and the function that makes one."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import json
+import numbers
+import os
+import platform
+import secrets
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from smoothinfer import __version__
+from smoothinfer._checks import check_alpha, check_integer, count, listing
+from smoothinfer._display.document import STATUS_LABELS, Block, Document, Facts, Paragraph, Plot, Section, Verbatim
+from smoothinfer._display.markdown import document_markdown
+from smoothinfer._display.page import document_html, whole_page
+from smoothinfer._display.plain import document_text
+from smoothinfer._display.records import json_ready
+from smoothinfer._files import write_atomically
+from smoothinfer._plots.comparison import check_result
+from smoothinfer._plots.residuals import family
+from smoothinfer._report.describe import covariance_name, frame_of
+from smoothinfer._report.differences import differences_report
+from smoothinfer._report.draft import Draft
+from smoothinfer._report.formats import format_of
+from smoothinfer._report.linear import linear_report
+from smoothinfer._report.resampling import bootstrap_report
+from smoothinfer._report.smoothers import smoother_report
+from smoothinfer._report.structured import gls_report, mixed_report
+from smoothinfer._resampling import RRandom
+from smoothinfer._results import Result
+from smoothinfer.errors import FileError, OptionError
+
+SCHEMA_VERSION = 1
+
+# Each fills in the draft, and returns the model's name.
+_STEPS: dict[str, Callable[[Draft, Any], str]] = {
+    "linear": linear_report,
+    "gls": gls_report,
+    "mixed": mixed_report,
+    "smoothers": smoother_report,
+    "differences": differences_report,
+    "resampling": bootstrap_report,
+}
+_LISTED_ROWS = 1000
+
+
+class Report:
+    """The findings, tables and plots of a fit, from `report`. It prints as text, and shows as HTML in a notebook."""
+
+    def __init__(self, document: Document, values: dict[str, Any]) -> None:
+        self._document = document
+        self._values = values
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the report's contents as builtins, unrounded. A number that is not finite is None."""
+        return copy.deepcopy(self._values)
+
+    def as_json(self) -> str:
+        """Return `to_dict` as JSON."""
+        return json.dumps(self._values, indent=2, allow_nan=False)
+
+    def as_text(self) -> str:
+        """Return the report as plain text, which gives each plot's call in its place."""
+        return document_text(self._document)
+
+    def as_markdown(self) -> str:
+        """Return the report as Markdown, which gives each plot's call in its place."""
+        return document_markdown(self._document)
+
+    def as_html(self) -> str:
+        """Return the report as one page that holds its plots, runs no script and needs no network."""
+        return whole_page(self._document.title, self._repr_html_())
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a ``.html``, ``.md``, ``.txt`` or ``.json`` file, and return its path.
+
+        The plots of ``name.md`` go in a folder ``name_files`` beside it.
+        """
+        return self._save(path, format_of(path, ("html", "markdown", "text", "json")))
+
+    def _save(self, path: str | os.PathLike[str], chosen: str) -> Path:
+        if chosen != "markdown":
+            return write_atomically(path, getattr(self, f"as_{chosen}")() + "\n")
+        folder = Path(path).expanduser().with_name(f"{Path(path).stem}_files")
+
+        def store(plot: Plot) -> list[str]:
+            try:
+                folder.mkdir(exist_ok=True)
+            except OSError as error:
+                raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {error.strerror}.") from None
+            files = [write_atomically(folder / f"{plot.name}_{i}.png", png) for i, png in enumerate(plot.draw(), 1)]
+            return [quote(f"{folder.name}/{file.name}") for file in files]
+
+        return write_atomically(path, document_markdown(self._document, store) + "\n")
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return document_html(self._document)
+
+
+def _seed(rng: Any) -> Any:
+    """Reduce `rng` to something that can be written down and used again."""
+    if rng is None:
+        return secrets.randbelow(10**9)
+    if isinstance(rng, np.random.Generator):
+        return int(rng.integers(10**9))
+    if isinstance(rng, numbers.Integral):
+        return check_integer("rng", rng, 0)
+    if isinstance(rng, RRandom):
+        return rng
+    raise OptionError(f"rng must be a seed, a numpy Generator or an si.RRandom, not {rng!r}.")
+
+
+def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any], Facts]:
+    """Give what is needed to repeat the report, as values and as words."""
+    frame = frame_of(fit)
+    dropped = [] if frame is None else frame.dropped
+    versions = {"smoothinfer": __version__, "Python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "statsmodels")}
+    values = {
+        "weights": None if frame is None or frame.weights is None else frame.weights_name or "given as values",
+        "subset": None if frame is None else frame.subset_name,
+        "covariance": covariance_name(fit) or None,
+        "n_dropped": len(dropped),
+        "dropped_rows": list(dropped[:_LISTED_ROWS]),
+        "alpha": draft.alpha,
+        "seed": draft.rng if draft.is_random else None,
+        "versions": versions,
+    }
+    facts = {
+        "Formula": None if frame is None else frame.formula,
+        "Weights": values["weights"],
+        "Subset": values["subset"],
+        "Covariance": values["covariance"],
+        "Rows used": nobs and f"{nobs:,}",
+        "Rows dropped": nobs
+        and (f"{len(dropped):,} with missing values: {listing(dropped, 20)}" if len(dropped) else "none"),
+        "Alpha": f"{draft.alpha:g}",
+        "Seed": draft.rng if draft.is_random else "none, as nothing was drawn at random",
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
+    }
+    return values, Facts({name: str(text) for name, text in facts.items() if text is not None})
+
+
+def report(
+    fit: Any, *, alpha: float = 0.05, n_resamples: int | None = None, rng: Any = None, title: str | None = None
+) -> Report:
+    """Check a fit, and gather the findings, tables and plots. R: ``performance::check_model``.
+
+    A check that does not apply says why, and the warnings of the checks become part of the report.
+
+    Parameters
+    ----------
+    fit : result
+        Any model, bootstrap or variance estimate from this package.
+    alpha : float
+        The level of each check, and one minus the level of the intervals.
+    n_resamples : int, optional
+        The size of the bootstrap, or 0 for none. The default is 999, or 199 for GLS and mixed fits, and none
+        for a fit so large that it would be slow.
+    rng : int, Generator or RRandom, optional
+        The bootstrap's seed. By default one is drawn. The report records it either way.
+    title : str, optional
+        The default is the kind of model and its formula.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> data = {"x": range(1, 21), "y": [x**2 + (-1) ** x for x in range(1, 21)]}
+    >>> findings = si.report(si.lm("y ~ x", data), rng=1).to_dict()["findings"]
+    >>> findings[0]["headline"]
+    'The response is curved in x.'
+    """
+    check_result("fit", fit)
+    size = None if n_resamples is None else check_integer("n_resamples", n_resamples, 0)
+    draft = Draft(check_alpha(alpha), size, _seed(rng))
+    with draft.listening():
+        summary, tidy, glance = str(fit.summary()), fit.tidy(draft.alpha), fit.glance()
+        model = _STEPS[family(fit)](draft, fit)
+    frame, nobs = frame_of(fit), getattr(fit, "nobs", None)
+    formula = None if frame is None else frame.formula
+    record, facts = _record(fit, draft, nobs)
+    findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))
+
+    blocks: dict[str, list[Block]] = {
+        "Findings": [*findings],
+        "Cautions": [Paragraph(text) for text in draft.cautions],
+        "Summary": [Verbatim(summary)],
+        "Tables": draft.tables,
+        "Plots": draft.plots,
+        "Record": [facts],
+    }
+    found = sum(finding.status == "found" for finding in findings)
+    checked = sum(finding.status != "not_checked" for finding in findings)
+    subtitle = (
+        f"{found} of {count(checked, 'check')} found something{f' in {nobs:,} rows' if nobs else ''}. "
+        "A check that detects nothing does not prove that its assumption holds."
+    )
+    heading = str(title) if title is not None else model if formula is None else f"{model}: {formula}"
+    values = {
+        "schema_version": SCHEMA_VERSION,
+        "model": model,
+        "formula": formula,
+        "nobs": nobs,
+        "coefficients": tidy,
+        "glance": glance.to_dict("records")[0],
+        "findings": [dataclasses.asdict(finding) for finding in findings],
+        "cautions": draft.cautions,
+        "summary": summary,
+        "tables": draft.frames,
+        "plots": [
+            {"name": plot.name, "title": plot.title, "reading": plot.reading, "call": plot.call}
+            for plot in draft.plots
+            if isinstance(plot, Plot)
+        ],
+        "skipped": draft.skipped,
+        "record": record,
+    }
+    sections = [Section(name, items) for name, items in blocks.items() if items]
+    return Report(Document(heading, subtitle, sections), json_ready(values))
