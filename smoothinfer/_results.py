@@ -27,6 +27,17 @@ class Result(Stored, ABC):
     places where an import points upwards.
     """
 
+    _r_comparison: pd.DataFrame | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        stored = super().__reduce__()
+        return stored if self._r_comparison is None else (*stored, {"_r_comparison": self._r_comparison})
+
+    @property
+    def r_comparison(self) -> pd.DataFrame | None:
+        """For a result of `from_r`, its numbers beside those that R stored. Otherwise None."""
+        return None if self._r_comparison is None else self._r_comparison.copy()
+
     @abstractmethod
     def summary(self) -> Summary:
         """Describe the result as text."""

@@ -148,18 +148,21 @@ class Converter:
         )
 
 
-def _row_names(source: Source, grid: Grid) -> pd.Index | None:
-    """Return the first column as labels, if it has no name and its cells all differ."""
-    if grid.names[0] or len(grid.names) == 1:
+def _row_names(source: Source, grid: Grid, is_promised: bool) -> pd.Index | None:
+    """Return the first column as labels, if they are promised or it has no name, and its cells all differ."""
+    if (grid.names[0] and not is_promised) or len(grid.names) == 1:
         return None
     labels = [cell.strip() for cell in grid.columns[0].split(JOINT)]
-    if all(labels) and len(set(labels)) == len(labels):
+    is_measured = not is_promised and all(is_number(label) and not label.isdigit() for label in labels[:_SAMPLE])
+    if all(labels) and len(set(labels)) == len(labels) and not is_measured:
         is_whole = re.fullmatch(rf"(?:(?:0|[1-9][0-9]{{0,17}}){JOINT})++", JOINT.join(labels) + JOINT)
         return pd.Index(np.array(labels, dtype=np.int64) if is_whole else labels)
+    if is_promised:
+        raise source.error("its first column cannot be row names, because its cells repeat or are empty.")
     if grid.lacks_corner:
         raise source.error(
-            "its header is one name short, and the first column cannot be row names, because its cells repeat. "
-            "Add the missing name, or pass sep= if the cells were split wrongly."
+            "its header is one name short, but the first column repeats or holds decimals, unlike row names. "
+            "Add the missing name, or settle it with row_names=True or row_names=False."
         )
     return None
 
@@ -182,9 +185,14 @@ def distinct_names(source: Source, names: list[str]) -> list[str]:
 
 
 def build_frame(
-    source: Source, grid: Grid, notation: Notation, missing: Collection[str], text: Collection[str]
+    source: Source,
+    grid: Grid,
+    notation: Notation,
+    missing: Collection[str],
+    text: Collection[str],
+    row_names: bool | None,
 ) -> pd.DataFrame:
-    index = _row_names(source, grid)
+    index = None if row_names is False else _row_names(source, grid, bool(row_names))
     first = 0 if index is None else 1
     names = distinct_names(source, grid.names[first:])
     for name in text:

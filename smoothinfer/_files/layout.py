@@ -59,14 +59,14 @@ def _find_header(source: Source, head: list[Row], width: int, missing: Collectio
     in_use = sum(map(any, zip(*body, strict=True)))
     candidates: list[int] = []
     for position, (line, cells) in enumerate(head):
-        is_short = len(cells) == width - 1
+        is_short = len(cells) == width - 1 and all(len(below) >= width for _, below in head[position + 1 :][:1])
         is_wide = _filled(cells) > in_use / 2 or (in_use == 2 and (is_short or not cells[0]))
-        if len(cells) < width - 1 or _extent(cells) > width or not (is_wide or candidates):
+        if len(cells) < width - is_short or _extent(cells) > width or not (is_wide or candidates):
             continue
         kinds = {
             is_number(cells[j - is_short]) for j in numeric if j >= is_short and cells[j - is_short] not in missing
         }
-        if candidates and (kinds != {False} or is_short):
+        if candidates and kinds != {False}:
             break
         if kinds == {True} and cells[0] and not (is_short or is_promised):
             raise source.error(
@@ -125,8 +125,28 @@ def _check_last_row(source: Source, columns: list[str], line: int) -> None:
             return
 
 
+def _named_width(source: Source, names: list[str], body: list[Row], width: int, row_names: bool | None) -> int:
+    """Return the table's width. Separators at the end of the header alone, or of the rows alone, add nothing."""
+    if row_names and len(names) == width - 1:
+        return width
+    in_use = max(_extent(names), min(width, max((_extent(cells) for _, cells in body), default=0)))
+    labels = {cells[0] for _, cells in body if cells[0].isdigit() or not is_number(cells[0])}
+    if row_names is None and in_use == len(names) == width - 1 and len(labels) == len(body):
+        raise source.error(
+            "its header is one name short, and its last column starts empty. Pass row_names=True if the first column "
+            "labels the rows, or row_names=False if each row just ends in a separator."
+        )
+    return in_use
+
+
 def find_table(
-    source: Source, rows: Iterator[Row], *, header: bool | None, starts_at_top: bool, missing: Collection[str]
+    source: Source,
+    rows: Iterator[Row],
+    *,
+    header: bool | None,
+    row_names: bool | None,
+    starts_at_top: bool,
+    missing: Collection[str],
 ) -> Grid:
     """Lay out the rows. With `starts_at_top`, the first row that is not empty is the table's own."""
     rows = (row for row in rows if row[1] and (row[1][0].strip() or "".join(row[1]).strip()))
@@ -139,8 +159,8 @@ def find_table(
     if header is not False:
         position = 0 if starts_at_top else _find_header(source, head, width, missing, bool(header))
         names, body = head[position][1], head[position + 1 :]
-        if len(names) != width:  # separators at the ends of the header alone, or of the rows alone, mean nothing
-            width = max(_extent(names), min(width, max((_extent(cells) for _, cells in body), default=0)))
+        if len(names) != width:
+            width = _named_width(source, names, body, width, row_names)
             names = names[:width]
     lacks_corner = len(names) == width - 1
     names = [""] * lacks_corner + names

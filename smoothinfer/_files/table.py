@@ -23,8 +23,8 @@ from smoothinfer.errors import OptionError
 
 _MISSING = frozenset({"", "NA", "<NA>"})
 _OPTIONS = {
-    "text": ("sep", "decimal", "encoding", "skip", "header", "na", "text"),
-    "Excel": ("sheet", "skip", "header", "na", "text"),
+    "text": ("sep", "decimal", "encoding", "skip", "header", "row_names", "na", "text"),
+    "Excel": ("sheet", "skip", "header", "row_names", "na", "text"),
     "Parquet": (),
     "R": ("name", "encoding"),
 }
@@ -71,6 +71,7 @@ def read_table(
     encoding: str | None = None,
     skip: int | Iterable[int] | None = None,
     header: bool | None = None,
+    row_names: bool | None = None,
     na: str | Iterable[str] | None = None,
     text: str | Iterable[str] | None = None,
     sheet: str | int | None = None,
@@ -96,6 +97,8 @@ def read_table(
         How many lines stand above the header, or which lines to leave out, counted from 1.
     header : bool, optional
         False if the columns have no names, which makes them V1, V2 and so on. True if their names are numbers.
+    row_names : bool, optional
+        Whether the first column labels the rows. By default it does if it has no name.
     na : str or list of str, optional
         What means missing, beside ``NA`` and an empty cell.
     text : str or list of str, optional
@@ -126,10 +129,11 @@ def read_table(
     """
     check_choice("decimal", decimal, (".", ",", None))
     header = None if header is None else check_flag("header", header)
+    row_names = None if row_names is None else check_flag("row_names", row_names)
     skipped, missing, text_columns = _skipped(skip), _MISSING | set(_words("na", na)), _words("text", text)
     source = open_source(path)
     given = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
-    given |= {"na": na, "text": text, "sheet": sheet, "name": name}
+    given |= {"row_names": row_names, "na": na, "text": text, "sheet": sheet, "name": name}
     unused = {option: value for option, value in given.items() if option not in _OPTIONS[source.format]}
     check_unused(f"on {source.format} files", **unused)
 
@@ -147,7 +151,7 @@ def read_table(
         if declared_separator(content):
             rows = (row for row in rows if row[0] > 1)
     starts_at_top = skip is not None and isinstance(skipped, range)
-    grid = find_table(source, rows, header=header, starts_at_top=starts_at_top, missing=missing)
+    grid = find_table(source, rows, header=header, row_names=row_names, starts_at_top=starts_at_top, missing=missing)
     if source.format == "text":
         notation = {".": POINT, ",": COMMA}[decimal] if decimal else find_notation(source, grid, str(sep), text_columns)
-    return build_frame(source, grid, notation, missing, text_columns)
+    return build_frame(source, grid, notation, missing, text_columns, row_names)

@@ -1,0 +1,1 @@
+"""Refit a model that R saved."""

@@ -1,0 +1,1 @@
+"""Write R scripts that reproduce our results."""

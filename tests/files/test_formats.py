@@ -1,0 +1,176 @@
+"""R's own files, workbooks and Parquet."""
+
+import base64
+import datetime
+import gzip
+import io
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import smoothinfer as si
+from smoothinfer._files import source
+from tests.support import reference
+
+# The table that validation/r/files.R writes.
+TRIAL = pd.DataFrame(
+    {
+        "dose": [0.5, 1.25, np.nan, 1000.125, 1e-5, 3],
+        "count": [3, 12, 1500, np.nan, 0, -2],
+        "group": ["low dose", "Müller, Jörg", 'say "hi"', np.nan, "a;b", "None"],
+        "alive": pd.array([True, False, None, True, True, False]),
+    },
+    index=[f"rat {letter}" for letter in "ABCDEF"],
+)
+
+
+def read(content, **options):
+    return si.read_table(io.BytesIO(content), **options)
+
+
+def from_r(name):
+    cases = reference("files")
+    return base64.b64decode((cases["named"] | cases["others"])[name])
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+SHEET = [["x", "y"], [1, 2.5], [2, 3.5]]
+
+
+@pytest.mark.parametrize("name", reference("files")["named"])
+def test_each_way_that_r_writes_a_table(name):
+    pd.testing.assert_frame_equal(read(from_r(name)), TRIAL, check_exact=True)
+
+
+def test_factors_keep_their_levels_and_order():
+    data = read(from_r("typed"))
+    assert data["size"].dtype == pd.CategoricalDtype(["small", "medium", "large"])
+    assert data["size"].cat.codes.tolist() == [0, 2, -1, 0]
+    assert data["grade"].dtype == pd.CategoricalDtype(["c", "b", "a"], ordered=True)
+    assert data["year"].cat.categories.tolist() == ["9", "2010", "1e+05"]
+    assert si.lm("id ~ size", data).params.index.tolist() == ["(Intercept)", "sizelarge"]
+
+
+def test_other_types_of_r():
+    data = read(from_r("typed"))
+    assert data.index.tolist() == data["id"].tolist() == [1, 2, 3, 4]
+    assert data["label"].dropna().tolist() == ["0.3", "1e+05", "2"]
+    assert data["place"].dropna().tolist() == ["Zürich", "東京", "NA"]
+    assert data["day"].tolist()[:3] == [datetime.date(2024, 2, 29), None, datetime.date(1969, 12, 31)]
+    assert str(data["time"][1]) == "2024-07-01 12:30:00+02:00"
+    assert data["sorted"].tolist() == [1, 2.5, 3, 7]
+    assert data["pair.b"].tolist() == [5, 6, 7, 8]
+    with pytest.warns(si.SmoothinferWarning, match="'items'.*left out"):
+        assert list(read(from_r("nested"))) == ["x"]
+
+
+def test_choosing_among_r_objects():
+    with pytest.raises(si.FileError, match="'trial', 'typed'.*name="):
+        read(from_r("two"))
+    pd.testing.assert_frame_equal(read(from_r("two"), name="trial"), TRIAL)
+    with pytest.raises(si.OptionError, match="Did you mean 'trial'"):
+        read(from_r("two"), name="trail")
+    with pytest.raises(si.OptionError, match="no effect"):
+        read(from_r("typed"), name="typed")
+    with pytest.raises(si.FileError, match="'integer', but no data.frame"):
+        read(from_r("vector"))
+
+
+def test_a_sheet_is_laid_out_as_text_is():
+    rows = [["Feeding trial"], [], [None, *TRIAL]]
+    rows += [[None if pd.isna(cell) else cell for cell in row] for row in TRIAL.astype(object).itertuples()]
+    pd.testing.assert_frame_equal(read(workbook(data=[[None, *row] for row in rows])), TRIAL, check_exact=True)
+
+
+def test_cells_of_a_sheet():
+    days = [datetime.datetime(2024, 1, 31), datetime.datetime(2024, 2, 1, 8, 30)]
+    data = read(workbook(data=[["x", "day", "y"], [" 1.5", days[0], "#N/A"], [1.234, days[1], 0.1 + 0.7]]))
+    assert data["x"].tolist() == [1.5, 1.234]
+    assert data["day"].tolist() == days
+    np.testing.assert_array_equal(data["y"], [np.nan, 0.1 + 0.7])
+    for stray in ("1,234", "#DIV/0!", days[0]):
+        with pytest.warns(si.SmoothinferWarning, match="'y' looks numeric.*line 4"):
+            read(workbook(data=[*SHEET, [3, stray]]))
+    with pytest.raises(si.FileError, match="B4 has never been calculated"):
+        read(workbook(data=[*SHEET, [3, "=B2+B3"]]))
+
+
+def test_choosing_a_sheet():
+    content = workbook(blank=[], spring=SHEET, autumn=[["z"], [7]])
+    with pytest.warns(si.SmoothinferWarning, match="'spring', 'autumn'.*sheet="):
+        assert list(read(content)) == ["x", "y"]
+    assert list(read(content, sheet="autumn")) == list(read(content, sheet=3)) == ["z"]
+    for sheet, message in [("autum", "Did you mean 'autumn'"), (0, "from 1 to 3")]:
+        with pytest.raises(si.OptionError, match=message):
+            read(content, sheet=sheet)
+    with pytest.raises(si.OptionError, match="sep= has no effect"):
+        read(content, sep=";")
+
+
+def test_parquet_keeps_levels_and_row_names():
+    data = TRIAL.assign(size=pd.Categorical(list("sllsss"), categories=list("sml"), ordered=True))
+    pd.testing.assert_frame_equal(read(data.to_parquet()).fillna({"group": ""}), data.fillna({"group": ""}))
+
+
+FILES = {
+    "a.xlsx": lambda: workbook(data=SHEET),
+    "a.parquet": TRIAL.to_parquet,
+    "a.rds": lambda: from_r("saveRDS"),
+    "b.rds": lambda: gzip.decompress(from_r("saveRDS")),
+    "c.rds": lambda: from_r("saveRDS, xz"),
+    "d.rds": lambda: from_r("saveRDS, ascii"),
+    "a.RData": lambda: gzip.decompress(from_r("save")),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_truncated_file_is_refused(name, tmp_path):
+    content = FILES[name]()
+    for size in np.linspace(2, len(content) - 3, 12).astype(int):
+        (tmp_path / name).write_bytes(content[:size])
+        with pytest.raises(si.FileError, match=f"{name}.*damaged"):
+            si.read_table(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "extra"),
+    [("a.xlsx", "openpyxl", "excel"), ("a.parquet", "pyarrow.parquet", "parquet"), ("a.rds", "rdata.parser", "r")],
+)
+def test_a_missing_extra_gets_its_install_command(name, module, extra, monkeypatch):
+    content = FILES[name]()
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(si.FileError, match=rf'pip install "smoothinfer\[{extra}\]"'):
+        read(content)
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.parquet", "a.rds"])
+def test_too_many_cells(name, monkeypatch):
+    monkeypatch.setattr(source, "MAX_CELLS", 5)
+    with pytest.raises(si.FileError, match="limit of 5 cells"):
+        read(FILES[name]())
+
+
+def test_a_small_file_that_stands_for_a_huge_table():
+    with pytest.raises(si.FileError, match="limit of 100,000,000 cells"):
+        read(from_r("huge"))
+
+
+def test_an_archive_is_not_a_workbook():
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("data.csv", "x\n1\n")
+    with pytest.raises(si.FileError, match="Unpack it"):
+        read(stream.getvalue())
