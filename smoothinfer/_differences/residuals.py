@@ -95,7 +95,8 @@ def _robust_sigma(values: Array, df: float) -> tuple[float, float]:
     sigma = np.median(np.abs(values)) / _MEDIAN_SIZE
     if sigma <= 1e-10 * spread:  # a coarse response can make most differences zero
         return spread, df
-    return sigma, _MEDIAN_EFFICIENCY * min(len(values), 1.5 * df)
+    # The constants come from simulation: sizes are less correlated than squares, and small samples beat the limit.
+    return sigma, 2 + _MEDIAN_EFFICIENCY * min(len(values), 1.5 * df)
 
 
 def _unrivalled(sizes: Array, reach: Array, cells: int) -> Array:

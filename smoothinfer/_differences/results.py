@@ -131,7 +131,7 @@ class DiffVarianceResults(Result, kind="differences.results"):
         Parameters
         ----------
         alpha : float
-            About the chance that clean data has any row listed, by Bonferroni's bound.
+            An approximate bound, by Bonferroni's rule, on the chance that clean data has any row listed.
 
         Returns
         -------

@@ -11,10 +11,10 @@ from smoothinfer._differences.cells import Cells
 from smoothinfer._differences.curve import sliding_coefficients
 from smoothinfer._differences.recipe import Recipe
 from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics.operator import FULL_LEVERAGE
 from smoothinfer._typing import Array
 
 _COLLINEAR = 1e-10
-_FULL_LEVERAGE = 1 - 1e-10
 
 
 def lattice_levels(cells: Cells) -> list[Array] | None:
@@ -58,7 +58,7 @@ def plane_band(cells: Cells, neighbours: int) -> Band:
     for block in blocks(len(x), taps.shape[1] * x.shape[1]):
         near = taps[block]
         coefficients[block] = _own_residual(x[near] - x[near[:, :1]], roots[near])
-    used = 1 - coefficients[:, 0] < _FULL_LEVERAGE
+    used = 1 - coefficients[:, 0] < FULL_LEVERAGE
     return unit_band(len(x), taps[used].T, (coefficients * roots[taps])[used].T, 0, cells.weights)
 
 

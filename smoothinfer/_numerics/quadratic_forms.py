@@ -119,10 +119,10 @@ def _descend(x: float, nearness: Array, powers: Array) -> float:
         slope, sizes = powers @ pulls - x, np.abs(pulls)
         # Each side stays clear of the singularities, and φ changes by only a few units along it.
         step = 1 / max(1.5 * sizes.max(), abs(slope) / 5, math.sqrt(powers @ sizes**2) / 1.5)
-        side = step * (-slope.conjugate() / abs(slope) if start else 1j)
+        side = complex(step * (-slope.conjugate() / abs(slope) if start else 1j))
         points = start + side * (_NODES + 1) / 2
         heights = np.exp(-special.log1p(-np.outer(points, nearness)) @ powers - x * points)
-        total += side / 2 * (_NODE_WEIGHTS @ heights)
+        total += side / 2 * complex(_NODE_WEIGHTS @ heights)
         start += side
         if abs(heights[-1] * start) <= _NEGLIGIBLE * abs(total):
             return float(total.imag)

@@ -142,3 +142,10 @@ def test_optimal_weights_for_ten_points():
 def test_the_finite_sample_delta(n):
     ratio = (35 * (n - 3) - 54) / (28 * (n - 3) - 36)
     assert_close(si.diff_optimal_delta(np.arange(n), 0), ratio - np.sqrt(ratio**2 - 1), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "expected"), [(2, [0.041, 0.050]), (1, [0.040, 0.049])])
+def test_table_2_for_random_designs(shape, expected):
+    designs = np.random.default_rng(0).beta(shape, shape, (40, 100))
+    mse = [si.diff_compare(x, 2 * np.sin(4 * np.pi * x), methods=["gsj", "sgw"])["mse"] for x in designs]
+    assert_close(np.mean(mse, axis=0), expected, atol=0.002)
