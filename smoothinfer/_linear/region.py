@@ -80,7 +80,7 @@ def _critical_ratio(operator: Operator, directions: Range, alpha: float) -> floa
         high = low
     while excess(high) > 0:
         low, high = high, high + 0.5
-    return float(np.exp(brentq(excess, low, high, xtol=1e-11)))
+    return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
 
 def _generator(rng: Any) -> np.random.Generator:

@@ -19,6 +19,7 @@ from smoothinfer._typing import Array
 Product = Callable[[Array], Array]
 
 DENSE_SIZE = 1000
+WIDTHS = (20, 128)  # the fewest and the most leading eigenvalues to find. Memory decides between them.
 
 
 class Spectrum(NamedTuple):
@@ -79,7 +80,7 @@ def spectrum(product: Product, probes: Probes, trace: float, square_trace: float
     size = probes.size
     if size <= DENSE_SIZE:
         return Spectrum.padded(np.linalg.eigvalsh(product(np.eye(size))), size)
-    width = int(np.clip(4_000_000 // size, 20, 128))
+    width = int(np.clip(4_000_000 // size, *WIDTHS))
     basis = probes.draw(width)
     for _ in range(2):
         basis = orthonormal(in_blocks(product, basis))

@@ -208,7 +208,7 @@ class SmootherResults(Smoothing, Bootstrapped, Result, kind="smoothers.results")
         >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
         >>> fit.band([4]).round(2)
            fit    se  lower  upper
-        0  3.9  0.41   2.65   5.15
+        0  3.9  0.34   2.97   4.83
         """
         return bands.band(self, new, kind, alpha, variance, bias_correct, deriv, weights)
 

@@ -100,7 +100,7 @@ def f_test(
     >>> data = {"x": x, "y": np.sin(x) / 2 + np.cos(40 * x) / 2}
     >>> test = si.f_test(si.lm("y ~ x", data), si.smooth_spline("y ~ x", data, df=5))
     >>> round(test.statistic, 2), round(test.pvalue, 3)
-    (0, 0)
+    (1.34, 0.248)
     """
     if small is large:
         raise DataError("small and large are the same fit, so there is nothing to test.")
