@@ -53,7 +53,7 @@ def reference_line(ax: Any, *, x: float | None = None, y: float | None = None) -
 
 def legend(ax: Any) -> None:
     """Put the legend above the panel, where it hides no data and needs no search for room."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small", borderaxespad=0,
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, fontsize="small", borderaxespad=0,
               handlelength=1.4, columnspacing=1.1)  # fmt: skip
 
 

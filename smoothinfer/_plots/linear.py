@@ -32,6 +32,13 @@ def leverage_panels(result: Any, *, labels: int = 3) -> list[Panel]:
         raise DataError("The model has no coefficients, so no row has leverage.")
     rows = notable(cases.cooks_d, labels)
 
+    def paint_balanced(ax: Any) -> None:
+        """With one leverage for all rows there is nothing to spread them by, so the fitted values stand in."""
+        scatter(ax, residuals.fitted, cases.rstandard)
+        reference_line(ax, y=0)
+        ax.set(xlabel=f"Fitted value (every leverage is {cases.hat[0]:.3g})", ylabel=standard_noun(residuals))
+        label_rows(ax, residuals.fitted, cases.rstandard, index, rows)
+
     def paint(ax: Any) -> None:
         scatter(ax, cases.hat, cases.rstandard)
         reference_line(ax, y=0)
@@ -48,7 +55,7 @@ def leverage_panels(result: Any, *, labels: int = 3) -> list[Panel]:
         ax.locator_params("x", nbins=5)
         label_rows(ax, cases.hat, cases.rstandard, index, rows)
 
-    return [Panel(paint)]
+    return [Panel(paint if np.ptp(cases.hat) > 1e-9 * cases.hat.max() else paint_balanced)]
 
 
 def diagnostic_panels(result: Any, *, labels: int = 3) -> list[Panel]:
@@ -117,15 +124,15 @@ def pair_panels(result: Any, *, terms: Any = None) -> list[Panel]:
 def box_cox_panels(result: Any, *, powers: Any = None, alpha: float = 0.05) -> list[Panel]:
     """For GLS the covariance structure is held at its estimate."""
     box_cox = LinearResults(result._fit).box_cox(powers)
-    profile, best = box_cox.profile.sort_values("power"), box_cox.power
-    limits, peak = box_cox.conf_int(check_alpha(alpha)), box_cox._log_lik(best)
+    best, alpha = box_cox.power, check_alpha(alpha)
 
     def paint(ax: Any) -> None:
+        profile, limits = box_cox.profile.sort_values("power"), box_cox.conf_int(alpha)
         ax.plot(profile["power"], profile["log_lik"], color=BLUE)
         low, high = np.clip(limits, min(profile["power"].min(), best), max(profile["power"].max(), best))
         ax.axvspan(low, high, color=BLUE, alpha=0.15, linewidth=0)
         ax.axvline(best, color=GREY, linewidth=1)
-        reference_line(ax, y=peak - special.chdtri(1, alpha) / 2)
+        reference_line(ax, y=box_cox._log_lik(best) - special.chdtri(1, alpha) / 2)
         interval = " to ".join(format_number(round(limit, 3)) for limit in limits)
         name = literal(result._fit.design.frame.response_name, 24)
         ax.set(xlabel=f"Power of {name}\nbest {best:.3f}, {level(alpha)} interval {interval}", ylabel="Log likelihood")
@@ -149,7 +156,7 @@ def curve_panels(result: Any, *, bands: Any = "pointwise", alpha: float = 0.05, 
         raise DataError("A curve needs a model of one numeric column, with no offset. Try kind='added_variable'.")
     column, x = source[0], source[1][fit.active]
     y, grid = frame.response[fit.active], np.linspace(np.nanmin(x), np.nanmax(x), GRID)
-    curve, rows = result.predict({column: grid}).to_numpy(), notable(fit.white_resid, labels)
+    curve, rows = result.predict({column: grid}).to_numpy(), notable(fit.resid[fit.active] * fit.weights**0.5, labels)
     limits = bands_at(result, {column: grid}, band_kinds(bands), frame.weights, alpha=alpha)
 
     def paint(ax: Any) -> None:

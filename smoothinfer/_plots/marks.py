@@ -91,21 +91,20 @@ def largest(values: Array, number: int) -> Array:
 
 
 def label_rows(ax: Any, x: Array, y: Array, index: pd.Index, rows: Array) -> None:
-    """Name the points at these positions. A label that would cover an earlier one moves down."""
+    """Name the points at these positions. A label moves aside from the other named points and their labels."""
     ax.plot(x[rows], y[rows], "o", color="black", markersize=3.5, markeredgewidth=0)
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    taken: list[tuple[float, float, float]] = []  # in fractions of the panel: each label's ends and height
-    for row in rows:
-        text = literal(index[row], 24)
-        across, start = (x[row] - left) / (right - left), (y[row] - bottom) / (top - bottom)
-        side, length, height = -1 if across > 0.6 else 1, 0.02 * (len(text) + 1), start
-        low, high = sorted((across, across + side * length))
+    places = list(zip((x[rows] - left) / (right - left), (y[rows] - bottom) / (top - bottom), strict=True))
+    taken = [(across, across, height) for across, height in places]  # two ends and a height, as shares of the panel
+    for row, (across, start) in zip(rows, places, strict=True):
+        text, side, height = literal(index[row], 24), -1 if across > 0.6 else 1, start
+        low, high = sorted(across + side * np.array([0.005, 0.02 * (len(text) + 1)]))
         while any(low < end and begin < high and abs(height - other) < 0.05 for begin, end, other in taken):
             height += 0.013 if start < 0.25 else -0.013
         taken.append((low, high, height))
         offset, anchor = (4 * side, 190 * (height - start)), "left" if side > 0 else "right"
         note = ax.annotate(text, (x[row], y[row]), offset, textcoords="offset points", ha=anchor, va="center", size=8)
-        note.set_in_layout(False)
+        note.set(in_layout=False, zorder=4, bbox={"color": ax.get_facecolor(), "alpha": 0.7, "pad": 0.5, "lw": 0})
 
 
 def positions(value: Array | Factor) -> Array:

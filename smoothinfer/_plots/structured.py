@@ -65,7 +65,8 @@ def group_panels(result: Any, *, by: str | None = None, labels: int = 3) -> list
     for effect, loading in zip(effects.T, design.T, strict=True):
         y += effect[result._random.group] * np.interp(x, grid, loading)
     gaps = effects @ design[-1]
-    shown, named, names = _spread_over(np.argsort(gaps)), notable(gaps, labels), _group_names(result)
+    named, names = notable(gaps, labels), _group_names(result)
+    shown = np.union1d(_spread_over(np.argsort(gaps)), named)
     caption = literal(result._parts.group_name, 20)
     caption = f"each {caption}" if len(shown) == len(gaps) else f"{len(shown)} of {len(gaps):,} groups"
 

@@ -204,7 +204,7 @@ def report(
     found = sum(finding.status == "found" for finding in findings)
     checked = sum(finding.status != "not_checked" for finding in findings)
     subtitle = (
-        f"{found} of {count(checked, 'check')} found something{f' in {nobs:,} rows' if nobs else ''}. "
+        f"Of {count(checked, 'check')}, {found or 'none'} found something. "
         "A check that detects nothing does not prove that its assumption holds."
     )
     heading = str(title) if title is not None else model if formula is None else f"{model}: {formula}"

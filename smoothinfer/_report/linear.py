@@ -92,11 +92,11 @@ def least_squares_plots(draft: Draft, fit: LinearResults) -> None:
         draft.plot(fit, "curve", **draft.level)
     for kind in ("residuals", "qq", "scale_location", "leverage", "box_cox"):
         draft.plot(fit, kind, **(draft.level if kind == "box_cox" else {}))
+    if len(predictors) > 1:
+        draft.plot_terms(fit, "pairs", predictors, _PAIRS)
     draft.plot_terms(fit, "predictors", predictors)
     if fit.df_model > 1:
         draft.plot_terms(fit, "added_variable", list(slope_names(least)))
-    if len(predictors) > 1:
-        draft.plot_terms(fit, "pairs", predictors, _PAIRS)
 
 
 def _variance(draft: Draft, fit: LinearResults) -> Finding:
@@ -118,8 +118,9 @@ def linear_report(draft: Draft, fit: LinearResults) -> str:
     needs_hc3 = is_uneven and fit.cov_type == "nonrobust"
     draft.check("curvature", lambda: linear_checks.curvature(draft, fit.robust() if needs_hc3 else fit, refit, spline))
     draft.check("influence", lambda: linear_checks.influence(draft, fit, refit))
+    listed = "fit.outlier_test()" if draft.alpha == 0.05 else f"fit.outlier_test(alpha={draft.alpha})"
     draft.check(
-        "outliers", lambda: residual_checks.outliers(residuals(), draft.alpha, fit.df_resid, "fit.outlier_test()")
+        "outliers", lambda: residual_checks.outliers(residuals(), draft.alpha, fit.df_resid, listed, is_linear=True)
     )
     draft.check("collinearity", lambda: linear_checks.collinearity(draft, fit, refit))
     if frame.offset is None and frame.response[fit._fit.active].min() > 0:

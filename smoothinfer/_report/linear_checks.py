@@ -111,7 +111,8 @@ def _without(fit: LeastSquares, rows: pd.Index, refit: Refit) -> tuple[str, str]
     labels = rows.tolist()
     frame = fit.design.frame
     has_arrays = (frame.weights is not None and not frame.weights_name) or (is_subset(frame) and not frame.subset_name)
-    if not has_arrays and frame.data.index.is_unique and all(type(label) in (int, str) for label in labels):
+    has_labels = frame.data.index.is_unique and all(type(label) in (int, str) for label in labels)
+    if has_labels and not has_arrays and len(rows) < fit.df_resid - 1:
         return "Check the data, and compare the fit without:", refit(data=f"data.drop(index={labels!r})")
     return "Check the data, and see where the rows lie:", 'fit.plot("leverage")'
 

@@ -59,26 +59,27 @@ def skewness(residuals: Residuals, alpha: float, advice: str, call: str) -> Find
     return Finding("skewness", "found", headline, evidence, f"Skew harms prediction intervals most. {advice}", call)
 
 
-def outliers(residuals: Residuals, alpha: float, df: float, call: str) -> Finding:
-    """Screen the residuals with Bonferroni's correction. For a linear fit this is ``outlier_test``."""
-    own = residuals.values if residuals.is_whitened else residuals.standard  # Pearson residuals belong to one row
-    rows = np.flatnonzero(~np.isnan(own))
-    if df < 2 or not len(rows):
+def outliers(residuals: Residuals, alpha: float, df: float, call: str, *, is_linear: bool = False) -> Finding:
+    """Screen the residuals with Bonferroni's correction. For a linear fit this is the exact ``outlier_test``."""
+    values = residuals.values if residuals.is_whitened else residuals.standard  # a Pearson residual has one row
+    size = np.count_nonzero(~np.isnan(values))
+    if df < 2 or not size:
         raise DataError("A test for outliers needs at least two residual degrees of freedom.")
-    standard = own[rows]
-    with np.errstate(divide="ignore"):  # the fit may be perfect without the row
-        sizes = np.abs(standard) * np.sqrt((df - 1) / np.maximum(df - standard**2, 0))
+    if is_linear:
+        with np.errstate(divide="ignore"):  # the fit may be perfect without the row
+            values, df = values * np.sqrt((df - 1) / np.maximum(df - values**2, 0)), df - 1
+    sizes = np.abs(values)
     worst = largest(sizes, 1)[0]
-    p_value = min(2 * len(rows) * special.stdtr(df - 1, -sizes[worst]), 1)
+    p_value = min(2 * size * special.stdtr(df, -sizes[worst]), 1)
     evidence = (
-        f"The largest studentized residual is {cell(float(np.copysign(sizes[worst], standard[worst])), 3)}, in "
-        f"{rows_named(residuals.index[rows[[worst]]])} (Bonferroni {p_text(p_value)})."
+        f"The largest {'studentized' if is_linear else 'standardised'} residual is {cell(values[worst], 3)}, in "
+        f"{rows_named(residuals.index[[worst]])} (Bonferroni {p_text(p_value)})."
     )
-    number = np.count_nonzero(sizes >= -special.stdtrit(df - 1, alpha / 2 / len(rows)))
+    number = np.count_nonzero(sizes >= -special.stdtrit(df, alpha / 2 / size))
     if not number:
         limit = "Several outliers together can hide each other."
         return Finding("outliers", "not_detected", "No single row stands out.", evidence, limit)
-    named = rows_named(residuals.index[rows[largest(sizes, int(number))]])
+    named = rows_named(residuals.index[largest(sizes, int(number))])
     headline = f"The fit misses {named} by more than normal errors would."
     advice = "Look for mistakes in the data. Skew or unequal variances have the same effect. List the rows:"
     return Finding("outliers", "found", headline, evidence, advice, call)
@@ -96,7 +97,7 @@ def uneven_spread(residuals: Residuals, alpha: float, advice: str, call: str) ->
     for name, value in {"the fitted values": residuals.fitted, **residuals.predictors}.items():
         is_factor = isinstance(value, Factor)
         z = pd.Series((value.codes if isinstance(value, Factor) else value)[known])
-        if z.nunique() > 1 and not (is_factor and z.nunique() > _MAX_LEVELS):
+        if np.ptp(z) > 1e-9 * z.abs().max() and not (is_factor and z.nunique() > _MAX_LEVELS):
             data = {"r": residuals.standard[known], "z": z.astype("category") if is_factor else z.rank(pct=True)}
             tests[name] = lm("r ~ 0", data).ncv_test("~ z" if is_factor else "~ z + I(z^2)", studentize=True)
     if not tests:

@@ -127,7 +127,8 @@ def smoother_report(draft: Draft, fit: SmootherResults) -> str:
     draft.check("skewness", lambda: residual_checks.skewness(residuals(), alpha, advice, 'fit.plot("qq")'))
     variance_table(draft, [], "Residuals", fit)
 
-    draft.plot(fit, "curve", **draft.level, **({"variance": "HC3"} if uneven.status == "found" else {}))
+    options = {"variance": "HC3"} if uneven.status == "found" else {}
+    draft.plot(fit, "curve", **draft.level, **options, **({} if fit.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
     draft.plot(fit, "kernel")
     with draft.step("slow_plots", "The selection criterion and the confidence region", draft.plots):
         if fit.nobs > _QUICK_ROWS:

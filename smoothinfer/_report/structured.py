@@ -101,8 +101,8 @@ def _robust(fit: Any) -> Any:
 
 def gls_report(draft: Draft, fit: Any) -> str:
     frame, request = fit._fit.design.frame, fit._covariance.request
-    if request.variance or request.sigma_root is not None:
-        remedy = "The model's variances do not capture this. See its shape:", 'fit.plot("predictors")'
+    if request.variance or request.sigma_root is not None or not fit.df_model:
+        remedy = "The model's variances do not capture this. See its shape:", 'fit.plot("scale_location")'
     else:
         remedy = "Model it:", call("gls", frame, more=_gls_arguments(fit, ["si.var_exp()"]))
     _shared_checks(draft, fit, partial(call, "gls", frame, more=_gls_arguments(fit, [])), remedy)
