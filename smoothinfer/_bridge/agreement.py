@@ -10,7 +10,7 @@ from smoothinfer._linear import CoefficientResults
 from smoothinfer._typing import Array
 
 EXACT = 1e-7  # for the same arithmetic, done in another order
-SPLINE = 1e-3  # R's spline is a few parts in 10,000 from the exact one at the same lambda
+SPLINE = 4e-3  # R's spline takes a third as 0.333, which changes the penalty by up to this share
 
 
 class Pair(NamedTuple):

@@ -12,65 +12,21 @@ from collections import Counter
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import count, listing, suggestion, warn
-from smoothinfer._files.layout import JOINT, Grid
-from smoothinfer._files.notation import COMMA, POINT, UNGROUPED, Notation, is_amount, is_number
+from smoothinfer._files.layout import Grid
+from smoothinfer._files.notation import JOINT, UNGROUPED, Notation, is_amount, is_number
 from smoothinfer._files.source import Source
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 _LOGICALS = dict.fromkeys(["TRUE", "True", "true", "T"], True) | dict.fromkeys(["FALSE", "False", "false", "F"], False)
 _TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")
-_SAMPLE = 2_000
 _MAX_LEVELS = 200
-
-
-def _marked_cells(column: str) -> list[str]:
-    """Return the first of the cells that hold a point or a comma, without repeats."""
-    matches = re.finditer(rf"(?<![^{JOINT}])[^.,{JOINT}]*+[.,][^{JOINT}]*", column)
-    return list(dict.fromkeys(match[0].strip() for match in islice(matches, _SAMPLE)))
-
-
-def find_notation(source: Source, grid: Grid, sep: str, text: Collection[str]) -> Notation:
-    """Choose the decimal mark by the numbers that have only one reading."""
-    proofs: dict[Notation, str] = {}
-    doubts: dict[str, str] = {}
-    for name, column in zip(grid.names, grid.columns, strict=True):
-        if name in text or not name or not ("," in column or "." in column):
-            continue
-        cells = _marked_cells(column)
-        if sum(map(is_number, cells)) <= len(cells) / 2:
-            continue
-        votes: dict[Notation, list[str]] = {POINT: [], COMMA: []}
-        for cell in cells:
-            readings = [notation for notation in votes if notation.read(cell) is not None]
-            if len(readings) == 2:
-                doubts.setdefault("," if "," in cell else ".", f"{cell!r} in the column {name!r}")
-            elif readings:
-                votes[readings[0]].append(cell)
-        winner = max(votes, key=lambda notation: len(votes[notation]))
-        if votes[winner]:
-            proofs.setdefault(winner, f"{votes[winner][0]!r} in the column {name!r}")
-    if len(proofs) == 1:
-        return next(iter(proofs))
-    if proofs:
-        raise source.error(
-            f"it has a decimal point in {proofs[POINT]}, and a decimal comma in {proofs[COMMA]}. "
-            "Pass decimal='.' or decimal=','."
-        )
-    usual = COMMA if sep == ";" else POINT
-    if doubts.keys() - {usual.decimal}:
-        raise source.error(
-            f"the mark in {doubts[usual.groupers[0]]} may stand before decimals or between thousands. "
-            "Give the decimal mark: decimal='.' or decimal=','."
-        )
-    return usual
 
 
 def _plain_numbers(column: str, notation: Notation, missing: Collection[str]) -> Array | None:
@@ -81,7 +37,7 @@ def _plain_numbers(column: str, notation: Notation, missing: Collection[str]) ->
     with suppress(ValueError, OverflowError):
         return np.fromiter(map(int, cells), np.int64, len(cells))
     with suppress(ValueError):
-        return np.array([np.nan if cell in missing else float(cell) for cell in cells])
+        return np.fromiter(map(float, map(dict.fromkeys(missing, "nan").get, cells, cells)), float, len(cells))
     return None
 
 
@@ -153,7 +109,7 @@ def _row_names(source: Source, grid: Grid, is_promised: bool) -> pd.Index | None
     if (grid.names[0] and not is_promised) or len(grid.names) == 1:
         return None
     labels = [cell.strip() for cell in grid.columns[0].split(JOINT)]
-    is_measured = not is_promised and all(is_number(label) and not label.isdigit() for label in labels[:_SAMPLE])
+    is_measured = not is_promised and all(is_number(label) and not label.isdigit() for label in labels)
     if all(labels) and len(set(labels)) == len(labels) and not is_measured:
         is_whole = re.fullmatch(rf"(?:(?:0|[1-9][0-9]{{0,17}}){JOINT})++", JOINT.join(labels) + JOINT)
         return pd.Index(np.array(labels, dtype=np.int64) if is_whole else labels)

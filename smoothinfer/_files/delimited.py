@@ -13,7 +13,7 @@ from contextlib import suppress
 from itertools import islice
 
 from smoothinfer._files.layout import HEAD, Row
-from smoothinfer._files.source import MAX_COLUMNS, Source
+from smoothinfer._files.source import Source
 from smoothinfer.errors import FileError
 
 SPACES = " "
@@ -79,7 +79,7 @@ def _rows_that_agree(source: Source, text: str, sep: str, skip: Collection[int])
     widths = []
     with suppress(FileError):  # a wrong separator meets quotes in the middle of its cells
         for _, cells in islice(split_rows(source, text, sep, skip), HEAD):
-            if len(cells) > 1 and (sep != SPACES or len(cells) <= MAX_COLUMNS):
+            if len(cells) > 1:
                 widths.append(len(cells))
     if not widths:
         return 0

@@ -6,11 +6,13 @@ import io
 import warnings
 import zipfile
 from collections.abc import Collection, Iterator
+from itertools import chain
 from typing import Any
 
 from smoothinfer._checks import check_integer, listing, suggestion, warn
 from smoothinfer._files.decoding import normalised
 from smoothinfer._files.layout import Row
+from smoothinfer._files.notation import JOINT, NOTATIONS, POINT, find_notation, is_number
 from smoothinfer._files.source import Source
 from smoothinfer.errors import OptionError
 
@@ -58,17 +60,29 @@ def _check_computed(source: Source, title: str, blanks: set[tuple[int, int]]) ->
                 )
 
 
-def _read(source: Source, sheet: str | int | None, skip: Collection[int]) -> list[Row]:
+def _respell(source: Source, typed: dict[str, list[tuple[list[str], int]]], decimal: str | None) -> None:
+    """Rewrite numbers that are stored as text, such as "1.234,5". `typed` has each column's rows and place in them."""
+    columns = {letter: JOINT.join(row[j] for row, j in places) for letter, places in typed.items()}
+    notation = NOTATIONS[decimal] if decimal else find_notation(source, columns.items(), POINT)
+    for row, j in chain(*typed.values()):
+        row[j] = notation.respell(row[j].strip()) or row[j]
+
+
+def _read(source: Source, sheet: str | int | None, skip: Collection[int], decimal: str | None) -> list[Row]:
     sheets = _sheets(source, formulas=False)
     title = _choose(source, sheets, sheet)
     rows: list[Row] = []
     blanks = set()
+    typed: dict[str, list[tuple[list[str], int]]] = {}
     width = 0
     for line, cells in enumerate(sheets[title].iter_rows(), 1):
         if line in skip:
             continue
         blanks |= {(line, c.column) for c in cells if c.value is None and c.data_type == "n" and hasattr(c, "column")}
         texts = ["" if cell.value is None else normalised(str(cell.value)) for cell in cells]
+        for j, cell in enumerate(cells):
+            if cell.data_type == "s" and is_number(texts[j].strip()):
+                typed.setdefault(cell.column_letter, []).append((texts, j))
         while texts and not texts[-1]:
             texts.pop()
         if texts:
@@ -77,11 +91,12 @@ def _read(source: Source, sheet: str | int | None, skip: Collection[int]) -> lis
             source.check_size(len(rows), width)
     if blanks:
         _check_computed(source, title, blanks)
+    _respell(source, typed, decimal)
     return [(line, texts + [""] * (width - len(texts))) for line, texts in rows]
 
 
-def sheet_rows(source: Source, sheet: str | int | None, skip: Collection[int]) -> Iterator[Row]:
+def sheet_rows(source: Source, sheet: str | int | None, skip: Collection[int], decimal: str | None) -> Iterator[Row]:
     with source.parsing(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and features that it could not save again
         _check_archive(source)
-        return iter(_read(source, sheet, skip))
+        return iter(_read(source, sheet, skip, decimal))

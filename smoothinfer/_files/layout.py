@@ -15,14 +15,13 @@ from itertools import chain, islice
 import numpy as np
 
 from smoothinfer._checks import count, listing, warn
-from smoothinfer._files.notation import is_number
+from smoothinfer._files.notation import JOINT, is_number
 from smoothinfer._files.source import Source
 from smoothinfer._typing import Array
 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 HEAD = 200
-JOINT = "\0"  # decoding removes this character, so no cell holds it
 
 _BLOCK_CELLS = 20_000
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
@@ -78,7 +77,8 @@ def _find_header(source: Source, head: list[Row], width: int, missing: Collectio
     if len(candidates) < 2:
         return candidates[0] if candidates else 0
     (above, others), (line, names) = head[candidates[-2]], head[candidates[-1]]
-    if line > above + 1 or _filled(names) > _filled(others):
+    corner = 0 not in numeric and (len(others) < width or not others[0])  # row names need no name above them
+    if line > above + 1 or _filled(names) > _filled(others) + corner:
         return candidates[-1]
     raise source.error(
         f"lines {above:,} and {line:,} could both be the header. If line {above:,} is a title, pass skip={above}. If "

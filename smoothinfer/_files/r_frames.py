@@ -67,11 +67,11 @@ def _columns(name: str, value: RValue) -> Iterator[tuple[str, Any]]:
     elif value.kind not in _ATOMIC or len(shape) > 2:
         warn(f"The column {name!r} holds R's {value.description}, which a table cannot, and was left out.")
     elif len(shape) == 2:
-        matrix = np.asarray(r_column(value)).reshape(shape.astype(int), order="F")
+        columns = list(np.asarray(r_column(value)).reshape(shape.astype(int), order="F").T)
         labels = value.attribute("dimnames").items()
-        suffixes = (labels[1][1].texts() if labels else []) or range(1, matrix.shape[1] + 1)
-        for suffix, column in zip(suffixes, matrix.T, strict=True):
-            yield name if matrix.shape[1] == 1 else f"{name}.{suffix}", column
+        suffixes = (labels[1][1].texts() if labels else []) or range(1, len(columns) + 1)
+        for suffix, column in zip(suffixes, columns, strict=True):
+            yield name if len(columns) == 1 else f"{name}.{suffix}", column
     else:
         yield name, r_column(value)
 

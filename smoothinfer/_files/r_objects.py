@@ -156,7 +156,8 @@ def load_r(source: Source, encoding: str | None = None) -> dict[str, RValue]:
         except (NotImplementedError, RecursionError) as error:
             raise source.error(
                 "it is damaged, or holds more than the rdata package can parse. "
-                "In R, save the one object that you need with saveRDS()."
+                "In R, save the one object that you need with saveRDS(). "
+                "A fit that was made inside a function also keeps that function's variables."
             ) from error
         native = parsed.extra.encoding
         root = RValue(parsed.object, source, encoding or ("utf-8" if native in (None, "ANSI_X3.4-1968") else native))

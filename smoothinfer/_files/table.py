@@ -10,12 +10,12 @@ from typing import IO, Any
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_unused
-from smoothinfer._files.columns import build_frame, find_notation
+from smoothinfer._files.columns import build_frame
 from smoothinfer._files.decoding import decode
 from smoothinfer._files.delimited import declared_separator, find_separator, split_rows
 from smoothinfer._files.excel import sheet_rows
 from smoothinfer._files.layout import find_table
-from smoothinfer._files.notation import COMMA, POINT, UNGROUPED
+from smoothinfer._files.notation import COMMA, NOTATIONS, POINT, UNGROUPED, find_notation
 from smoothinfer._files.r_frames import r_frame
 from smoothinfer._files.r_objects import choose_object, load_r
 from smoothinfer._files.source import Source, open_source
@@ -24,7 +24,7 @@ from smoothinfer.errors import OptionError
 _MISSING = frozenset({"", "NA", "<NA>"})
 _OPTIONS = {
     "text": ("sep", "decimal", "encoding", "skip", "header", "row_names", "na", "text"),
-    "Excel": ("sheet", "skip", "header", "row_names", "na", "text"),
+    "Excel": ("sheet", "decimal", "skip", "header", "row_names", "na", "text"),
     "Parquet": (),
     "R": ("name", "encoding"),
 }
@@ -132,7 +132,7 @@ def read_table(
     row_names = None if row_names is None else check_flag("row_names", row_names)
     skipped, missing, text_columns = _skipped(skip), _MISSING | set(_words("na", na)), _words("text", text)
     source = open_source(path)
-    given = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
+    given: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
     given |= {"row_names": row_names, "na": na, "text": text, "sheet": sheet, "name": name}
     unused = {option: value for option, value in given.items() if option not in _OPTIONS[source.format]}
     check_unused(f"on {source.format} files", **unused)
@@ -143,7 +143,7 @@ def read_table(
         with source.parsing():
             return r_frame(choose_object(source, load_r(source, encoding), name, ["data.frame"]))
     if source.format == "Excel":
-        rows, notation = sheet_rows(source, sheet, skipped), UNGROUPED
+        rows, notation = sheet_rows(source, sheet, skipped, decimal), UNGROUPED
     else:
         content = decode(source, encoding)
         sep = _separator(source, content, sep, skipped)
@@ -153,5 +153,6 @@ def read_table(
     starts_at_top = skip is not None and isinstance(skipped, range)
     grid = find_table(source, rows, header=header, row_names=row_names, starts_at_top=starts_at_top, missing=missing)
     if source.format == "text":
-        notation = {".": POINT, ",": COMMA}[decimal] if decimal else find_notation(source, grid, str(sep), text_columns)
+        columns = [pair for pair in zip(grid.names, grid.columns, strict=True) if pair[0] not in ("", *text_columns)]
+        notation = NOTATIONS[decimal] if decimal else find_notation(source, columns, COMMA if sep == ";" else POINT)
     return build_frame(source, grid, notation, missing, text_columns, row_names)

@@ -102,11 +102,20 @@ def test_cells_of_a_sheet():
     assert data["x"].tolist() == [1.5, 1.234]
     assert data["day"].tolist() == days
     np.testing.assert_array_equal(data["y"], [np.nan, 0.1 + 0.7])
-    for stray in ("1,234", "#DIV/0!", days[0]):
+    for stray in ("n/a", "#DIV/0!", days[0]):
         with pytest.warns(si.SmoothinferWarning, match="'y' looks numeric.*line 4"):
             read(workbook(data=[*SHEET, [3, stray]]))
     with pytest.raises(si.FileError, match="B4 has never been calculated"):
         read(workbook(data=[*SHEET, [3, "=B2+B3"]]))
+
+
+def test_numbers_stored_as_text_have_their_own_decimal_mark():
+    data = read(workbook(data=[["x", "y", "z"], ["13,11", "12.351", 1.234], ["2,5", "9.271", 5.678]]))
+    assert data.to_dict("list") == {"x": [13.11, 2.5], "y": [12351, 9271], "z": [1.234, 5.678]}
+    content = workbook(data=[*SHEET, [3, "1,234"]])
+    with pytest.raises(si.FileError, match="'1,234' in the column 'B'.*decimal="):
+        read(content)
+    assert read(content, decimal=",")["y"].tolist() == [2.5, 3.5, 1.234]
 
 
 def test_choosing_a_sheet():

@@ -90,6 +90,7 @@ def test_dialect_gives_the_clean_table(name):
         (gzip.compress(CLEAN.encode())[:-9], "cut short", None),
         ("y,x\na,1,2\na,3,4\n", "one name short", None),
         ("y x\n1.5 2 New\n2.5 3 Old\n", "one name short.*row_names=", None),
+        (",y\nrat A,n/a\nrat B,2\nrat C,3\n", "both be the header.*na=", None),
         (HEADER, "no rows", None),
         ("", "empty", None),
         (" \n,,\n", "empty", None),

@@ -60,5 +60,4 @@ fits$glm$family <- NULL  # its functions are R's own code
 folder <- Sys.getenv("REFERENCE_FOLDER")
 save(list = c(names(fits), "new"), envir = list2env(fits), file = file.path(folder, "fits.RData"))
 saveRDS(lm(dist ~ speed, cars), file.path(folder, "cars_lm.rds"))
-saveRDS(loess(accel ~ times, crash, span = 0.3), file.path(folder, "mcycle_loess.rds"))
 save_cases("bridge", cases)

@@ -99,7 +99,8 @@ def saved_frame(
 ) -> SavedFrame:
     """Assemble the frame. `values` holds the response first, and `calls` the expression behind each variable."""
     data = pd.DataFrame({k: v for name, value in values.items() for k, v in _columns(name, value).items()}, index=index)
-    weights_name = None if weights is None else short_text(fit["call"]["weights"] or fit["call"]["w"])
+    # smooth.spline's w= gets no name, because R stores it rescaled, and new rows would have it in the old units.
+    weights_name = None if weights is None else short_text(fit["call"]["weights"])
     if weights_name is not None:
         data[_label(variable_name(weights_name))] = data.get(weights_name, weights)
 

@@ -11,7 +11,7 @@ import numpy as np
 from smoothinfer._bridge.agreement import Pair, spread
 from smoothinfer._bridge.scripts.linear import linear_script
 from smoothinfer._bridge.scripts.script import Script
-from smoothinfer._bridge.scripts.spelling import r_call, r_flag, wrapped
+from smoothinfer._bridge.scripts.spelling import r_call, r_flag, r_numbers, wrapped
 from smoothinfer._bridge.scripts.variables import Variables, formula
 from smoothinfer._formula import Design
 from smoothinfer._gls import GLSResults
@@ -58,10 +58,16 @@ def gls_script(result: GLSResults) -> Script:
             if node.is_name:
                 variables.variable(str(node))
     response, offset = variables.response(), variables.offset()
-    model = formula(f"I({response} - ({offset}))" if offset else response, [*variables.terms(design)])
-    control = "glsControl(singular.ok = TRUE)" if result.aliased else None
+    summands = variables.terms(design)
+    if result.aliased:
+        script.run("# gls stops at an aliased column.")
+        script.run(f"X <- model.matrix({formula(response, summands)}, d)")
+        name = script.table.fresh("X")
+        script.run(f"d${name} <- X[, {r_numbers(result._fit.qr.kept + 1)}, drop = FALSE]")
+        summands = ["0", name]
+    model = formula(f"I({response} - ({offset}))" if offset else response, summands)
     script.run("library(nlme)", "# The search starts from smoothinfer's estimates, and leaves them if it finds better.")
-    script.run(f"fit <- {r_call('gls', model, data='d', **call.arguments, control=control)}")
+    script.run(f"fit <- {r_call('gls', model, data='d', **call.arguments)}")
     _check_fit(script, result.get_robustcov_results("nonrobust"), "coef(fit)")
     correlation = result._covariance.request.correlation
     if correlation is not None:

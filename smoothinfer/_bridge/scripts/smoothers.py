@@ -21,7 +21,7 @@ from smoothinfer._smoothers.spline.fit import Spline
 
 _MOST_ROWS = 1000  # beyond which R is spared work that grows with the square or the cube of the rows
 _SAMPLED_ROWS = 200
-_BINNED = 1e-2
+_BINNED = 1e-3
 _KERNELS = {
     "gaussian": "exp(-u^2 / 2)",
     "epanechnikov": "pmax(1 - u^2, 0)",
@@ -86,7 +86,7 @@ def _spline(result: SmootherResults) -> Script:
 
 def _loess(result: SmootherResults) -> Script:
     method, frame = cast(LoessMethod, result._method), result._frame
-    variables = Variables(frame)
+    variables = Variables(frame, plain_names=True)
     script = Script(variables.table)
     is_small = len(frame) <= _MOST_ROWS and not len(method.idle_y)  # R's statistics count the rows of zero weight
     call = r_call(

@@ -45,7 +45,7 @@ class Table:
         self.preparation: list[str] = []  # code to run once the table is read
         self._taken = set(reserved)
 
-    def _fresh(self, wish: str) -> str:
+    def fresh(self, wish: str) -> str:
         name = wish if is_plain_name(wish) else re.sub(r"[^A-Za-z0-9]+", "_", wish).strip("_")[:40]
         name = name if is_plain_name(name) else f"v_{name}"
         while name in self._taken or name in self.columns:
@@ -55,7 +55,7 @@ class Table:
 
     def add(self, wish: str, value: Any) -> str:
         """Add values that were computed here, under a plain name like `wish`. Return that name."""
-        name = self._fresh(wish)
+        name = self.fresh(wish)
         if isinstance(value, Matrix):
             parts = [self.add(f"{name}.{k + 1}", column) for k, column in enumerate(value.values.T)]
             self.preparation.append(f"d${name} <- unname(as.matrix(d[{r_strings(parts)}]))")

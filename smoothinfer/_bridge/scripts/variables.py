@@ -7,6 +7,7 @@ those rows alone. Any other variable goes into the data as we computed it.
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -79,7 +80,7 @@ class Variables:
     """Each method adds what it needs to `table`, and returns R code that is valid inside `d`."""
 
     def __init__(self, frame: ModelFrame, *, plain_names: bool = False) -> None:
-        self.frame, self._plain_names = frame, plain_names  # nlme cannot read a name in backticks
+        self.frame, self._plain_names = frame, plain_names  # nlme and loess cannot read a name in backticks
         self.table = Table(reserved=[*frame.data.columns, *_R_CONSTANTS])
         self._codes: dict[str, str] = {}
 
@@ -162,5 +163,5 @@ class Variables:
         return summands if summands and first == "1" else [first, *summands]
 
 
-def formula(response: str, summands: list[str | None]) -> str:
+def formula(response: str, summands: Iterable[str | None]) -> str:
     return f"{response} ~ {wrapped(filter(None, summands), ' +')}"
