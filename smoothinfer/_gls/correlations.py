@@ -132,7 +132,7 @@ class Arma(Family):
         self.p, self.q, self.windows = p, q, Windows(layout)
         self.title = f"ARMA({p},{q})"
         self.names = [f"Phi{i + 1}" for i in range(p)] + [f"Theta{i + 1}" for i in range(q)]
-        self.searches = 1 if p + q == 1 else 3  # roots that nearly cancel make several minima
+        self.searches = 3 if q and p + q > 1 else 1  # moving-average terms can make several minima
         self.is_lone = np.repeat([p == 1, q == 1], [p, q])  # a lone coefficient lies between -1 and 1
 
     def whitener(self, free: Array) -> Innovations:
@@ -140,7 +140,7 @@ class Arma(Family):
 
     def starts(self, resid: Array) -> Sequence[Array]:
         ar = np.arctanh(_serial_starts(self.layout)) if self.p else [0]
-        pairs = itertools.product(ar, [-0.6, 0.1, 0.6] if self.q else [0])
+        pairs = itertools.product(ar, [0.1, -0.6, 0.6] if self.q else [0])
         return [np.append(a * np.eye(1, self.p), m * np.eye(1, self.q)) + 0.01 for a, m in pairs]
 
     def natural(self, free: Array) -> Array:
@@ -161,6 +161,10 @@ class Arma(Family):
         longest = int((time - time[layout.starts][layout.group]).max())
         if longest < len(self.names):
             return f"it has {count(len(self.names), 'parameter')}, and no group spans more than {count(longest, 'lag')}"
+        # A moving average shows only at its own lags.
+        lags = [(time[k:] - time[:-k])[layout.position[k:] >= k] for k in range(1, self.q + 1) if not self.p]
+        if lags and len(absent := np.setdiff1d(np.arange(1, self.q + 1), np.concatenate(lags))):
+            return f"no two rows of a group are {count(int(absent[0]), 'step')} apart"
         return super().obstacle()
 
 

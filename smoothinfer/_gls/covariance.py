@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from smoothinfer._checks import count
@@ -55,7 +56,9 @@ class Covariance:
     ) -> None:
         self.request, self.plain = request, plain
         correlation = request.correlation
-        group = grouping(plain.design.frame, correlation._parts.groups if correlation else [], plain.active)[0]
+        group, labels = grouping(plain.design.frame, correlation._parts.groups if correlation else [], plain.active)
+        if labels.nlevels > 1:  # nlme takes nested groups as they appear, which decides the reference stratum
+            group = pd.factorize(group)[0]
         self.group = group if copies is None else within(copies, group)
         self.family = correlation_family(correlation, plain, self.group)
         met = np.argsort(self.group, kind="stable")

@@ -26,10 +26,11 @@ def _search(deviance: Deviance, starts: list[Parameters]) -> Minimum:
     if not len(points[0]):
         return Minimum(points[0], 0.0, converged=True)
     if len(points) > 1:
-        points = sorted(points, key=deviance.value)[: deviance.family.searches]
-    minima = [minimise(deviance, point, deviance.limits, len(deviance.family.layout)) for point in points]
-    lowest = min(minimum.value for minimum in minima)
-    return max((minimum for minimum in minima if minimum.value <= lowest + 1e-6), key=lambda found: found.converged)
+        chosen = set(np.argsort([deviance.value(point) for point in points])[: deviance.family.searches])
+        if len(points[0]) > 1:
+            chosen.add(0)  # several parameters can give rival accounts, so start from a weak correlation too
+        points = [points[i] for i in sorted(chosen)]
+    return minimise(deviance, points, deviance.limits, len(deviance.family.layout))
 
 
 def _to_boundary(deviance: Deviance, minimum: Minimum) -> Minimum:
@@ -51,7 +52,7 @@ def _follow_mean(covariance: Covariance, deviance: Deviance, minimum: Minimum) -
         shift = LeastSquares(plain.design, covariance.whitener(parameters)).fitted[plain.active] - parameters.mean
         moved = replace(parameters, mean=parameters.mean + shift)
         change = np.abs(covariance.log_deviations(moved) - covariance.log_deviations(parameters)).max()
-        if change < 1e-8:
+        if change < 1e-8 or not minimum.converged:
             return deviance, minimum
         share, last = max(share / 2, 0.1) if change > 0.9 * last else share, change  # damp an oscillation
         deviance = Deviance(covariance, replace(parameters, mean=parameters.mean + share * shift))

@@ -30,7 +30,7 @@ class Family(ABC):
 
     @abstractmethod
     def starts(self, resid: Array) -> Sequence[Array]:
-        """Offer free parameters to start from, given the sorted residuals of least squares."""
+        """Offer free parameters to start from, the weakest correlation first. `resid` is sorted."""
 
     def natural(self, free: Array) -> Array:
         return np.tanh(free)

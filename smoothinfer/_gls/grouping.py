@@ -46,7 +46,7 @@ def read_form(text: str) -> Form:
     return Form(None if right.kind == "number" and right.value == 1 else right, groups)
 
 
-def coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> tuple[Array, pd.Index]:
+def _coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> tuple[Array, pd.Index]:
     """Number the values of one grouping variable in R's order, and label them. `rows` are their places in `data`."""
     if isinstance(value, Matrix):
         raise DataError(f"{node} must be a single column to mark groups.")
@@ -59,24 +59,22 @@ def coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> tu
     return codes, pd.Index(np.asarray(labels))
 
 
-def combined(parts: Sequence[tuple[Array, pd.Index]], *, sort: bool) -> tuple[Array, pd.Index]:
-    """Number the combinations of several variables, in sorted order or as they appear."""
+def _combined(parts: Sequence[tuple[Array, pd.Index]]) -> tuple[Array, pd.Index]:
+    """Number the combinations of several variables, in sorted order."""
     if len(parts) == 1:
         return parts[0]
     codes = np.zeros(len(parts[0][0]), dtype=np.intp)
     for part, labels in parts:
-        codes = pd.factorize(codes * len(labels) + part, sort=sort)[0]
+        codes = pd.factorize(codes * len(labels) + part, sort=True)[0]
     first = np.unique(codes, return_index=True)[1]
     return codes, pd.MultiIndex.from_arrays([labels[part[first]] for part, labels in parts])
 
 
-def grouping(
-    frame: ModelFrame, nodes: Sequence[Node], rows: Array | slice, *, sort: bool = False
-) -> tuple[Array, pd.Index]:
+def grouping(frame: ModelFrame, nodes: Sequence[Node], rows: Array | slice) -> tuple[Array, pd.Index]:
     """Number and label the groups of some of a frame's rows. Without variables there is one group."""
     positions = frame.rows[rows]
-    parts = [coded(node, frame.variables[str(node)][rows], frame.data, positions) for node in nodes]
-    return combined(parts, sort=sort) if parts else (np.zeros(len(positions), dtype=np.intp), pd.Index([""]))
+    parts = [_coded(node, frame.variables[str(node)][rows], frame.data, positions) for node in nodes]
+    return _combined(parts) if parts else (np.zeros(len(positions), dtype=np.intp), pd.Index([""]))
 
 
 def within(outer: Array, inner: Array) -> Array:
@@ -96,7 +94,7 @@ def new_codes(frame: ModelFrame, nodes: Sequence[Node], labels: pd.Index, new: p
         value = Evaluator(new, frame.memory, training=False).column(node)
         if (missing := is_missing(value)).any():
             raise DataError(f"{node} is missing in {rows_named(new.index[missing])} of the new data. Fill it in.")
-        codes, found = coded(node, value, new, slice(None))
+        codes, found = _coded(node, value, new, slice(None))
         trained = labels.get_level_values(level)
         if is_numeric_dtype(found) != is_numeric_dtype(trained):  # 308 and "308" are the same group
             found, trained = found.map(level_name), trained.map(level_name)

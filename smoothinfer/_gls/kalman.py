@@ -96,12 +96,12 @@ def _filtered(windows: Windows, transitions: Array, noises: Array) -> tuple[int,
     variances, gains, carry = _observe(transitions, noises)
     covariance = noises - gains[:, :, None] * noises[:, :1]
     information = _flip(transitions[:, :1]) * transitions[:, :1] / variances[:, None]
-    level, negligible = 0, 1e-17 * variances.min() / noises.max()
+    size, level, negligible = len(noises[0]), 0, 1e-17 * variances.min() / noises.max()
     while np.abs(carry).max() ** 2 > negligible and 2**level < windows.layout.sizes.max():
         _, earlier, later = windows.join(level)
-        coupling = np.eye(len(carry[0])) + information[later] @ covariance[earlier]
-        blend = _flip(np.linalg.solve(coupling, _flip(carry[later])))
-        weighed = np.linalg.solve(coupling, information[later])
+        coupling = np.eye(size) + information[later] @ covariance[earlier]
+        solved = np.linalg.solve(coupling, np.dstack([_flip(carry), information])[later])
+        blend, weighed = _flip(solved[:, :, :size]), solved[:, :, size:]
         carry, covariance, information = (
             blend @ carry[earlier],
             blend @ covariance[earlier] @ _flip(carry[later]) + covariance[later],
@@ -126,17 +126,19 @@ class _Filter(NamedTuple):
     def __call__(self, values: Array) -> Array:
         size, width = self.into.shape[1], values.shape[1]
         row, column = np.indices((size, size))
+        bands = np.zeros((len(self.carry), size, 2 * size))  # a row's columns of the system, in LAPACK's band storage
+        bands[:, column, size + row - column] = -self.carry
         result, state = np.empty(values.shape, order="F"), np.zeros((width, size))
         for part in blocks(len(values), size * (2 * size + width), 200_000):
             codes = self.codes[part]
-            band = np.zeros((len(codes), size, 2 * size))
-            band[:-1, column, size + row - column] = -self.carry[codes[1:]]
-            inputs = np.multiply(values[part].T[:, :, None], self.into[codes], order="C")
-            inputs[:, 0] += state @ self.carry[codes[0]].T
-            solved = lapack.dtbtrs(band.reshape(-1, 2 * size).T, inputs.reshape(width, -1).T, uplo="L", diag="U")[0]
-            states = np.concatenate([state[:, None], solved.T.reshape(inputs.shape)], axis=1)
-            result[part] = np.einsum("jik,ik->ij", states[:, :-1], self.out[codes]) + self.direct[codes] * values[part]
-            state = states[:, -1]
+            band = bands.take(np.roll(codes, -1), axis=0).reshape(-1, 2 * size).T
+            inputs = np.repeat(values[part].T, size, axis=1) * self.into.take(codes, axis=0).ravel()
+            inputs[:, :size] += state @ self.carry[codes[0]].T
+            states = lapack.dtbtrs(band, inputs.T, uplo="L", diag="U", overwrite_b=True)[0].T
+            echoes = np.hstack([state, states[:, :-size]]) * self.out.take(codes, axis=0).ravel()
+            result[part] = (echoes.reshape(-1, size) @ np.ones(size)).reshape(width, -1).T
+            state = states[:, -size:]
+        result += self.direct.take(self.codes, axis=0) * values
         return result
 
     def transposed(self, values: Array) -> Array:

@@ -6,7 +6,7 @@ one stops when the measured Hessian says that no more deviance is to be had. Tha
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -98,8 +98,9 @@ class _Search:
             matrix = hessian(self.objective, before.at, before.gradient)[np.ix_(loose, loose)]
             if not (np.isfinite(before.value) and np.isfinite(matrix).all()):
                 break
-            curvatures, vectors = np.linalg.eigh(matrix)
-            axes = np.eye(len(loose))[:, loose] @ vectors
+            units = np.maximum(np.abs(before.at), 1)
+            curvatures, vectors = np.linalg.eigh(matrix * np.outer(units[loose], units[loose]))
+            axes = np.diag(units)[:, loose] @ vectors
             inverse = axes / np.maximum(np.abs(curvatures), 1e3 * self.noise) @ axes.T
             promised = before.gradient @ inverse @ before.gradient / 2
             self.descend(inverse)
@@ -112,6 +113,8 @@ class _Search:
         return Minimum(self.point.at, self.point.value, converged=False)
 
 
-def minimise(objective: Objective, start: Array, limits: Array, rows: int) -> Minimum:
-    """Search between minus and plus `limits`. Coordinates should be such that 1 is a large step."""
-    return _Search(objective, start, limits, rows).run()
+def minimise(objective: Objective, starts: Iterable[Array], limits: Array, rows: int) -> Minimum:
+    """Search from each start, between minus and plus `limits`. In each coordinate, 1 should be a large step."""
+    minima = [_Search(objective, start, limits, rows).run() for start in starts]
+    lowest = min(minimum.value for minimum in minima)
+    return max((found for found in minima if found.value <= lowest + _CLOSE_ENOUGH), key=lambda found: found.converged)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from smoothinfer._checks import check_choice, check_unused
+import numpy as np
+
+from smoothinfer._checks import check_choice, check_unused, warn
 from smoothinfer._formula import build_design, model_frame
 from smoothinfer._gls.covariance import Covariance, Request
 from smoothinfer._gls.estimate import estimate
@@ -22,6 +24,21 @@ def _checked(argument: str, given: Any) -> Structure:
     if not isinstance(given, Structure) or not given._function.startswith(argument[:3]):
         raise OptionError(f"{argument} must be a structure such as {_EXAMPLES[argument]}, not {given!r:.60}.")
     return given
+
+
+def _warn_of_closed_gaps(covariance: Covariance) -> None:
+    """Without a time, the rows after a dropped one move up, as they do in R."""
+    structure, layout, plain = covariance.request.correlation, covariance.family.layout, covariance.plain
+    if structure is None or structure._parts.covariate is not None or structure._function == "cor_comp_symm":
+        return
+    frame = plain.design.frame
+    lost = np.union1d(frame.missing, np.delete(frame.rows, plain.active))
+    passed = np.searchsorted(lost, frame.rows[plain.active][layout.order])
+    if len(lost) and (structure._function == "cor_symm" or np.diff(passed)[layout.position[1:] > 0].any()):
+        warn(
+            f"Rows were dropped and {structure!r} has no time, so the remaining rows count as consecutive. To keep "
+            "the gaps, name the time, as in '~ time | group'."
+        )
 
 
 def gls(
@@ -59,9 +76,9 @@ def gls(
     --------
     >>> import smoothinfer as si
     >>> data = {"t": range(10), "y": [1.0, 2.4, 3.5, 3.9, 4.1, 4.8, 6.3, 7.9, 8.8, 9.1]}
-    >>> fit = si.gls("y ~ t", data, correlation=si.cor_arma("~ t", p=2), method="ML")
+    >>> fit = si.gls("y ~ t", data, correlation=si.cor_ar1("~ t"), method="ML")
     >>> fit.correlation_params.round(2).to_dict()
-    {'Phi1': 1.0, 'Phi2': -0.97}
+    {'Phi': 0.42}
     """
     check_choice("method", method, METHODS)
     if isinstance(weights, Structure):
@@ -76,5 +93,6 @@ def gls(
     request = Request(method, correlation, variances, None if sigma is None else sigma_root(sigma, design.frame))
     covariance = Covariance(request, LeastSquares(design))
     result = GLSResults(covariance, *estimate(covariance))
+    _warn_of_closed_gaps(covariance)
     result._outcome.report()
     return result

@@ -65,7 +65,9 @@ class NlmeCall:
             form = self._add("step", layout.unsorted(layout.time - layout.time.min() + 1).astype(np.int64))
         if groups:
             form += f" | {self._add('group', self.covariance.group + 1)}"
-        options = [_vector(self.result.correlation_params), f"form = ~{form}"]
+        values, options = self.result.correlation_params, [f"form = ~{form}"]
+        if structure._fixed or (values.abs().max() < 1 and not self.result.on_boundary):  # nlme takes no other start
+            options.insert(0, _vector(values))
         options += [f"{name} = {order}" for name, order in zip("pq", structure._orders or (), strict=False)]
         return f"{_NAMES[structure._function]}({', '.join(options + ['fixed = TRUE'] * structure._fixed)})"
 

@@ -16,7 +16,7 @@ from smoothinfer._gls.base import LikelihoodResults, Outcome
 from smoothinfer._gls.bootstrap import one_clustering
 from smoothinfer._gls.covariance import Covariance, Parameters
 from smoothinfer._gls.estimate import estimate
-from smoothinfer._gls.grouping import is_split, within
+from smoothinfer._gls.grouping import Layout, is_split, within
 from smoothinfer._gls.intervals import interval_frame
 from smoothinfer._gls.profile import check_same_rank
 from smoothinfer._gls.summary import gls_summary
@@ -142,7 +142,7 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         """The residuals with their correlation removed as well. R: ``residuals(fit, type = "normalized")``."""
         return self._by_row(self._on_all_rows(self._fit.white_resid / self.scale**0.5, np.nan))
 
-    def acf(self, kind: str = "normalized", *, lags: int | None = None) -> pd.DataFrame:
+    def acf(self, kind: str = "normalized", *, lags: int | None = None, groups: Any = None) -> pd.DataFrame:
         """Give the autocorrelation of the residuals within groups. R: ``nlme::ACF(fit, resType = )``.
 
         Parameters
@@ -151,6 +151,8 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
             Which residuals. Under the right structure, the normalised ones are uncorrelated.
         lags : int, optional
             The last lag. As in R, a lag counts rows in time order, whatever the gaps between them.
+        groups : str or array, optional
+            Groups whose rows are in time order, in place of the correlation's groups and times.
 
         Returns
         -------
@@ -159,7 +161,7 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
             1 / sqrt(``n_pairs``).
         """
         check_choice("kind", kind, ("normalized", "pearson"))
-        layout = self._covariance.family.layout
+        layout = self._covariance.family.layout if groups is None else Layout.of(one_clustering(self._fit, groups))
         resid = getattr(self, f"resid_{kind}").to_numpy()[self._fit.active][layout.order]
         longest = int(layout.sizes.max())
         usual = min(longest - 1, int(10 * np.log10(longest)))

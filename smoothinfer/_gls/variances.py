@@ -69,7 +69,8 @@ class VarianceFunction:
             if self.is_ratio and name == self.strata[0]:
                 raise OptionError("value must leave out one stratum, whose standard deviation is σ itself.")
             if name not in self.names:
-                hint = suggestion(name, self.names) or f" It has {listing(self.names)}."
+                known = self.strata if self.is_ratio else self.names
+                hint = suggestion(name, known) or f" It has {listing(known)}."
                 raise OptionError(f"value names {name!r}, which {self.structure._function} does not have.{hint}")
             if self.is_ratio and value[name] <= 0:
                 raise OptionError(f"value must be positive for var_ident, not {value[name]:g}.")

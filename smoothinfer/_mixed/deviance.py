@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from copy import copy
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -67,19 +68,23 @@ class Deviance:
         vectors = vectors[:, sizes > 1e-9]
         self.within_rss = float(np.sum((within[:, -1] - vectors @ (vectors.T @ within[:, -1])) ** 2))
         self.within_df = self.rows - self.bases.rank - vectors.shape[1]
-        self.within = within
+        self.within, self.unit = within, np.eye(len(self.inside))
 
-    @cached_property
-    def unit(self) -> Array:
-        """A rough factor of Σ from each group's own regression. It errs on the large side, away from the boundary."""
+    def rough_factor(self) -> Array:
+        """Guess a factor of Σ from each group's own regression. It errs on the large side, away from the boundary."""
         r, size = self.bases.r, len(self.bases.r)
-        slopes = np.linalg.solve(
-            np.einsum("kig,kjg->gij", r, r) + np.eye(size), np.einsum("kig,kg->gi", r, self.inside[:, -1])[:, :, None]
-        )[:, :, 0]
+        ridge = np.einsum("kig,kjg->gij", r, r) + np.eye(size)
+        slopes = np.linalg.solve(ridge, np.einsum("kig,kg->gi", r, self.inside[:, -1])[:, :, None])[:, :, 0]
         scale = self.within_rss / self.within_df if self.within_df > 0 else 1.0
-        rough = slopes.T @ slopes / (len(slopes) * scale)
-        floor = len(slopes) / self.rows / 4 + 1e-10 * rough.trace()
-        return np.linalg.cholesky((rough + floor * np.eye(size)) * (self.random.free | self.random.free.T))
+        return slopes.T / np.sqrt(len(slopes) * scale)
+
+    def around(self, factor: Array) -> Self:
+        """Measure Λ in units of a given factor, widened by the noise in a group's own estimates."""
+        size, block = len(factor), self.random.block
+        widened = np.vstack([factor.T, np.eye(size) * np.sqrt(len(self.random.labels) / self.rows) / 2])
+        other = copy(self)
+        other.unit = linalg.block_diag(*(np.linalg.qr(widened[:, block == k], mode="r").T for k in np.unique(block)))
+        return other
 
     def factor(self, point: Array) -> Array:
         entries = np.zeros(self.random.free.shape)

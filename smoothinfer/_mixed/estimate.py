@@ -15,10 +15,18 @@ _SINGULAR = 1e-4  # lme4's tolerance. Here it applies to standard columns, so un
 def estimate(deviance: Deviance, group_name: str) -> tuple[Array, Outcome]:
     """Return a lower triangular factor of Σ / σ² on the standard columns."""
     deviance.check_identified(group_name)
-    random = deviance.random
+    random, deviance = deviance.random, deviance.around(deviance.rough_factor())
     start = deviance.point(deviance.unit)
-    minimum = minimise(deviance, start, np.full(len(start), 1e6), deviance.rows)
+    # The likelihood can have several peaks when groups are few, or when uncorrelated effects compete.
+    is_easy = len(random.labels) >= 10 * len(start) and len(random.blocks) == 1
+    starts = [start] if is_easy else [start, start / 10, start * 30]
+    limits = np.full(len(start), 1e8)
+    minimum = minimise(deviance, starts, limits, deviance.rows)
     factor = deviance.factor(minimum.at)
+    if minimum.is_flat or not minimum.converged:  # poor units can be to blame, and the estimate gives better ones
+        deviance = deviance.around(factor)
+        minimum = minimise(deviance, [deviance.point(factor)], limits, deviance.rows)
+        factor = deviance.factor(minimum.at)
     factor[np.abs(factor) < 1e-7] = 0
     is_singular = np.linalg.svd(factor, compute_uv=False)[-1] < _SINGULAR
     edges = [f"({' + '.join(random.names)} | {group_name})".replace("(Intercept)", "1")] if is_singular else []

@@ -28,7 +28,7 @@ def lmer(
         In lme4's syntax. ``(1 | g)`` is a random intercept, ``(x | g)`` adds a slope that is correlated with it,
         and ``(x || g)`` one that is not.
     data, subset, contrasts
-        As for `lm`.
+        As for `lm`. As in lme4, `contrasts` codes the fixed effects alone.
     weights : str or array, optional
         As for `lm`. A row's error variance is σ² over its weight.
     method : {"REML", "ML"}
@@ -47,9 +47,7 @@ def lmer(
     parts = read_mixed(formula)
     frame = model_frame(formula, data, weights=weights, subset=subset, right=parts.fixed, also=parts.variables)
     plain = LeastSquares(build_design(frame, contrasts))
-    random = RandomDesign(
-        plain, parts.designs(plain.design.frame, contrasts), *grouping(frame, parts.groups, plain.active)
-    )
+    random = RandomDesign(plain, parts.designs(frame), *grouping(frame, parts.groups, plain.active))
     deviance = Deviance(random, method)
     result = MixedResults(deviance, *estimate(deviance, parts.group_name))
     result._outcome.report()

@@ -10,6 +10,7 @@ from smoothinfer._display import Summary, coefficient_lines, quantile_lines, tab
 from smoothinfer._gls.summary import METHOD_NAMES, absent_lines, correlation_lines, model_lines, note_lines
 from smoothinfer._linear.summary import aliased_lines
 from smoothinfer._numbers import format_column
+from smoothinfer._typing import Array
 
 if TYPE_CHECKING:
     from smoothinfer._mixed.results import MixedResults
@@ -48,7 +49,7 @@ def _random_lines(result: MixedResults) -> list[str]:
     return ["Random effects:", *(" " + " ".join(row) for row in zip(*padded, strict=True)), counts]
 
 
-def _aligned(values: np.ndarray) -> list[str]:
+def _aligned(values: Array) -> list[str]:
     texts = format_column(values)
     return [text.rjust(max(map(len, texts))) for text in texts]
 

@@ -25,17 +25,10 @@ class MixedFormula:
     def variables(self) -> list[Node]:
         return [block.variables[name] for block in self.blocks for term in block.terms for name in term] + self.groups
 
-    def designs(self, frame: ModelFrame, contrasts: object) -> list[Design]:
+    def designs(self, frame: ModelFrame) -> list[Design]:
         """Code each block on a frame that has its variables."""
-        frames = [
-            replace(frame, terms=b.terms, intercept=b.intercept, offset_names=[], offset=None) for b in self.blocks
-        ]
-        return [build_design(block, _own_contrasts(contrasts, block)) for block in frames]
-
-
-def _own_contrasts(contrasts: object, frame: ModelFrame) -> object:
-    used = {name.strip("`") for term in frame.terms for name in term}
-    return {k: v for k, v in contrasts.items() if k.strip("`") in used} if isinstance(contrasts, dict) else contrasts
+        bare = replace(frame, offset_names=[], offset=None)
+        return [build_design(replace(bare, terms=block.terms, intercept=block.intercept)) for block in self.blocks]
 
 
 def _is_bar(node: Node) -> bool:
@@ -61,13 +54,19 @@ def _blocks(text: str, bar: Node) -> list[Formula]:
     return [replace(effects, terms=[]), *slopes] if effects.intercept else slopes
 
 
+def _joins(node: Node, operator: str) -> bool:
+    """Say whether grouping variables are joined by an operator. Inside a call it is arithmetic."""
+    if node.kind not in ("chain", "group"):
+        return False
+    return operator in (node.value or ()) or any(_joins(child, operator) for child in node.children)
+
+
 def _groups(bars: list[Node]) -> list[Node]:
     first = group_variables(bars[0].children[1])
     for bar in bars:
         group = bar.children[1]
-        for part in group.walk():
-            if part.kind == "chain" and set(part.value) & {"/", "*"} and not group.kind == "call":
-                raise part.error(_REFUSAL.format("nested" if "/" in part.value else "crossed"))
+        if kinds := [word for operator, word in (("/", "nested"), ("*", "crossed")) if _joins(group, operator)]:
+            raise group.error(_REFUSAL.format(kinds[0]))
         if set(map(str, group_variables(group))) != set(map(str, first)):
             raise group.error(_REFUSAL.format(f"crossed or nested: {bars[0].children[1]} and {group}"))
     return first
