@@ -89,7 +89,7 @@ class Basis:
         return total
 
 
-def penalty_root(knots: Array) -> sparse.csr_array:
+def penalty_root(knots: Array) -> Array:
     """Return P such that |P c|² is the integral of the squared second derivative of the spline with coefficients c.
 
     The second derivative is linear between knots. Its Gram matrix there is tridiagonal, and P uses the Cholesky factor.
@@ -97,12 +97,18 @@ def penalty_root(knots: Array) -> sparse.csr_array:
     gaps = np.diff(knots)
     mass = np.array([np.append(gaps, 0) / 3 + np.append(0, gaps) / 3, np.append(gaps, 0) / 6])
     main, side = linalg.cholesky_banded(mass, lower=True)
-    return sparse.diags_array([main, side[:-1]], offsets=[0, 1], format="csr") @ Basis(knots, knots, 2).matrix()
+    bends = Basis(knots, knots, 2).matrix().toarray()
+    return main[:, None] * bends + side[:, None] * np.roll(bends, -1, axis=0)
 
 
-def spar_ratio(sizes: Array, root: sparse.csr_array) -> float:
-    """Return r in R's lambda = r 256^(3 spar - 1), given the diagonal of B'WB.
+def spar_ratio(knots: Array, sizes: Array) -> float:
+    """Return r in R's lambda = r 256^(3 spar - 1), where `sizes` is the diagonal of B'WB.
 
-    It is a ratio of traces, from which R's output shows that it leaves out the first two B-splines and the last three.
+    It is the ratio of the traces of B'WB and of the penalty. R's output shows two departures, which are kept so that a
+    spar means the same lambda: the first two B-splines and the last three are left out, and a third is taken as 0.333.
     """
-    return float(sizes[2:-3].sum() / np.bincount(root.indices, root.data**2)[2:-3].sum())
+    cells = np.arange(len(knots) - 1)
+    start, end = _local(knots, knots[:-1], cells, 2), _local(knots, knots[1:], cells, 2)
+    integrals = np.diff(knots)[:, None] * (start * end + 0.333 * (end - start) ** 2)
+    roughness = np.bincount((cells[:, None] + np.arange(4)).ravel(), integrals.ravel())
+    return float(sizes[2:-3].sum() / roughness[2:-3].sum())

@@ -21,7 +21,7 @@ from smoothinfer._typing import Array
 
 _IDENTITY = np.eye(2)[:, :, None]
 _SIGNS = 2 * _IDENTITY - 1
-_PIECE = 2**14 - 1  # knots whose working arrays stay in the processor's cache. With the next one, they halve evenly
+_PIECE = 2**16 - 1  # knots whose working arrays stay in the processor's cache. With the next one, they halve evenly
 
 
 def times(left: Array, right: Array) -> Array:
@@ -152,6 +152,22 @@ class Chain:
     def states(self, shocks: Array) -> Array:
         """Carry shocks forward along the chain. They are overwritten."""
         return self._states.forward(shocks)
+
+    def values(self, inputs: Array) -> Array:
+        """Return the smoothed values, for inputs to the values of the shape (knots, columns).
+
+        This loop takes all columns at each knot. LAPACK takes them one at a time, which is slower when they are many.
+        """
+        gains = np.ascontiguousarray(self.gains.transpose(2, 0, 1))
+        steps = np.concatenate([np.roll(gains, 1, axis=0), self.innovations.transpose(2, 0, 1)], axis=2)
+        work = np.zeros((len(inputs) + 2, 2, inputs.shape[1]))  # each knot's score, until its state replaces it
+        for i in reversed(range(len(inputs))):
+            np.dot(gains[i].T, work[i + 2], out=work[i + 1])
+            work[i + 1, 0] += inputs[i]
+        rows = work.reshape(-1, inputs.shape[1])
+        for i, step in enumerate(steps):
+            work[i + 1] = step.dot(rows[2 * i : 2 * i + 4])
+        return work[1:-1, 0]
 
     def spread_forward(self, inputs: Array) -> Array:
         """Return X, where X[i + 1] = G[i] X[i] G[i]' + inputs[i + 1]."""

@@ -72,23 +72,23 @@ class LowRankFamily(Family):
         shares = None if axis.weights.min() == axis.weights.max() else axis.shares
         self.left = self.design.matrix()
         self.right = self.left if shares is None else self.design.matrix(shares)
-        gram, self._root = self.design.gram(shares), penalty_root(knots)
+        gram, root = self.design.gram(shares), penalty_root(knots)
         self._sizes, data = gram.diagonal(), _gram_root(gram)
-        self.rank, vectors = len(data), _diagonalise(data, self._root.toarray())
+        self.rank, vectors = len(data), _diagonalise(data, root)
         self.vectors = vectors[:, : self.rank] / np.linalg.norm(data @ vectors[:, : self.rank], axis=0)
-        self._penalties = ((self._root @ self.vectors) ** 2).sum(axis=0)
+        self._penalties = ((root @ self.vectors) ** 2).sum(axis=0)
         self._penalties[:2] = 0  # the straight lines
-        self.lowest = self._accurate_from(vectors[:, self.rank :])
+        self.lowest = self._accurate_from(vectors[:, self.rank :], root)
 
-    def _accurate_from(self, unseen: Array) -> float:
+    def _accurate_from(self, unseen: Array, root: Array) -> float:
         """Return the least lambda at which the error in S should be below 1e-7.
 
         B'WB loses digits when far outliers leave B-splines nearly dependent at the data. Only the penalty then keeps
         large coefficients from cancelling, and keeps out the `unseen` directions that were taken to have no effect.
         """
-        lams = np.geomspace(LAMBDA_LIMITS[0], 1, 61)
+        lams = np.geomspace(*LAMBDA_LIMITS, 121)
         rounding = np.finfo(float).eps * (self._sizes @ self.vectors**2) @ (1 / (1 + np.outer(self._penalties, lams)))
-        left_out = (self.axis.shares @ (self.left @ unseen) ** 2 / ((self._root @ unseen) ** 2).sum(axis=0)).sum()
+        left_out = (self.axis.shares @ (self.left @ unseen) ** 2 / ((root @ unseen) ** 2).sum(axis=0)).sum()
         return float(lams[np.argmax(rounding + left_out / lams < 1e-7)])
 
     def shrinkage(self, lam: float) -> _Shrinkage:
@@ -98,7 +98,7 @@ class LowRankFamily(Family):
         return LowRankSpline(self, lam)
 
     def ratio(self) -> float:
-        return spar_ratio(self._sizes, self._root)
+        return spar_ratio(self.knots, self._sizes)
 
     def trace(self, lam: float) -> float:
         return self.shrinkage(lam).trace

@@ -114,12 +114,12 @@ class Search:
     def coarse_places(self) -> range:
         """Walk from nearly a line until the knots, or the residual degrees of freedom, are nearly used up."""
         first = last = 0
-        limit = min(self._family.rank - 1e-3, 0.95 * self._size)
+        limit = min(self._family.rank - 1e-9, 0.95 * self._size)
         while (trace := self.visit(last).trace) < limit and self.lam(last + _STRIDE) >= self._family.lowest:
             if trace < _NEARLY_A_LINE:
                 first = last
             last += _STRIDE
-        return range(first, last + 1, _STRIDE)
+        return range(min(first, last - 2 * _STRIDE), last + 1, _STRIDE)
 
     def _minima(self) -> tuple[Array, Array]:
         """Return the centre of the nine points that hold each response's lowest score, and its place among them."""

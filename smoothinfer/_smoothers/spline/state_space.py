@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from smoothinfer._numerics.blocks import blocks, by_row
-from smoothinfer._smoothers.spline.bsplines import Basis, penalty_root, spar_ratio
+from smoothinfer._smoothers.spline.bsplines import Basis, spar_ratio
 from smoothinfer._smoothers.spline.chain import Chain, Link, times, transitions, transposed
 from smoothinfer._smoothers.spline.family import Axis, Family, SplineOperator
-from smoothinfer._smoothers.spline.knots import distinct
+from smoothinfer._smoothers.spline.knots import ROUNDING, distinct
 from smoothinfer._typing import Array
 
-ROUNDING = 1e-14  # values of x closer than this, on [0, 1], differ only by rounding and share a knot
+_MANY_COLUMNS = 100
 
 
 class StateSpaceFamily(Family):
@@ -46,7 +46,7 @@ class StateSpaceFamily(Family):
     def ratio(self) -> float:
         knots = distinct(np.sort(self.axis.x))
         design = Basis(knots, self.knots).matrix()
-        return spar_ratio(self.weights @ design.power(2), penalty_root(knots))
+        return spar_ratio(knots, self.weights @ design.power(2))
 
 
 def _product(matrices: Array) -> Array:
@@ -82,6 +82,8 @@ class StateSpaceSpline(SplineOperator):
 
     def apply(self, y: Array) -> Array:
         columns = y.reshape(len(y), -1)
+        if columns.shape[1] >= _MANY_COLUMNS:
+            return self._chain.values(self._family.pool @ y)[self._family.knot_of]
         fitted = np.empty(columns.shape)
         for part in blocks(columns.shape[1], len(y), 100_000):
             fitted[:, part] = self._solve(columns[:, part])[0][..., 0].T[self._family.knot_of]
