@@ -35,10 +35,8 @@ def tree_vertices(x: Array, capacity: int) -> Array:
         middle = (start + stop - 1) // 2
         below, above = np.searchsorted(x, x[middle]) - 1, np.searchsorted(x, x[middle], "right") - 1
         # Move to the nearer end of a run of ties, upwards first. If the cell's own end comes sooner, stay.
-        if min(above, stop - 1) - middle > middle - below:
-            end = below
-        else:
-            end = above if above < stop - 1 else middle
+        upwards = above if above < stop - 1 else middle
+        end = below if middle - below < min(above, stop - 1) - middle else upwards
         if low < x[end] < high:
             vertices.append(x[end])
             pending += [(start, end + 1, low, x[end]), (end + 1, stop, x[end], high)]
@@ -71,7 +69,7 @@ def vertex_fits(x: Array, weights: Array, vertices: Array, rule: Rule, refusal: 
     ends = np.r_[0, np.cumsum(np.repeat(stops - starts, 2))]
     values, columns = np.empty(ends[-1]), np.empty(ends[-1], np.intp)
     for j, run in enumerate(map(slice, starts, stops)):
-        kernel = rule.weights(targets[[j]], x[run], windows.of([j]))
+        kernel = rule.weights(targets[[j]], x[run], windows.of(slice(j, j + 1)))
         fit = orthogonal_fit(targets[[j]], x[run], weights[run], kernel, rule.degree)
         if not fit.size or np.isnan(fit).any():
             raise refusal(targets[j])

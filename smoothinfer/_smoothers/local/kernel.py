@@ -21,7 +21,19 @@ from smoothinfer._smoothers.results import SmootherResults, active_points
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
-EXACT_FIT, EXACT_SEARCH = 5000, 1000  # distinct rows, beyond which they are binned
+EXACT_FIT, EXACT_SEARCH = 5000, 500  # distinct rows, beyond which they are binned
+
+
+def _cells(kernel: str, predictors: int) -> tuple[int, float, float]:
+    """Return the nodes along a bin's side, and its width in bandwidths for a fit and for a search.
+
+    A kernel with corners gains nothing from a high order, and needs narrow bins. One with a jump needs narrower.
+    """
+    if kernel == "gaussian":
+        return (8, 1 / 2, 2) if predictors == 1 else (6, 3 / 2, 2)
+    if predictors > 1:
+        return 4, 1 / 6, 1 / 3
+    return (4, 1 / 160, 1 / 16) if kernel == "uniform" else (4, 1 / 40, 1 / 8)
 
 
 @dataclass(frozen=True)
@@ -53,13 +65,9 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
     def nodes(self, points: Points) -> Nodes:
         return Nodes(points.x / self.scales)
 
-    def _bins(self, nodes: Nodes) -> Bins:
-        """A kernel with corners gains nothing from a high order, and needs narrow cells."""
-        if len(self.scales) == 1:
-            width, order = (1 / 2, 8) if self.kernel == "gaussian" else (1 / 40, 4)
-        else:
-            width, order = (3 / 2, 6) if self.kernel == "gaussian" else (1 / 3, 4)
-        return Bins(nodes, min(width * self.size, np.ptp(nodes.x, axis=0).max() * 1.01), order)
+    def _bins(self, nodes: Nodes, *, coarse: bool = False) -> Bins:
+        order, *widths = _cells(self.kernel, len(self.scales))
+        return Bins(nodes, min(widths[coarse] * self.size, np.ptp(nodes.x, axis=0).max() * 1.01), order)
 
     def build(self, points: Points, nodes: Nodes, refusal: Refusal = SingularError) -> Operator:
         rule = Rule(self.kernel, self.degree, lambda targets: np.full(len(targets), self.size))
@@ -69,11 +77,12 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
         return operator
 
     def trial(self, points: Points, nodes: Nodes) -> Operator | None:
-        return LocalMethod.trial(replace(self, binned=self.binned or len(nodes.x) > EXACT_SEARCH), points, nodes)
+        nodes = self._bins(nodes, coarse=True) if len(nodes.x) > EXACT_SEARCH else nodes
+        return LocalMethod.trial(replace(self, binned=False), points, nodes)
 
     def grid(self, nodes: Nodes) -> Array:
         # A uniform kernel's criterion is a step function, with many local minima.
-        steps = 3 if len(nodes.x) > EXACT_SEARCH else 32 if self.kernel == "uniform" else 8
+        steps = 3 if len(nodes.x) > EXACT_FIT else 32 if self.kernel == "uniform" else 8
         octaves = np.r_[5, 3, 2, np.arange(steps, -50 * steps, -1) / steps]
         return np.linalg.norm(np.ptp(nodes.x, axis=0)) * 2.0**octaves
 
@@ -132,7 +141,9 @@ def kernel_smooth(
         False takes several predictors in their own units, which suits coordinates on a map.
     binned : bool, optional
         Whether crowded rows are gathered into bins, so that time grows only in proportion to their number. The
-        default is to bin more than 5,000 distinct rows. The methods page gives the error.
+        default is to bin more than 5,000 distinct rows, of one predictor or under a Gaussian kernel. The curve
+        then moves by about 1e-8 of its standard error for a Gaussian kernel and one predictor, 0.05 for a uniform
+        kernel, and 0.001 otherwise.
 
     Returns
     -------
@@ -159,6 +170,7 @@ def kernel_smooth(
     check_predictors(points.x, sample.names, degree)
     size, scales = _size_and_scales(bandwidth, check_flag("normalize", normalize), points.x, sample.names)
     if binned is None:
-        binned = len(points.x) > EXACT_FIT and len(Nodes(points.x).x) > EXACT_FIT
+        bins_well = kernel == "gaussian" or len(scales) == 1
+        binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(points.x).x) > EXACT_FIT
     method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion)
     return SmootherResults(sample, method.chosen(points) if criterion else method)

@@ -92,8 +92,10 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
             final = self._linear(points.x, points.weights * robustness, nodes, refusal)
         return Robust(first, final, final if self.surface == "direct" else first, robustness)
 
-    def scale(self, points: Points, operator: Operator) -> float | None:
-        return operator.scale(points) if isinstance(operator, Robust) else None
+    def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
+        if isinstance(operator, Robust):
+            return operator.first, operator.pseudo_values(points.y)
+        return operator, points.y
 
 
 def _trimmed_deviations(x: Array, names: list[str]) -> Array:

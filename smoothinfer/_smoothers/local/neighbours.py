@@ -67,7 +67,7 @@ class Windows(NamedTuple):
     width: Array  # the bandwidth
     reach: Array  # no weight beyond this distance
 
-    def of(self, rows: Array | list[int]) -> Windows:
+    def of(self, rows: Array | slice) -> Windows:
         return Windows(self.width[rows], self.reach[rows])
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from smoothinfer._numerics.operator import Operator
-from smoothinfer._smoothers.method import Points
 from smoothinfer._typing import Array
 
 
@@ -59,10 +58,9 @@ class Robust(Operator):
     def residual_square_trace(self) -> float:
         return self.first.residual_square_trace
 
-    def scale(self, points: Points) -> float:
-        """Return the residual variance of the pseudo-values, which are the fit plus ψ(residual) / mean ψ'."""
-        fitted, root = self.apply(points.y), np.sqrt(self.weights)
-        residuals = points.y - fitted
-        slopes = np.sqrt(self.robustness) * (1 - 5 * _in_cutoffs(root * residuals, root * points.y) ** 2)
-        pseudo = fitted + self.robustness * residuals / slopes.mean()
-        return float(self.weights @ (pseudo - self.first.apply(pseudo)) ** 2 / self.residual_trace)
+    def pseudo_values(self, y: Array) -> Array:
+        """Return the fit plus ψ(residual) / mean ψ', on which least squares behaves as the robust fit does on y."""
+        fitted, root = self.apply(y), np.sqrt(self.weights)
+        residuals = y - fitted
+        slopes = np.sqrt(self.robustness) * (1 - 5 * _in_cutoffs(root * residuals, root * y) ** 2)
+        return fitted + self.robustness * residuals / slopes.mean()

@@ -14,14 +14,18 @@ from smoothinfer._typing import Array
 def run_sums(values: Array, starts: Array, stops: Array) -> Array:
     """Sum ``values[start:stop]`` for each pair.
 
-    A difference of cumulative sums loses the small values that follow large ones. The second term restores what
-    each addition rounded away.
+    A difference of cumulative sums loses the small values that follow large ones, so what each addition rounded
+    away is summed in its turn.
     """
     totals = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, out=totals[1:])
-    lost = np.zeros_like(totals)
-    np.cumsum(values - np.diff(totals, axis=0), axis=0, out=lost[1:])
-    return (totals[stops] - totals[starts]) + (lost[stops] - lost[starts])
+    sums = np.zeros((*starts.shape, *values.shape[1:]))
+    for _ in range(4):
+        np.cumsum(values, axis=0, out=totals[1:])
+        sums += totals[stops] - totals[starts]
+        values = values - np.diff(totals, axis=0)
+        if not values.any():
+            break
+    return sums
 
 
 class RunningMean(Windowed):

@@ -163,7 +163,7 @@ class LocalMethod(Method):
                     scores[size] = score(self.resized(size)._usable(points, nodes))
         best = min(sorted(scores, reverse=True), key=scores.__getitem__)
         method = self.resized(best)
-        if all(value == np.inf for size, value in scores.items() if size < best):
+        if all(value == np.inf for size, value in scores.items() if size < 0.85 * best):
             method._warn_of_gaps(points, nodes)
         return method
 

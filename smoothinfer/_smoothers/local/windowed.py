@@ -73,17 +73,21 @@ class Windowed(Operator):
         radius = (np.linalg.norm(targets - centre, axis=1) + reach).max() * (1 + 1e-9)
         return np.array(self.nodes.tree.query_ball_point(centre, radius, return_sorted=False), np.intp)
 
+    def _block(self, targets: Array, windows: Windows, columns: Array) -> Array:
+        sources, mass = self.nodes.x[columns], self.mass[columns]
+        values = np.empty((len(targets), len(columns)))
+        for part in blocks(len(targets), len(columns), 60_000):  # pieces that stay in the processor's cache
+            kernel = self.rule.weights(targets[part], sources, windows.of(part))
+            values[part] = local_fit(targets[part], sources, mass, kernel, self.rule.degree)
+        if (singular := np.isnan(values[:, 0]) if len(columns) else np.ones(len(targets), bool)).any():
+            raise self.refusal(targets[singular.argmax()] * self.scales)
+        return values
+
     def _blocks(self, targets: Array, windows: Windows) -> Iterator[Block]:
         for group in _groups(targets, windows.reach):
             columns = self._near(targets[group], windows.reach[group])
-            sources, mass = self.nodes.x[columns], self.mass[columns]
-            for part in blocks(len(group), len(columns), 150_000):
-                rows = group[part]
-                kernel = self.rule.weights(targets[rows], sources, windows.of(rows))
-                values = local_fit(targets[rows], sources, mass, kernel, self.rule.degree)
-                if (singular := np.isnan(values[:, 0]) if len(columns) else np.ones(len(rows), bool)).any():
-                    raise self.refusal(targets[rows[singular.argmax()]] * self.scales)
-                yield Block(rows, columns, values)
+            for rows in (group[part] for part in blocks(len(group), len(columns))):
+                yield Block(rows, columns, self._block(targets[rows], windows.of(rows), columns))
 
     def _node_blocks(self) -> Iterable[Block]:
         return self._kept or self._blocks(self.nodes.x, self._node_windows)
