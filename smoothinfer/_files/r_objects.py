@@ -22,6 +22,7 @@ from smoothinfer.errors import OptionError
 _KINDS = {
     "NILVALUE": "NULL",
     "NIL": "NULL",
+    "MISSINGARG": "empty",
     "SYM": "symbol",
     "LIST": "pairlist",
     "LANG": "call",

@@ -49,7 +49,7 @@ def deparse(value: RValue, without: str | None = None) -> str:
     if value.kind in ("logical", "integer", "double", "character"):
         return _constants(value)
     if value.kind != "call":
-        return f"<{value.kind}>" if value else "NULL"
+        return {"NULL": "NULL", "empty": ""}.get(value.kind, f"<{value.kind}>")
     (_, function), *arguments = value.items()
     parts = [f"{quote_name(key)} = {deparse(a)}" if key else deparse(a) for key, a in arguments if key != without]
     name = function.symbol if function.kind == "symbol" else ""
