@@ -88,7 +88,9 @@ class Result(Stored, ABC):
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        from smoothinfer._display.page import result_html
+
+        return result_html(str(self.summary()), self.tidy())
 
 
 def t_quantile(alpha: float, df: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from types import ModuleType
 from typing import Any
@@ -24,6 +25,7 @@ _CONSTANTS = {"T": True, "F": False, "True": True, "False": False, "None": None,
 _CONSTANTS |= {f"contr.{name}": name for name in contrasts.NAMES}
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _FACTOR_MAKERS = ("factor", "as.factor", "ordered", "as.ordered", "C")
+_PACKAGES = re.compile("^(base|stats|splines)::")
 _NOT_FOUND = object()
 
 
@@ -85,6 +87,9 @@ class Evaluator:
 
     def _group(self, node: Node) -> Any:
         return self.raw(node.children[0])
+
+    def _packaged(self, node: Node) -> Any:
+        raise node.error(f"{node.value} is not among the functions of R that formulas offer.")
 
     def _list(self, node: Node) -> list[Any]:
         return [self.value(child) for child in node.children]
@@ -185,18 +190,19 @@ class Evaluator:
             if len(arguments) != 1 or arguments[0].kind != "string":
                 raise node.error('Q() takes one column name in quotes, as in Q("my column").')
             return self._quoted(Node("quoted", arguments[0].value, (), arguments[0].origin))
-        if not (function.is_name and function.value in functions.FUNCTIONS):
+        name = _PACKAGES.sub("", function.value) if function.is_name or function.kind == "packaged" else ""
+        if name not in functions.FUNCTIONS:
             return self.call_python(node, self.function(function))
-        values = [self.argument(function.value, i, argument) for i, argument in enumerate(arguments)]
-        if function.value == "cbind":  # R names the columns after the arguments
-            names = [name or (str(a) if a.is_name else "") for name, a in zip(node.value, arguments, strict=True)]
+        values = [self.argument(name, i, argument) for i, argument in enumerate(arguments)]
+        if name == "cbind":  # R names the columns after the arguments
+            names = [given or (str(a) if a.is_name else "") for given, a in zip(node.value, arguments, strict=True)]
             return functions.cbind(names, values)
         state = self.memory.states.setdefault(str(node), {})
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.
             warnings.filterwarnings("ignore", "All-NaN|Mean of empty|Degrees of freedom", RuntimeWarning)
-            result = functions.call(function.value, state, *_split(node, values))
-        return self.watched(node, values, result) if function.value in functions.NUMERIC else result
+            result = functions.call(name, state, *_split(node, values))
+        return self.watched(node, values, result) if name in functions.NUMERIC else result
 
     def argument(self, function: str, position: int, node: Node) -> Any:
         if function == "C" and position > 0 and node.is_name and node.value in contrasts.NAMES:

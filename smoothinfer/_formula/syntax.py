@@ -24,6 +24,7 @@ _NAME = r"(?:[^\W\d]|\.(?!\d))(?:[\w.]|[^\x00-\xbf\s\u2000-\u2bff])*"
 _TOKEN = re.compile(
     rf"""(?P<space>\s+|\#[^\n]*)
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?L?)
+    |(?P<packaged>{_NAME}::{_NAME})
     |(?P<name>{_NAME})
     |(?P<quoted>`(?:[^`\\]|\\.)+`)
     |(?P<string>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
@@ -54,6 +55,7 @@ class Node:
     string     str
     name       str
     quoted     str (a name in backticks)
+    packaged   str (such as splines::ns)
     group                                     the expression in parentheses
     list                                      the items in square brackets
     prefix     the operator                   its operand
@@ -124,6 +126,7 @@ _WRITERS: dict[str, Any] = {
     "string": lambda value, _: quote_string(value),
     "name": lambda value, _: value if value in _RESERVED or value == "." else quote_name(value),
     "quoted": lambda value, _: quote_name(value),
+    "packaged": lambda value, _: value,
     "group": lambda _, parts: f"({parts[0]})",
     "list": lambda _, parts: f"[{', '.join(parts)}]",
     "prefix": lambda value, parts: value + parts[0],
@@ -232,8 +235,8 @@ class _Parser:
     def atom(self, token: _Token) -> Node:
         if token.kind == "number":
             return Node("number", float(token.text.rstrip("L")), (), token.origin)
-        if token.kind == "name":
-            return Node("name", token.text, (), token.origin)
+        if token.kind in ("name", "packaged"):
+            return Node(token.kind, token.text, (), token.origin)
         if token.kind in ("quoted", "string"):
             return Node(token.kind, _unquote(token.text), (), token.origin)
         if token.text == "(":

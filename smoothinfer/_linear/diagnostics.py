@@ -106,7 +106,7 @@ class Diagnosed:
             Pure error from replicated rows, a known σ², or a difference-based estimate given by its method or
             its result. By default the design decides, and the result says which was used.
         """
-        from smoothinfer._linear.lack_of_fit import lack_of_fit
+        from smoothinfer._linear.lack_of_fit import lack_of_fit  # only this method needs the difference estimators
 
         return lack_of_fit(self._fit, variance)
 

@@ -20,9 +20,10 @@ from smoothinfer._differences.cells import Cells, find_cells
 from smoothinfer._differences.estimator import Estimator, build_estimator
 from smoothinfer._differences.recipe import choose_recipe
 from smoothinfer._differences.spectrum import EXACT_CELLS, spectrum
-from smoothinfer._formula import Factor, ModelFrame, parse
+from smoothinfer._formula import Factor, parse
 from smoothinfer._hypothesis import HypothesisTest
 from smoothinfer._linear.fit import LeastSquares
+from smoothinfer._linear.nesting import check_same_rows
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics.quadratic_forms import upper_tail
 from smoothinfer._typing import Array
@@ -48,7 +49,7 @@ def lack_of_fit(fit: LeastSquares, variance: Any) -> HypothesisTest:
     if fit.is_perfect:
         raise DataError("The fit is essentially perfect, so there is no residual variance to test.")
     if isinstance(variance, DiffVarianceResults):
-        _require_same_rows(fit.design.frame, variance._sample.frame)
+        check_same_rows([fit.design.frame, variance._sample.frame])
         return _against_differences(fit, variance._estimator)
     if variance is not None:
         check_choice("variance", variance, ("pure", *METHODS))
@@ -119,17 +120,6 @@ def _positive(variance: float, fit: LeastSquares) -> float:
 def _in_order(fit: LeastSquares, cells: Cells, values: Array) -> Array:
     """Sort values on the active rows as the cells are sorted."""
     return values[cells.order if isinstance(fit.active, slice) else np.searchsorted(fit.active, cells.order)]
-
-
-def _require_same_rows(ours: ModelFrame, theirs: ModelFrame) -> None:
-    weights = [np.ones(len(frame)) if frame.weights is None else frame.weights for frame in (ours, theirs)]
-    pairs = {"rows or responses": (ours.response, theirs.response), "weights": weights}
-    for name, (first, second) in pairs.items():
-        if len(first) != len(second) or not np.allclose(first, second, rtol=1e-12, atol=0):
-            raise DataError(
-                f"variance= was estimated with other {name} than the fit. Use the same data, subset and weights, "
-                "or pass its .scale as a known variance."
-            )
 
 
 def _predictors(fit: LeastSquares) -> _Predictors:

@@ -133,5 +133,5 @@ def test_a_perfect_fit_is_refused(formula, message):
 @pytest.mark.parametrize(("options", "message"), [({"subset": "speed > 4"}, "rows"), ({"weights": "speed"}, "weights")])
 def test_an_estimate_from_other_data_is_refused(options, message):
     data = table("cars")
-    with pytest.raises(si.DataError, match=f"other {message}"):
+    with pytest.raises(si.DataError, match=f"different {message}"):
         si.lm("dist ~ speed", data).lack_of_fit(si.diff_variance("dist ~ speed", data, **options))

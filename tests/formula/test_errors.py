@@ -41,6 +41,7 @@ def test_the_place_is_underlined():
         ("mpg wt", {}, r"\^"),
         ("~ wt", {}, "needs a response"),
         ("mpg ~ wt + (1 | cyl)", {}, "lmer"),
+        ("mpg ~ rms::rcs(wt)", {}, "rms::rcs is not among"),
         ("mpg ~ wt + 2", {}, "I()"),
         ("mpg ~ lgo(wt)", {}, "Did you mean 'log'"),
         ("mpg ~ " + "(" * 500 + "wt" + ")" * 500, {}, "nest"),

@@ -52,7 +52,7 @@ cases <- c(
     "mpg ~ poly(wt, 3)", "mpg ~ poly(hp, degree = 2, raw = TRUE)", "mpg ~ poly(wt, 1)", "mpg ~ poly(wt, hp, degree = 2)",
     "mpg ~ poly(wt, 2):poly(hp, 2)", "mpg ~ ns(wt, 3)", "mpg ~ ns(hp, df = 1)", "mpg ~ ns(hp, knots = c(100, 180))",
     "mpg ~ 0 + ns(wt, df = 4, intercept = TRUE)", "mpg ~ ns(wt, knots = 3, Boundary.knots = c(2, 5))",
-    "mpg ~ bs(wt)", "mpg ~ bs(wt, df = 5)", "mpg ~ bs(hp, knots = c(100, 180), degree = 1)",
+    "mpg ~ splines::bs(wt) + stats::poly(hp, 2)", "mpg ~ bs(wt, df = 5)", "mpg ~ bs(hp, knots = c(100, 180), degree = 1)",
     "mpg ~ bs(wt, df = 5, degree = 2, Boundary.knots = c(1, 6))", "mpg ~ pmax(wt - 3, 0) + cbind(hp, disp)",
     "mpg ~ wt + I(2 * wt) + hp + I(wt - hp)", "mpg ~ 0 + I(am == 1) + wt", "mpg > 20 ~ wt", "mpg ~ wt - 1 + 1"),
   each("airquality", "Ozone ~ .", "Ozone ~ . - Solar.R", "Ozone ~ scale(Solar.R) + poly(Temp, 2)",
