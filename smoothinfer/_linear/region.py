@@ -43,7 +43,7 @@ class Range(NamedTuple):
 
 def _range_of(operator: Operator, probes: Probes) -> Range:
     size = probes.size
-    limit = min(size, _MAX_RANK, max(20_000_000 // size, 16))
+    limit = min(size, int(np.clip(np.sqrt(400_000_000 / size), 16, _MAX_RANK)))  # the work is size × limit²
     width = limit if limit == size else min(32, limit)
     while True:
         basis = np.eye(size) if width == size else orthonormal(in_blocks(operator.whitened, probes.draw(width)))

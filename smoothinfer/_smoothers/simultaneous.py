@@ -1,7 +1,7 @@
 """The multiple of the standard error that covers many points at once: a quantile of the largest |t|.
 
 The standardised errors at the points are C^½ z, for their correlation matrix C. Only the direction of z is simulated.
-Its length, and the estimate of σ, are integrated out through the F distribution (Genz and Bretz 2009, section 4.2.1).
+Its length, and the estimate of σ, are integrated out through the F distribution (the spherical-radial method).
 The draws are seeded, so a band is the same on every call.
 """
 
