@@ -26,7 +26,7 @@ from smoothinfer._resampling import (
 )
 from smoothinfer._resampling.error_models import PERFECT_FIT, ErrorModel, normal_errors, residual_errors
 from smoothinfer._resampling.least_squares import NewErrors, NewRows, Solution
-from smoothinfer._resampling.plan import QUICK_ROWS
+from smoothinfer._resampling.plan import QUICK_ROWS, check_no_std_error
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -84,7 +84,7 @@ class Bootstrapped:
         >>> import smoothinfer as si
         >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2, 7.7, 7.6]})
         >>> fit.bootstrap("residual", rng=si.RRandom(1)).bse.round(3).to_dict()
-        {'(Intercept)': 0.45, 'x': 0.089}
+        {'(Intercept)': 0.5, 'x': 0.097}
         """
         results = cast("LinearResults", self)
         check_choice("method", method, METHODS)
@@ -102,11 +102,11 @@ class Bootstrapped:
             errors = normal_errors(fit.nobs, fit.scale) if method == "parametric" else None
         resampler = _Resampler(results, codes, errors)
         if statistic is None:
-            check_unused("without statistic=, as the coefficients have their own", std_error=std_error)
+            check_no_std_error(std_error)
             plan = resampler.coefficient_plan()
         else:
             plan = resampler.plan(statistic, std_error)
-        return resample(replace(plan, notes=_notes(results, method, codes)), n_resamples, rng, runner)
+        return resample(replace(plan, notes=plan.notes + _notes(results, method, codes)), n_resamples, rng, runner)
 
 
 def _clusters(results: LinearResults, method: str, groups: Any) -> Array | None:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused
+from smoothinfer._numerics.operator import FULL_LEVERAGE
 from smoothinfer._resampling.draws import MULTIPLIERS, Draws, Indices, Multipliers, Normals
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
-FULL_LEVERAGE = 1 - 1e-10
 PERFECT_FIT = "The fit is essentially perfect, so the replicates differ by rounding error and mean nothing."
 
 

@@ -17,10 +17,11 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics.operator import FULL_LEVERAGE
 from smoothinfer._numerics.qr import ALIAS_TOLERANCE, QR, factorise
 from smoothinfer._resampling.draws import Counts, Draws
 from smoothinfer._resampling.engine import BATCH_CELLS, Scheme
-from smoothinfer._resampling.error_models import FULL_LEVERAGE, ErrorModel
+from smoothinfer._resampling.error_models import ErrorModel
 from smoothinfer._resampling.streams import batch_length
 from smoothinfer._typing import Array
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_unused, count
+from smoothinfer._checks import check_unused, count, listing
 from smoothinfer._resampling.draws import Draws, Indices
 from smoothinfer._resampling.engine import Runner, Scheme
 from smoothinfer._resampling.statistic import Refits, Statistic
@@ -63,25 +63,34 @@ def refit_plan(
     the fits' ``params`` and ``bse`` are used, and `df` gives the model's own intervals. `jackknife` is the number
     of rows or clusters, and a function that refits on those whose positions it is given.
     """
-    if statistic is None:
-        check_unused("without statistic=, as the coefficients have their own", std_error=std_error)
+    if is_default := statistic is None:
+        check_no_std_error(std_error)
         statistic, std_error = attrgetter("params"), attrgetter("bse")
-    else:
-        df = None
     estimate = Statistic.of("statistic", statistic, original)
-    params = estimate.original
-    statistics, std_errors = (estimate,), None
+    params, statistics = estimate.original, [estimate]
     if std_error is not None:
-        spread = _matched(Statistic.of("std_error", std_error, original), params)
-        statistics, std_errors = (estimate, spread), spread.original.to_numpy()  # type: ignore[assignment]
-    influence = None
-    if jackknife is not None:
-        units, leave_out = jackknife
-        scheme = Refits(Indices(units), leave_out, (estimate,), "the jackknife, without row or cluster {} (from 0)")
-        influence = Deferred(
-            lambda runner, _: params.to_numpy() - runner.run(scheme, LeaveOneOut(units)), units <= QUICK_ROWS
-        )
-    return Plan(title, params, Refits(draws, refit, statistics), std_errors, df, influence)
+        statistics.append(_matched(Statistic.of("std_error", std_error, original), params))
+    undefined = params.index[params.isna().to_numpy()]
+    note = f"statistic is not finite for {listing(undefined)} on the original data, so its figures are NaN."
+    return Plan(
+        title,
+        params,
+        Refits(draws, refit, statistics),
+        std_errors=None if std_error is None else statistics[1].original.to_numpy(),
+        df=df if is_default else None,
+        influence=None if jackknife is None else _jackknife(estimate, *jackknife),
+        notes=(note,) if len(undefined) and not is_default else (),
+    )
+
+
+def check_no_std_error(std_error: Any) -> None:
+    check_unused("without statistic=, as the coefficients have their own", std_error=std_error)
+
+
+def _jackknife(estimate: Statistic, units: int, refit: Callable[[Array], Any]) -> Deferred:
+    scheme = Refits(Indices(units), refit, [estimate], "the jackknife, without row or cluster {} (counting from 0)")
+    values = estimate.original.to_numpy()
+    return Deferred(lambda runner, _: values - runner.run(scheme, LeaveOneOut(units)), units <= QUICK_ROWS)
 
 
 def _matched(spread: Statistic, params: pd.Series) -> Statistic:

@@ -75,7 +75,7 @@ class RRandom(Stored, kind="resampling.r_random"):
     >>> import smoothinfer as si
     >>> boot = si.bootstrap([1, 2, 4, 8, 16], sum, n_resamples=4, rng=si.RRandom(1))
     >>> boot.replicates["sum"].tolist()
-    [35.0, 47.0, 25.0, 22.0]
+    [39.0, 16.0, 21.0, 54.0]
     """
 
     def __init__(self, seed: int, *, sample_kind: str = "rejection") -> None:

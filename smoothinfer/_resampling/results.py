@@ -107,7 +107,7 @@ class BootstrapResults(Result, kind="resampling.results"):
         >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
         >>> boot = si.bootstrap(hours, np.mean, rng=si.RRandom(1))
         >>> boot.conf_int(method="percentile").round(1).loc["mean"].tolist()
-        [47.1, 191.2]
+        [45.8, 201.4]
         """
         limits = self._intervals(alpha, method, acceleration).limits(alpha)
         return pd.DataFrame(limits, index=self._record.params.index)

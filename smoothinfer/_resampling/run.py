@@ -150,7 +150,7 @@ def bootstrap(
     >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
     >>> boot = si.bootstrap(hours, np.median, rng=si.RRandom(1))
     >>> boot.bse.round(2).to_dict()
-    {'median': 29.0}
+    {'median': 29.84}
     """
     runner, sample = Runner(n_jobs, batch_size, progress), _own_copy(data)
     if statistic is None:

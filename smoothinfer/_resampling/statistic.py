@@ -35,7 +35,7 @@ class Statistic:
         if labels is None:
             name = getattr(function, "__name__", "<lambda>").replace("<lambda>", argument)
             labels = pd.Index([name] if len(values) == 1 else [f"{name}[{i}]" for i in range(len(values))])
-        return cls(argument, function, pd.Series(values, index=labels))
+        return cls(argument, function, pd.Series(np.where(np.isfinite(values), values, np.nan), index=labels))
 
     def __call__(self, resample: Any, place: str) -> Array:
         values, labels = _call(self.argument, self.function, resample, place)
@@ -84,7 +84,7 @@ class Refits(Scheme):
 
     source: Draws
     refit: Callable[[Array], Any]  # None marks a failure
-    statistics: tuple[Statistic, ...]
+    statistics: list[Statistic]
     place: str = "resample {} (counting from 0)"
 
     @property

@@ -90,10 +90,8 @@ class Bootstrapped:
         results = cast("SmootherResults", self)
         check_choice("method", method, ("wild", "residual"))
         runner, operator, y = Runner(n_jobs, batch_size, progress), results._operator, results._points.y
-        if new is None:
-            curve, points = results.fittedvalues, None if len(y) == len(results._sample.y) else results._sample.x
-        else:
-            curve, points = results.predict(new), results._sample.at(new)[0]
+        curve = results.predict(new)
+        points = None if new is None and len(curve) == len(y) else results._locate(new)[0]
         if len(curve) * check_integer("n_resamples", n_resamples, 2) > _MOST_CELLS:
             raise OptionError(
                 f"{n_resamples:,} replicates at {len(curve):,} points would be more than {_MOST_CELLS:,} numbers. "
