@@ -40,9 +40,7 @@ def saved(monkeypatch):
 def test_lm_has_r_names_numbers_and_predictions(saved, name):
     fit = pickle.loads(pickle.dumps(saved(name)))
     assert fit.r_comparison["agrees"].all()
-    assert [term.replace("splines::", "") for term in fit.params.index] == [
-        term.replace("splines::", "") for term in CASES[name]["names"]
-    ]
+    assert list(fit.params.index) == CASES[name]["names"]
     assert_close(fit.params, CASES[name]["params"])
     assert_close(fit.predict(new()), CASES[name]["predicted"])
     assert_close(fit.predict(fit.augment()), fit.fittedvalues)

@@ -7,7 +7,6 @@ from those values, and no call in the file plays any part in the fit.
 from __future__ import annotations
 
 import copy
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -75,8 +74,7 @@ class SavedFrame(ModelFrame, kind="bridge.frame"):
 
 def variable_name(text: str) -> str:
     """Keep R's name for a variable if a formula can read it, and otherwise put it in backticks."""
-    plain = re.sub(r"\b(base|stats|splines)::", "", text)
-    return text if parsed(text) else plain if parsed(plain) else quote_name(text)
+    return text if parsed(text) else quote_name(text)
 
 
 def short_text(expression: RValue) -> str | None:
