@@ -66,6 +66,7 @@ def _add_file_options(report: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1250")
     add("--skip", metavar="N", type=_lines, help="how many lines stand above the header, or which to omit: [5,9]")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
+    add("--row-names", action=argparse.BooleanOptionalAction, help="whether the first column labels the rows")
     add("--na", metavar="WORD", action="append", help="a further word for a missing value; may be repeated")
     add("--text", metavar="COLUMN", action="append", help="a column to keep as text; may be repeated")
     add("--sheet", type=lambda text: int(text) if text.isdecimal() else text, help="by name, or counted from 1")

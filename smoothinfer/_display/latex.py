@@ -9,14 +9,15 @@ from smoothinfer._display.document import Table, one_line
 
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}  # after \\, these would be its arguments
+    | {character: f"{{{character}}}" for character in "[]"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "`": r"\textasciigrave{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "²": r"\textsuperscript{2}", "≤": r"$\le$"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "²": r"\textsuperscript{2}"}
 )
 
 
 def _escaped(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", one_line(text).translate(_ESCAPES))
+    """Braces keep a bracket or a star from being read as an argument of the line break before it."""
+    return re.sub(r"-(?=-)|^ *\*", r"{\g<0>}", one_line(text).translate(_ESCAPES))
 
 
 def _row(cells: Sequence[str], labels: int) -> str:

@@ -25,7 +25,7 @@ WIDTH = 88
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> list[str]:
     """Wrap at spaces, but keep 'p = 0.01' on one line."""
-    glued = re.sub(" ([=<≤]) ", lambda match: f"\0{match[1]}\0", one_line(text))
+    glued = re.sub(" ([=<]) ", lambda match: f"\0{match[1]}\0", one_line(text))
     wrapper = textwrap.TextWrapper(WIDTH, first, rest, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\0", " ") for line in wrapper.wrap(glued)]
 

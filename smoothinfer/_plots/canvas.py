@@ -57,13 +57,12 @@ def legend(ax: Any) -> None:
               handlelength=1.4, columnspacing=1.1)  # fmt: skip
 
 
-def _new_figure(panels: Sequence[Panel], make: Callable[..., Any]) -> Any:
+def _new_figure(panels: Sequence[Panel], make: Callable[..., Any], zoom: float = 1) -> Any:
     if isinstance(panels, Square):
         columns = math.isqrt(len(panels))
         size = (max(WIDTH, 1.5 * columns),) * 2
     else:
         columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
-        zoom = 1.3 if len(panels) == 1 and make.__name__ == "figure" else 1
         size = (zoom * WIDTH * columns, zoom * max(panel.height for panel in panels) * math.ceil(len(panels) / columns))
     figure = make(figsize=size, layout="constrained")
     grid = figure.add_gridspec(math.ceil(len(panels) / columns), columns)
@@ -79,7 +78,7 @@ def draw(panels: Sequence[Panel], ax: Any) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        return _new_figure(panels, pyplot.figure)
+        return _new_figure(panels, pyplot.figure, zoom=1.3 if len(panels) == 1 else 1)
     from matplotlib.axes import Axes
 
     axes = list(np.ravel(np.array(ax, dtype=object)))

@@ -16,6 +16,7 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
+import pandas as pd
 
 from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
@@ -138,18 +139,17 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
         "seed": draft.rng if draft.is_random else None,
         "versions": versions,
     }
-    facts = {
-        "Formula": None if frame is None else frame.formula,
-        "Weights": values["weights"],
-        "Subset": values["subset"],
-        "Covariance": values["covariance"],
-        "Rows used": nobs and f"{nobs:,}",
-        "Rows dropped": nobs
-        and (f"{len(dropped):,} with missing values: {listing(dropped, 20)}" if len(dropped) else "none"),
-        "Alpha": f"{draft.alpha:g}",
-        "Seed": draft.rng if draft.is_random else "none, as nothing was drawn at random",
-        "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
-    }
+    facts = {name.capitalize(): values[name] for name in ("weights", "subset", "covariance")}
+    seed = "none, as nothing was drawn at random"
+    if frame is None:
+        seed = "the one given to the bootstrap, which its result does not keep"
+    else:
+        gaps = f"{len(dropped):,} with missing values: {listing(dropped, 20)}" if len(dropped) else "none"
+        facts = {"Formula": frame.formula, **facts, "Rows used": f"{nobs:,}", "Rows dropped": gaps}
+        if frame.data.index.equals(pd.RangeIndex(len(frame.data))):
+            facts["Row labels"] = "positions in the data, counted from 0"
+    facts |= {"Alpha": f"{draft.alpha:g}", "Seed": draft.rng if draft.is_random else seed}
+    facts["Versions"] = ", ".join(f"{name} {version}" for name, version in versions.items())
     return values, Facts({name: str(text) for name, text in facts.items() if text is not None})
 
 

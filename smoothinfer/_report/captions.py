@@ -34,7 +34,7 @@ CAPTIONS = {
     "curve": (
         "The data and the curve",
         "A pointwise band holds at one x at a time, and a simultaneous band at all together. Neither allows for "
-        "bias from smoothing.",
+        "bias from smoothing or from a wrong form.",
     ),
     "kernel": (
         "Effective kernels",

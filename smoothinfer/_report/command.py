@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import io
 import os
 import re
 import shlex
@@ -27,11 +28,12 @@ _MODELS = {
     "gls": ("gls", ("correlation", "variance", "method", "cluster")),
     "lmer": ("lmer", ("method",)),
 }
-_FILE_FLAGS = ("sep", "decimal", "encoding", "skip", "header", "na", "text", "sheet", "name")
+_FILE_FLAGS = ("sep", "decimal", "encoding", "skip", "header", "row_names", "na", "text", "sheet", "name")
 _STRING = r"""'[^']*'|"[^"]*\""""
 _ARGUMENT = re.compile(
-    rf"(?<![\w(=.])(?<!, )(?P<name>{'|'.join(_FILE_FLAGS)}|weights|subset|df|span|degree|bandwidth|k|n_resamples)="
-    rf"(?P<value>{_STRING}|\[[^\]]*\]|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|(?![\w]))"
+    r"\w\([^()]*\)|\n    .*"  # a call, or a quoted line of the formula, stays as it is
+    rf"|\b(?P<name>{'|'.join(_FILE_FLAGS)}|weights|subset|df|span|degree|bandwidth|k|n_resamples)="
+    rf"(?P<value>{_STRING}|\[[^\]]*\]|True|False|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|(?!\w))"
 )
 
 
@@ -39,7 +41,9 @@ def with_flags(message: str) -> str:
     """Turn the advice ``skip=2`` into ``--skip 2``."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match["name"].removeprefix("n_"), match["value"]
+        if match["name"] is None:
+            return match[0]
+        name, value = match["name"].removeprefix("n_").replace("_", "-"), match["value"]
         if value in ("", "True", "False"):
             return f"--{'no-' * (value == 'False')}{name}"
         words = [text[1:-1] for text in re.findall(_STRING, value)] or [value.replace(" ", "")]
@@ -119,12 +123,11 @@ def _format(arguments: argparse.Namespace) -> str:
 def _print(text: str, chosen: str) -> None:
     if sys.stdout is None:
         raise FileError("Standard output is closed. Give a file with --output.")
-    # A page declares UTF-8. Text follows the terminal, which may lack some characters.
-    encoding = "utf-8" if chosen != "text" else sys.stdout.encoding
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A page declares UTF-8. Text follows the terminal, which may lack some characters.
+        sys.stdout.reconfigure(encoding=sys.stdout.encoding if chosen == "text" else "utf-8", errors="backslashreplace")
     try:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(f"{text}\n".encode(encoding, "backslashreplace"))
-        sys.stdout.flush()
+        print(text, flush=True)
     except BrokenPipeError:
         raise
     except OSError as error:

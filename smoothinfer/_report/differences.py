@@ -16,7 +16,7 @@ from smoothinfer._report.describe import p_text, quoted
 from smoothinfer._report.draft import Draft
 
 _SPAN = 0.3
-_WINDOWS = 20  # about how many separate looks a running window of that span gives, by simulation under equal variances
+_WINDOWS = 10  # for Bonferroni's rule, as the windows overlap. The tests simulate the rate of false alarms.
 
 
 def _variance(fit: Any, alpha: float) -> Finding:

@@ -13,7 +13,7 @@ from smoothinfer._report.describe import quoted
 from smoothinfer._report.draft import Draft
 from smoothinfer.errors import DataError
 
-# A case resample costs about rows × (25 + columns²) operations. This many take a few seconds for 999 resamples.
+# A case resample costs about rows × (100 + columns²) operations. This many take a few seconds for 999 resamples.
 _QUICK_WORK = 2e7
 
 
@@ -27,7 +27,7 @@ def resamples(draft: Draft, is_quick: bool, default: int = 999) -> int:
 
 
 def is_quick(fit: Any) -> bool:
-    return bool(fit.nobs * (25 + len(fit.params) ** 2) <= _QUICK_WORK)
+    return bool(fit.nobs * (100 + len(fit.params) ** 2) <= _QUICK_WORK)
 
 
 def add_bootstrap(draft: Draft, fit: Any, method: str, size: int, columns: dict[str, pd.DataFrame]) -> str:

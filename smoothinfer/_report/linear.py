@@ -47,6 +47,9 @@ def _against_spline(draft: Draft, fit: LinearResults) -> tuple[HypothesisTest, s
     how = f"fixed at {df}, which needs no bootstrap" if df else "chosen by GCV"
     note = f"The spline has {spline.edf:.4g} effective df, {how}. {method_text(test)}"
     draft.tests("spline_test", "F test of the line against a smoothing spline", {"Line against spline": test}, note)
+    with draft.step("lack_of_fit", "The test for lack of fit"):
+        misfit = line.lack_of_fit()
+        draft.tests("lack_of_fit", "Lack of fit", {"Line against noise": misfit}, method_text(misfit))
     owner = call("smooth_spline", frame, more=f"df={df}" if df else "")
     draft.plot(spline, "curve", owner=owner, line=True, **draft.level)
     return test, owner
@@ -111,6 +114,11 @@ def _variance(draft: Draft, fit: LinearResults) -> Finding:
 def linear_report(draft: Draft, fit: LinearResults) -> str:
     frame, residuals = fit._fit.design.frame, cache(partial(residuals_of, fit))
     refit, spline = partial(call, "lm", frame), None
+    if fit.cov_type in ("cluster", "HAC"):
+        draft.cautions.append(
+            f"The fit has {fit.cov_type} errors. Apart from the added squares, the checks take its rows as "
+            "independent, so their p-values may be too small."
+        )
     is_uneven = draft.check("variance", lambda: _variance(draft, fit)).status == "found"
     with draft.step("spline", "The comparison with a spline"):
         spline = _against_spline(draft, fit)

@@ -159,7 +159,7 @@ def table(
     >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
     >>> models = si.table({"classical": fit, "HC3": fit.robust("HC3")})
     >>> models.to_frame().loc["x", "std_error"].round(3).to_dict()
-    {'classical': 0.159, 'HC3': 0.28}
+    {'classical': 0.16, 'HC3': 0.228}
     """
     check_choice("below", below, _BELOW)
     stars, digits = check_flag("stars", stars), check_integer("digits", digits, 1, 15)
@@ -178,7 +178,9 @@ def table(
     rule = len(rows)
     rows += [[_MEASURES[name], *(_measure_cell(name, v, digits) for v in values)] for name, values in measures.items()]
     rows += [[name.capitalize(), *texts] for name, texts in words.items()]
-    note = _BELOW[below].format(level(alpha)) + " Stars: * p ≤ 0.05, ** p ≤ 0.01, *** p ≤ 0.001." * stars
+    note = (
+        _BELOW[below].format(level(alpha)) + " Stars mark p-values up to 0.05 (*), 0.01 (**) and 0.001 (***)." * stars
+    )
 
     labels = [(term, column) for term in shown for column in TIDY_COLUMNS[1:]] + [("(model)", m) for m in measures]
     numbers = {

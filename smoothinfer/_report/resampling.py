@@ -59,7 +59,9 @@ def _symmetry(boot: BootstrapResults) -> Finding:
 def _failures(boot: BootstrapResults) -> Finding:
     evidence = f"{boot.n_failed:,} of {count(boot.n_resamples, 'resample')} did not give every estimate."
     if not boot.n_failed:
-        return Finding("failures", "not_detected", "No resample failed.", evidence)
+        return Finding(
+            "failures", "not_detected", "No resample failed.", f"All {boot.n_resamples:,} gave every estimate."
+        )
     advice = "The rest may not be typical. A wild or residual bootstrap of a model keeps every level. See which failed:"
     return Finding("failures", "found", "Some resamples failed.", evidence, advice, "fit.augment()")
 
