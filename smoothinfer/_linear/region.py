@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 # Dividing by a smaller singular value than this would let rounding error decide what the region contains.
 _SMALLEST = 1e-6
 _MAX_RANK = 512
+MAX_CELLS = 250_000_000  # in an array that the user asks for: 2 GB
 
 
 class Range(NamedTuple):
@@ -171,12 +172,13 @@ class ConfidenceRegion(Stored, kind="linear.region"):
             One row for each curve, and one column for each row used.
         """
         rows, operator, active = len(self._centre), self._operator, self._fit._active
-        size = check_integer("size", size, 1, max(250_000_000 // rows, 1))
+        size = check_integer("size", size, 1, max(MAX_CELLS // rows, 1))
         if (chance := special.chdtr(self.rank, self.critical_value)) < 1e-3:
             raise OptionError(f"At alpha={self._alpha:g} the region accepts too few draws. Use an alpha below 0.5.")
         generator, ranks = _generator(rng), np.argsort(self._fit._order())
         curves, done = np.tile(self._centre, (size, 1)), 0
-        others = None if isinstance(active, slice) else self._fit._locate(None)[0][~active]
+        idle = np.delete(np.arange(rows), active)  # rows of zero weight
+        points = self._fit._locate(None)[0][idle]
         while done < size:
             width = next(blocks(int((size - done) / chance) + 1, rows)).stop
             z = generator.standard_normal((width, len(ranks))).T[ranks]
@@ -184,8 +186,8 @@ class ConfidenceRegion(Stored, kind="linear.region"):
             if z.size:
                 errors, part = z * np.sqrt(self._scale / operator.weights)[:, None], slice(done, done + z.shape[1])
                 curves[part, active] += operator.apply(errors).T
-                if others is not None:
-                    curves[part, ~active] += operator.predict(others, errors).T  # type: ignore[operator]
+                if len(idle):
+                    curves[part, idle] += operator.predict(points, errors).T
                 done = part.stop
         return curves
 

@@ -12,14 +12,12 @@ import pandas as pd
 from smoothinfer._checks import check_alpha, listing, rows_named, warn
 from smoothinfer._formula import ModelFrame, parse
 from smoothinfer._linear.fit import LeastSquares
-from smoothinfer._linear.region import ConfidenceRegion
+from smoothinfer._linear.region import MAX_CELLS, ConfidenceRegion
 from smoothinfer._numerics.blocks import blocks
 from smoothinfer._numerics.operator import FULL_LEVERAGE, Operator
 from smoothinfer._numerics.spectrum import Probes
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError, OptionError
-
-MAX_CELLS = 250_000_000  # 2 GB
 
 
 class Smoothing:

@@ -100,6 +100,7 @@ def _read_matrix(given: Any, size: int) -> Array | tuple[Array, Array, Array]:
     try:
         if np.iscomplexobj(given):
             raise TypeError
+        matrix: Any
         matrix = sparse.csr_array(given, dtype=float, copy=True) if sparse.issparse(given) else np.array(given, float)
     except (TypeError, ValueError):
         raise DataError("S must be a dense or sparse matrix of real numbers.") from None

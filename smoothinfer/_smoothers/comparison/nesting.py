@@ -52,7 +52,11 @@ def _precedes(first: Fit, second: Fit) -> bool:
 
 def by_size(fits: list[Fit]) -> list[Fit]:
     """Sort from the simplest fit, and keep the given order where either could be the null."""
-    return sorted(fits, key=cmp_to_key(lambda first, second: _precedes(second, first) - _precedes(first, second)))
+
+    def compare(first: Fit, second: Fit) -> int:
+        return _precedes(second, first) - _precedes(first, second)
+
+    return sorted(fits, key=cmp_to_key(compare))
 
 
 def _target(fit: Fit) -> Array:
