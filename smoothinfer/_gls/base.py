@@ -51,6 +51,10 @@ class Outcome(Stored, kind="gls.outcome"):
             warn(note, ConvergenceWarning)
 
 
+def _robust_covariance(kind: str) -> property:
+    return property(lambda result: result.get_robustcov_results(kind).cov_params().to_numpy())
+
+
 class LikelihoodResults(CoefficientResults):
     """A subclass sets the attributes below and `_fit`, whose whitener is the estimated covariance."""
 
@@ -160,6 +164,8 @@ class LikelihoodResults(CoefficientResults):
         """
         plan = bootstrap_plan(self, method, statistic, std_error, groups)
         return resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress))
+
+    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_robust_covariance(f"HC{k}") for k in range(4))
 
     def compare_lr_test(self, *args: Any, **options: Any) -> NoReturn:
         """Refuse, because statsmodels' comparisons do not count the parameters of the covariance."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -52,7 +51,7 @@ class Covariance:
     """
 
     def __init__(
-        self, request: Request, plain: LeastSquares, original: Self | None = None, copies: Array | None = None
+        self, request: Request, plain: LeastSquares, original: Covariance | None = None, copies: Array | None = None
     ) -> None:
         self.request, self.plain = request, plain
         correlation = request.correlation
@@ -62,7 +61,7 @@ class Covariance:
         self.group = group if copies is None else within(copies, group)
         self.family = correlation_family(correlation, plain, self.group)
         met = np.argsort(self.group, kind="stable")
-        self.variances: Variances = Variances(request.variance, plain, met, original and original.variances)
+        self.variances: Variances = Variances(request.variance, plain, met, original.variances if original else None)
         held = np.full(len(self.family.names), bool(correlation and correlation._fixed))
         self.loose = ~np.append(held, self.variances.held)
         self.names = [*self.family.names, *self.variances.names]

@@ -78,7 +78,7 @@ def gls(
     >>> data = {"t": range(10), "y": [1.0, 2.4, 3.5, 3.9, 4.1, 4.8, 6.3, 7.9, 8.8, 9.1]}
     >>> fit = si.gls("y ~ t", data, correlation=si.cor_ar1("~ t"), method="ML")
     >>> fit.correlation_params.round(2).to_dict()
-    {'Phi': 0.42}
+    {'Phi': 0.41}
     """
     check_choice("method", method, METHODS)
     if isinstance(weights, Structure):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from string import ascii_uppercase
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,11 @@ class VarianceFunction:
     Strata are numbered as they are met along `order`, as in nlme. A resample keeps the numbers of its original.
     """
 
-    def __init__(self, structure: Structure, fit: LeastSquares, order: Array, original: Self | None) -> None:
+    labels: pd.Index
+
+    def __init__(
+        self, structure: Structure, fit: LeastSquares, order: Array, original: VarianceFunction | None
+    ) -> None:
         self.structure, self.frame = structure, fit.design.frame
         self.is_ratio = structure._function == "var_ident"
         self.covariates, self.groups = structure._covariates, structure._parts.groups
@@ -121,9 +125,11 @@ def _log_size(node: Node, value: Any, index: pd.Index) -> Array:
 class Variances:
     """The product of variance functions. Several are told apart by the letters A, B and so on, as in nlme."""
 
-    def __init__(self, structures: Sequence[Structure], fit: LeastSquares, order: Array, original: Self | None) -> None:
+    def __init__(
+        self, structures: Sequence[Structure], fit: LeastSquares, order: Array, original: Variances | None
+    ) -> None:
         self.functions: list[VarianceFunction] = [
-            VarianceFunction(structure, fit, order, original and original.functions[i])
+            VarianceFunction(structure, fit, order, original.functions[i] if original else None)
             for i, structure in enumerate(structures)
         ]
         prefixes = [f"{letter}." for letter in ascii_uppercase] if len(structures) > 1 else [""]

@@ -20,6 +20,11 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
+def _block_triangle(columns: Array, block: Array) -> Array:
+    """Put the triangular QR factor of each block of columns on the diagonal."""
+    return linalg.block_diag(*(np.linalg.qr(columns[:, block == k], mode="r") for k in np.unique(block)))
+
+
 class RandomDesign:
     """The random terms on the active rows of the least squares fit `plain`.
 
@@ -39,8 +44,9 @@ class RandomDesign:
                 f"The random effect of {listing(lost)} cannot be identified, because the other random effects "
                 "determine its column. Leave it out. A second term needs '0 +', as in '(1 | g) + (0 + x | g)'."
             )
-        parts = [np.linalg.qr(triangle[:, self.block == k], mode="r") for k in range(len(blocks))]
-        self.to_user = linalg.solve_triangular(linalg.block_diag(*parts), np.eye(len(triangle)) * np.sqrt(len(z)))
+        self.to_user = linalg.solve_triangular(
+            _block_triangle(triangle, self.block), np.eye(len(triangle)) * np.sqrt(len(z))
+        )
         self.bases = GroupBases.of(group, z @ self.to_user)
 
     def matrix(self, new: pd.DataFrame | None = None) -> Array:
@@ -80,10 +86,9 @@ class Deviance:
 
     def around(self, factor: Array) -> Self:
         """Measure Λ in units of a given factor, widened by the noise in a group's own estimates."""
-        size, block = len(factor), self.random.block
-        widened = np.vstack([factor.T, np.eye(size) * np.sqrt(len(self.random.labels) / self.rows) / 2])
+        widened = np.vstack([factor.T, np.eye(len(factor)) * np.sqrt(len(self.random.labels) / self.rows) / 2])
         other = copy(self)
-        other.unit = linalg.block_diag(*(np.linalg.qr(widened[:, block == k], mode="r").T for k in np.unique(block)))
+        other.unit = _block_triangle(widened, self.random.block).T
         return other
 
     def factor(self, point: Array) -> Array:

@@ -13,7 +13,7 @@ _SINGULAR = 1e-4  # lme4's tolerance. Here it applies to standard columns, so un
 
 
 def estimate(deviance: Deviance, group_name: str) -> tuple[Array, Outcome]:
-    """Return a lower triangular factor of Σ / σ² on the standard columns."""
+    """Return a factor of Σ / σ² on the user's columns."""
     deviance.check_identified(group_name)
     random, deviance = deviance.random, deviance.around(deviance.rough_factor())
     start = deviance.point(deviance.unit)
@@ -30,4 +30,4 @@ def estimate(deviance: Deviance, group_name: str) -> tuple[Array, Outcome]:
     factor[np.abs(factor) < 1e-7] = 0
     is_singular = np.linalg.svd(factor, compute_uv=False)[-1] < _SINGULAR
     edges = [f"({' + '.join(random.names)} | {group_name})".replace("(Intercept)", "1")] if is_singular else []
-    return factor, Outcome(minimum.converged, edges, minimum.is_flat)
+    return random.to_user @ factor, Outcome(minimum.converged, edges, minimum.is_flat)

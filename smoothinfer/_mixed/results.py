@@ -35,9 +35,10 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
 
     _intercept_tests = ()
 
-    def __init__(self, deviance: Deviance, factor: Array, outcome: Outcome) -> None:
+    def __init__(self, deviance: Deviance, user_factor: Array, outcome: Outcome) -> None:
         self._deviance, self._random, self._method, self._outcome = deviance, deviance.random, deviance.method, outcome
-        self._plain, self._whitener = self._random.plain, self._random.whitener(factor)
+        self._plain, self._user_factor = self._random.plain, user_factor
+        self._whitener = self._random.whitener(np.tril(np.linalg.solve(self._random.to_user, user_factor)))
         self._fit = LeastSquares(self._plain.design, self._whitener)
         self._parts = read_mixed(self.formula)
         check_same_rank(self._plain, self._fit)
@@ -50,8 +51,7 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
     def _restore(cls, state: dict[str, Any]) -> Self:
         plain, frame = LeastSquares(state["design"]), state["design"].frame
         random = RandomDesign(plain, state["blocks"], *grouping(frame, read_mixed(frame.formula).groups, plain.active))
-        factor = np.tril(np.linalg.solve(random.to_user, state["factor"]))
-        return cls(Deviance(random, state["method"]), factor, state["outcome"])
+        return cls(Deviance(random, state["method"]), state["factor"], state["outcome"])
 
     def _clusters(self, groups: Any) -> Array:
         codes = self._random.group if groups is None else one_clustering(self._fit, groups)
@@ -70,10 +70,6 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
     @property
     def _label(self) -> str:
         return self.formula
-
-    @property
-    def _user_factor(self) -> Array:
-        return self._random.to_user @ self._whitener.factor
 
     @property
     def _n_parameters(self) -> int:

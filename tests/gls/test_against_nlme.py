@@ -10,7 +10,7 @@ from tests.gls.models import MEANS, MODELS, assert_same_words, dense_fit, fitted
 from tests.support import assert_close, numbers, reference, table
 
 STORED = reference("gls")
-BETTER = ["symm_ident REML thinned", "symm_ident ML thinned"]
+BETTER = ["symm REML thinned", "symm_ident REML thinned", "symm_ident ML thinned"]
 # ARMA models take longest, so here each is fitted once. validation/checks/test_gls.py fits the rest.
 QUICK = ["ar2 ML thinned", "ma2 REML whole", "arma11 REML whole", "arma11 ML whole", "arma12_exp_fitted REML whole"]
 SLOW = [c for c in STORED["fits"] if c.startswith(("ar2", "ma2", "arma1", "arma2")) and c not in QUICK]

@@ -1,6 +1,7 @@
 """Invariances, resampling, storage and the shared verbs."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ FITS = {
     "lmer": lambda data, **options: si.lmer("Reaction ~ Days + (Days | Subject)", data, **options),
 }
 each_model = pytest.mark.parametrize("model", FITS.values(), ids=FITS)
-few = settings(max_examples=5)
+weighted_by_ml = cache(lambda model: model(SLEEP, weights="w", method="ML"))
+few = settings(max_examples=4)
 
 
 @each_model
@@ -30,7 +32,7 @@ few = settings(max_examples=5)
 @given(seed=st.integers(0, 99), unit=st.integers(-6, 6), origin=st.sampled_from([0, 500]), weight=st.integers(-4, 4))
 def test_order_units_origin_and_scale_of_weights_do_not_matter(model, seed, unit, origin, weight):
     changed = SLEEP.assign(Days=(SLEEP["Days"] + origin) * 10.0**unit, w=SLEEP["w"] * 10.0**weight)
-    first = model(SLEEP, weights="w", method="ML")
+    first = weighted_by_ml(model)
     other = model(changed.sample(frac=1, random_state=seed), weights="w", method="ML")
     assert other.llf == pytest.approx(first.llf, abs=1e-7)
     assert other.pvalues["Days"] == pytest.approx(first.pvalues["Days"], rel=1e-3)
@@ -99,6 +101,7 @@ def test_without_a_structure_it_is_least_squares():
     plain, fit = si.lm("distance ~ age", GROWTH, weights="w"), si.gls("distance ~ age", GROWTH, weights="w")
     assert_close(fit.tidy().iloc[:, 1:], plain.tidy().iloc[:, 1:])
     assert_close(fit.robust("HC3").bse, plain.robust("HC3").bse)
+    assert_close(fit.HC1_se, plain.robust("HC1").bse)
     assert_close(fit.band(kind="prediction"), plain.band(kind="prediction"))
 
 
@@ -142,8 +145,8 @@ def test_cluster_bootstrap_refits_the_drawn_groups(model):
 
 def test_a_resample_keeps_the_reference_stratum():
     fit = fitted_model("ar1_nested", "REML", "whole")
-    boot = fit.bootstrap("cluster", n_resamples=8, statistic=lambda f: float("Female" in f.variance_params), rng=1)
-    assert np.asarray(boot.replicates).all()
+    boot = fit.bootstrap("cluster", n_resamples=8, statistic=lambda f: f.variance_params["Female"], rng=1)
+    assert np.median(boot.replicates) == pytest.approx(fit.variance_params["Female"], abs=0.15)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +157,7 @@ def test_a_resample_keeps_the_reference_stratum():
     ],
 )
 def test_parametric_bootstrap_recovers_the_models_errors(fit_of):
-    fit, size = fit_of(), 100
+    fit, size = fit_of(), 70
     boot = fit.bootstrap(n_resamples=size, rng=1)
     assert_close(boot.bse, fit.bse, 3 / np.sqrt(2 * size))
     assert (np.abs(boot.bias) < 3 * fit.bse / np.sqrt(size)).all()

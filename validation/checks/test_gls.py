@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -11,11 +12,11 @@ from tests.gls.test_against_nlme import SLOW, assert_agrees
 
 
 @pytest.mark.parametrize("case", SLOW)
-def test_arma(case):
+def test_arma(case: str) -> None:
     assert_agrees(case)
 
 
-def test_nlme_refits_every_structure_as_we_spell_it(tmp_path):
+def test_nlme_refits_every_structure_as_we_spell_it(tmp_path: Path) -> None:
     fits = {name: fitted_model(name, "REML", "thinned") for name in MODELS}
     lines = ["library(nlme)", "found <- list()"]
     for name, fit in fits.items():
