@@ -50,7 +50,7 @@ def test_a_gaussian_kernel_does_not_underflow_far_from_the_data():
 
 def test_a_huge_bandwidth_gives_the_global_polynomial():
     x, y, _ = sample(40)
-    fit = si.kernel_smooth(x=x, y=y, bandwidth=1e30, degree=2)
+    fit = si.kernel_smooth(x=x, y=y, bandwidth=1e300, degree=2)
     assert_close(fit.fittedvalues, np.polyval(np.polyfit(x[:, 0], y, 2), x[:, 0]))
 
 
@@ -64,6 +64,14 @@ def test_binning_stays_near_the_definition(predictors, bandwidth, kernel, tolera
     fit = check_kernel(x, y, weights, bandwidth, 1, kernel, tolerance, binned=True)
     assert len(fit._operator.mass) < 300
     assert_close(fit.predict(x), fit.fittedvalues, 1e-10)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_bins_shrink_where_two_predictors_are_nearly_collinear(degree):
+    x, y, _ = sample(700, 2)
+    x[:, 1] = x[:, 0] + 0.01 * x[:, 1]
+    exact, binned = (si.kernel_smooth(x=x, y=y, bandwidth=0.6, degree=degree, binned=flag) for flag in (False, True))
+    assert_close(binned.fittedvalues, exact.fittedvalues, atol=0.01 * exact.band()["se"].min())
 
 
 def test_many_rows_are_binned_and_say_so():

@@ -105,6 +105,7 @@ X = np.arange(12.0)
         (si.kernel_smooth, {"kernel": "box"}, "'uniform'"),
         (si.knn_smooth, {"k": 13}, "from 1 to 12"),
         (si.knn_smooth, {"criterion": "reml"}, "'loocv', 'gcv'"),
+        (si.knn_smooth, {"x": 1e-200 * X}, "Change its units"),
         (si.knn_smooth, {"x": 0 * X}, "1 distinct value"),
     ],
 )

@@ -15,8 +15,7 @@ from scipy import sparse
 from smoothinfer._checks import listing
 from smoothinfer._numerics.operator import LowRank, Operator
 from smoothinfer._smoothers.local.neighbours import Rule
-from smoothinfer._smoothers.local.polynomial import orthogonal_fit
-from smoothinfer._smoothers.local.windowed import Refusal
+from smoothinfer._smoothers.local.polynomial import SingularError, orthogonal_fit
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -60,7 +59,7 @@ def hermite_basis(vertices: Array, points: Array) -> sparse.csr_array:
     return sparse.csr_array((values.ravel(), columns.ravel(), 4 * np.arange(len(x) + 1)), (len(x), 2 * len(vertices)))
 
 
-def vertex_fits(x: Array, weights: Array, vertices: Array, rule: Rule, refusal: Refusal) -> sparse.csr_array:
+def vertex_fits(x: Array, weights: Array, vertices: Array, rule: Rule) -> sparse.csr_array:
     """Return the weight that the value and the slope at each vertex, in turn, give to each row of `x`."""
     order = np.argsort(x[:, 0])
     x, weights, targets = x[order], weights[order], vertices[:, None]
@@ -72,7 +71,7 @@ def vertex_fits(x: Array, weights: Array, vertices: Array, rule: Rule, refusal: 
         kernel = rule.weights(targets[[j]], x[run], windows.of(slice(j, j + 1)))
         fit = orthogonal_fit(targets[[j]], x[run], weights[run], kernel, rule.degree)
         if not fit.size or np.isnan(fit).any():
-            raise refusal(targets[j])
+            raise SingularError(targets[j])
         values[ends[2 * j] : ends[2 * j + 2]] = (fit * weights[run]).ravel()
         columns[ends[2 * j] : ends[2 * j + 2]] = np.tile(order[run], 2)
     return sparse.csr_array((values, columns, ends), (2 * len(vertices), len(x)))

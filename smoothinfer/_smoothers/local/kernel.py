@@ -13,9 +13,9 @@ from smoothinfer._formula import build_sample
 from smoothinfer._numerics.operator import Operator
 from smoothinfer._smoothers.local.neighbours import KERNELS, Rule
 from smoothinfer._smoothers.local.nodes import Bins, Nodes
-from smoothinfer._smoothers.local.polynomial import SingularError
+from smoothinfer._smoothers.local.polynomial import SingularError, local_fit
 from smoothinfer._smoothers.local.search import LocalMethod, check_criterion, check_predictors, round_numbers
-from smoothinfer._smoothers.local.windowed import Refusal, Windowed
+from smoothinfer._smoothers.local.windowed import Windowed
 from smoothinfer._smoothers.method import Points
 from smoothinfer._smoothers.results import SmootherResults, active_points
 from smoothinfer._typing import Array
@@ -46,6 +46,7 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
     kernel: str
     binned: bool
     criterion: str | None
+    coarse: bool = False  # whether the bins are those of a search
 
     parameter: ClassVar[str] = "bandwidth"
 
@@ -65,20 +66,40 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
     def nodes(self, points: Points) -> Nodes:
         return Nodes(points.x / self.scales)
 
-    def _bins(self, nodes: Nodes, *, coarse: bool = False) -> Bins:
-        order, *widths = _cells(self.kernel, len(self.scales))
-        return Bins(nodes, min(widths[coarse] * self.size, np.ptp(nodes.x, axis=0).max() * 1.01), order)
+    def _on_bins(self, weights: Array, nodes: Nodes, rule: Rule) -> Windowed:
+        """Halve the bins until they are sound. Bins that are small enough hold no crowd, and give the exact fit.
 
-    def build(self, points: Points, nodes: Nodes, refusal: Refusal = SingularError) -> Operator:
+        Nodes stand in badly for rows that lie close to a line or curve across their cell. Their masses then take
+        both signs and nearly cancel, and can even make a neighbourhood look singular.
+        """
+        order, *widths = _cells(self.kernel, len(self.scales))
+        width = min(widths[self.coarse] * self.size, np.ptp(nodes.x, axis=0).max() * 1.01)
+        while True:
+            bins = Bins(nodes, width, order)
+            try:
+                operator = Windowed(bins, weights, rule, self.scales)
+                if operator.is_sound:
+                    return operator
+            except SingularError as error:
+                target = error.point[None] / self.scales
+                kernel = rule.weights(target, nodes.x, rule.windows(target))
+                exact = local_fit(target, nodes.x, nodes.spread.T @ weights, kernel, self.degree)
+                if len(bins.x) == len(nodes.x) or np.isnan(exact).any():
+                    raise
+            width /= 2
+
+    def build(self, points: Points, nodes: Nodes) -> Operator:
         rule = Rule(self.kernel, self.degree, lambda targets: np.full(len(targets), self.size))
-        operator = Windowed(self._bins(nodes) if self.binned else nodes, points.weights, rule, self.scales, refusal)
+        if self.binned:
+            operator = self._on_bins(points.weights, nodes, rule)
+        else:
+            operator = Windowed(nodes, points.weights, rule, self.scales)
         if operator.trace > len(points.y) * (1 - 1e-9):  # the curve would only repeat the data
-            raise refusal(points.x.min(axis=0))
+            raise SingularError(nodes.x[0] * self.scales)
         return operator
 
     def trial(self, points: Points, nodes: Nodes) -> Operator | None:
-        nodes = self._bins(nodes, coarse=True) if len(nodes.x) > EXACT_SEARCH else nodes
-        return LocalMethod.trial(replace(self, binned=False), points, nodes)
+        return LocalMethod.trial(replace(self, binned=len(nodes.x) > EXACT_SEARCH, coarse=True), points, nodes)
 
     def grid(self, nodes: Nodes) -> Array:
         # A uniform kernel's criterion is a step function, with many local minima.

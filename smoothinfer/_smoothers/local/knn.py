@@ -14,10 +14,9 @@ from smoothinfer._numerics.blocks import blocks
 from smoothinfer._numerics.operator import Operator
 from smoothinfer._smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._smoothers.local.nodes import Nodes
-from smoothinfer._smoothers.local.polynomial import SingularError
 from smoothinfer._smoothers.local.running_mean import RunningMean
 from smoothinfer._smoothers.local.search import LocalMethod, check_criterion, check_predictors, rounding_floor
-from smoothinfer._smoothers.local.windowed import Refusal, Windowed
+from smoothinfer._smoothers.local.windowed import Windowed
 from smoothinfer._smoothers.method import Points
 from smoothinfer._smoothers.results import SmootherResults, active_points
 from smoothinfer._typing import Array
@@ -48,9 +47,9 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
     def nodes(self, points: Points) -> Nodes:
         return Nodes(points.x / self.scales)
 
-    def build(self, points: Points, nodes: Nodes, refusal: Refusal = SingularError) -> Operator:
+    def build(self, points: Points, nodes: Nodes) -> Operator:
         rule = Rule("uniform", 0, Ranks(points.x / self.scales, min(self.k, len(points.x))))
-        return (RunningMean if len(self.scales) == 1 else Windowed)(nodes, points.weights, rule, self.scales, refusal)
+        return (RunningMean if len(self.scales) == 1 else Windowed)(nodes, points.weights, rule, self.scales)
 
     def grid(self, nodes: Nodes) -> Array:
         size = nodes.spread.shape[0]

@@ -14,10 +14,9 @@ from smoothinfer._numerics.operator import Operator
 from smoothinfer._smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
 from smoothinfer._smoothers.local.neighbours import Ranks, Rule
 from smoothinfer._smoothers.local.nodes import Nodes
-from smoothinfer._smoothers.local.polynomial import SingularError
 from smoothinfer._smoothers.local.robust import Robust, robustness_weights
 from smoothinfer._smoothers.local.search import LocalMethod, check_predictors, round_numbers
-from smoothinfer._smoothers.local.windowed import Refusal, Windowed
+from smoothinfer._smoothers.local.windowed import Windowed
 from smoothinfer._smoothers.method import Points
 from smoothinfer._smoothers.results import SmootherResults, active_points
 from smoothinfer._typing import Array
@@ -66,21 +65,21 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
         return 2.0 ** (np.arange(4, -25, -1) / 4)
 
     def wider(self, nodes: Nodes, point: Array) -> list[float]:
-        return round_numbers(max(self.span, 1 / nodes.spread.shape[0]), 10)
+        return round_numbers(max(self.span, 0.009), 10)  # a smaller span is slow to try
 
-    def _linear(self, x: Array, weights: Array, nodes: Nodes, refusal: Refusal) -> Operator:
+    def _linear(self, x: Array, weights: Array, nodes: Nodes) -> Operator:
         rows = np.vstack([x, self.idle_x]) / self.scales
         ranks = Ranks(rows, max(math.floor(len(rows) * min(self.span, 1) + 1e-5), 1))
         # R's help page has the p-th root of a span above 1, but its results have the square root for any p.
         stretch = math.sqrt(max(self.span, 1))
         rule = Rule("tricube", self.degree, lambda targets: stretch * ranks(targets))
         if self.surface == "direct":
-            return Windowed(nodes, weights, rule, self.scales, refusal)
+            return Windowed(nodes, weights, rule, self.scales)
         vertices = tree_vertices(ranks.x[:, 0], math.floor(len(rows) * (self.span * CELL)))
-        return interpolated(x, weights, vertices, vertex_fits(x, weights, vertices, rule, refusal))
+        return interpolated(x, weights, vertices, vertex_fits(x, weights, vertices, rule))
 
-    def build(self, points: Points, nodes: Nodes, refusal: Refusal = SingularError) -> Operator:
-        first = final = self._linear(points.x, points.weights, nodes, refusal)
+    def build(self, points: Points, nodes: Nodes) -> Operator:
+        first = final = self._linear(points.x, points.weights, nodes)
         if self.iterations == 1:
             return first
         y = np.r_[points.y, self.idle_y]
@@ -89,7 +88,7 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
             if len(self.idle_y):
                 fitted = np.r_[fitted, final.predict(self.idle_x, points.y)]
             robustness = robustness_weights(y - fitted, y)[: len(points.y)]
-            final = self._linear(points.x, points.weights * robustness, nodes, refusal)
+            final = self._linear(points.x, points.weights * robustness, nodes)
         return Robust(first, final, final if self.surface == "direct" else first, robustness)
 
     def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:

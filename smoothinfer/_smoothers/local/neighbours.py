@@ -15,6 +15,7 @@ from smoothinfer._numerics.blocks import blocks
 from smoothinfer._typing import Array
 
 GAUSSIAN_REACH = 10.0  # in standard deviations, where the weight is 2e-22
+LARGEST = 1e100  # distances are squared, and must not overflow
 
 
 def _cube(values: Array) -> Array:
@@ -84,7 +85,7 @@ class Rule:
 
         A Gaussian kernel reaches further from a target whose `nearest` source is far away.
         """
-        width = self.bandwidth(targets)
+        width = np.minimum(self.bandwidth(targets), LARGEST**1.25)
         if self.kernel == "gaussian":
             return Windows(width, np.hypot(nearest, GAUSSIAN_REACH * width))
         margin = slack(targets, width)

@@ -49,8 +49,9 @@ class RunningMean(Windowed):
         numbers = np.arange(len(starts))
         return np.searchsorted(stops, numbers, "right"), np.searchsorted(starts, numbers, "right")
 
-    def _survey(self) -> tuple[Array, Array]:
-        return self._node_runs[2], self._node_runs[2]
+    def _survey(self) -> tuple[Array, Array, Array]:
+        heights = self._node_runs[2]
+        return heights, heights, heights
 
     def _product(self, values: Array, targets: Array | None = None, power: int = 1) -> Array:
         starts, stops, heights = self._node_runs if targets is None else self._runs(targets)

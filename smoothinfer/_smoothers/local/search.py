@@ -12,9 +12,11 @@ import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused, count, warn
 from smoothinfer._numerics.operator import Operator
+from smoothinfer._smoothers.local.neighbours import LARGEST
 from smoothinfer._smoothers.local.nodes import Nodes
 from smoothinfer._smoothers.local.polynomial import SingularError
-from smoothinfer._smoothers.local.windowed import Refusal
+from smoothinfer._smoothers.local.robust import Robust
+from smoothinfer._smoothers.local.windowed import Windowed
 from smoothinfer._smoothers.method import Method, Points
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError
@@ -39,6 +41,8 @@ def check_predictors(x: Array, names: list[str], degree: int) -> None:
         if len(np.unique(column[:100])) < needed and (found := len(np.unique(column))) < needed:
             remedy = f"Use degree={found - 1}." if found > 1 else "Leave it out."
             raise DataError(f"{name} has {count(found, 'distinct value')}, and this smoother needs {needed}. {remedy}")
+        if not 1 / LARGEST < np.ptp(column) < LARGEST:
+            raise DataError(f"{name} has a range of {np.ptp(column):g}, too extreme to square. Change its units.")
 
 
 def round_numbers(low: float, high: float) -> list[float]:
@@ -62,7 +66,8 @@ class LocalMethod(Method):
         """Return the distinct scaled rows, which are the same at every size."""
 
     @abstractmethod
-    def build(self, points: Points, nodes: Nodes, refusal: Refusal = SingularError) -> Operator: ...
+    def build(self, points: Points, nodes: Nodes) -> Operator:
+        """Return the operator, or raise SingularError."""
 
     @abstractmethod
     def grid(self, nodes: Nodes) -> Array:
@@ -80,7 +85,14 @@ class LocalMethod(Method):
             return None
 
     def operator(self, points: Points) -> Operator:
-        return self.build(points, self.nodes(points), partial(self._refusal, points))
+        try:
+            operator = self.build(points, self.nodes(points))
+        except SingularError as error:
+            raise self._refusal(points, error.point) from None
+        final = operator.final if isinstance(operator, Robust) else operator
+        if isinstance(final, Windowed):
+            final.refusal = partial(self._refusal, points)
+        return operator
 
     def _refusal(self, points: Points, point: Array) -> DataError:
         nodes, probes = self.nodes(points), point[None]
@@ -92,10 +104,13 @@ class LocalMethod(Method):
 
         def works(size: float) -> bool:
             operator = self.resized(size).trial(points, nodes)
+            if operator is None or operator.trace > 0.99 * len(points.y):
+                return False
             try:
-                return operator is not None and bool(np.isfinite(operator.predict(probes, points.y)).all())
+                operator.predict(probes, points.y)
             except SingularError:
                 return False
+            return True
 
         sizes = self.wider(nodes, point)
         found = bisect_left(sizes, True, key=works)
@@ -141,6 +156,8 @@ class LocalMethod(Method):
 
     def chosen(self, points: Points) -> Self:
         """Score the whole grid, then look more and more closely around its lowest local minima."""
+        order = np.argsort(points.x[:, 0])  # sorted rows are read from memory in order, which is much quicker
+        points = Points(*(values[order] for values in points))
         nodes, y, floor = self.nodes(points), points.y[:, None], rounding_floor(points.y)
 
         def score(operator: Operator | None) -> float:

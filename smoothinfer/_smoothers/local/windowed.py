@@ -9,21 +9,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smoothinfer._numerics.blocks import blocks, by_row
 from smoothinfer._numerics.operator import Operator
-from smoothinfer._smoothers.local.neighbours import Rule, Windows
+from smoothinfer._smoothers.local.neighbours import LARGEST, Rule, Windows
 from smoothinfer._smoothers.local.nodes import Nodes
 from smoothinfer._smoothers.local.polynomial import SingularError, local_fit
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
 
 KEPT_CELLS = 32_000_000
 PROBES = 64
-
-Refusal = Callable[[Array], Exception]
+CANCELLATION = 10
 
 
 class Block(NamedTuple):
@@ -49,13 +49,12 @@ def _groups(targets: Array, reach: Array) -> Iterator[Array]:
 class Windowed(Operator):
     """`nodes` and `rule` work on the predictors divided by `scales`. `refusal` makes the error for a singular point."""
 
-    def __init__(
-        self, nodes: Nodes, weights: Array, rule: Rule, scales: tuple[float, ...], refusal: Refusal = SingularError
-    ) -> None:
-        self.nodes, self.weights, self.rule, self.scales, self.refusal = nodes, weights, rule, scales, refusal
+    def __init__(self, nodes: Nodes, weights: Array, rule: Rule, scales: tuple[float, ...]) -> None:
+        self.nodes, self.weights, self.rule, self.scales = nodes, weights, rule, scales
+        self.refusal: Callable[[Array], Exception] = SingularError
         self.mass = nodes.spread.T @ weights
         self._kept: list[Block] | None = None
-        self._own, self._squares = self._survey()
+        self._own, self._squares, self._gross_squares = self._survey()
 
     def _windows(self, targets: Array) -> Windows:
         return self.rule.windows(targets, self.nodes.tree.query(targets)[0] if self.rule.kernel == "gaussian" else 0.0)
@@ -92,21 +91,27 @@ class Windowed(Operator):
     def _node_blocks(self) -> Iterable[Block]:
         return self._kept or self._blocks(self.nodes.x, self._node_windows)
 
-    def _survey(self) -> tuple[Array, Array]:
-        """Return the diagonals of C and of C M C', and keep the blocks if there is room."""
-        own, squares = np.empty((2, len(self.mass)))
+    def _survey(self) -> tuple[Array, Array, Array]:
+        """Return the diagonals of C, C M C' and C |M| C', and keep the blocks if there is room."""
+        own, squares = np.empty(len(self.mass)), np.empty((len(self.mass), 2))
+        masses = np.column_stack([self.mass, np.abs(self.mass)])
         position, kept, cells = np.empty(len(self.mass), np.intp), [], 0
         for block in self._node_blocks():
             rows, columns, values = block
             position[columns] = np.arange(len(columns))
             own[rows] = values[np.arange(len(rows)), position[rows]]
-            squares[rows] = np.square(values) @ self.mass[columns]
+            squares[rows] = np.square(values) @ masses[columns]
             cells += values.size
             kept.append(block)
             if cells > KEPT_CELLS:
                 kept.clear()
         self._kept = kept
-        return own, squares
+        return own, squares[:, 0], squares[:, 1]
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the negative masses of binned nodes cancel only a modest part of each variance."""
+        return bool((self._gross_squares <= CANCELLATION * self._squares).all())
 
     def _product(self, values: Array, targets: Array | None = None, power: int = 1) -> Array:
         """Return C values, at the nodes or at other targets, with each element of C raised to `power`."""
@@ -131,6 +136,11 @@ class Windowed(Operator):
     def transpose(self, v: Array) -> Array:
         return by_row(self.weights, v) * (self.nodes.spread @ self._transposed(self.nodes.spread.T @ v))
 
+    def _place(self, points: Array) -> tuple[Array, Any]:
+        if (largest := np.abs(points).max()) > LARGEST**1.25:
+            raise DataError(f"new holds a value of size {largest:g}, which is too far from the data for a local fit.")
+        return self.nodes.place(points / self.scales)
+
     def _rows(self, targets: Array) -> Array:
         dense = np.zeros((len(targets), len(self.mass)))
         for rows, columns, values in self._blocks(targets, self._windows(targets)):
@@ -143,20 +153,20 @@ class Windowed(Operator):
         return np.hstack([self._product((self._rows(targets[part]) * factors).T, targets) for part in parts])
 
     def kernels(self, points: Array) -> Array:
-        targets, spread = self.nodes.place(points / self.scales)
+        targets, spread = self._place(points)
         return (self.nodes.spread @ (spread @ self._rows(targets)).T).T * self.weights
 
     def predict(self, points: Array, y: Array) -> Array:
-        targets, spread = self.nodes.place(points / self.scales)
+        targets, spread = self._place(points)
         return spread @ self._product(self._gathered(y), targets)
 
     def variance(self, points: Array, noise: Array) -> Array:
-        targets, spread = self.nodes.place(points / self.scales)
+        targets, spread = self._place(points)
         # Binning can take a variance that is all but zero below it.
         return np.maximum(spread @ self._product(self._gathered(self.weights * noise), targets, power=2), 0)
 
     def covariance(self, points: Array, noise: Array) -> Array:
-        targets, spread = self.nodes.place(points / self.scales)
+        targets, spread = self._place(points)
         return spread @ (spread @ self._gram(targets, self._gathered(self.weights * noise))).T
 
     @cached_property
