@@ -46,7 +46,7 @@ def _by_criterion(criterion: str, family: Family, y: Array, knots: int | str | N
     lam, is_roughest = Search(family, criterion, y[:, None]).choose()
     edf = family.trace(lam)
     start = f"{criterion.upper()} chose {edf:.1f} df"
-    if is_roughest and edf >= 0.95 * len(y):
+    if edf >= 0.95 * len(y):
         remedy = "give df" if criterion == "reml" else "give df or try criterion='reml'"
         warn(f"{start}, so the spline passes almost through every point. If y has noise, {remedy}.", ConvergenceWarning)
     elif knots is None and (is_roughest or edf >= 0.95 * family.rank) and _has_room(family, edf):
@@ -99,6 +99,11 @@ def smooth_spline(
     -------
     SmootherResults
         With the settings ``lam``, ``spar`` and ``n_knots`` as attributes.
+
+    Notes
+    -----
+    A criterion often has several minima. This function takes the lowest, and R's search may stop in another one or at
+    the end of its range. To get R's curve in that case, pass the ``spar`` or ``lambda`` that R reports.
 
     Examples
     --------

@@ -74,7 +74,7 @@ class Search:
         self._family, self._criterion, self._refitting = family, criterion, refitting
         weights, x = family.axis.weights, family.axis.x
         self._size, self._mean_weight = len(weights), float(weights.mean())
-        # Sums of squares below this are rounding. Without it, noise would choose the fit to an exact line.
+        # Sums of squares below this are rounding, which would otherwise choose the fit to an exact line.
         self._floor = 1e-28 * (weights @ responses**2) + np.finfo(float).tiny
         # Every spline fits a line exactly, so taking the line out changes no residual and keeps their digits.
         for column in (np.ones(self._size), x - np.average(x, weights=weights)):
@@ -121,6 +121,9 @@ class Search:
             last += _STRIDE
         return range(min(first, last - 2 * _STRIDE), last + 1, _STRIDE)
 
+    def _around(self, centre: int) -> list[_Visit]:
+        return [self.visit(place) for place in range(centre - _STRIDE, centre + _STRIDE + 1)]
+
     def _minima(self) -> tuple[Array, Array]:
         """Return the centre of the nine points that hold each response's lowest score, and its place among them."""
         places = self.coarse_places
@@ -134,7 +137,7 @@ class Search:
         for row in np.flatnonzero(hopeful.any(axis=1)):
             centre = min(max(places[row], places[1]), places[-2])
             columns = np.flatnonzero(hopeful[row])
-            offset, height = _least(np.array([self.visit(centre + node).log_score[columns] for node in _NODES]))
+            offset, height = _least(np.array([visit.log_score[columns] for visit in self._around(centre)]))
             wins = height < best[columns]
             best[columns[wins]], centres[columns[wins]], offsets[columns[wins]] = height[wins], centre, offset[wins]
         return centres, offsets
@@ -150,7 +153,7 @@ class Search:
         found = np.empty((3, len(centres)))
         for centre in np.unique(centres):
             columns = np.flatnonzero(centres == centre)
-            visits = [self.visit(centre + node) for node in _NODES]
+            visits = self._around(centre)
             values = np.array([np.broadcast_arrays(v.rss[columns], v.trace, v.residual_trace) for v in visits])
             lagrange = polynomial.polyval(offsets[columns], _FIT)
             logs = np.log(np.maximum(values, np.finfo(float).tiny))
