@@ -163,7 +163,7 @@ def kernel_smooth(
     binned : bool, optional
         Whether crowded rows are gathered into bins, so that time grows only in proportion to their number. The
         default is to bin more than 5,000 distinct rows, of one predictor or under a Gaussian kernel. The curve
-        then moves by about 1e-8 of its standard error for a Gaussian kernel and one predictor, 0.05 for a uniform
+        then moves by about 1e-8 of its standard error for a Gaussian kernel and one predictor, 0.02 for a uniform
         kernel, and 0.001 otherwise.
 
     Returns

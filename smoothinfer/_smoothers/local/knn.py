@@ -63,7 +63,7 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
         if len(self.scales) == 1 and len(points.x) > EVERY_K:
             return super().chosen(points)
         scores = np.maximum(self._every_score(points), rounding_floor(points.y))
-        return self.resized(len(scores) - scores[::-1].argmin())
+        return self.resized(len(scores) - int(scores[::-1].argmin()))
 
     def _every_score(self, points: Points) -> Array:
         """Return the criterion at k = 1, ..., n, from running means along each row's neighbours."""
