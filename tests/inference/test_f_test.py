@@ -117,7 +117,7 @@ def test_a_chosen_parameter_gets_the_bootstrap_in_any_row_order(smoother):
     assert tests[0].pvalue == tests[1].pvalue
 
 
-@pytest.mark.filterwarnings("ignore:GCV chose the roughest")
+@pytest.mark.filterwarnings("ignore::smoothinfer.errors.ConvergenceWarning")
 def test_p_values_of_a_chosen_spline_are_uniform_under_a_line_and_small_under_a_curve():
     rng, x, pvalues = np.random.default_rng(0), np.linspace(0, 1, 30), []
     for bend in [0] * 50 + [3] * 3:
