@@ -61,13 +61,12 @@ def stars(p_value: float) -> str:
 
 def coefficient_lines(tidy: pd.DataFrame, df: Array | None = None) -> list[str]:
     """Lay out a tidy frame as R's table of coefficients. `df` adds a column of degrees of freedom."""
-    pairs = tidy[["estimate", "std_error"]].to_numpy().ravel("F")
-    sizes = np.abs(pairs[np.isfinite(pairs) & (pairs != 0)])
+    together = {"Estimate": tidy["estimate"], "Std. Error": tidy["std_error"]} | ({} if df is None else {"df": df})
+    values = np.concatenate(list(together.values()))
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     decimals = max(1, 3 - math.floor(math.log10(sizes.min()))) if len(sizes) else 3
-    both = format_column(round(float(value), decimals) for value in pairs)
-    columns = {"Estimate": both[: len(tidy)], "Std. Error": both[len(tidy) :]}
-    if df is not None:
-        columns["df"] = format_column(np.round(df, 2), 6)
+    texts = format_column(round(float(value), decimals) for value in values)
+    columns = {head: texts[i * len(tidy) : (i + 1) * len(tidy)] for i, head in enumerate(together)}
     columns["t value"] = format_column(tidy["statistic"].round(3))
     columns["Pr(>|t|)"] = format_p_values(tidy["p_value"])
     marks = ["", *map(stars, tidy["p_value"])]

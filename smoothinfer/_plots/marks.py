@@ -90,21 +90,32 @@ def largest(values: Array, number: int) -> Array:
     return known[np.argsort(-values[known], kind="stable")][:number]
 
 
+def _room(taken: list[tuple[float, float, float]], across: float, height: float, length: float) -> tuple[int, float]:
+    """Find and take the nearest free place for a label: its side of the point, and its height."""
+    inwards, step = -1 if across > 0.6 else 1, 0.013 if height < 0.25 else -0.013
+    while True:
+        for side in (inwards, -inwards) if length < across < 1 - length else (inwards,):
+            low, high = sorted((across + side * 0.005, across + side * length))
+            if not any(low < end and begin < high and abs(height - other) < 0.05 for begin, end, other in taken):
+                taken.append((low, high, height))
+                return side, height
+        height += step
+
+
 def label_rows(ax: Any, x: Array, y: Array, index: pd.Index, rows: Array) -> None:
-    """Name the points at these positions. A label moves aside from the other named points and their labels."""
+    """Name the points at these positions. A label that has to move aside gets a line to its point."""
     ax.plot(x[rows], y[rows], "o", color="black", markersize=3.5, markeredgewidth=0)
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
     places = list(zip((x[rows] - left) / (right - left), (y[rows] - bottom) / (top - bottom), strict=True))
     taken = [(across, across, height) for across, height in places]  # two ends and a height, as shares of the panel
     for row, (across, start) in zip(rows, places, strict=True):
-        text, side, height = literal(index[row], 24), -1 if across > 0.6 else 1, start
-        low, high = sorted(across + side * np.array([0.005, 0.02 * (len(text) + 1)]))
-        while any(low < end and begin < high and abs(height - other) < 0.05 for begin, end, other in taken):
-            height += 0.013 if start < 0.25 else -0.013
-        taken.append((low, high, height))
-        offset, anchor = (4 * side, 190 * (height - start)), "left" if side > 0 else "right"
-        note = ax.annotate(text, (x[row], y[row]), offset, textcoords="offset points", ha=anchor, va="center", size=8)
-        note.set(in_layout=False, zorder=4, bbox={"color": ax.get_facecolor(), "alpha": 0.7, "pad": 0.5, "lw": 0})
+        text = literal(index[row], 24)
+        side, height = _room(taken, across, start, 0.02 * (len(text) + 1))
+        leader = None if height == start else {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "relpos": (side < 0, 0.5)}
+        offset, anchor = (side * (9 if leader else 4), 190 * (height - start)), "left" if side > 0 else "right"
+        note = ax.annotate(text, (x[row], y[row]), offset, textcoords="offset points", arrowprops=leader, size=8)
+        backing = {"color": ax.get_facecolor(), "alpha": 0.7, "pad": 0.5, "lw": 0}
+        note.set(ha=anchor, va="center", in_layout=False, zorder=4, bbox=backing)
 
 
 def positions(value: Array | Factor) -> Array:

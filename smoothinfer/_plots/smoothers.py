@@ -67,6 +67,10 @@ def curve_panels(
             straight = np.polynomial.Polynomial.fit(x[:, 0], y, 1, w=np.sqrt(weights))
             ax.plot(grid, straight(grid), "--", color=ORANGE, linewidth=1.5, zorder=3, label="line")
         paint_curve(ax, grid, curve, limits, alpha)
+        # Where few rows have a say, a band can be so wide that it would flatten everything else.
+        low, high = min(y.min(), curve.min()), max(y.max(), curve.max())
+        if high > low:
+            ax.set_ylim(np.clip(ax.get_ylim(), low - 0.3 * (high - low), high + 0.3 * (high - low)))
         _name_axes(result, column, ax)
         label_rows(ax, x[:, column], y, index, rows)
 

@@ -117,12 +117,14 @@ class Draft:
         return self.rng if isinstance(self.rng, int) else abs(self.rng._seed)
 
     @property
-    def level(self) -> dict[str, float]:
+    def level(self) -> dict[str, Any]:
         """The option that gives a plot the report's level."""
         return {} if self.alpha == 0.05 else {"alpha": self.alpha}
 
     def plot_terms(self, result: Result, kind: str, terms: list[str], limit: int = 12, **options: Any) -> None:
         """Plot a panel for each term, up to what a reader will look at."""
-        self.plot(result, kind, **options, **({"terms": terms[:limit]} if len(terms) > limit else {}))
+        if len(terms) > limit:
+            options["terms"] = terms[:limit]
+        self.plot(result, kind, **options)
         if len(terms) > limit and isinstance(last := self.plots[-1], Plot):
             self.plots.append(Paragraph(f"{last.title}: the first {limit} of {len(terms):,} are shown."))

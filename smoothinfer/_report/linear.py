@@ -42,8 +42,7 @@ def _against_spline(draft: Draft, fit: LinearResults) -> tuple[HypothesisTest, s
     spline = smooth_spline(x=data["x"].rename(name), y=data["y"].rename(frame.response_name), weights=weights, df=df)
     line = flat_fit(spline)
     variance_table(draft, [("Line", 2.0, line.scale, line.df_resid)], "Spline", spline)
-    options = {} if df else {"n_resamples": resamples(draft, True), "rng": draft.seed()}
-    test = f_test(line, spline, **options)
+    test = f_test(line, spline) if df else f_test(line, spline, n_resamples=resamples(draft, True), rng=draft.seed())
     how = f"fixed at {df}, which needs no bootstrap" if df else "chosen by GCV"
     note = f"The spline has {spline.edf:.4g} effective df, {how}. {method_text(test)}"
     draft.tests("spline_test", "F test of the line against a smoothing spline", {"Line against spline": test}, note)
@@ -80,7 +79,7 @@ def _bootstrap_method(fit: LinearResults) -> str:
     if fit._sandwich is not None and fit._sandwich.groups is not None:
         return "cluster"
     factors = (v[least.active] for v in least.design.frame.variables.values() if isinstance(v, Factor))
-    counts = np.concatenate([np.bincount(factor.codes) for factor in factors] or [np.empty(0)])
+    counts = np.array([number for factor in factors for number in np.bincount(factor.codes)])
     # A level with m rows is absent from a share exp(-m) of the resamples, and a row of leverage h acts as 1 / h rows.
     lost = max(np.exp(-counts[counts > 0]).sum(), least.isolated.sum() / np.e)
     if lost < 0.1 and fit.nobs >= 2.5 * least.qr.rank:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ def variance_table(
 def _curvature(draft: Draft, fit: SmootherResults) -> Finding:
     if not fit._method.has_predictors:
         raise DataError("A test against a line needs the predictor. Pass x= to linear_smoother.")
-    options = {}
+    options: dict[str, Any] = {}
     if fit.criterion is not None:
         try:
             options = {"n_resamples": resamples(draft, fit.nobs <= _QUICK_ROWS), "rng": draft.seed()}
@@ -127,8 +128,8 @@ def smoother_report(draft: Draft, fit: SmootherResults) -> str:
     draft.check("skewness", lambda: residual_checks.skewness(residuals(), alpha, advice, 'fit.plot("qq")'))
     variance_table(draft, [], "Residuals", fit)
 
-    options = {"variance": "HC3"} if uneven.status == "found" else {}
-    draft.plot(fit, "curve", **draft.level, **options, **({} if fit.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
+    options = draft.level | ({"variance": "HC3"} if uneven.status == "found" else {})
+    draft.plot(fit, "curve", **options | ({} if fit.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
     draft.plot(fit, "kernel")
     with draft.step("slow_plots", "The selection criterion and the confidence region", draft.plots):
         if fit.nobs > _QUICK_ROWS:

@@ -4,15 +4,16 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import smoothinfer as si
-from tests.support import table
 
 Visit = Callable[[str, int], Page]
 
+DATA = Path(__file__).parent.parent / "data"
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -49,11 +50,15 @@ def browser() -> Iterator[Browser]:
 @pytest.fixture(scope="module")
 def pages(tmp_path_factory: pytest.TempPathFactory) -> dict[str, str]:
     long_name = "years_of_education_completed_by_the_average_incumbent_in_1971"
-    data = table("prestige").rename(columns={"education": long_name}).replace({"type": {"prof": f"p{MARKUP}"}})
+    data = (
+        si.read_table(DATA / "prestige.csv")
+        .rename(columns={"education": long_name})
+        .replace({"type": {"prof": f"p{MARKUP}"}})
+    )
     linear = si.lm(f"prestige ~ {long_name} + type", data)
     made = {
         "linear": si.report(linear, rng=1),
-        "spline": si.report(si.smooth_spline("accel ~ times", table("mcycle")), rng=1),
+        "spline": si.report(si.smooth_spline("accel ~ times", si.read_table(DATA / "mcycle.csv")), rng=1),
         "table": si.table({"classical": linear, "HC3": linear.robust()}, below="conf_int"),
     }
     folder = tmp_path_factory.mktemp("pages")
