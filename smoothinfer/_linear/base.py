@@ -53,6 +53,11 @@ class CoefficientResults(Result, StatsmodelsFace):
         """The covariance of the effects Q'y. Working there keeps an ill-conditioned design accurate."""
         return self.scale * np.eye(self._fit.qr.rank)
 
+    @cached_property
+    def _effects_root(self) -> Array | None:
+        """A factor F of that covariance F'F, when rounding in the covariance itself would swamp its small parts."""
+        return None
+
     def _contrast_df(self, contrasts: Array) -> Any:
         """Return the t degrees of freedom of each row of `contrasts`, or one number for all."""
         return self.df_resid
@@ -67,6 +72,8 @@ class CoefficientResults(Result, StatsmodelsFace):
 
     def _variance(self, contrasts: Array) -> Array:
         rotated = contrasts @ self._fit.qr.r_inverse
+        if self._effects_root is not None:
+            return np.square(rotated @ self._effects_root.T).sum(axis=1)
         variance = np.einsum("ij,ij->i", rotated @ self._effects_cov, rotated)
         # A sandwich can be singular, and then rounding decides the sign of a variance that is zero.
         rounding = 1e-12 * np.abs(self._effects_cov).max(initial=0) * np.einsum("ij,ij->i", rotated, rotated)
@@ -160,6 +167,8 @@ class CoefficientResults(Result, StatsmodelsFace):
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the coefficients. R: ``vcov(fit)``."""
         inverse = self._fit.qr.r_inverse
+        if self._effects_root is not None:
+            return self._square((factor := inverse @ self._effects_root.T) @ factor.T)
         return self._square(inverse @ self._effects_cov @ inverse.T)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:

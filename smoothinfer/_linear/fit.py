@@ -18,7 +18,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 # R's help page for summary.lm speaks of an essentially perfect fit. Ours has residuals at rounding level.
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)

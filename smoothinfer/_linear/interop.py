@@ -106,7 +106,9 @@ class StatsmodelsFace(RegressionResults):
         if matrix.shape != (len(self._fit.design.names),) * 2:
             raise OptionError(f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}.")
         other = object.__new__(type(self))
-        vars(other).update(vars(self), _effects_cov=qr.r @ matrix[np.ix_(qr.kept, qr.kept)] @ qr.r.T)
+        vars(other).update(
+            vars(self), _effects_root=None, _effects_cov=qr.r @ matrix[np.ix_(qr.kept, qr.kept)] @ qr.r.T
+        )
         return other
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> ContrastResults:

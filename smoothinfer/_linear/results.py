@@ -49,6 +49,13 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
     def _effects_cov(self) -> Array:
         return self.scale * np.eye(self._fit.qr.rank) if self._sandwich is None else self._sandwich.meat(self._fit)
 
+    @cached_property
+    def _effects_root(self) -> Array | None:
+        if self._sandwich is None or not self._effects_cov.size:
+            return None
+        sizes = np.linalg.eigvalsh(self._effects_cov)
+        return self._sandwich.root(self._fit) if sizes[0] < 1e-6 * sizes[-1] else None
+
     def _contrast_df(self, contrasts: Array) -> float:
         return (self._sandwich and self._sandwich.df) or self.df_resid
 

@@ -47,6 +47,14 @@ class Sandwich(Stored, kind="linear.sandwich"):
     order: Array | None = None
     given: Array | None = None  # a covariance of the coefficients that statsmodels computed
 
+    def root(self, fit: LeastSquares) -> Array | None:
+        """Return a factor F of the meat F'F, if the meat is a plain sum of squares."""
+        if self.name in HC_KINDS:
+            return np.linalg.qr(fit.qr.q * np.sqrt(_hc_variances(fit, self.name))[:, None], mode="r")
+        if self.groups is not None and len(self.groups) == 1:
+            return np.linalg.qr(_cluster_scores(fit, self.groups[0], self.adjust), mode="r")
+        return None
+
     def meat(self, fit: LeastSquares) -> Array:
         """Return the covariance of the effects."""
         if self.given is not None:
@@ -68,6 +76,11 @@ def _hc_variances(fit: LeastSquares, name: str) -> Array:
     return np.where(fit.isolated, fit.scale, squares / np.where(fit.isolated, 1, 1 - fit.qr.leverage) ** power)
 
 
+def _cluster_scores(fit: LeastSquares, codes: Array, adjust: bool) -> Array:
+    totals = sparse.csr_array((fit.white_resid, (codes, np.arange(fit.nobs)))) @ fit.qr.q
+    return totals * np.sqrt(len(totals) / (len(totals) - 1) * (fit.nobs - 1) / fit.df_resid) ** adjust
+
+
 def _cluster_meat(fit: LeastSquares, groups: list[Array], adjust: bool) -> Array:
     """Add each clustering's meat and take away each overlap's (Cameron, Gelbach and Miller 2011)."""
     meat = np.zeros((fit.qr.rank,) * 2)
@@ -75,9 +88,9 @@ def _cluster_meat(fit: LeastSquares, groups: list[Array], adjust: bool) -> Array
         for codes, *others in itertools.combinations(groups, ways):
             for other in others:
                 codes = pd.factorize(codes * (other.max() + 1) + other)[0]
-            totals = sparse.csr_array((fit.white_resid, (codes, np.arange(fit.nobs)))) @ fit.qr.q
-            meat -= (-1) ** ways * (len(totals) / (len(totals) - 1)) ** adjust * (totals.T @ totals)
-    return meat * ((fit.nobs - 1) / fit.df_resid) ** adjust
+            scores = _cluster_scores(fit, codes, adjust)
+            meat -= (-1) ** ways * (scores.T @ scores)
+    return meat
 
 
 def _serial_scores(fit: LeastSquares, order: Array | None, prewhite: bool) -> tuple[Array, Array]:

@@ -144,3 +144,14 @@ def test_perfect_fit():
 def test_bad_requests(formula, call, message):
     with pytest.raises(si.SmoothinferError, match=message):
         call(si.lm(formula, table("mtcars")))
+
+
+@pytest.mark.parametrize(("kind", "options"), [("HC0", {}), ("cluster", {"groups": "pair", "adjust": False})])
+def test_a_quiet_group_keeps_its_digits_beside_a_loud_one(kind, options):
+    x, noise = np.random.default_rng(0).normal(size=(2, 40))
+    data = pd.DataFrame({"x": x, "y": noise * np.repeat([1, 1e7], 20), "g": np.repeat(["a", "b"], 20)})
+    data["pair"] = data.index // 2
+    together, alone = si.lm("y ~ x * g", data), si.lm("y ~ x", data[:20])
+    expected = alone.robust(kind, **options).cov_params()
+    assert_close(together.robust(kind, **options).cov_params().iloc[:2, :2], expected, rtol=1e-6)
+    assert_close(together.robust(kind, **options).bse[:2], np.sqrt(np.diag(expected)), rtol=1e-6)

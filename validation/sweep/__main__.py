@@ -60,7 +60,9 @@ def _compare(batch: list[tuple[str, str]], reports: bool) -> list[dict[str, str]
 
 
 def _totals(found: pd.DataFrame) -> pd.DataFrame:
-    groups = dict(list(found.groupby("Quantity"))) | {"All but the reports": found[found["Quantity"] != "Report"]}
+    groups = dict(list(found.groupby("Quantity")))
+    groups["**All comparisons with R**"] = compared = found[found["Quantity"] != "Report"]
+    groups["The same, without the choice by GCV"] = compared[compared["Quantity"] != "Spline, GCV"]
     counts = [(name, len(rows), int((rows["Outcome"] == AGREES).sum())) for name, rows in groups.items()]
     totals = pd.DataFrame(counts, columns=["Quantity", "Compared", "Agree"])
     return totals.assign(Share=(totals["Agree"] / totals["Compared"]).map("{:.2%}".format))

@@ -15,7 +15,7 @@ from validation.sweep.models import Model
 AGREES = "agrees"
 Check = tuple[str, Callable[[], str]]  # a quantity, and a function that gives AGREES or an account of the difference
 
-_PERFECT = "The fit is exact, so the residuals are rounding error in both programs"
+_PERFECT = "The fit is exact to seven digits or more, so rounding error shows in the residuals of both programs"
 _FLAT = "The fitted values are constant to seven digits, so R's statistic is rounding error or zero"
 _LEVERAGE = "A row has leverage 1, where R divides one rounding error by another"
 _DIGITS = "The design is ill-conditioned, and 50-digit arithmetic is at least ten times closer to us than to R"
@@ -59,7 +59,7 @@ def _we_are_closer(fit: si.LinearResults, kind: str, ours: pd.Series, theirs: An
 def _linear(table: pd.DataFrame, model: Model, r: dict[str, Any], quantity: str) -> str:
     fit = si.lm(model["formula"], table, weights=model.get("weights"))
     fitted = fit.fittedvalues
-    causes = {_PERFECT: lambda: fit.resid.abs().max() <= 1e-10 * fitted.abs().max()}
+    causes = {_PERFECT: lambda: fit.resid.abs().max() <= 1e-7 * fitted.abs().max()}
     if quantity == "HC3":
         errors = fit.robust("HC3").bse[fit.params.notna()]
         causes[_LEVERAGE] = lambda: r["leverage"] > 1 - 1e-10

@@ -18,6 +18,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
 _DF_TOLERANCE = 1e-6
+_WEIGHT_RANGE = 1e10
 
 
 def _has_room(family: Family, edf: float) -> bool:
@@ -132,6 +133,10 @@ def smooth_spline(
         found = f"these are {listing(sample.names)}" if sample.names else "there is none"
         raise DataError(f"A smoothing spline takes one predictor, and {found}. si.loess takes several.")
     points = active_points(sample)
+    if points.weights.max() > _WEIGHT_RANGE * points.weights.min():
+        warn(
+            f"The weights differ by a factor above {_WEIGHT_RANGE:.0e}, so a rough spline may be right to two digits only."
+        )
     family = family_of(points, knots)
     ratio = family.ratio()
     if df is not None:
