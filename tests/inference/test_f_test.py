@@ -123,8 +123,8 @@ def test_p_values_of_a_chosen_spline_are_uniform_under_a_line_and_small_under_a_
     for bend in [0] * 50 + [3] * 3:
         data = {"x": x, "y": 3 * x + bend * np.sin(12 * x) + rng.standard_normal(30)}
         pvalues.append(si.f_test(si.lm("y ~ x", data), si.smooth_spline("y ~ x", data), n_resamples=19, rng=rng).pvalue)
-    assert 0.4 < np.mean(pvalues[:50]) < 0.65
-    assert max(pvalues[50:]) == 0.05
+    assert 6 <= sum(p <= 0.25 for p in pvalues[:50]) <= 19
+    assert max(pvalues[50:]) == 0.05  # GCV all but interpolates one of these
 
 
 def test_a_second_predictor_is_found_when_both_fits_were_chosen():

@@ -1,7 +1,8 @@
 """The bootstrap F test, in which the data choose the smoothing parameter again for every resample.
 
-F statistics on different degrees of freedom cannot be compared, so each resample is scored by the tail area of its F
-on its own degrees of freedom (Beran's prepivoting). The observed response is scored by the same steps.
+F statistics on different degrees of freedom cannot be compared, so each resample is scored by the ratio of the two
+fits' GCV scores. That charges a fit for the df it chose, and still sees a curve when the choice all but interpolates.
+The observed response is scored by the same steps.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from smoothinfer._resampling import Runner, Scheme
 from smoothinfer._resampling.draws import Draws
@@ -22,23 +22,20 @@ from smoothinfer._smoothers.results import SmootherResults
 from smoothinfer._typing import Array
 
 
-def _refit(fit: Fit, z: Array) -> tuple[Array, Array | float]:
-    """Return the residual sum of squares of each whitened response, and its mean in units of σ²."""
+def _error(fit: Fit, z: Array) -> Array:
+    """Return the GCV score of each whitened response, up to a factor that is the same for all."""
     operator = fit._linearised[0]
     if isinstance(fit, SmootherResults) and fit.criterion:
         found = fit._method.refit(fit._points, z / np.sqrt(operator.weights)[:, None])
-        return found.rss, found.residual_trace
-    return ((z - operator.whitened(z)) ** 2).sum(axis=0), operator.residual_trace
+        return found.rss / (len(z) - found.trace) ** 2
+    return ((z - operator.whitened(z)) ** 2).sum(axis=0)
 
 
 def scores(small: Fit, large: Fit, pair: Pair, z: Array) -> Array:
     """Score each column of whitened responses. The lower the score, the stronger the evidence against `small`."""
     z = pair.project(z)
-    (null_rss, null_df), (rss, df) = _refit(small, z), _refit(large, z)
-    # A smoother may end up as smooth as the null, and an F on almost no df would then have almost no tail.
-    drop = np.maximum(null_df - df, 1)
-    share = np.divide(rss, null_rss, out=np.ones(len(rss)), where=rss < null_rss)
-    return special.betainc(np.maximum(df, 1e-9) / 2, drop / 2, share)
+    null = _error(small, z)
+    return np.divide(_error(large, z), null, out=np.full(len(null), np.inf), where=null > 0)
 
 
 @dataclass(frozen=True, eq=False)
