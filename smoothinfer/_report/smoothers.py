@@ -19,9 +19,11 @@ from smoothinfer._report.describe import call, joined, method_text, test_text
 from smoothinfer._report.draft import Draft
 from smoothinfer._report.inference import resamples
 from smoothinfer._smoothers import SmootherResults, f_test
+from smoothinfer._smoothers.method import Method
 from smoothinfer.errors import DataError
 
 _QUICK_ROWS = 20_000
+_QUICK_SEARCH_ROWS = 1_000  # for a smoother that must fit every candidate to every resample
 _LARGE_RATIO = 1.25
 
 
@@ -59,8 +61,9 @@ def _curvature(draft: Draft, fit: SmootherResults) -> Finding:
         raise DataError("A test against a line needs the predictor. Pass x= to linear_smoother.")
     options: dict[str, Any] = {}
     if fit.criterion is not None:
+        limit = _QUICK_SEARCH_ROWS if type(fit._method).refit is Method.refit else _QUICK_ROWS
         try:
-            options = {"n_resamples": resamples(draft, fit.nobs <= _QUICK_ROWS), "rng": draft.seed()}
+            options = {"n_resamples": resamples(draft, fit.nobs <= limit), "rng": draft.seed()}
         except DataError as error:
             raise DataError(f"The data chose the smoothing, so the test needs a bootstrap. {error}") from None
     test, flat = f_test(flat_fit(fit), fit, **options), "line" if len(fit._sample.names) == 1 else "plane"
