@@ -134,9 +134,7 @@ def smooth_spline(
         raise DataError(f"A smoothing spline takes one predictor, and {found}. si.loess takes several.")
     points = active_points(sample)
     if points.weights.max() > _WEIGHT_RANGE * points.weights.min():
-        warn(
-            f"The weights differ by a factor above {_WEIGHT_RANGE:.0e}, so a rough spline may be right to two digits only."
-        )
+        warn(f"The weights differ by a factor above {_WEIGHT_RANGE:.0e}, so a rough spline may keep only two digits.")
     family = family_of(points, knots)
     ratio = family.ratio()
     if df is not None:
