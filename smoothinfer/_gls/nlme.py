@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from smoothinfer._formula import Factor, Node, quote_name, quote_string
-from smoothinfer._gls.correlations import General
+from smoothinfer._gls.correlations import Arma, General
 from smoothinfer._gls.results import GLSResults
 from smoothinfer._gls.structures import FITTED
 from smoothinfer._gls.variances import VarianceFunction
@@ -39,6 +39,9 @@ class NlmeCall:
             self.arguments["correlation"] = self._correlation()
         if variances := list(self._variances()):
             self.arguments["weights"] = variances[0] if len(variances) == 1 else f"varComb({', '.join(variances)})"
+        if not isinstance(self.covariance.family, Arma):
+            # nlme's default optimiser reports false convergence when it starts at the maximum.
+            self.arguments["control"] = 'glsControl(opt = "optim")'
 
     def _add(self, role: str, values: Array) -> str:
         name = f".{role}"
@@ -66,7 +69,7 @@ class NlmeCall:
         if groups:
             form += f" | {self._add('group', self.covariance.group + 1)}"
         values, options = self.result.correlation_params, [f"form = ~{form}"]
-        if structure._fixed or (values.abs().max() < 1 and not self.result.on_boundary):  # nlme takes no other start
+        if structure._fixed or not (isinstance(family, Arma) or self.result.on_boundary):  # nlme refuses such starts
             options.insert(0, _vector(values))
         options += [f"{name} = {order}" for name, order in zip("pq", structure._orders or (), strict=False)]
         return f"{_NAMES[structure._function]}({', '.join(options + ['fixed = TRUE'] * structure._fixed)})"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import smoothinfer as si
-from tests.gls.models import assert_same_words, prepared
+from tests.gls.models import prepared
 from tests.support import alr4_table, assert_close, numbers, reference, table
 
 STORED = reference("lmer")
@@ -83,8 +83,8 @@ def test_summary_is_laid_out_as_lmertests():
     ours = str(si.lmer("Reaction ~ Days + (Days | Subject)", table("sleepstudy")).summary()).splitlines()
     start = STORED["summary"].index("")
     expected = [line.rstrip().replace("‘", "'").replace("’", "'") for line in STORED["summary"][start:]]
+    assert [line.split() for line in ours[2:]] == [line.split() for line in expected]
     assert ours[2:17] == expected[:15]
-    assert_same_words(ours[17:], expected[15:])
 
 
 def test_stevens_converges_where_lme4_stops_short():

@@ -11,10 +11,11 @@ from tests.support import assert_close, numbers, reference, table
 
 STORED = reference("gls")
 BETTER = ["symm REML thinned", "symm_ident REML thinned", "symm_ident ML thinned"]
-# ARMA models take longest, so here each is fitted once. validation/checks/test_gls.py fits the rest.
-QUICK = ["ar2 ML thinned", "ma2 REML whole", "arma11 REML whole", "arma11 ML whole", "arma12_exp_fitted REML whole"]
-SLOW = [c for c in STORED["fits"] if c.startswith(("ar2", "ma2", "arma1", "arma2")) and c not in QUICK]
-CASES = [case for case in STORED["fits"] if case not in SLOW + BETTER]
+# Each model is fitted twice here, and the slower ARMA models once. validation/checks/test_gls.py fits the rest.
+ARMA = ("ar2", "ma2", "arma11", "arma12_exp_fitted", "arma21_exp")
+CASES = [c for c in STORED["fits"] if c.endswith((" REML whole", " ML thinned")) and c.split()[0] not in ARMA]
+CASES = [c for c in CASES if c not in BETTER] + ["ar2 ML thinned", "arma11 REML whole", "arma12_exp_fitted REML whole"]
+SLOW = [case for case in STORED["fits"] if case not in CASES + BETTER]
 
 
 def assert_agrees(case):
