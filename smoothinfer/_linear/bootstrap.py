@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_unused, rows_named
+from smoothinfer._checks import check_choice, check_unused, rows_named, warn
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.sandwich import HC_KINDS, Sandwich, group_codes
 from smoothinfer._resampling import (
@@ -27,6 +27,7 @@ from smoothinfer._resampling import (
 from smoothinfer._resampling.error_models import PERFECT_FIT, ErrorModel, normal_errors, residual_errors
 from smoothinfer._resampling.least_squares import NewErrors, NewRows, Solution
 from smoothinfer._resampling.plan import QUICK_ROWS, check_no_std_error
+from smoothinfer._resampling.streams import Stream
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -106,6 +107,8 @@ class Bootstrapped:
             plan = resampler.coefficient_plan()
         else:
             plan = resampler.plan(statistic, std_error)
+            if results._sandwich is not resampler.sandwich:
+                warn("The refits have classical errors, as statsmodels' covariance cannot be repeated. Use robust().")
         return resample(replace(plan, notes=plan.notes + _notes(results, method, codes)), n_resamples, rng, runner)
 
 
@@ -162,13 +165,13 @@ class _Resampler:
         return (lambda drawn: (drawn, drawn)) if self.codes is None else cluster_rows(self.codes)
 
     @property
-    def _sandwich(self) -> Sandwich | None:
+    def sandwich(self) -> Sandwich | None:
         """The covariance for refits. One that statsmodels computed cannot be computed again."""
         sandwich = self.results._sandwich
         return None if sandwich is None or sandwich.given is not None else sandwich
 
     def _on_rows(self, drawn: Array) -> LinearResults | None:
-        fit, sandwich = self.results._fit, self._sandwich
+        fit, sandwich = self.results._fit, self.sandwich
         rows, copies = self._rows(drawn)
         refit = LeastSquares(fit.design.take(rows if isinstance(fit.active, slice) else fit.active[rows]))
         if not np.array_equal(refit.qr.kept, fit.qr.kept):
@@ -188,7 +191,7 @@ class _Resampler:
         fit = self.results._fit
         response = fit.fitted
         response[fit.active] += fit.whitener.colour(self.errors(drawn))
-        return type(self.results)(fit.with_response(response), self._sandwich)
+        return type(self.results)(fit.with_response(response), self.sandwich)
 
     def plan(self, statistic: Any, std_error: Any) -> Plan:
         return refit_plan(
@@ -217,7 +220,7 @@ class _Resampler:
         std_errors = results.bse.to_numpy()
         return Plan(self._title, results.params, scheme, std_errors, results._coefficient_df, influence, sandwiches)
 
-    def _sandwich_errors(self, runner: Runner, stream: Any) -> Array:
-        if self._sandwich is None:
+    def _sandwich_errors(self, runner: Runner, stream: Stream) -> Array:
+        if self.sandwich is None:
             raise OptionError("A studentized interval cannot repeat statsmodels' covariance. Call robust() first.")
         return runner.run(self.plan(attrgetter("bse"), None).scheme, stream)

@@ -82,6 +82,8 @@ def _own_copy(data: Any) -> Any:
         return data.copy()
     if isinstance(data, Mapping) or hasattr(data, "columns"):
         return data.copy() if isinstance(data, pd.DataFrame) else as_frame(data)
+    if isinstance(data, tuple) and any(map(np.ndim, data)):
+        raise DataError("data is one sample, not a tuple of them. Put paired samples in the columns of a frame.")
     try:
         sample = data.copy() if isinstance(data, np.ndarray) else np.array(data)
     except ValueError:

@@ -158,7 +158,7 @@ class LeaveOneOut(Stream):
 
 def open_stream(rng: Any, n_resamples: Any) -> Seeded | RStream:
     """Check the user's arguments. A seed and ``default_rng(seed)`` give the same stream."""
-    count = check_integer("n_resamples", n_resamples, 2)
+    count = check_integer("n_resamples", n_resamples, 2, 10**8)
     if isinstance(rng, RRandom):
         return RStream(count, rng._twister.state())
     is_seed = isinstance(rng, numbers.Integral) and not isinstance(rng, bool) and int(rng) >= 0

@@ -40,10 +40,13 @@ def bootstrap_summary(record: Record, alpha: float) -> Summary:
     if record.df is not None and record.std_errors is not None:
         limits["Normal theory"] = (estimates + np.outer([-1, 1], t_quantile(alpha, record.df) * record.std_errors)).T
     methods = {"Normal, boot SE": "normal", "Percentile": "percentile"}
-    if record.is_at_hand("acceleration"):
-        methods["BCa" if "acceleration" in record.known else "BC"] = "bca"
-    else:
+    if not record.is_at_hand("acceleration"):
         notes.append("BCa is not shown, because its jackknife is slow or fails here. conf_int() runs it.")
+    elif record.get("acceleration") is None:
+        methods["BC"] = "bca"
+        notes.append("BC is BCa with an acceleration of 0, as this bootstrap has no jackknife.")
+    else:
+        methods["BCa"] = "bca"
     for head, method in methods.items():
         found = record.intervals(alpha, method)
         limits[head] = found.limits(alpha)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import smoothinfer as si
 from tests.support import assert_close, table
@@ -17,7 +18,7 @@ def fit():
     ("options", "message"),
     [
         ({"method": "pairs"}, "method='pairs' is not offered"),
-        ({"n_resamples": 1}, "n_resamples must be a whole number of at least 2"),
+        ({"n_resamples": 1}, "n_resamples must be a whole number from 2"),
         ({"n_resamples": 99.5}, "n_resamples"),
         ({"rng": -1}, "rng must be"),
         ({"rng": "1"}, "rng must be"),
@@ -53,6 +54,7 @@ def test_bad_options(fit, options, message):
         ([1.0], np.mean, {}, "data has 1 row"),
         ("data.csv", np.mean, {}, "not a str"),
         ([[1, 2], [3]], np.mean, {}, "equally long"),
+        ((SAMPLE, SAMPLE), np.mean, {}, "not a tuple"),
         ([1, np.nan, 3], np.mean, {}, "missing values"),
         (SAMPLE, None, {}, "statistic must be a function"),
         (SAMPLE, np.unique, {}, r"returned \d values in resample 0 .* and 10 for the original"),
@@ -164,9 +166,17 @@ def test_a_bootstrap_that_ignores_the_fits_clusters(fit):
         fit.robust("cluster", groups="firm").bootstrap("case")
 
 
+def test_a_covariance_that_only_statsmodels_can_compute():
+    data = table("grunfeld")
+    fit = si.extend(smf.ols("inv ~ value", data).fit(cov_type="cluster", cov_kwds={"groups": data["firm"]}))
+    with pytest.raises(si.OptionError, match="robust"):
+        fit.bootstrap("cluster", groups="firm", rng=1).conf_int(method="studentized")
+    with pytest.warns(si.SmoothinferWarning, match="refits have classical errors"):
+        fit.bootstrap("cluster", groups="firm", statistic=lambda f: f.bse, n_resamples=5, rng=1)
+
+
 def test_resamples_with_no_standard_error():
     boot = si.lm("y ~ 1", {"y": [1, 2, 4]}).bootstrap(rng=1)
-    constant = boot.replicates["(Intercept)"].round(9).isin([1, 4]).sum()
-    with pytest.warns(si.SmoothinferWarning, match=r"leaves out (\d+) resamples") as caught:
+    constant = (si.bootstrap([1, 2, 4], np.ptp, rng=1).replicates["ptp"] == 0).sum()
+    with pytest.warns(si.SmoothinferWarning, match=f"leaves out {constant} resamples"):
         boot.conf_int(0.2, "studentized")
-    assert int(str(caught[0].message).split()[5]) > constant
