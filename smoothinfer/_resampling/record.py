@@ -110,6 +110,11 @@ class Record(Stored, kind="resampling.record"):
             raise OptionError("acceleration='regression' needs a bootstrap that draws rows, residuals or clusters.")
         return acceleration_of(regression_influence(self.stream, Counts(*self.pool), self.values, self.complete))
 
+    def ratios(self, errors: Array) -> Array:
+        """Return each replicate's distance from the estimate, in units of `errors`. NaN if it has none."""
+        gaps = np.where(np.isfinite(self.values), self.values, np.nan) - self.params.to_numpy()
+        return np.where(gaps == 0, 0, gaps / np.where(errors > 0, errors, np.nan))
+
     def _studentized(self) -> tuple[list[Array], list[str]]:
         """Return θ - se·z for each replicate's z, so that the limits are plain quantiles."""
         errors, estimates = self.get("errors"), self.params.to_numpy()
@@ -118,8 +123,7 @@ class Record(Stored, kind="resampling.record"):
                 "A studentized interval needs a standard error in each resample. Pass a function that gives it as "
                 "std_error=, beside statistic=, or choose another method."
             )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = estimates - self.std_errors * (self.values - estimates) / np.where(errors > 0, errors, np.nan)
+        values = estimates - self.std_errors * self.ratios(errors)
         lost = int((np.isfinite(self.values) & ~np.isfinite(values) & self.defined).any(axis=1).sum())
         note = f"The studentized interval leaves out {count(lost, 'resample')} with no positive standard error."
         return [column[np.isfinite(column)] for column in values.T], [note] if lost else []

@@ -124,10 +124,13 @@ class BootstrapResults(Result, kind="resampling.results"):
     def band(self, *, kind: str = "pointwise", alpha: float = 0.05) -> pd.DataFrame:
         """Give the estimates, such as the points of a curve, with a band around them.
 
+        The band is studentized if each replicate has a standard error, as those of a smoother do. Otherwise
+        it rests on the basic interval.
+
         Parameters
         ----------
         kind : {"pointwise", "simultaneous"}
-            Basic intervals, or one multiple of the standard errors that covers all the estimates at once.
+            Cover each estimate, or all at once by one multiple of their standard errors.
         alpha : float
             One minus the level.
 
@@ -138,20 +141,21 @@ class BootstrapResults(Result, kind="resampling.results"):
         """
         check_choice("kind", kind, ("pointwise", "simultaneous"))
         record = self._record
-        fit, se = record.params.to_numpy(), record.moments[1]
+        fit, se, errors = record.params.to_numpy(), record.moments[1], record.get("errors")
         if kind == "pointwise":
-            lower, upper = self._intervals(alpha, "basic", None).limits(alpha).T
+            lower, upper = self._intervals(alpha, "basic" if errors is None else "studentized", None).limits(alpha).T
             return band_frame(fit, se, se, record.params.index).assign(lower=lower, upper=upper)
         if check_alpha(alpha) >= 0.5:
             raise OptionError(f"A simultaneous band needs alpha below 0.5, not {alpha!r}.")
-        distances = np.abs(record.values[record.complete] - fit)[:, se > 0] / se[se > 0]
-        largest = Quantiles(np.sort(distances.max(axis=1, initial=0)))
+        unit, ratios = (se, record.ratios(se)) if errors is None else (record.std_errors, record.ratios(errors))
+        distances = np.fmax.reduce(np.abs(ratios[record.complete]), axis=1, initial=0)
+        largest = Quantiles(np.sort(distances))
         if largest.is_extreme(2 * alpha):
             warn(
                 f"Too few resamples for a {100 * (1 - alpha):g}% band: it rests on the most extreme of "
                 f"{count(len(distances), 'replicate')}. Raise n_resamples."
             )
-        return band_frame(fit, se, largest.limits(2 * alpha)[1] * se, record.params.index)
+        return band_frame(fit, se, largest.limits(2 * alpha)[1] * unit, record.params.index)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Give the bias and standard errors, and four kinds of interval. R: ``summary(boot)``, ``confint(boot)``."""
