@@ -149,7 +149,8 @@ class NewRows(Scheme):
         if rows * len(left) <= _KEPT_CELLS:
             sums = counts @ self._all_products.T
         else:
-            sums = sum(counts[:, part] @ self._products(part).T for part in blocks(rows, len(left), _CACHE_CELLS))
+            parts = blocks(rows, len(left), _CACHE_CELLS)
+            sums = np.asarray(sum(counts[:, part] @ self._products(part).T for part in parts))
         grams[:, left, right] = grams[:, right, left] = sums
         return grams
 

@@ -89,7 +89,7 @@ class Record(Stored, kind="resampling.record"):
     @cached_property
     def complete(self) -> Array:
         """Which resamples gave every estimate."""
-        return (np.isfinite(self.values) | ~self.defined).all(axis=1)
+        return np.all(np.isfinite(self.values) | ~self.defined, axis=1)
 
     def column(self, position: int) -> Array:
         values = self.values[:, position]

@@ -69,7 +69,9 @@ def _failure_notes(record: Record) -> list[str]:
 
 
 def _constant_notes(record: Record) -> list[str]:
-    labels = [record.params.index[i] for i in np.flatnonzero(record.defined) if is_constant(record.column(i))]
+    labels = [
+        label for i, label in enumerate(record.params.index) if record.defined[i] and is_constant(record.column(i))
+    ]
     note = (
         f"The replicates of {listing(labels)} are constant, so the standard error is zero and the interval has no "
         "width. The bootstrap says nothing about the uncertainty of such a statistic."

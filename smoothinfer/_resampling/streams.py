@@ -135,7 +135,7 @@ class RStream(Stream, Stored, kind="resampling.r_stream"):
 
 
 def _expanded(draws: Draws, drawn: Array) -> Array:
-    out = np.empty((len(drawn), draws.width), draws.dtype)
+    out: Array = np.empty((len(drawn), draws.width), draws.dtype)
     for part in blocks(len(drawn), draws.size, _CHUNK_CELLS):
         draws.expand(drawn[part], out[part])
     return out

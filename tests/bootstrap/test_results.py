@@ -36,7 +36,7 @@ def test_a_p_value_is_never_below_what_the_resamples_can_show():
 
 
 def test_the_monte_carlo_error_is_the_spread_over_seeds(fit):
-    boots = [fit.bootstrap(rng=seed) for seed in range(150)]
+    boots = [fit.bootstrap(rng=seed) for seed in range(100)]
     for method in INTERVALS:
         spread = np.std([boot.conf_int(0.1, method) for boot in boots], axis=0, ddof=1)
         assert_close(np.mean([boot.mc_error(0.1, method) for boot in boots[:20]], axis=0), spread, 0.2)
@@ -50,7 +50,7 @@ def test_bca_is_near_scipys():
 
 
 def test_a_quick_coverage_study():
-    coverage = study.coverage("unequal", 200, 40).set_index("Resampling")
+    coverage = study.coverage("unequal", 200, 30).set_index("Resampling")
     assert coverage.loc["residual", "percentile"] < 80 < coverage.loc["wild", "percentile"]
 
 

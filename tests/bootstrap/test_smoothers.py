@@ -37,12 +37,6 @@ def test_the_errors_tend_to_those_of_the_smoother_matrix(data, name):
         ).all()
 
 
-@pytest.mark.parametrize("name", SMOOTHERS)
-def test_workers_change_nothing(data, name):
-    smooth = SMOOTHERS[name](data)
-    assert_close(*(smooth.bootstrap(new=GRID, rng=1, n_jobs=n_jobs).replicates for n_jobs in (1, 2)), 0, 1e-10)
-
-
 def test_new_points_and_zero_weights(data):
     smooth = SMOOTHERS["spline"](data.assign(w=np.arange(133) % 9))
     at_rows, at_new = (smooth.bootstrap(new=new, n_resamples=9, rng=si.RRandom(1)) for new in (None, data.tail(7)))

@@ -76,6 +76,18 @@ def test_each_worker_gets_the_data_once(client: distributed.Client, fit: si.Line
     assert set((tmp_path / "calls").read_text().split()[1:]) == set(workers)
 
 
+def test_refits_and_smoothers_reach_the_workers(client: distributed.Client, fit: si.LinearResults) -> None:
+    smoothers = [si.smooth_spline(x=SAMPLE[:99], y=SAMPLE[-99:], df=5), si.loess(x=SAMPLE[:99], y=SAMPLE[-99:])]
+
+    def bands() -> list[Any]:
+        refits = fit.bootstrap(statistic=lambda f: f.params, n_resamples=99, batch_size=7, rng=1)
+        return [boot.band() for boot in (refits, *(smooth.bootstrap(rng=1) for smooth in smoothers))]
+
+    expected = bands()
+    with joblib.parallel_config("dask"):
+        np.testing.assert_allclose(np.vstack(bands()), np.vstack(expected), rtol=1e-10)
+
+
 def test_an_error_on_the_cluster_names_its_resample(client: distributed.Client) -> None:
     fatal = si.bootstrap(SAMPLE, np.sum, n_resamples=60, rng=1).replicates.iloc[41, 0]
     with joblib.parallel_config("dask"), pytest.raises(si.DataError, match="ZeroDivisionError in resample 41 "):
