@@ -1,7 +1,7 @@
 """Coverage of bootstrap intervals.
 
-Each figure is the percentage of 1,000 simulated data sets in which a nominal 95% interval, from 999 resamples,
-covered the truth. Its standard error is about 0.7 near 95 and 1.3 near 80. All methods see the same data sets.
+Each figure is the percentage of 500 simulated data sets in which a nominal 95% interval, from 999 resamples,
+covered the truth. Its standard error is about 1.0 near 95 and 1.8 near 80. All methods see the same data sets.
 
 **Slope.** The model is y = 1 + x + e, with x drawn afresh from an exponential distribution, so a few rows have high
 leverage. The errors are normal, skewed (a centred exponential), unequal (normal with standard deviation
@@ -11,9 +11,9 @@ interval uses classical standard errors.
 **Clusters.** Clusters have 10 rows. Half of the variance of x, and half of that of the normal errors, is shared
 within a cluster. The wild bootstrap draws one of Webb's multipliers for each cluster.
 
-**Curve.** A smoothing spline with 8 df is fitted to 200 equally spaced points of sin(2πx), with skewed errors whose
-standard deviation is constant, or rises fivefold across the range. The truth is the mean of the fitted curve at
-25 points, and the table gives the lowest and the mean pointwise coverage over those points.
+**Curve.** A smoothing spline with 8 df is fitted to 200 equally spaced points of sin(2πx). Unequal errors have a
+standard deviation that rises fivefold across the range. The truth is the mean of the fitted curve at 25 points, and
+the table gives the lowest and the mean pointwise coverage over those points.
 """
 
 import warnings
@@ -25,7 +25,7 @@ import pandas as pd
 
 import smoothinfer as si
 
-DRAWS = 1000
+DRAWS = 500
 INTERVALS = ("percentile", "basic", "normal", "bca", "studentized")
 
 
@@ -67,11 +67,12 @@ def cluster_coverage(clusters: int, draws: int) -> pd.DataFrame:
 
 def curve_coverage(errors: str, draws: int) -> pd.DataFrame:
     rng, x, grid = np.random.default_rng(0), np.linspace(0, 1, 200), np.linspace(0, 1, 25)
-    mean, spread = np.sin(2 * np.pi * x), 0.1 + 0.4 * x if errors == "unequal" else 0.3
+    mean, spread = np.sin(2 * np.pi * x), 0.1 + 0.4 * x if "unequal" in errors else 0.3
     exact = si.smooth_spline(x=x, y=mean, df=8)
     truth, hits = exact.predict(grid), defaultdict(lambda: defaultdict(list))
     for draw in range(draws):
-        smooth = si.smooth_spline(x=x, y=mean + spread * (rng.exponential(size=200) - 1), lam=exact.lam)
+        noise = rng.exponential(size=200) - 1 if "skewed" in errors else rng.normal(size=200)
+        smooth = si.smooth_spline(x=x, y=mean + spread * noise, lam=exact.lam)
         for method in ("wild", "residual"):
             boot = smooth.bootstrap(method, new=grid, rng=draw)
             for kind in ("pointwise", "simultaneous"):
@@ -80,7 +81,7 @@ def curve_coverage(errors: str, draws: int) -> pd.DataFrame:
     rows = []
     for method, found in hits.items():
         at_points = 100 * np.mean(found["pointwise"], axis=0)
-        row = {"Variances": errors, "Resampling": method, "pointwise, lowest": at_points.min()}
+        row = {"Errors": errors, "Resampling": method, "pointwise, lowest": at_points.min()}
         row["pointwise, mean"] = at_points.mean()
         rows.append(row | {"simultaneous": 100 * np.all(found["simultaneous"], axis=1).mean()})
     return pd.DataFrame(rows)
@@ -91,5 +92,5 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     return {
         "Slope": pd.concat(coverage(errors, size, draws) for errors in kinds for size in (30, 200)),
         "Clusters": pd.concat(cluster_coverage(clusters, draws) for clusters in (10, 50)),
-        "Curve": pd.concat(curve_coverage(errors, draws) for errors in ("equal", "unequal")),
+        "Curve": pd.concat(curve_coverage(errors, draws) for errors in kinds[1:]),
     }
