@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import pandas as pd
-from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from smoothinfer._anova.nested import nested_table
 from smoothinfer._anova.terms import term_table
 from smoothinfer._checks import check_choice, check_unused
-from smoothinfer._linear import CoefficientResults, LinearResults, extend
+from smoothinfer._linear import CoefficientResults, LinearResults
+from smoothinfer._linear.extend import adopted
 from smoothinfer._smoothers import SmootherResults
 from smoothinfer.errors import OptionError
 
@@ -46,7 +46,7 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
     x           1  15.182   15.182     33.781    0.004
     Residuals   4   1.798    0.449        NaN      NaN
     """
-    results = [extend(fit) if isinstance(fit, RegressionResultsWrapper) else fit for fit in fits]
+    results = [adopted(fit) for fit in fits]
     others = [fit for fit in results if not isinstance(fit, CoefficientResults | SmootherResults)]
     if others or not results:
         found = f"a {others[0].__class__.__name__}" if others else "nothing"

@@ -60,7 +60,7 @@ def term_table(fit: CoefficientResults, kind: int) -> pd.DataFrame:
     if kind == 3 and fit.aliased:
         raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.aliased)}. Use type=2.")
     terms = [term for term in fit._fit.design.terms if term.variables or kind in fit._intercept_tests]
-    rows = {}
+    rows: dict[str, tuple[float, ...]] = {}
     for name, directions, tested in _hypotheses(fit, kind, terms):
         size, total = len(directions), float(np.sum((directions @ fit._fit.effects) ** 2))
         statistic, _, df, p_value = fit._wald(tested @ fit._fit.qr.r) if size else (np.nan,) * 4

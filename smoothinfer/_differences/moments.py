@@ -85,8 +85,8 @@ class _Setting:
 def diff_moments(
     x: Any,
     mean: Any,
-    *,
     scale: float = 1.0,
+    *,
     method: str | Sequence[float] = "gsj",
     skew: float = 0.0,
     kurtosis: float = 0.0,
@@ -126,8 +126,8 @@ def diff_moments(
 def diff_compare(
     x: Any,
     mean: Any,
-    *,
     scale: float = 1.0,
+    *,
     methods: Sequence[Any] | None = None,
     skew: float = 0.0,
     kurtosis: float = 0.0,
@@ -193,8 +193,8 @@ def _chosen(setting: _Setting, methods: Any) -> dict[str, Estimator]:
 def diff_optimal_delta(
     x: Any,
     mean: Any,
-    *,
     scale: float = 1.0,
+    *,
     order: int | None = None,
     smoothness: int = 2,
     skew: float = 0.0,

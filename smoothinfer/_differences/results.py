@@ -20,7 +20,7 @@ from smoothinfer._differences.residuals import (
     screen,
 )
 from smoothinfer._differences.spectrum import spectrum
-from smoothinfer._display import Summary, missing_lines
+from smoothinfer._display import Summary, absent_lines
 from smoothinfer._formula import Sample
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics.quadratic_forms import quantile
@@ -191,7 +191,7 @@ class DiffVarianceResults(Result, kind="differences.results"):
         if estimator.cells.pure_df:
             lines[-1] += f" at {count(len(estimator.cells), 'point')}"
             lines[-1] += f"; pure error gives {estimator.cells.pure_df} of the degrees of freedom"
-        return Summary._of(head, lines + missing_lines(len(frame.missing)))
+        return Summary._of(head, lines + absent_lines(frame))
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give one row for σ², with its standard error under normal errors. There is no test."""

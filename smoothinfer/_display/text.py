@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from smoothinfer._formula import ModelFrame
 from smoothinfer._numbers import format_column, format_p_values
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
@@ -88,6 +89,8 @@ def quantile_lines(values: Array) -> list[str]:
     return equal_width_lines(["Min", "1Q", "Median", "3Q", "Max"], format_column(quantiles))
 
 
-def missing_lines(dropped: int) -> list[str]:
-    """Count the rows that were dropped, in R's words."""
-    return [f"  ({dropped} observation{'s' * (dropped != 1)} deleted due to missingness)"] if dropped else []
+def absent_lines(frame: ModelFrame) -> list[str]:
+    """Count the rows that were dropped, in R's words, and those of zero weight."""
+    idle = 0 if frame.weights is None else int(np.count_nonzero(frame.weights == 0))
+    causes = {"deleted due to missingness": len(frame.missing), "with zero weight": idle}
+    return [f"  ({rows} observation{'s' * (rows != 1)} {cause})" for cause, rows in causes.items() if rows]

@@ -21,7 +21,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import FormulaError, SmoothinferError, SmoothinferWarning
 
 _RESERVED = {"TRUE": True, "FALSE": False, "NULL": None, "NA": np.nan, "NaN": np.nan, "Inf": np.inf}
-_CONSTANTS = {"T": True, "F": False, "True": True, "False": False, "None": None, "pi": np.pi}
+_CONSTANTS: dict[str, Any] = {"T": True, "F": False, "True": True, "False": False, "None": None, "pi": np.pi}
 _CONSTANTS |= {f"contr.{name}": name for name in contrasts.NAMES}
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _FACTOR_MAKERS = ("factor", "as.factor", "ordered", "as.ordered", "C")

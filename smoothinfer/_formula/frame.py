@@ -1,12 +1,9 @@
-"""The model frame: a formula's variables on the rows that a fit uses.
-
-As in R, every expression is evaluated on all rows. The subset is taken next, and rows with a missing value
-in any variable or weight go last.
-"""
+"""The model frame: a formula's variables on the rows that a fit uses."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,11 +11,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import count, listing, rows_named
+from smoothinfer._checks import listing, rows_named
 from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.scope import Memory, caller_scope
+from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node, column_node, parse
-from smoothinfer._formula.table import as_frame, per_row
+from smoothinfer._formula.table import per_row
 from smoothinfer._formula.terms import Formula, expand, split_formula
 from smoothinfer._formula.values import Factor, Logical, Matrix, as_factor, as_numbers, from_python, is_missing
 from smoothinfer._storage import Stored
@@ -67,6 +64,19 @@ class ModelFrame(Stored, kind="formula.frame"):
         _, *rest = self.formula.split("~")
         return rest[0].strip() if len(rest) == 1 else str(split_formula(self.formula)[1])
 
+    def sources(self, variables: Iterable[str]) -> list[str]:
+        """Name the columns of the data from which these variables are computed."""
+        names: list[str] = []
+        for variable in variables:
+            if variable in self.data.columns:
+                names.append(variable)
+                continue
+            with suppress(FormulaError):  # an extended fit's variables are written in Python
+                nodes = list(parse(variable).walk())
+                functions = [node.children[0] for node in nodes if node.kind == "call"]
+                names += [node.value for node in nodes if node.is_name and node not in functions]
+        return [name for name in dict.fromkeys(names) if name in self.data.columns]
+
     def take(self, rows: Array) -> Self:
         """Keep these positions among the rows used. Factors keep all their levels."""
         return replace(
@@ -84,7 +94,7 @@ class ModelFrame(Stored, kind="formula.frame"):
         if not isinstance(given, str) and np.ndim(given) == 1 and len(given) == len(self) != len(index):
             value = from_python(per_row(argument, given, self.index))
         else:
-            value = _per_row(argument, given, Evaluator(self.data, self.memory.fresh()))[self.rows]
+            value = row_values(argument, given, Evaluator(self.data, self.memory.fresh()))[self.rows]
         _require_known(argument, value, self.index, "which the fit uses. Fill it in, or refit without")
         return value
 
@@ -103,16 +113,17 @@ class ModelFrame(Stored, kind="formula.frame"):
         left, right = split_formula(formula)
         if left is not None:
             raise left.error("This formula takes no response. Start it with '~'.")
-        others = [name for name in self.data.columns if name not in _names_in(self.response_name)]
+        in_response = self.sources([self.response_name])
+        others = [name for name in self.data.columns if name not in in_response]
         expanded = expand(formula, None, right, others)
         if expanded.offsets:
             raise expanded.offsets[0].error("An offset has no meaning in this formula.")
         evaluator = Evaluator(self.data, self.memory.fresh())
         variables = {}
-        for name in _used(expanded):
+        for name in used_variables(expanded):
             value = evaluator.column(expanded.variables[name])[self.rows]
             _require_known(name, value, self.index, "which the fit uses. Fill it in, or refit without")
-            variables[name] = _settled(value)
+            variables[name] = settled(value)
         return replace(
             self,
             formula=formula,
@@ -135,13 +146,6 @@ class ModelFrame(Stored, kind="formula.frame"):
         return found
 
 
-def _names_in(expression: str) -> set[str]:
-    try:
-        return {node.value for node in parse(expression).walk() if node.is_name}
-    except FormulaError:  # the name that statsmodels gave to an extended fit's response
-        return {expression}
-
-
 def _like(name: str, value: Any, trained: Any) -> Any:
     if not isinstance(trained, Factor):
         if isinstance(value, Factor):
@@ -159,10 +163,10 @@ def _like(name: str, value: Any, trained: Any) -> Any:
 def _require_known(name: str, value: Any, index: pd.Index, advice: str) -> None:
     if (missing := is_missing(value)).any():
         raise DataError(f"{name} is missing or undefined in {rows_named(index[missing])} {advice} those rows.")
-    _require_finite(name, value, index)
+    require_finite(name, value, index)
 
 
-def _require_finite(name: str, value: Any, index: pd.Index) -> None:
+def require_finite(name: str, value: Any, index: pd.Index) -> None:
     if isinstance(value, Factor | Logical):
         return
     infinite = np.isinf(value.values).any(axis=1) if isinstance(value, Matrix) else np.isinf(value)
@@ -174,14 +178,14 @@ def _require_finite(name: str, value: Any, index: pd.Index) -> None:
         )
 
 
-def _settled(value: Any) -> Any:
+def settled(value: Any) -> Any:
     """Make logicals factors, and drop unused levels."""
     if isinstance(value, Logical):
         return Factor(value.to_numpy(dtype=np.intp), ["FALSE", "TRUE"])
     return value.used() if isinstance(value, Factor) else value
 
 
-def _used(formula: Formula) -> list[str]:
+def used_variables(formula: Formula) -> list[str]:
     in_terms = {name for term in formula.terms for name in term}
     return [name for name in formula.variables if name in in_terms]
 
@@ -191,13 +195,13 @@ def expression_node(text: str, columns: pd.Index) -> Node:
     return column_node(text) if text in columns else parse(text.strip().removeprefix("~"))
 
 
-def _per_row(argument: str, given: Any, evaluator: Evaluator) -> Any:
+def row_values(argument: str, given: Any, evaluator: Evaluator) -> Any:
     if isinstance(given, str):
         return evaluator.column(expression_node(given, evaluator.data.columns))
     return from_python(per_row(argument, given, evaluator.data.index))
 
 
-def _numeric(description: str, value: Any) -> Array:
+def numeric_values(description: str, value: Any) -> Array:
     if isinstance(value, Factor):
         numbers = pd.to_numeric(pd.Series(value.levels, dtype=object), errors="coerce")
         words = [level for level, number in zip(value.levels, numbers, strict=True) if np.isnan(number)]
@@ -210,128 +214,4 @@ def _numeric(description: str, value: Any) -> Array:
 
 def numeric_argument(argument: str, given: Any, data: pd.DataFrame, memory: Memory) -> Array:
     """Evaluate a column, an expression or an array as one number for each row of `data`."""
-    return _numeric(argument, _per_row(argument, given, Evaluator(data, memory.fresh())))
-
-
-def _subset_mask(subset: Any, evaluator: Evaluator) -> tuple[Array, Array]:
-    """Return the rows that are chosen, and the rows for which the condition is missing."""
-    if subset is None:
-        return np.ones(len(evaluator.data), dtype=bool), np.zeros(len(evaluator.data), dtype=bool)
-    value = _per_row("subset", subset, evaluator)
-    if not isinstance(value, Logical):
-        raise DataError(
-            "subset must be True or False for each row, such as 'age > 30'. To pick rows by label or "
-            "position, use data.index.isin(labels), or index the data."
-        )
-    return value.to_numpy(dtype=bool, na_value=True), is_missing(value)
-
-
-def _check_weights(weights: Array, index: pd.Index) -> None:
-    _require_finite("weights", weights, index)
-    if (negative := weights < 0).any():
-        raise DataError(f"weights must not be negative, but are in {rows_named(index[negative])}.")
-    if not weights.any():
-        raise DataError("weights are all zero, so there is nothing to fit.")
-
-
-def _check_defined(evaluator: Evaluator, nodes: dict[str, Node], gaps: dict[str, Array], chosen: Array) -> None:
-    """Refuse to drop a row only because a transform is undefined there, as the log of a negative is."""
-    causes: dict[str, Array] = {}
-    dropped_anyway = ~chosen
-    for name, gap in gaps.items():
-        made = np.zeros_like(gap)
-        for text in (str(part) for part in nodes[name].walk()) if name in nodes and evaluator.undefined else ():
-            if text in evaluator.undefined:
-                causes[text] = evaluator.undefined[text] & gap
-                made |= causes[text]
-        dropped_anyway = dropped_anyway | (gap & ~made)
-    for text, rows in causes.items():
-        if (rows := rows & ~dropped_anyway).any():
-            raise DataError(
-                f"{text} is undefined (NaN) in {rows_named(evaluator.data.index[rows])}. "
-                "Correct the values, or leave those rows out with subset=."
-            )
-
-
-def _nothing_left(gaps: dict[str, Array], chosen: Array) -> DataError:
-    if not chosen.any():
-        return DataError("subset chooses no rows.")
-    counts = [f"{name} in {count(int(gap[chosen].sum()), 'row')}" for name, gap in gaps.items() if gap.any()]
-    return DataError(f"No complete rows are left. Values are missing for {'; '.join(counts[:8])}.")
-
-
-def model_frame(
-    formula: str,
-    data: Any,
-    *,
-    weights: Any = None,
-    subset: Any = None,
-    right: Node | None = None,
-    also: Sequence[Node] = (),
-) -> ModelFrame:
-    """Evaluate a formula on a table.
-
-    `right` replaces the formula's right side, for a model that has taken its own terms out of it. The
-    variables in `also` belong to no term, but are kept and have a say in which rows are complete.
-    """
-    left, written = split_formula(formula)
-    if left is None:
-        raise written.error("The formula needs a response to the left of '~'.")
-    table = as_frame(data)
-    if not len(table):
-        raise DataError("data has no rows.")
-    expanded = expand(formula, left, right or written, list(table.columns))
-    evaluator = Evaluator(table, Memory(is_sealed=caller_scope() is None))
-    response_name = str(left)
-
-    nodes = {response_name: left} | {name: expanded.variables[name] for name in _used(expanded)}
-    nodes |= {str(node): node for node in (*also, *expanded.offsets)}
-    values = {name: evaluator.column(node) for name, node in nodes.items()}
-    values[response_name] = _numeric(f"The response {response_name}", values[response_name])
-    gaps = {name: is_missing(value) for name, value in values.items()}
-    for name, node in expanded.variables.items():
-        if name not in values:  # R drops a row even for a variable that "-" took out
-            gaps[name] = is_missing(evaluator.raw(node) if node.is_name else evaluator.column(node))
-    row_weights = None
-    if weights is not None:
-        row_weights = _numeric("weights", _per_row("weights", weights, evaluator))
-        gaps["(weights)"] = np.isnan(row_weights)
-        if isinstance(weights, str):
-            nodes["(weights)"] = expression_node(weights, table.columns)
-    chosen, gaps["(subset)"] = _subset_mask(subset, Evaluator(table, evaluator.memory.fresh()))
-    _check_defined(evaluator, nodes, gaps, chosen)
-
-    incomplete = np.logical_or.reduce(list(gaps.values())) & chosen
-    kept = chosen & ~incomplete
-    if not kept.any():
-        raise _nothing_left(gaps, chosen)
-    selection = None if kept.all() else np.flatnonzero(kept)
-    index = table.index
-    if selection is not None:
-        index, values = index[selection], {name: value[selection] for name, value in values.items()}
-        row_weights = None if row_weights is None else row_weights[selection]
-    for name, value in values.items():
-        _require_finite(name, value, index)
-    if row_weights is not None:
-        _check_weights(row_weights, index)
-
-    offset_names = [str(node) for node in expanded.offsets]
-    offsets = [_numeric(name, values.pop(name)) for name in offset_names]
-    in_terms = any(response_name in term for term in expanded.terms) or response_name in map(str, also)
-    return ModelFrame(
-        formula=formula,
-        data=table,
-        selection=selection,
-        missing=np.flatnonzero(incomplete),
-        response_name=response_name,
-        response=values[response_name] if in_terms else values.pop(response_name),
-        variables={name: _settled(value) for name, value in values.items()},
-        terms=expanded.terms,
-        intercept=expanded.intercept,
-        offset_names=offset_names,
-        offset=np.sum(offsets, axis=0) if offsets else None,
-        weights=row_weights,
-        weights_name=weights if isinstance(weights, str) else None,
-        subset_name=subset if isinstance(subset, str) else None,
-        memory=evaluator.memory,
-    )
+    return numeric_values(argument, row_values(argument, given, Evaluator(data, memory.fresh())))

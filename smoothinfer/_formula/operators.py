@@ -76,7 +76,7 @@ def sequence(start: float, stop: float, step: float) -> list[float]:
 
 
 def _colon(left: Any, right: Any) -> list[float]:
-    if not (np.isscalar(left) and np.isscalar(right)):
+    if not (isinstance(left, int | float) and isinstance(right, int | float)):
         raise DataError("Inside a function, ':' makes a sequence of two numbers. Use interaction() for factors.")
     return sequence(left, right, 1.0 if right >= left else -1.0)
 

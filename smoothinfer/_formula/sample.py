@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._formula.frame import ModelFrame, model_frame
+from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._formula.selection import model_frame
 from smoothinfer._formula.syntax import quote_name
 from smoothinfer._formula.table import as_frame, per_row
 from smoothinfer._formula.values import Factor, as_numbers

@@ -97,7 +97,7 @@ def level_name(value: Any) -> str:
     """Name a level as R's as.character does."""
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, int | np.integer) and abs(value) >= 10**15:
+    if isinstance(value, int | np.integer) and abs(int(value)) >= 10**15:
         return str(value)
     if isinstance(value, int | float | np.number):
         return as_character(float(value))
@@ -154,7 +154,7 @@ def is_missing(value: Any) -> Array:
     if isinstance(value, Factor):
         return value.codes < 0
     if isinstance(value, Matrix):
-        return np.isnan(value.values).any(axis=1)
+        return np.asarray(np.isnan(value.values).any(axis=1))
     return np.asarray(pd.isna(value))
 
 

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn, Self
 
-import numpy as np
-
 from smoothinfer._checks import listing, rows_named, warn
 from smoothinfer._gls.bootstrap import bootstrap_plan
 from smoothinfer._gls.profile import log_likelihood, scale_df
@@ -49,10 +47,6 @@ class Outcome(Stored, kind="gls.outcome"):
     def report(self) -> None:
         for note in self.notes:
             warn(note, ConvergenceWarning)
-
-
-def _robust_covariance(kind: str) -> property:
-    return property(lambda result: result.get_robustcov_results(kind).cov_params().to_numpy())
 
 
 class LikelihoodResults(CoefficientResults):
@@ -111,21 +105,6 @@ class LikelihoodResults(CoefficientResults):
         """The log likelihood, which is the restricted one under REML."""
         return log_likelihood(self._fit, self._method)
 
-    @cached_property
-    def _overall(self) -> tuple[float, int, float, float]:
-        slopes = np.eye(self._fit.qr.rank)[self.k_constant :]
-        return self._wald(slopes) if len(slopes) else (np.nan, 0, np.nan, np.nan)
-
-    @property
-    def fvalue(self) -> float:
-        """The Wald F statistic for all terms but the intercept."""
-        return self._overall[0]
-
-    @property
-    def f_pvalue(self) -> float:
-        """The p-value of `fvalue`."""
-        return self._overall[3]
-
     def _likelihood_row(self) -> dict[str, Any]:
         row = {"sigma": self.scale**0.5, "method": self._method, "n_parameters": self._n_parameters}
         return row | {
@@ -164,8 +143,6 @@ class LikelihoodResults(CoefficientResults):
         """
         plan = bootstrap_plan(self, method, statistic, std_error, groups)
         return resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress))
-
-    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_robust_covariance(f"HC{k}") for k in range(4))
 
     def compare_lr_test(self, *args: Any, **options: Any) -> NoReturn:
         """Refuse, because statsmodels' comparisons do not count the parameters of the covariance."""

@@ -67,19 +67,8 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         return float(-2 * self.llf + np.log(self._scale_df) * self._n_parameters)
 
     @property
-    def cov_type(self) -> str:
-        """The name of the covariance behind the standard errors."""
-        return "nonrobust" if self._sandwich is None else self._sandwich.name
-
-    @cached_property
-    def _effects_cov(self) -> Array:
-        # nlme divides by the residual df here even under ML.
-        return self._fit.scale * np.eye(self._fit.qr.rank) if self._sandwich is None else self._sandwich.meat(self._fit)
-
-    def _contrast_df(self, contrasts: Array) -> float:
-        return (self._sandwich and self._sandwich.df) or self.df_resid
-
-    _joint_df = _contrast_df
+    def _classical_scale(self) -> float:
+        return self._fit.scale  # nlme divides by the residual df here even under ML
 
     @property
     def correlation_params(self) -> pd.Series:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smoothinfer._display import Summary, missing_lines, table_lines
+from smoothinfer._display import Summary, absent_lines, table_lines
 from smoothinfer._display.text import equal_width_lines
 from smoothinfer._gls.base import LikelihoodResults
 from smoothinfer._gls.correlations import General
@@ -53,13 +53,6 @@ def model_lines(result: LikelihoodResults, label: str, indent: str) -> list[str]
     if frame.weights is not None:
         lines.append(f"{indent}Weights: {frame.weights_name or '<array>'}")
     return [*lines, f"{indent}Subset: {frame.subset_name}"] if frame.subset_name else lines
-
-
-def absent_lines(result: LikelihoodResults) -> list[str]:
-    frame = result._fit.design.frame
-    absent = len(frame) - result.nobs
-    zero = [f"  ({absent} observation{'s' * (absent != 1)} with zero weight)"] if absent else []
-    return missing_lines(len(frame.missing)) + zero
 
 
 def note_lines(result: LikelihoodResults) -> list[str]:
@@ -135,7 +128,10 @@ def gls_summary(result: GLSResults) -> Summary:
     head += [f"  {line}" for line in table_lines({name: [format_number(v, 7)] for name, v in criteria.items()})]
     quartiles = np.nanquantile(result.resid_pearson, [0, 0.25, 0.5, 0.75, 1])
     foot = [f"Residual standard error: {format_number(result.scale**0.5, 7)}"]
-    foot += [f"Degrees of freedom: {result.nobs} total; {result.df_resid} residual", *absent_lines(result)]
+    foot += [
+        f"Degrees of freedom: {result.nobs} total; {result.df_resid} residual",
+        *absent_lines(result._fit.design.frame),
+    ]
     return Summary._of(
         head,
         _structure_lines(result) + _all_variance_lines(result),

@@ -14,6 +14,7 @@ from smoothinfer._checks import check_alpha, check_choice, check_unused, listing
 from smoothinfer._formula import NewRows
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.interop import StatsmodelsFace
+from smoothinfer._linear.sandwich import Sandwich
 from smoothinfer._linear.weights import new_weights
 from smoothinfer._results import TIDY_COLUMNS, Result, band_frame, t_quantile
 from smoothinfer._typing import Array
@@ -31,6 +32,7 @@ class CoefficientResults(Result, StatsmodelsFace):
     """
 
     _fit: LeastSquares
+    _sandwich: Sandwich | None = None
     _intercept_tests: tuple[int, ...] = (3,)  # the types of anova table in which R has a row for the intercept
 
     @property
@@ -48,23 +50,37 @@ class CoefficientResults(Result, StatsmodelsFace):
     def _n_parameters(self) -> int:
         """The number of parameters that AIC and BIC count."""
 
+    @property
+    def cov_type(self) -> str:
+        """The name of the covariance behind the standard errors."""
+        return "nonrobust" if self._sandwich is None else self._sandwich.name
+
+    @property
+    def _classical_scale(self) -> float:
+        return self.scale
+
     @cached_property
     def _effects_cov(self) -> Array:
         """The covariance of the effects Q'y. Working there keeps an ill-conditioned design accurate."""
-        return self.scale * np.eye(self._fit.qr.rank)
+        if self._sandwich is None:
+            return self._classical_scale * np.eye(self._fit.qr.rank)
+        return self._sandwich.meat(self._fit)
 
     @cached_property
     def _effects_root(self) -> Array | None:
         """A factor F of that covariance F'F, when rounding in the covariance itself would swamp its small parts."""
-        return None
+        if self._sandwich is None or not self._effects_cov.size:
+            return None
+        sizes = np.linalg.eigvalsh(self._effects_cov)
+        return self._sandwich.root(self._fit) if sizes[0] < 1e-6 * sizes[-1] else None
 
     def _contrast_df(self, contrasts: Array) -> Any:
         """Return the t degrees of freedom of each row of `contrasts`, or one number for all."""
-        return self.df_resid
+        return self._joint_df(contrasts)
 
     def _joint_df(self, contrasts: Array) -> float:
         """Return the denominator degrees of freedom for testing all rows of `contrasts` at once."""
-        return self.df_resid
+        return (self._sandwich and self._sandwich.df) or self.df_resid
 
     def _new_variance(self, rows: NewRows | None, mean: Array, weights: Array) -> Array:
         """Return the variance of a new observation around `mean`. Without `rows`, on the rows used."""
@@ -268,3 +284,26 @@ class CoefficientResults(Result, StatsmodelsFace):
             )
         statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size)
         return statistic, size, df, float(special.fdtrc(size, df, statistic))
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """An orthonormal basis for the effects that the constant does not have."""
+        qr = self._fit.qr
+        if not self.k_constant:
+            return np.eye(qr.rank)
+        constant = qr.q.T @ self._fit.whiten(np.ones(self.nobs))
+        return np.linalg.qr(constant[:, None], mode="complete")[0][:, 1:].T
+
+    @cached_property
+    def _overall(self) -> tuple[float, int, float, float]:
+        return self._wald(self._slopes @ self._fit.qr.r) if self.df_model else (np.nan, 0, self.df_resid, np.nan)
+
+    @property
+    def fvalue(self) -> float:
+        """The Wald F statistic for all terms but the intercept, under the fit's covariance."""
+        return self._overall[0]
+
+    @property
+    def f_pvalue(self) -> float:
+        """The p-value of `fvalue`."""
+        return self._overall[3]

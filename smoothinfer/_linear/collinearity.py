@@ -7,13 +7,14 @@ import pandas as pd
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._linear.fit import LeastSquares
+from smoothinfer._numerics.qr import triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
 def _log_volume(columns: Array) -> float:
     """Return the log determinant of the columns' cross-products."""
-    return 2 * float(np.log(np.abs(np.linalg.qr(columns, mode="r").diagonal())).sum())
+    return 2 * float(np.log(np.abs(triangular_factor(columns).diagonal())).sum())
 
 
 def vif_table(fit: LeastSquares) -> pd.DataFrame:

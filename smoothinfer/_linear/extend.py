@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.regression.linear_model import GLS, OLS, WLS
+from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResultsWrapper
 
 from smoothinfer._checks import caller, listing, rows_named
 from smoothinfer._formula import Design, Matrix, ModelFrame, NewRows, Term, as_factor, as_frame, quote_name
@@ -152,13 +152,18 @@ def _design(model: Any, weights: Array | None) -> GivenDesign:
 
 
 def _least_squares(model: Any) -> LeastSquares:
-    sigma = getattr(model, "sigma", None)
+    sigma: Any = getattr(model, "sigma", None)
     if np.ndim(sigma) == 2 and np.count_nonzero(sigma) > len(sigma):
         return LeastSquares(_design(model, None), Dense(np.linalg.cholesky(np.asarray(sigma, dtype=float))))
     if sigma is not None:
         return LeastSquares(_design(model, 1 / np.asarray(np.diagonal(sigma) if np.ndim(sigma) == 2 else sigma)))
     is_weighted = type(model) is WLS and np.any(model.weights != 1)
     return LeastSquares(_design(model, np.array(model.weights, dtype=float) if is_weighted else None))
+
+
+def adopted(given: Any) -> Any:
+    """Extend a statsmodels regression result, and pass anything else on for the caller to judge."""
+    return extend(given) if isinstance(given, RegressionResultsWrapper) else given
 
 
 def extend(results: Any) -> LinearResults:
@@ -177,7 +182,7 @@ def extend(results: Any) -> LinearResults:
     """
     if isinstance(results, LinearResults):
         return results
-    model = getattr(results, "model", None)
+    model: Any = getattr(results, "model", None)
     if type(model) not in (OLS, WLS, GLS) or not hasattr(results, "cov_type"):
         found = f"a result of {type(model).__name__}" if model is not None else f"a {type(results).__name__}"
         raise OptionError(f"extend needs what fit() returns for statsmodels' OLS, WLS or GLS, not {found}.")

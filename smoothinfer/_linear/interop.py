@@ -23,20 +23,20 @@ from smoothinfer.errors import DataError, OptionError
 Restrictions = tuple[np.ndarray, np.ndarray]
 
 
+def _robust_covariance(kind: str) -> property:
+    return property(lambda result: result.get_robustcov_results(kind).cov_params().to_numpy())
+
+
 class StatsmodelsFace(RegressionResults):
     """The half of `CoefficientResults` that speaks statsmodels' dialect."""
 
     use_t = True
+    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_robust_covariance(f"HC{k}") for k in range(4))
 
     @cached_property
     def _cache(self) -> dict[str, Any]:
         """Give each result a cache of its own. Without statsmodels' constructor, all would share the class's."""
         return {}
-
-    @property
-    def cov_type(self) -> str:
-        """The name of the covariance behind the standard errors."""
-        return "nonrobust"
 
     @property
     def cov_kwds(self) -> dict[str, str]:
@@ -105,7 +105,7 @@ class StatsmodelsFace(RegressionResults):
         qr, matrix = self._fit.qr, np.asarray(cov_p, dtype=float)
         if matrix.shape != (len(self._fit.design.names),) * 2:
             raise OptionError(f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}.")
-        other = object.__new__(type(self))
+        other: Any = object.__new__(type(self))
         vars(other).update(
             vars(self), _effects_root=None, _effects_cov=qr.r @ matrix[np.ix_(qr.kept, qr.kept)] @ qr.r.T
         )

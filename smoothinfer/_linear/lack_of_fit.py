@@ -20,14 +20,14 @@ from smoothinfer._differences.cells import Cells, find_cells
 from smoothinfer._differences.estimator import Estimator, build_estimator
 from smoothinfer._differences.recipe import choose_recipe
 from smoothinfer._differences.spectrum import EXACT_CELLS, spectrum
-from smoothinfer._formula import Factor, parse
+from smoothinfer._formula import Factor
 from smoothinfer._hypothesis import HypothesisTest
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.nesting import check_same_rows
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics.quadratic_forms import upper_tail
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, FormulaError, OptionError
+from smoothinfer.errors import DataError, OptionError
 
 _NULL = "the mean has the form that the model gives it"
 _ENOUGH_PURE_DF, _ENOUGH_PURE_SHARE = 10, 0.25
@@ -142,7 +142,7 @@ def _underlying(fit: LeastSquares) -> list[Array]:
     """
     frame = fit.design.frame
     variables = dict.fromkeys(name for term in fit.design.terms for name in sorted(term.variables))
-    sources = {name: _columns_in(name, frame.data) for name in variables}
+    sources = {name: frame.sources([name]) for name in variables}
     uses = Counter(column for columns in sources.values() for column in columns)
     found: dict[str, Array] = {}
     for name, columns in sources.items():
@@ -154,16 +154,6 @@ def _underlying(fit: LeastSquares) -> list[Array]:
         else:
             found |= {column: _coded(frame.data[column].iloc[frame.rows]) for column in columns}
     return list(found.values())
-
-
-def _columns_in(variable: str, data: pd.DataFrame) -> list[str]:
-    try:
-        nodes = list(parse(variable).walk())
-    except FormulaError:  # an extended fit's variables are written in Python
-        return []
-    functions = [node.children[0] for node in nodes if node.kind == "call"]
-    names = dict.fromkeys(node.value for node in nodes if node.is_name and node not in functions)
-    return [name for name in names if name in data.columns]
 
 
 def _coded(column: pd.Series) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -40,28 +39,6 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
         structure = None if state["sigma_root"] is None else Dense(state["sigma_root"])
         return cls(LeastSquares(state["design"], structure), state["sandwich"])
 
-    @property
-    def cov_type(self) -> str:
-        """The name of the covariance behind the standard errors."""
-        return "nonrobust" if self._sandwich is None else self._sandwich.name
-
-    @cached_property
-    def _effects_cov(self) -> Array:
-        return self.scale * np.eye(self._fit.qr.rank) if self._sandwich is None else self._sandwich.meat(self._fit)
-
-    @cached_property
-    def _effects_root(self) -> Array | None:
-        if self._sandwich is None or not self._effects_cov.size:
-            return None
-        sizes = np.linalg.eigvalsh(self._effects_cov)
-        return self._sandwich.root(self._fit) if sizes[0] < 1e-6 * sizes[-1] else None
-
-    def _contrast_df(self, contrasts: Array) -> float:
-        return (self._sandwich and self._sandwich.df) or self.df_resid
-
-    def _joint_df(self, contrasts: Array) -> float:
-        return self._contrast_df(contrasts)
-
     def _noise(self, rows: Any, mean: Array, weights: Any) -> Array:
         if self._fit.structure is not None and weights is None:
             raise DataError("A prediction from a GLS fit needs weights=: σ² over each new row's variance.")
@@ -84,15 +61,6 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
     def _n_parameters(self) -> int:
         return self._fit.qr.rank + 1
 
-    @cached_property
-    def _slopes(self) -> Array:
-        """An orthonormal basis for the effects that the constant does not have."""
-        qr = self._fit.qr
-        if not self.k_constant:
-            return np.eye(qr.rank)
-        constant = qr.q.T @ self._fit.whiten(np.ones(self.nobs))
-        return np.linalg.qr(constant[:, None], mode="complete")[0][:, 1:].T
-
     @property
     def ess(self) -> float:
         """The sum of squares that the terms explain, beyond the intercept and any offset."""
@@ -110,20 +78,6 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
         if not self.df_model:
             return 0.0
         return 1 - (1 - self.rsquared) * (self.nobs - self.k_constant) / (self.df_resid or np.nan)
-
-    @cached_property
-    def _overall(self) -> tuple[float, int, float, float]:
-        return self._wald(self._slopes @ self._fit.qr.r) if self.df_model else (np.nan, 0, self.df_resid, np.nan)
-
-    @property
-    def fvalue(self) -> float:
-        """The Wald F statistic for all terms but the intercept, under the fit's covariance."""
-        return self._overall[0]
-
-    @property
-    def f_pvalue(self) -> float:
-        """The p-value of `fvalue`."""
-        return self._overall[3]
 
     def robust(
         self,
@@ -165,7 +119,7 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
         [0.523, 0.228]
         """
         options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
-        result = LinearResults(self._fit, choose_sandwich(self._fit, kind, df=df, **options))  # type: ignore[arg-type]
+        result = LinearResults(self._fit, choose_sandwich(self._fit, kind, df=df, **options))
         if negative := list(result.bse.index[result.bse.isna() & self.params.notna()]):
             warn(f"The multiway cluster variance is negative for {listing(negative)}, and is shown as NaN.")
         return result
@@ -180,11 +134,6 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
             check_unused("with 'nonrobust'", groups=groups, maxlags=maxlags)
             return LinearResults(self._fit)
         return self.robust(cov_type, groups=groups, lags=maxlags)
-
-    cov_HC0 = property(lambda self: self.robust("HC0").cov_params().to_numpy())
-    cov_HC1 = property(lambda self: self.robust("HC1").cov_params().to_numpy())
-    cov_HC2 = property(lambda self: self.robust("HC2").cov_params().to_numpy())
-    cov_HC3 = property(lambda self: self.robust("HC3").cov_params().to_numpy())
 
     def summary(self) -> Summary:
         """Describe the fit as R's ``summary(fit)`` does."""

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal, sparse
+from scipy import sparse
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, rows_named, warn
 from smoothinfer._formula import as_factor, as_numbers
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._numerics.operator import gram
+from smoothinfer._numerics.qr import triangular_factor
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -50,9 +51,9 @@ class Sandwich(Stored, kind="linear.sandwich"):
     def root(self, fit: LeastSquares) -> Array | None:
         """Return a factor F of the meat F'F, if the meat is a plain sum of squares."""
         if self.name in HC_KINDS:
-            return np.linalg.qr(fit.qr.q * np.sqrt(_hc_variances(fit, self.name))[:, None], mode="r")
+            return triangular_factor(fit.qr.q * np.sqrt(_hc_variances(fit, self.name))[:, None])
         if self.groups is not None and len(self.groups) == 1:
-            return np.linalg.qr(_cluster_scores(fit, self.groups[0], self.adjust), mode="r")
+            return triangular_factor(_cluster_scores(fit, self.groups[0], self.adjust))
         return None
 
     def meat(self, fit: LeastSquares) -> Array:
@@ -103,6 +104,8 @@ def _serial_scores(fit: LeastSquares, order: Array | None, prewhite: bool) -> tu
 
 
 def _bartlett_meat(scores: Array, lags: int) -> Array:
+    from scipy import signal  # slow to import
+
     # Bartlett's triangle is a box convolved with itself, so the meat is a Gram matrix of moving sums.
     sums = signal.convolve(scores, np.ones((lags + 1, 1))) if scores.size else scores
     return sums.T @ sums / (lags + 1)

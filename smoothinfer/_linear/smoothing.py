@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, listing, rows_named, warn
-from smoothinfer._formula import ModelFrame, parse
+from smoothinfer._formula import ModelFrame
 from smoothinfer._linear.fit import LeastSquares
+from smoothinfer._linear.influence import case_statistics
 from smoothinfer._linear.region import MAX_CELLS, ConfidenceRegion
 from smoothinfer._numerics.blocks import blocks
 from smoothinfer._numerics.operator import FULL_LEVERAGE, Operator
 from smoothinfer._numerics.spectrum import Probes
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, FormulaError, OptionError
+from smoothinfer.errors import DataError, OptionError
 
 
 class Smoothing:
@@ -210,11 +211,16 @@ class LinearSmoothing(Smoothing):
         """The effective degrees of freedom, tr(S): the number of estimated coefficients."""
         return float(self._fit.qr.rank)
 
+    @property
+    def hat_diag(self) -> pd.Series:
+        """The leverages, without rows of zero weight. R: ``hatvalues(fit)``."""
+        return pd.Series(case_statistics(self._fit).hat, index=self._fit.index)
+
     def _locate(self, new: Any) -> tuple[Array, pd.Index]:
         if new is None:
             return self._fit.design.matrix(), self._frame.index
         if np.isscalar(new) or isinstance(new, list | tuple | np.ndarray | pd.Series):
-            if len(columns := source_columns(self._frame)) != 1:
+            if len(columns := self._frame.sources(self._frame.variables)) != 1:
                 raise DataError(
                     f"Give the point as a table or a dict, with values of {listing(columns) or 'anything'}."
                 )
@@ -226,14 +232,3 @@ class LinearSmoothing(Smoothing):
         if self._sandwich is not None:
             raise OptionError(f"A robust covariance has no part in {purpose}. Use the fit from before robust().")
         super()._require_noise(purpose)
-
-
-def source_columns(frame: ModelFrame) -> list[str]:
-    """Name the columns of the data from which the predictors are computed."""
-    names: list[str] = []
-    for variable in frame.variables:
-        try:
-            names += [variable] if variable in frame.data else [n.value for n in parse(variable).walk() if n.is_name]
-        except FormulaError:  # an extended fit keeps statsmodels' names, which need not be formulas
-            continue
-    return [name for name in dict.fromkeys(names) if name in frame.data]

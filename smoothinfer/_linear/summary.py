@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from smoothinfer._display import Summary, coefficient_lines, missing_lines, quantile_lines
+from smoothinfer._display import Summary, absent_lines, coefficient_lines, quantile_lines
 from smoothinfer._display.text import equal_width_lines
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numbers import format_column, format_number, format_p_value
@@ -58,9 +58,7 @@ def _coefficient_lines(result: LinearResults) -> list[str]:
 def _fit_lines(result: LinearResults) -> list[str]:
     fit = result._fit
     lines = [f"Residual standard error: {format_number(fit.scale**0.5)} on {fit.df_resid} degrees of freedom"]
-    lines += missing_lines(len(fit.design.frame.missing))
-    if absent := len(fit.resid) - fit.nobs:
-        lines.append(f"  ({absent} observation{'s' * (absent != 1)} with zero weight)")
+    lines += absent_lines(fit.design.frame)
     if result.df_model:
         lines.append(f"Multiple R-squared:  {result.rsquared:.4g},\tAdjusted R-squared:  {result.rsquared_adj:.4g}")
         try:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from smoothinfer._display import Summary, coefficient_lines, quantile_lines, table_lines
-from smoothinfer._gls.summary import METHOD_NAMES, absent_lines, correlation_lines, model_lines, note_lines
+from smoothinfer._display import Summary, absent_lines, coefficient_lines, quantile_lines, table_lines
+from smoothinfer._gls.summary import METHOD_NAMES, correlation_lines, model_lines, note_lines
 from smoothinfer._linear.summary import aliased_lines
 from smoothinfer._numbers import format_column
 from smoothinfer._typing import Array
@@ -61,7 +61,7 @@ def mixed_summary(result: MixedResults) -> Summary:
         [title, *model_lines(result, "Formula", "")],
         _criterion_lines(result),
         ["Scaled residuals:", *quantile_lines(result.resid_pearson.dropna().to_numpy())],
-        _random_lines(result) + absent_lines(result),
+        _random_lines(result) + absent_lines(result._fit.design.frame),
         ["Fixed effects:", *table, *aliased_lines(result)],
         correlation_lines(result, "Correlation of Fixed Effects:"),
         note_lines(result),

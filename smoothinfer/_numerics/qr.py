@@ -59,6 +59,10 @@ def _solve(r: Array, right: Array) -> Array:
     return linalg.solve_triangular(r, right, check_finite=False) if r.size and right.size else right.copy()
 
 
+def triangular_factor(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def independent_columns(matrix: Array) -> Array:
     """Return the positions of the columns that R would keep. For a matrix with few rows."""
     largest = np.abs(matrix).max(axis=0, initial=0)

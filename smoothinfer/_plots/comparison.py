@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, listing, suggestion
+from smoothinfer._linear.extend import adopted
 from smoothinfer._plots.canvas import PALETTE, Panel, draw, legend, level, literal, reference_line
 from smoothinfer._results import Result
 from smoothinfer.errors import OptionError
@@ -18,10 +19,9 @@ _INTERCEPTS = ("(Intercept)", "Intercept", "const")  # R's name, then statsmodel
 
 
 def check_result(name: str, value: Any) -> Result:
-    if not isinstance(value, Result):
-        advice = "Pass it to si.extend first." if hasattr(value, "cov_params") else "Fit a model first, as with si.lm."
-        raise OptionError(f"{name} must be a smoothinfer result, not a {type(value).__name__}. {advice}")
-    return value
+    if not isinstance(result := adopted(value), Result):
+        raise OptionError(f"{name} must be a result, not a {type(value).__name__}. Fit a model first, as with si.lm.")
+    return result
 
 
 def named_results(fits: Any) -> dict[str, Result]:

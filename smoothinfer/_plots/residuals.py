@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import pandas as pd
 
 from smoothinfer._formula import Factor, Matrix, ModelFrame
 from smoothinfer._linear.influence import case_statistics
-from smoothinfer._linear.smoothing import source_columns
 from smoothinfer._numerics.whiteners import Dense
 from smoothinfer._results import Result
 from smoothinfer._typing import Array
@@ -42,7 +40,7 @@ def is_correlated(result: Any) -> bool:
 
 def only_source(frame: ModelFrame, names: Iterable[str]) -> tuple[str, Array] | None:
     """Find the one numeric column from which these variables come, as x is behind ``poly(x, 3)``, and its values."""
-    columns = source_columns(replace(frame, variables=dict.fromkeys(names)))
+    columns = frame.sources(names)
     if len(columns) != 1 or not pd.api.types.is_numeric_dtype(column := frame.data[columns[0]]):
         return None
     return columns[0], column.to_numpy(dtype=float, na_value=np.nan)[frame.rows]

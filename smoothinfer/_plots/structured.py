@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,6 @@ from scipy import special
 from smoothinfer._checks import check_alpha, check_choice
 from smoothinfer._formula import Factor, as_factor
 from smoothinfer._formula.values import from_python
-from smoothinfer._linear.smoothing import source_columns
 from smoothinfer._plots.canvas import BLUE, GREY, ORANGE, Panel, legend, level, literal, reference_line
 from smoothinfer._plots.diagnostics import notable, panel_terms
 from smoothinfer._plots.marks import along, label_rows, level_ticks, positions, scatter
@@ -39,7 +37,7 @@ def line_columns(result: Any) -> list[str]:
     frame = result._fit.design.frame
     columns: list[str] = []
     for terms in [*(block.frame.terms for block in result._random.blocks), frame.terms]:
-        found = source_columns(replace(frame, variables={name: None for term in terms for name in term}))
+        found = frame.sources(name for term in terms for name in term)
         columns += sorted(found, key=lambda name: not pd.api.types.is_numeric_dtype(frame.data[name]))
     return list(dict.fromkeys(columns))
 

@@ -12,7 +12,7 @@ import secrets
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 from urllib.parse import quote
 
 import numpy as np
@@ -103,6 +103,9 @@ class Report:
 
         return write_atomically(path, document_markdown(self._document, store) + "\n")
 
+    def __reduce__(self) -> NoReturn:
+        raise OptionError("A report cannot be pickled. Keep it with save('report.json'), or pickle the fit.")
+
     def __repr__(self) -> str:
         return self.as_text()
 
@@ -163,7 +166,7 @@ def report(
     Parameters
     ----------
     fit : result
-        Any model, bootstrap or variance estimate from this package.
+        Any model, bootstrap or variance estimate from this package, or a statsmodels result that `extend` takes.
     alpha : float
         The level of each check, and one minus the level of the intervals.
     n_resamples : int, optional
@@ -182,7 +185,7 @@ def report(
     >>> findings[0]["headline"]
     'The response is curved in x.'
     """
-    check_result("fit", fit)
+    fit = check_result("fit", fit)
     size = None if n_resamples is None else check_integer("n_resamples", n_resamples, 0)
     draft = Draft(check_alpha(alpha), size, _seed(rng))
     with draft.listening():

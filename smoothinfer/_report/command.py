@@ -68,7 +68,7 @@ def _constant(node: Node) -> Any:
 
 def _structure(text: str, prefix: str) -> Any:
     """Read a call such as ``cor_ar1(~ t | g)``, without running it as code."""
-    node, offered = parse(text), [name for name in si.__all__ if name.startswith(prefix)]
+    node, offered = parse(text), [name for name in dir(si) if name.startswith(prefix)]
     if (name := next((name for name in offered if node.calls(name)), None)) is None:
         raise node.error(f"Write a call of one of {listing(offered)}, as in {offered[0]}(~ x | group).")
     arguments = list(zip(node.value, map(_constant, node.children[1:]), strict=True))

@@ -57,7 +57,7 @@ def _autocorrelation(fit: Any, alpha: float) -> Finding:
 
 def _shared_checks(draft: Draft, fit: Any, refit: linear_checks.Refit, variance_remedy: tuple[str, str]) -> None:
     frame, alpha = fit._fit.design.frame, draft.alpha
-    whitened, residuals = LinearResults(fit._fit, getattr(fit, "_sandwich", None)), cache(partial(residuals_of, fit))
+    whitened, residuals = LinearResults(fit._fit, fit._sandwich), cache(partial(residuals_of, fit))
     terms = [*["0"] * (not frame.intercept), *map(":".join, frame.terms), *frame.offset_names]
     plain = call("lm", frame, f"{frame.response_name} ~ {' + '.join(terms) or 1}")
     draft.check("convergence", lambda: _convergence(fit, plain))

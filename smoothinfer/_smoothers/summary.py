@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smoothinfer._display import Summary, missing_lines, quantile_lines
+from smoothinfer._display import Summary, absent_lines, quantile_lines
 from smoothinfer._numbers import format_number
 
 if TYPE_CHECKING:
@@ -37,9 +37,7 @@ def _fit_lines(result: SmootherResults) -> list[str]:
     else:
         sigma, df = format_number(result.scale**0.5), format_number(round(result.df_resid, 1), 9)
         lines += [f"Residual standard error: {sigma} on {df} degrees of freedom", f"GCV: {format_number(result.gcv)}"]
-    lines += missing_lines(len(result._frame.missing))
-    if absent := len(result._frame) - result.nobs:
-        lines.append(f"  ({absent} observation{'s' * (absent != 1)} with zero weight)")
+    lines += absent_lines(result._frame)
     return lines
 
 

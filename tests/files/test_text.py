@@ -65,7 +65,7 @@ SAME = {
     "thousands points": CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
     "thousands spaces": CLEAN.replace("1200", "1\u202f200"),
     "typeset numbers": CLEAN.replace("-3", "\u22123").replace("45", "４５").replace("0.5", "5E-01"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
 }
 
 
@@ -87,7 +87,7 @@ def test_dialect_gives_the_clean_table(name):
         (CLEAN.encode("utf-16")[:-1], "cut short", None),
         (CLEAN[:-8], "line 4 has 1 cell.*cut short", None),
         (CLEAN.encode() + bytes(500), "unfinished copy", None),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short", None),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short", None),
         ("y,x\na,1,2\na,3,4\n", "one name short", None),
         ("y x\n1.5 2 New\n2.5 3 Old\n", "one name short.*row_names=", None),
         (",y\nrat A,n/a\nrat B,2\nrat C,3\n", "both be the header.*na=", None),

@@ -138,3 +138,9 @@ def test_influence_under_a_dense_covariance_equals_leaving_the_row_out():
 def test_extend_refuses_what_is_not_least_squares(given):
     with pytest.raises(si.SmoothinferError, match="extend needs|not the least squares"):
         si.extend(given)
+
+
+def test_reports_and_tables_extend_a_statsmodels_result():
+    theirs = smf.ols("mpg ~ wt", CARS).fit()
+    assert_close([row["estimate"] for row in si.report(theirs, n_resamples=0).to_dict()["coefficients"]], theirs.params)
+    assert_close(si.table([theirs]).to_frame().loc[("wt", "std_error")], theirs.bse["wt"])

@@ -139,7 +139,7 @@ def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path):
     ("call", "message"),
     [
         (lambda: si.table([]), "empty"),
-        (lambda: si.table([SMALL, PEER]), r"Model \(2\).*si.extend"),
+        (lambda: si.table([SMALL, PEER.model]), r"Model \(2\) must be a result"),
         (lambda: si.table([SMALL], terms=["incom"]), "Did you mean 'income'"),
         (lambda: si.table([SMALL], below="se"), "below='se'"),
         (lambda: si.table([SMALL], digits=0), "digits"),

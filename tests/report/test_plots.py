@@ -176,7 +176,7 @@ def test_names_are_not_read_as_mathematics():
         (lambda: SPLINE.plot(bands="wide"), "bands='wide'"),
         (lambda: SPLINE.plot(bands=None, variance="HC3"), "no effect"),
         (lambda: si.lm("accel ~ times", MCYCLE).plot("box_cox"), "positive response"),
-        (lambda: si.plot_coefficients([PEER]), "si.extend"),
+        (lambda: si.plot_coefficients([PEER.model]), "must be a result"),
     ],
 )
 def test_a_refusal_names_its_cause_and_leaves_no_figure(draw, message):

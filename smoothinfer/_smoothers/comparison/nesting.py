@@ -6,12 +6,11 @@ from functools import cmp_to_key
 from typing import Any, TypeAlias
 
 import numpy as np
-from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from smoothinfer._checks import listing
-from smoothinfer._linear import LinearResults, extend
+from smoothinfer._linear import LinearResults
+from smoothinfer._linear.extend import adopted
 from smoothinfer._linear.nesting import check_nested, check_same_rows
-from smoothinfer._linear.smoothing import source_columns
 from smoothinfer._numbers import format_number
 from smoothinfer._smoothers.comparison.ratio import Pair
 from smoothinfer._smoothers.results import SmootherResults
@@ -22,7 +21,7 @@ Fit: TypeAlias = LinearResults | SmootherResults
 
 
 def as_fit(given: Any) -> Fit:
-    fit = extend(given) if isinstance(given, RegressionResultsWrapper) else given
+    fit = adopted(given)
     if not isinstance(fit, LinearResults | SmootherResults):
         raise OptionError(f"An F test of smoothers takes fits from si.lm or a smoother, not a {type(fit).__name__}.")
     return fit
@@ -72,7 +71,8 @@ def _foreign_columns(small: Fit, large: SmootherResults) -> list[str]:
     """Name the columns behind `small` that `large` does not use. They are matched by value, as names may differ."""
 
     def values(fit: Fit) -> dict[str, Array]:
-        return {name: fit._frame.data[name].to_numpy()[fit._frame.rows] for name in source_columns(fit._frame)}
+        frame = fit._frame
+        return {name: frame.data[name].to_numpy()[frame.rows] for name in frame.sources(frame.variables)}
 
     used = [*values(large).values(), *large._sample.x.T]
     return [name for name, column in values(small).items() if not any(np.array_equal(column, x) for x in used)]

@@ -1,0 +1,55 @@
+"""The public names, for type checkers and editors. At run time each is imported on first use."""
+
+from smoothinfer._anova import anova as anova
+from smoothinfer._bridge import from_r as from_r
+from smoothinfer._differences import DiffMoments as DiffMoments
+from smoothinfer._differences import DiffVarianceResults as DiffVarianceResults
+from smoothinfer._differences import diff_compare as diff_compare
+from smoothinfer._differences import diff_moments as diff_moments
+from smoothinfer._differences import diff_optimal_delta as diff_optimal_delta
+from smoothinfer._differences import diff_variance as diff_variance
+from smoothinfer._display import Summary as Summary
+from smoothinfer._files import read_table as read_table
+from smoothinfer._gls import GLSResults as GLSResults
+from smoothinfer._gls import cor_ar1 as cor_ar1
+from smoothinfer._gls import cor_arma as cor_arma
+from smoothinfer._gls import cor_car1 as cor_car1
+from smoothinfer._gls import cor_comp_symm as cor_comp_symm
+from smoothinfer._gls import cor_symm as cor_symm
+from smoothinfer._gls import gls as gls
+from smoothinfer._gls import var_exp as var_exp
+from smoothinfer._gls import var_ident as var_ident
+from smoothinfer._gls import var_power as var_power
+from smoothinfer._hypothesis import HypothesisTest as HypothesisTest
+from smoothinfer._linear import BoxCox as BoxCox
+from smoothinfer._linear import LinearResults as LinearResults
+from smoothinfer._linear import SpreadLevel as SpreadLevel
+from smoothinfer._linear import extend as extend
+from smoothinfer._linear import lm as lm
+from smoothinfer._mixed import MixedResults as MixedResults
+from smoothinfer._mixed import lmer as lmer
+from smoothinfer._plots import plot_coefficients as plot_coefficients
+from smoothinfer._report import ModelTable as ModelTable
+from smoothinfer._report import Report as Report
+from smoothinfer._report import report as report
+from smoothinfer._report import table as table
+from smoothinfer._resampling import BootstrapResults as BootstrapResults
+from smoothinfer._resampling import RRandom as RRandom
+from smoothinfer._resampling import bootstrap as bootstrap
+from smoothinfer._smoothers import ConfidenceRegion as ConfidenceRegion
+from smoothinfer._smoothers import SmootherResults as SmootherResults
+from smoothinfer._smoothers import f_test as f_test
+from smoothinfer._smoothers import kernel_smooth as kernel_smooth
+from smoothinfer._smoothers import knn_smooth as knn_smooth
+from smoothinfer._smoothers import linear_smoother as linear_smoother
+from smoothinfer._smoothers import loess as loess
+from smoothinfer._smoothers import smooth_spline as smooth_spline
+from smoothinfer.errors import ConvergenceWarning as ConvergenceWarning
+from smoothinfer.errors import DataError as DataError
+from smoothinfer.errors import FileError as FileError
+from smoothinfer.errors import FormulaError as FormulaError
+from smoothinfer.errors import OptionError as OptionError
+from smoothinfer.errors import SmoothinferError as SmoothinferError
+from smoothinfer.errors import SmoothinferWarning as SmoothinferWarning
+
+__version__: str

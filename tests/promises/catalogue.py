@@ -1,0 +1,86 @@
+"""One awkward result of every kind: missing values, a zero weight, an aliased column and odd row labels.
+
+When the pickle format gets a new number, store its sample with the oldest libraries: python -m tests.promises.catalogue
+"""
+
+import pickle
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import smoothinfer as si
+from smoothinfer._storage import FORMAT
+
+
+def _data():
+    rng = np.random.default_rng(1)
+    x, z = rng.uniform(1, 9, (2, 48)).round(1)
+    group = np.repeat(np.arange(8), 6)
+    y = 9 + np.sin(x / 2) + rng.normal(0, 0.8, 8)[group] + rng.normal(0, 0.3, 48)
+    columns = {"y": y, "x": x, "z": z, "g": group, "t": np.tile(np.arange(6), 8), "w": rng.uniform(1, 2, 48)}
+    data = pd.DataFrame(columns | {"arm": list("ab<") * 16}, index=[f"r{i}" for i in range(48)][::-1])
+    data.loc["r7", "y"], data.loc["r20", "w"] = np.nan, 0
+    return data
+
+
+DATA = _data()
+COMPLETE = DATA.dropna().query("w > 0")
+
+
+def _linear():
+    return si.lm("y ~ poly(x, 2) + arm + z + I(2 * z) + offset(z / 9)", DATA, weights="w")
+
+
+def _serial(size):
+    return 0.4 ** np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+
+
+BUILDERS = {
+    "lm": _linear,
+    "HC3": lambda: _linear().robust("HC3"),
+    "cluster": lambda: si.lm("y ~ ns(x, 2) + cut(z, 2)", DATA).robust("cluster", groups="g"),
+    "HAC": lambda: si.lm("y ~ scale(x)", DATA, subset="z > 2").robust("HAC", lags=2, order_by="t"),
+    "extend": lambda: si.extend(smf.ols("y ~ np.log(x) + C(arm)", DATA).fit(cov_type="HC1")),
+    "extend GLS": lambda: si.extend(sm.GLS(COMPLETE["y"], COMPLETE[["x", "z"]], sigma=_serial(46)).fit()),
+    "spline": lambda: si.smooth_spline("y ~ x", DATA, weights="w", df=4),
+    "spline by GCV": lambda: si.smooth_spline("y ~ log(x)", DATA, knots=8),
+    "loess": lambda: si.loess("y ~ x", DATA, weights="w"),
+    "robust loess": lambda: si.loess("y ~ x + z", DATA, surface="direct", family="symmetric", degree=1),
+    "kernel": lambda: si.kernel_smooth("y ~ x", DATA, weights="w", bandwidth=1),
+    "knn": lambda: si.knn_smooth("y ~ x", DATA, weights="w", k=9),
+    "matrix": lambda: si.linear_smoother(COMPLETE["y"], _serial(46) / _serial(46).sum(axis=1, keepdims=True)),
+    "differences": lambda: si.diff_variance("y ~ x", DATA, weights="w"),
+    "plane": lambda: si.diff_variance("y ~ x + z", DATA),
+    "gls": lambda: si.gls("y ~ x + I(2 * x)", DATA, correlation=si.cor_ar1("~ t | g"), variance=si.var_exp("~ z")),
+    "known sigma": lambda: si.gls("y ~ x", DATA, sigma=_serial(48)),
+    "lmer": lambda: si.lmer("y ~ x + arm + (1 | g)", DATA, weights="w"),
+    "bootstrap": lambda: _linear().bootstrap("wild", n_resamples=399, rng=1),
+    "smoother bootstrap": lambda: built("spline").bootstrap(new=[2, 5], n_resamples=399, rng=1),
+    "sample bootstrap": lambda: si.bootstrap(COMPLETE["y"], np.mean, n_resamples=399, rng=si.RRandom(1)),
+}
+
+
+@cache
+def built(name):
+    return BUILDERS[name]()
+
+
+def figures(result):
+    """Give numbers that need every stored part of a result, as a plain list."""
+    parts = [result.tidy(), result.glance(), result.augment()]
+    if hasattr(result, "predict") and "x" in parts[2]:
+        parts.append(result.band(COMPLETE[:3]))
+    return np.concatenate([part.select_dtypes("number").to_numpy(dtype=float).ravel() for part in parts]).tolist()
+
+
+if __name__ == "__main__":
+    line = si.lm("y ~ x", DATA)
+    others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
+    others += [si.diff_moments(np.arange(9), np.zeros(9)), built("spline").confidence_region()]
+    sample = {"results": {name: (built(name), figures(built(name))) for name in BUILDERS}}
+    with Path(__file__).with_name(f"format_{FORMAT}.pickle").open("xb") as file:  # a stored sample is never replaced
+        pickle.dump(sample | {"others": [(other, repr(other)) for other in others]}, file)

@@ -1,0 +1,76 @@
+"""Programs keep working, and stored data keeps opening."""
+
+import ast
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import smoothinfer as si
+from smoothinfer._storage import FORMAT, load
+from tests.promises.catalogue import figures
+from tests.promises.surface import LISTED, public_lines
+from tests.support import assert_close
+
+PACKAGE = Path(si.__file__).parent
+LAYERS = [
+    "errors _typing _numbers",
+    "_checks _storage",
+    "_numerics _hypothesis",
+    "_formula _files",
+    "_display",
+    "_results",
+    "_resampling _differences",
+    "_linear",
+    "_smoothers _gls",
+    "_mixed",
+    "_anova _plots _bridge",
+    "_report",
+    "cli",
+    "__main__",
+]
+
+
+def test_public_names_and_signatures():
+    assert list(public_lines()) == LISTED.read_text(encoding="utf-8").splitlines()
+
+
+def test_type_checkers_see_every_public_name():
+    nodes = ast.walk(ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8")))
+    assert sorted(node.asname for node in nodes if isinstance(node, ast.alias)) == si.__all__
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_stored_results_open_whole(version):
+    sample = pickle.loads(Path(__file__).with_name(f"format_{version}.pickle").read_bytes())
+    for result, expected in sample["results"].values():
+        assert_close(figures(result), expected, rtol=1e-6, atol=1e-9)
+    for other, text in sample["others"]:
+        assert repr(other) == text
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    with pytest.raises(si.FileError, match="Upgrade"):
+        load(FORMAT + 1, "linear.results", {})
+
+
+def test_imports_flow_one_way():
+    layer = {name: i for i, names in enumerate(LAYERS) for name in names.split()}
+    upwards = set()
+    for path in PACKAGE.rglob("*.py"):
+        home = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("smoothinfer."):
+                other = node.module.split(".")[1]
+                if other != home and layer[other] >= layer[home]:
+                    upwards.add((home, other))
+    assert upwards == {("_results", "_plots"), ("_results", "_bridge")}  # fit.plot() and fit.to_r()
+
+
+def test_a_fit_loads_no_optional_library():
+    code = "import sys, smoothinfer as si; print(si.lm('y ~ 1', {'y': [1, 2]}).nobs, *sys.modules)"
+    nobs, *modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert nobs == "2"
+    assert not {"matplotlib", "jinja2", "joblib", "tqdm", "scipy.signal"} & set(modules)
