@@ -1,0 +1,67 @@
+site_name: smoothinfer
+site_description: Regression diagnostics and smoother inference with R's numbers and statsmodels' names
+use_directory_urls: false
+exclude_docs: "*.py"
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Getting started: index.md
+  - Coming from R: coming-from-r.md
+  - Differences and limits: differences.md
+  - Guides:
+      - Linear models: guide/linear.md
+      - Formulas: guide/formulas.md
+      - Bootstrap: guide/bootstrap.md
+      - Smoothers: guide/smoothers.md
+      - Variance without a fit: guide/variance.md
+      - Generalised least squares: guide/gls.md
+      - Random coefficients: guide/random-coefficients.md
+      - Plots: guide/plots.md
+      - Reports and tables: guide/reports.md
+      - The command: guide/command.md
+      - Reading files: guide/files.md
+      - The bridge to R: guide/r-bridge.md
+  - Methods:
+      - Least squares: methods/linear.md
+      - Bootstrap: methods/bootstrap.md
+      - Smoothing splines: methods/spline.md
+      - Loess, kernels and neighbours: methods/local.md
+      - Inference for smoothers: methods/smoother-inference.md
+      - Differences: methods/differences.md
+      - GLS and random coefficients: methods/gls.md
+  - Evidence:
+      - Agreement with R: validation/sweep.md
+      - Smoother tests: validation/smoother_tests.md
+      - Smoother bands: validation/smoother_bands.md
+      - Binning: validation/binning.md
+      - Bootstrap intervals: validation/bootstrap.md
+      - Difference-based intervals: validation/differences.md
+      - Speed and memory: validation/benchmark.md
+  - API reference: api.md
+  - Contributing: contributing.md
