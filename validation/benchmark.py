@@ -56,7 +56,7 @@ def _measure(area: str, position: int, rows: dict[str, list[dict[str, object]]])
         timing = {"Peer": peer.name, "Ours": _seconds(ours), "Theirs": _seconds(theirs)}
         answer = "" if peer.tolerance is None else f"{gap:.0e}" + " **too much**" * (not close)
         rows["Speed"].append(
-            job | timing | {"Speed-up": f"{theirs / ours:.3g}×", "Target": target, "Differs by": answer}
+            job | timing | {"Speed-up": f"{float(f'{theirs / ours:.3g}'):,g}×", "Target": target, "Differs by": answer}
         )
     later, peak = in_fresh_process(time_and_memory, area, position, 10 * case.size)
     growth = {"Time": _seconds(ours), "At ten times": _seconds(later), "Growth": f"{later / ours:.1f}×"}

@@ -34,7 +34,7 @@ class QR:
 
     def solve(self, effects: Array) -> Array:
         """Turn ``q.T @ y`` into the coefficients of the kept columns."""
-        return _solve(self.r, effects)
+        return solve_upper(self.r, effects)
 
     @cached_property
     def r_inverse(self) -> Array:
@@ -55,8 +55,12 @@ class QR:
         return full
 
 
-def _solve(r: Array, right: Array) -> Array:
-    return linalg.solve_triangular(r, right, check_finite=False) if r.size and right.size else right.copy()
+def solve_upper(r: Array, right: Array) -> Array:
+    # numpy and SciPy each have a pool of BLAS threads, and waking SciPy's for a small solve slows all that follows.
+    # An upper triangle needs no pivoting, so numpy's general solver does the same sums.
+    if not (r.size and right.size):
+        return right.copy()
+    return np.linalg.solve(r, right) if len(r) <= 500 else linalg.solve_triangular(r, right, check_finite=False)
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -92,4 +96,4 @@ def factorise(matrix: Array) -> QR:
     kept = independent_columns(r)
     aliased = np.setdiff1d(columns, kept)
     rotation, reduced = np.linalg.qr(r[:, kept])
-    return QR((rotation.T @ q.T).T, reduced, kept, aliased, _solve(reduced, rotation.T @ r[:, aliased]))
+    return QR((rotation.T @ q.T).T, reduced, kept, aliased, solve_upper(reduced, rotation.T @ r[:, aliased]))

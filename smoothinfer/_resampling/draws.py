@@ -9,7 +9,10 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from smoothinfer._numerics.blocks import blocks
 from smoothinfer._typing import Array
+
+_REUSED_CELLS = 15_000  # the allocator reuses arrays up to this size, and maps fresh pages for larger ones
 
 _ROOT5 = 5**0.5
 
@@ -76,8 +79,10 @@ class Counts(Indices):
 
     def expand(self, drawn: Array, out: Array) -> None:
         if self.bound < 1000:  # a call for each short row would cost more than the counting
-            cells = drawn + self.bound * np.arange(len(drawn))[:, None]
-            out[:] = np.bincount(cells.ravel("K"), minlength=out.size).reshape(out.shape)
+            for part in blocks(len(drawn), self.bound, _REUSED_CELLS):
+                some = out[part]
+                cells = drawn[part] + self.bound * np.arange(len(some))[:, None]
+                some[:] = np.bincount(cells.ravel("K"), minlength=some.size).reshape(some.shape)
         else:
             for positions, counts in zip(drawn, out, strict=True):
                 counts[:] = np.bincount(positions, minlength=self.bound)

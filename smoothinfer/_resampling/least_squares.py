@@ -42,7 +42,7 @@ class Solution:
 
     def replicates(self, shifts: Array, variances: Array) -> Array:
         """Lay out the coefficients after shifts of the effects Q'y, beside their standard errors."""
-        values = self.coefficients + self.qr.solve(shifts.T).T
+        values = self.coefficients + shifts @ self.qr.r_inverse.T
         return np.hstack([self.qr.spread(values), self.qr.spread(np.sqrt(variances))])
 
     def influence(self, codes: Array | None) -> Array:
@@ -146,7 +146,11 @@ class NewRows(Scheme):
                     gram += scaled.T @ scaled
             return grams
         left, right = np.triu_indices(width)
-        if rows * len(left) <= _KEPT_CELLS:
+        if 16 * rows * len(left) <= _CACHE_CELLS:
+            # These pieces are too small for BLAS to wake its threads, which would cost more than they save.
+            parts = blocks(len(counts), rows * len(left), _CACHE_CELLS)
+            sums = np.concatenate([counts[part] @ self._all_products.T for part in parts])
+        elif rows * len(left) <= _KEPT_CELLS:
             sums = counts @ self._all_products.T
         else:
             parts = blocks(rows, len(left), _CACHE_CELLS)

@@ -14,6 +14,7 @@ from scipy import linalg, sparse
 
 from smoothinfer._numerics.blocks import blocks
 from smoothinfer._numerics.operator import LowRank
+from smoothinfer._numerics.qr import solve_upper, triangular_factor
 from smoothinfer._smoothers.spline.bsplines import Basis, penalty_root, spar_ratio
 from smoothinfer._smoothers.spline.family import LAMBDA_LIMITS, Axis, Family, SplineOperator, Sums
 from smoothinfer._typing import Array
@@ -23,7 +24,7 @@ def _gram_root(gram: Array) -> Array:
     """Return R with R'R = gram, and as many rows as its rank. There can be more B-splines than distinct x."""
     lengths = np.sqrt(gram.diagonal())
     divisors = np.where(lengths > 0, lengths, 1)
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram / np.outer(divisors, divisors), tol=1e-13)
+    factor, pivots, rank, _ = linalg.lapack.dpstf2(gram / np.outer(divisors, divisors), tol=1e-13)
     return np.triu(factor[:rank])[:, np.argsort(pivots)] * lengths
 
 
@@ -37,10 +38,10 @@ def _diagonalise(data: Array, penalty: Array) -> Array:
     roughness = (penalty**2).sum(axis=0)
     sizes = (data**2).sum(axis=0)
     balance = np.sqrt(1e-3 * sizes.sum() * sizes.mean() / roughness.max())
-    triangle = np.linalg.qr(np.vstack([np.sqrt(balance) * penalty, data]), mode="r")
-    seen = linalg.solve_triangular(triangle, data.T, trans="T")
+    triangle = triangular_factor(np.vstack([np.sqrt(balance) * penalty, data]))
+    seen = solve_upper(triangle.T[::-1, ::-1], data.T[::-1])[::-1].copy()  # a lower triangle, read backwards
     shares, rotation = np.linalg.eigh(seen @ seen.T)
-    vectors = linalg.solve_triangular(triangle, rotation[:, ::-1])
+    vectors = solve_upper(triangle, rotation[:, ::-1])
     for side, faint in ((data, shares[::-1] < 1e-5), (penalty, shares[::-1] > 1 - 1e-5)):
         turn = np.linalg.svd(side @ vectors[:, faint])[2].T
         vectors[:, faint] = vectors[:, faint] @ (turn if side is data else turn[:, ::-1])
