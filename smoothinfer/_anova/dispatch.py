@@ -10,7 +10,7 @@ from smoothinfer._anova.nested import nested_table
 from smoothinfer._anova.terms import term_table
 from smoothinfer._checks import check_choice, check_unused
 from smoothinfer._linear import CoefficientResults, LinearResults
-from smoothinfer._linear.extend import adopted
+from smoothinfer._linear.extension import adopted
 from smoothinfer._smoothers import SmootherResults
 from smoothinfer.errors import OptionError
 

@@ -2,7 +2,7 @@
 
 from smoothinfer._linear.base import CoefficientResults
 from smoothinfer._linear.box_cox import BoxCox
-from smoothinfer._linear.extend import extend
+from smoothinfer._linear.extension import extend
 from smoothinfer._linear.fit import LeastSquares
 from smoothinfer._linear.model import lm
 from smoothinfer._linear.results import LinearResults

@@ -33,7 +33,8 @@ additive, interaction, nested, weighted and `ns()` models, a spline with 5 df, a
 A comparison counts wherever R gives a finite answer without a warning. Linear fits agree when the names are the same,
 and the coefficients, standard errors, σ, R² and AIC are within a relative 1e-8, as for HC3 errors and the score
 statistic. Splines agree within 1e-3 of the sd of y, and loess within 1e-6. The 5 df spline is compared at the df that R
-reached. The spline by GCV is a harder test, because each program then chooses its own parameter, so the totals are given
+reached. The spline by GCV is a harder test, because each program then chooses its own parameter, so the totals are \
+given
 with and without it. Each difference is tested against the causes below, and the command fails if none applies. A report
 passes when its text and JSON are made without an error, whatever R said of the model.
 

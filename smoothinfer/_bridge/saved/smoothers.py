@@ -16,7 +16,7 @@ from smoothinfer._checks import warn
 from smoothinfer._files import RValue
 from smoothinfer._formula import Sample, quote_name
 from smoothinfer._smoothers import SmootherResults, loess, smooth_spline
-from smoothinfer._smoothers.local.loess import CELL
+from smoothinfer._smoothers.local.local_regression import CELL
 from smoothinfer._smoothers.method import Method
 from smoothinfer._smoothers.spline.fit import Spline
 from smoothinfer._smoothers.spline.knots import default_count

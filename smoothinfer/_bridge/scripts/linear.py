@@ -10,7 +10,7 @@ from smoothinfer._bridge.scripts.spelling import r_call, r_flag, r_number, r_str
 from smoothinfer._bridge.scripts.variables import Variables, formula
 from smoothinfer._formula import Design
 from smoothinfer._linear import CoefficientResults, LinearResults
-from smoothinfer._linear.extend import GivenDesign
+from smoothinfer._linear.extension import GivenDesign
 from smoothinfer._linear.sandwich import HC_KINDS, Sandwich
 from smoothinfer._numerics.whiteners import Dense
 from smoothinfer._typing import Array

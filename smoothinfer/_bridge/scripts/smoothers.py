@@ -15,7 +15,7 @@ from smoothinfer._formula import ModelFrame
 from smoothinfer._smoothers import SmootherResults
 from smoothinfer._smoothers.local.kernel import KernelMethod
 from smoothinfer._smoothers.local.knn import NeighbourMethod
-from smoothinfer._smoothers.local.loess import LoessMethod
+from smoothinfer._smoothers.local.local_regression import LoessMethod
 from smoothinfer._smoothers.matrix import Given
 from smoothinfer._smoothers.spline.fit import Spline
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from smoothinfer._checks import listing
 from smoothinfer._linear import LinearResults
-from smoothinfer._linear.extend import adopted
+from smoothinfer._linear.extension import adopted
 from smoothinfer._linear.nesting import check_nested, check_same_rows
 from smoothinfer._numbers import format_number
 from smoothinfer._smoothers.comparison.ratio import Pair
