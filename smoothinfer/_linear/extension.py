@@ -174,9 +174,10 @@ def extend(results: Any) -> LinearResults:
 
     Examples
     --------
+    >>> import pandas as pd
     >>> import statsmodels.formula.api as smf
     >>> import smoothinfer as si
-    >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+    >>> data = pd.DataFrame({"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
     >>> si.extend(smf.ols("y ~ x", data).fit()).robust("HC3").bse.round(3).to_dict()
     {'Intercept': 0.523, 'x': 0.228}
     """
