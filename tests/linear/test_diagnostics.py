@@ -155,3 +155,10 @@ def test_a_quiet_group_keeps_its_digits_beside_a_loud_one(kind, options):
     expected = alone.robust(kind, **options).cov_params()
     assert_close(together.robust(kind, **options).cov_params().iloc[:2, :2], expected, rtol=1e-6)
     assert_close(together.robust(kind, **options).bse[:2], np.sqrt(np.diag(expected)), rtol=1e-6)
+
+
+def test_a_response_that_is_exact_to_fourteen_digits_counts_as_perfect():
+    year, month = np.divmod(np.arange(348), 12)
+    data = {"year": 1988 + year, "month": month, "t": [float(f"{t:.14g}") for t in 1988 + year + month / 12]}
+    with pytest.warns(si.SmoothinferWarning, match="essentially perfect"):
+        si.lm("t ~ year + month", data)

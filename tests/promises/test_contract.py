@@ -82,3 +82,8 @@ def test_plot_and_script(result, tmp_path):
     assert any(axes.has_data() for axes in figure.axes)
     plt.close(figure)
     assert "check(" in result.to_r(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_report_says_how_to_keep_it():
+    with pytest.raises(si.OptionError, match="save"):
+        pickle.dumps(si.report(built("lm"), n_resamples=0))

@@ -112,3 +112,9 @@ def test_bad_data(formula, options, message):
 def test_no_fourth_derivative():
     with pytest.raises(si.OptionError, match="from 0 to 3"):
         si.smooth_spline("dist ~ speed", CARS, df=4).predict([10], deriv=4)
+
+
+def test_extreme_weights_warn():
+    x = np.arange(20.0)
+    with pytest.warns(si.SmoothinferWarning, match="weights differ"):
+        si.smooth_spline(x=x, y=np.sin(x), weights=10 ** (x * 0.6), df=4)
