@@ -36,13 +36,13 @@ def _all_columns(qr: QR) -> Array:
 def _hypotheses(fit: CoefficientResults, kind: int, terms: list[Term]) -> Iterator[tuple[str, Array, Array]]:
     """Give each term's name, its directions, and the directions that its Wald test uses."""
     qr = fit._fit.qr
+    columns = _all_columns(qr)
     for term in terms:
         if kind == 1:
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):
                 yield term.name, directions, directions
             continue
         others = [t for t in fit._fit.design.terms if t != term and (kind == 3 or not term.variables < t.variables)]
-        columns = _all_columns(qr)
         directions, higher = added_directions(
             columns[:, [c for other in others for c in other.columns]], columns[:, term.columns]
         )

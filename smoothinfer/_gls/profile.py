@@ -48,8 +48,8 @@ def profile(triangle: Array, log_determinant: float, rows: int, method: str) -> 
 def log_likelihood(fit: LeastSquares, method: str) -> float:
     """Return the full or restricted log likelihood, with R's constant."""
     df = scale_df(fit.nobs, fit.qr.rank, method)
-    restriction = 2 * np.log(np.abs(fit.qr.r.diagonal())).sum() if method == "REML" else 0
-    return float(-(df * (np.log(2 * np.pi * fit.rss / df) + 1) + fit.whitener.log_determinant + restriction) / 2)
+    restriction = np.log(np.abs(fit.qr.r.diagonal())).sum() if method == "REML" else 0
+    return float(fit.log_likelihood(np.log(fit.rss / df), df) - restriction)
 
 
 def standard_columns(fit: LeastSquares) -> Array:

@@ -96,17 +96,12 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         sigma = self.scale**0.5
         return interval_frame(self._covariance, self._parameters, sigma, self._scale_df, alpha, is_regular=not notes)
 
-    def _on_all_rows(self, active: Array, absent: float) -> Array:
-        values = np.full(len(self._fit.design.frame), absent)
-        values[self._fit.active] = active
-        return values
-
     @cached_property
     def _relative_variance(self) -> Array:
         """Each row's variance over σ², apart from its weight."""
         if (root := self._covariance.request.sigma_root) is not None:
             return np.einsum("ij,ij->i", root, root)
-        return self._on_all_rows(np.exp(2 * self._covariance.log_deviations(self._parameters)), np.inf)
+        return self._fit.on_all_rows(np.exp(2 * self._covariance.log_deviations(self._parameters)), np.inf)
 
     def _new_variance(self, rows: NewRows | None, mean: Array, weights: Array) -> Array:
         if rows is None:
@@ -124,12 +119,12 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         """The residuals over their standard deviations. R: ``residuals(fit, type = "pearson")``."""
         fit = self._fit
         deviations = np.sqrt(self.scale * self._relative_variance[fit.active] / fit.weights)
-        return self._by_row(self._on_all_rows(fit.resid[fit.active] / deviations, np.nan))
+        return self._by_row(self._fit.on_all_rows(fit.resid[fit.active] / deviations, np.nan))
 
     @property
     def resid_normalized(self) -> pd.Series:
         """The residuals with their correlation removed as well. R: ``residuals(fit, type = "normalized")``."""
-        return self._by_row(self._on_all_rows(self._fit.white_resid / self.scale**0.5, np.nan))
+        return self._by_row(self._fit.on_all_rows(self._fit.white_resid / self.scale**0.5, np.nan))
 
     def acf(self, kind: str = "normalized", *, lags: int | None = None, groups: Any = None) -> pd.DataFrame:
         """Give the autocorrelation of the residuals within groups. R: ``nlme::ACF(fit, resType = )``.
@@ -207,7 +202,7 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         """
         check_choice("kind", kind, ("cluster", *HC_KINDS))
         if kind == "cluster":
-            groups = self._on_all_rows(self._clusters(groups), 0).astype(np.intp)
+            groups = self._fit.on_all_rows(self._clusters(groups), 0).astype(np.intp)
         elif self._is_correlated:
             raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster'.")
         sandwich = choose_sandwich(self._fit, kind, groups=groups, adjust=adjust, df=df)

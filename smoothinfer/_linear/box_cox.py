@@ -60,7 +60,7 @@ class BoxCox(Stored, kind="linear.box_cox"):
             scaled += self._log_mean * special.exprel(-power * self._log_mean)
         rest = fit.qr.residual(fit.whiten(scaled))
         log_variance = np.log(max(rest @ rest / fit.nobs, np.finfo(float).tiny)) + 2 * self._log_mean
-        return float(-(fit.nobs * (np.log(2 * np.pi) + log_variance + 1) + fit.whitener.log_determinant) / 2)
+        return fit.log_likelihood(log_variance, fit.nobs)
 
     @cached_property
     def power(self) -> float:

@@ -60,6 +60,12 @@ class LeastSquares:
         """Whiten a copy of values on the active rows."""
         return self.whitener.whiten(np.array(values, dtype=float))
 
+    def on_all_rows(self, values: Array, absent: float) -> Array:
+        """Place values of the active rows among all rows, with `absent` for those of zero weight."""
+        full = np.full(len(self.design.frame), absent)
+        full[self.active] = values
+        return full
+
     @cached_property
     def qr(self) -> QR:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -128,6 +134,10 @@ class LeastSquares:
     @property
     def scale(self) -> float:
         return self.rss / self.df_resid if self.df_resid else np.nan
+
+    def log_likelihood(self, log_variance: float, df: int) -> float:
+        """Return the normal log likelihood at the variance that `df` degrees of freedom estimate, given as its log."""
+        return float(-(df * (np.log(2 * np.pi) + log_variance + 1) + self.whitener.log_determinant) / 2)
 
     @property
     def is_perfect(self) -> bool:

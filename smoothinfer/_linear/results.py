@@ -53,9 +53,7 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
     def llf(self) -> float:
         """The normal log likelihood at its maximum."""
         fit = self._fit
-        if fit.rss == 0:
-            return np.inf
-        return float(-(fit.nobs * (np.log(2 * np.pi * fit.rss / fit.nobs) + 1) + fit.whitener.log_determinant) / 2)
+        return fit.log_likelihood(np.log(fit.rss / fit.nobs), fit.nobs) if fit.rss else np.inf
 
     @property
     def _n_parameters(self) -> int:
@@ -120,7 +118,8 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
         """
         options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
         result = LinearResults(self._fit, choose_sandwich(self._fit, kind, df=df, **options))
-        if negative := list(result.bse.index[result.bse.isna() & self.params.notna()]):
+        errors = result.bse
+        if negative := list(errors.index[errors.isna() & self.params.notna()]):
             warn(f"The multiway cluster variance is negative for {listing(negative)}, and is shown as NaN.")
         return result
 
@@ -157,11 +156,13 @@ class LinearResults(Diagnosed, Bootstrapped, LinearSmoothing, CoefficientResults
         The added columns are ``.fitted``, ``.resid``, ``.hat``, ``.sigma``, ``.cooks_d`` and ``.std_resid``. A
         row of zero weight has no leverage or influence, and no standardised residual.
         """
-        fit = self._fit
-        columns = {"fitted": fit.fitted, "resid": fit.resid}
-        cases = case_statistics(fit)
-        absent = {"hat": 0.0, "sigma": self.scale**0.5, "cooks_d": 0.0, "std_resid": np.nan}
-        for name, values in zip(absent, (cases.hat, cases.sigma, cases.cooks_d, cases.rstandard), strict=True):
-            columns[name] = np.full(len(fit.resid), absent[name])
-            columns[name][fit.active] = values
+        fit, cases = self._fit, case_statistics(self._fit)
+        columns = {
+            "fitted": fit.fitted,
+            "resid": fit.resid,
+            "hat": fit.on_all_rows(cases.hat, 0.0),
+            "sigma": fit.on_all_rows(cases.sigma, self.scale**0.5),
+            "cooks_d": fit.on_all_rows(cases.cooks_d, 0.0),
+            "std_resid": fit.on_all_rows(cases.rstandard, np.nan),
+        }
         return augmented(fit.design.frame, columns)

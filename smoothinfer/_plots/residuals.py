@@ -64,14 +64,14 @@ def _least_squares(result: Any) -> Residuals:
     if fit.is_perfect or not fit.df_resid:
         raise DataError("The fit is perfect, so its residuals are only rounding error.")
     values, noun = fit.white_resid, "Residual" if frame.weights is None else "Weighted residual"
-    fitted, standard = result.fittedvalues.to_numpy()[fit.active], case_statistics(fit).rstandard
+    fitted = result.fittedvalues.to_numpy()[fit.active]
     if family(result) != "linear":
         values, noun = result.resid_pearson.to_numpy()[fit.active], "Pearson residual"
     elif isinstance(fit.structure, Dense):
         values, noun = fit.resid / np.linalg.norm(fit.structure.root, axis=1) / result.scale**0.5, "Pearson residual"
-    if family(result) == "mixed":  # within a group, the errors are independent as they are
-        standard = values
-    is_whitened = is_correlated(result) and family(result) != "mixed"
+    is_mixed = family(result) == "mixed"  # within a group, its errors are independent as they are
+    standard = values if is_mixed else case_statistics(fit).rstandard
+    is_whitened = is_correlated(result) and not is_mixed
     return Residuals(fit.index, fitted, values, noun, standard, predictors_of(frame, fit.active), is_whitened)
 
 

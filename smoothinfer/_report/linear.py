@@ -12,7 +12,7 @@ from smoothinfer._formula import Factor
 from smoothinfer._hypothesis import HypothesisTest
 from smoothinfer._linear import LinearResults
 from smoothinfer._plots.linear import only_column, slope_names
-from smoothinfer._plots.residuals import predictors_of, residuals_of
+from smoothinfer._plots.residuals import Residuals, predictors_of, residuals_of
 from smoothinfer._report import linear_checks, residual_checks
 from smoothinfer._report.describe import call, method_text
 from smoothinfer._report.draft import Draft
@@ -101,13 +101,13 @@ def least_squares_plots(draft: Draft, fit: LinearResults) -> None:
         draft.plot_terms(fit, "added_variable", list(slope_names(least)))
 
 
-def _variance(draft: Draft, fit: LinearResults) -> Finding:
+def _variance(draft: Draft, fit: LinearResults, residuals: Residuals) -> Finding:
     if fit.cov_type == "nonrobust":
         advice, remedy = "The classical standard errors are then unreliable. Use robust ones:", 'fit.robust("HC3")'
     else:
         advice = f"The {fit.cov_type} errors allow for this. For better estimates and prediction bands, model it:"
         remedy = call("gls", fit._fit.design.frame, more="variance=si.var_exp()")
-    return linear_checks.variance(draft, fit, residuals_of(fit), advice, remedy)
+    return linear_checks.variance(draft, fit, residuals, advice, remedy)
 
 
 def linear_report(draft: Draft, fit: LinearResults) -> str:
@@ -118,7 +118,7 @@ def linear_report(draft: Draft, fit: LinearResults) -> str:
             f"The fit has {fit.cov_type} errors. Apart from the added squares, the checks take its rows as "
             "independent, so their p-values may be too small."
         )
-    is_uneven = draft.check("variance", lambda: _variance(draft, fit)).status == "found"
+    is_uneven = draft.check("variance", lambda: _variance(draft, fit, residuals())).status == "found"
     with draft.step("spline", "The comparison with a spline"):
         spline = _against_spline(draft, fit)
     # Unequal variances would pass for curvature in the classical test.

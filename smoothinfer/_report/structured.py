@@ -92,8 +92,10 @@ def _gls_arguments(fit: Any, more_variance: list[str]) -> str:
 
 
 def _robust(fit: Any) -> Any:
-    if fit.cov_type != "nonrobust" or not fit._is_correlated:
-        return fit.robust("HC3") if fit.cov_type == "nonrobust" else fit
+    if fit.cov_type != "nonrobust":
+        return fit
+    if not fit._is_correlated:
+        return fit.robust("HC3")
     if not (last_group := fit._covariance.group.max()):
         raise DataError("HC3 needs independent rows, and cluster-robust errors need independent groups.")
     return fit.robust("cluster", df=last_group)  # the groups less one: the residual df would flatter a few groups

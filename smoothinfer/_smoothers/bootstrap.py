@@ -140,7 +140,7 @@ class Bootstrapped:
                 "Pass a grid of a few hundred points as new=."
             )
         root = np.sqrt(operator.weights)
-        resid = root * (y - operator.apply(y))
+        resid = root * results._residuals
         errors = residual_errors(method, resid, operator.diagonal, residuals, multipliers, None)
         spread = _StandardErrors(operator, points, curve.to_numpy(), errors)
         plan = Plan(

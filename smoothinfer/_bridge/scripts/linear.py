@@ -13,7 +13,6 @@ from smoothinfer._linear import CoefficientResults, LinearResults
 from smoothinfer._linear.extension import GivenDesign
 from smoothinfer._linear.sandwich import HC_KINDS, Sandwich
 from smoothinfer._numerics.whiteners import Dense
-from smoothinfer._typing import Array
 
 
 def _has_constant_first(design: GivenDesign) -> bool:
@@ -28,23 +27,18 @@ def _summands(variables: Variables, design: Design) -> list[str | None]:
     return [str(int(_has_constant_first(design))), *(variables.table.add(*column) for column in columns)]
 
 
-def _on_all_rows(result: CoefficientResults, values: Array) -> Array:
-    spread_out = np.zeros(len(result._fit.design.frame))
-    spread_out[result._fit.active] = values
-    return spread_out
-
-
 def _covariance(script: Script, result: CoefficientResults, sandwich: Sandwich) -> str:
     rows = "" if isinstance(result._fit.active, slice) else "used"
     if sandwich.name in HC_KINDS:
         return r_call("sandwich::vcovHC", "model", type=r_string(sandwich.name))
     if sandwich.groups is not None:
-        names = [script.table.add("cluster", _on_all_rows(result, codes + 1)) for codes in sandwich.groups]
+        names = [script.table.add("cluster", result._fit.on_all_rows(codes + 1, 0.0)) for codes in sandwich.groups]
         cluster, kind = f"d[{rows}, {r_strings(names)}]", r_string("HC1" if sandwich.adjust else "HC0")
         return r_call("sandwich::vcovCL", "model", cluster=cluster, type=kind, cadjust=r_flag(sandwich.adjust))
     time = None
     if sandwich.order is not None:
-        time = f"d[{rows}, {r_string(script.table.add('time', _on_all_rows(result, np.argsort(sandwich.order) + 1)))}]"
+        ranks = result._fit.on_all_rows(np.argsort(sandwich.order) + 1, 0.0)
+        time = f"d[{rows}, {r_string(script.table.add('time', ranks))}]"
     options = {"prewhite": r_flag(sandwich.prewhite), "adjust": r_flag(sandwich.adjust)}
     return r_call("sandwich::NeweyWest", "model", lag=str(sandwich.lags), order_by=time, **options)
 
