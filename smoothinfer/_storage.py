@@ -1,8 +1,10 @@
 """Pickling that survives refactoring.
 
-An object is stored as ``load(FORMAT, kind, state)``. The kind is a fixed label such as ``"linear.fit"``, and
-the state is a dict of arrays, frames, builtins and other stored objects. The only name of ours in a pickle
-is therefore `load`, which must never move. To change a state, raise `FORMAT` and convert old states in `load`.
+An object is stored as ``load(FORMAT, kind, state)``. The kind is a fixed label such as ``"linear.results"``, which
+says nothing of where its class lives: `HOMES` does. The state is a dict of arrays, frames, builtins and other stored
+objects. The only name of ours in a pickle is therefore `load`, which must never move.
+
+To change a state, raise `FORMAT`, and convert the older states in the class's `_upgrade`.
 """
 
 from __future__ import annotations
@@ -15,16 +17,32 @@ from smoothinfer.errors import FileError
 
 FORMAT = 1
 
+# The kinds that importing each module defines. A kind keeps its label for good, wherever its class moves.
+_KINDS = {
+    "_formula": "formula.sample formula.design formula.memory formula.factor formula.matrix formula.frame",
+    "_display": "display.summary",
+    "_hypothesis": "hypothesis.test",
+    "_resampling": "resampling.results resampling.record resampling.seeded resampling.r_stream resampling.r_random",
+    "_linear": "linear.results linear.sandwich linear.given_design linear.box_cox linear.spread_level linear.region",
+    "_gls": "gls.results gls.request gls.parameters gls.outcome gls.structure",
+    "_mixed": "mixed.results",
+    "_smoothers": "smoothers.results smoothers.spline smoothers.loess smoothers.kernel smoothers.knn smoothers.matrix",
+    "_differences": "differences.results differences.recipe differences.moments",
+    "_bridge": "bridge.frame",
+}
+HOMES = {kind: f"smoothinfer.{home}" for home, kinds in _KINDS.items() for kind in kinds.split()}
+
 _CLASSES: dict[str, type[Stored]] = {}
 
 
 class Stored:
-    """Base of everything that is pickled. Write ``class Name(Stored, kind="folder.label")``."""
+    """Base of everything that is pickled. Write ``class Name(Stored, kind="label")``, and list the label above."""
 
     _kind: ClassVar[str]
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
+            assert kind in HOMES, f"List the kind {kind!r} in {__name__}, or a new process could not load it."
             cls._kind = kind
             _CLASSES[kind] = cls
 
@@ -37,17 +55,22 @@ class Stored:
     def _restore(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
 
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Stored:
+        """Rebuild an object from the state that an older format gave it."""
+        return cls._restore(state)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (FORMAT, self._kind, self._state())
 
 
 def load(version: int, kind: str, state: dict[str, Any]) -> Stored:
     """Rebuild a stored object."""
-    if version > FORMAT:
+    if version > FORMAT or kind not in HOMES:
         raise FileError(
-            f"This result was saved in format {version}, and this smoothinfer reads up to format {FORMAT}. "
-            "Upgrade smoothinfer to open it."
+            f"A newer smoothinfer saved this {kind!r} in format {version}. This one reads up to format {FORMAT}, and "
+            "only the kinds of result that it can fit. Upgrade smoothinfer to open it."
         )
-    if kind not in _CLASSES:
-        importlib.import_module(f"smoothinfer._{kind.partition('.')[0]}")
-    return _CLASSES[kind]._restore(state)
+    importlib.import_module(HOMES[kind])
+    cls = _CLASSES[kind]
+    return cls._restore(state) if version == FORMAT else cls._upgrade(version, state)

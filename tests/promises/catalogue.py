@@ -1,11 +1,6 @@
-"""One awkward result of every kind: missing values, a zero weight, an aliased column and odd row labels.
+"""One awkward result of every kind: missing values, a zero weight, an aliased column and odd row labels."""
 
-When the pickle format gets a new number, store its sample with the oldest libraries: python -m tests.promises.catalogue
-"""
-
-import pickle
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +8,6 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 
 import smoothinfer as si
-from smoothinfer._storage import FORMAT
 
 
 def _data():
@@ -75,12 +69,3 @@ def figures(result):
     if hasattr(result, "predict") and "x" in parts[2]:
         parts.append(result.band(COMPLETE[:3]))
     return np.concatenate([part.select_dtypes("number").to_numpy(dtype=float).ravel() for part in parts]).tolist()
-
-
-if __name__ == "__main__":
-    line = si.lm("y ~ x", DATA)
-    others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
-    others += [si.diff_moments(np.arange(9), np.zeros(9)), built("spline").confidence_region()]
-    sample = {"results": {name: (built(name), figures(built(name))) for name in BUILDERS}}
-    with Path(__file__).with_name(f"format_{FORMAT}.pickle").open("xb") as file:  # a stored sample is never replaced
-        pickle.dump(sample | {"others": [(other, repr(other)) for other in others]}, file)

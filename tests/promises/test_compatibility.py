@@ -1,18 +1,12 @@
-"""Programs keep working, and stored data keeps opening."""
+"""Programs keep working."""
 
 import ast
-import pickle
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import smoothinfer as si
-from smoothinfer._storage import FORMAT, load
-from tests.promises.catalogue import figures
 from tests.promises.surface import LISTED, public_lines
-from tests.support import assert_close
 
 PACKAGE = Path(si.__file__).parent
 LAYERS = [
@@ -40,20 +34,6 @@ def test_public_names_and_signatures():
 def test_type_checkers_see_every_public_name():
     nodes = ast.walk(ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8")))
     assert sorted(node.asname for node in nodes if isinstance(node, ast.alias)) == si.__all__
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_stored_results_open_whole(version):
-    sample = pickle.loads(Path(__file__).with_name(f"format_{version}.pickle").read_bytes())
-    for result, expected in sample["results"].values():
-        assert_close(figures(result), expected, rtol=1e-6, atol=1e-9)
-    for other, text in sample["others"]:
-        assert repr(other) == text
-
-
-def test_a_newer_format_asks_for_an_upgrade():
-    with pytest.raises(si.FileError, match="Upgrade"):
-        load(FORMAT + 1, "linear.results", {})
 
 
 def test_imports_flow_one_way():

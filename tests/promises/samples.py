@@ -1,0 +1,53 @@
+"""Store a pickle of every kind, with the figures and text that it gave when it was made.
+
+Run this with the oldest libraries that we declare, so that all of them can open it:
+
+    python -m tests.promises.samples NAME
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import statsmodels.formula.api as smf
+
+import smoothinfer as si
+from tests.promises.catalogue import BUILDERS, COMPLETE, DATA, built, figures
+from tests.support import VALIDATION
+
+SAMPLES = sorted(Path(__file__).parent.glob("format_*.pickle"))
+
+
+def _variants():
+    """Give the results whose stored states differ from all those of the catalogue."""
+    weights, chosen = COMPLETE["w"].to_numpy(), (DATA["z"] > 2).to_numpy()
+    clustered = smf.ols("y ~ x", COMPLETE).fit(cov_type="cluster", cov_kwds={"groups": COMPLETE["g"]})
+    return {
+        "from R": si.from_r(VALIDATION / "reference" / "cars_lm.rds"),
+        "given covariance": si.extend(clustered),
+        "two ways": si.lm("y ~ 1", DATA).robust("cluster", groups=["g", "t"], df=5),
+        "arrays": si.lm("y ~ x + arm", COMPLETE, weights=weights, contrasts="sum"),
+        "arrays on some rows": si.lm("y ~ x + z", DATA, weights=DATA["w"].to_numpy(), subset=chosen),
+        "robust gls": si.gls("y ~ x", DATA, correlation=si.cor_arma("~ t | g", q=1), method="ML").robust(),
+        "random slopes": si.lmer("y ~ 1 + (0 + x | g)", DATA, method="ML"),
+        "chosen kernel": si.kernel_smooth("y ~ x", DATA, degree=0),
+        "sgw": si.diff_variance("y ~ x", DATA, method="sgw", ties="pool"),
+    }
+
+
+def _others():
+    line = si.lm("y ~ x", DATA)
+    others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
+    others += [line.confidence_region(), built("spline").confidence_region(), built("extend GLS").box_cox()]
+    return [*others, si.diff_moments(np.arange(9), np.zeros(9)), si.RRandom(1)]
+
+
+if __name__ == "__main__":
+    results = {name: built(name) for name in BUILDERS} | _variants()
+    sample = {
+        "results": {name: (result, figures(result)) for name, result in results.items()},
+        "others": [(other, repr(other)) for other in _others()],
+    }
+    with Path(__file__).with_name(f"format_{sys.argv[1]}.pickle").open("xb") as file:  # a sample is never replaced
+        pickle.dump(sample, file)
