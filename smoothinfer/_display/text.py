@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula import ModelFrame
+from smoothinfer._formula.frame import ModelFrame
 from smoothinfer._numbers import format_column, format_p_values
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
@@ -56,7 +56,7 @@ def _padded(texts: list[str], side: str) -> list[str]:
     return [format(text, f"{side}{width}") for text in texts]
 
 
-def stars(p_value: float) -> str:
+def significance_stars(p_value: float) -> str:
     return next((mark for level, mark in _STARS if p_value <= level), "")
 
 
@@ -70,7 +70,7 @@ def coefficient_lines(tidy: pd.DataFrame, df: Array | None = None) -> list[str]:
     columns = {head: texts[i * len(tidy) : (i + 1) * len(tidy)] for i, head in enumerate(together)}
     columns["t value"] = format_column(tidy["statistic"].round(3))
     columns["Pr(>|t|)"] = format_p_values(tidy["p_value"])
-    marks = ["", *map(stars, tidy["p_value"])]
+    marks = ["", *map(significance_stars, tidy["p_value"])]
     lines = [f"{line} {mark}" for line, mark in zip(table_lines(columns, tidy["term"]), marks, strict=True)]
     return [*lines, "---", _LEGEND] if any(marks) else lines
 

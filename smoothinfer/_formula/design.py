@@ -23,8 +23,8 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 INTERCEPT = "(Intercept)"
-MAX_COLUMNS = 5_000
-MAX_CELLS = 500_000_000
+_MAX_COLUMNS = 5_000
+_MAX_CELLS = 500_000_000
 
 
 class Term(NamedTuple):
@@ -145,11 +145,11 @@ def _check_size(frame: ModelFrame, indicators: list[list[str]]) -> None:
     pairs = zip(frame.terms, indicators, strict=True)
     widths = {":".join(term): math.prod(width(name, full) for name in term) for term, full in pairs}
     total = sum(widths.values()) + frame.intercept
-    if total > MAX_COLUMNS or total * len(frame) > MAX_CELLS:
+    if total > _MAX_COLUMNS or total * len(frame) > _MAX_CELLS:
         widest = max(widths, key=widths.__getitem__)
         raise DataError(
             f"The design would have {total:,} columns for {len(frame):,} rows, and the limits are "
-            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. The term {widest} alone makes {widths[widest]:,} "
+            f"{_MAX_COLUMNS:,} columns and {_MAX_CELLS:,} cells. The term {widest} alone makes {widths[widest]:,} "
             "columns. If it is an ID, or a number stored as text, leave it out or convert it."
         )
 

@@ -201,7 +201,7 @@ class Evaluator:
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.
             warnings.filterwarnings("ignore", "All-NaN|Mean of empty|Degrees of freedom", RuntimeWarning)
-            result = functions.call(name, state, *_split(node, values))
+            result = functions.call_builtin(name, state, *_split(node, values))
         return self.watched(node, values, result) if name in functions.NUMERIC else result
 
     def argument(self, function: str, position: int, node: Node) -> Any:

@@ -163,7 +163,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def call(name: str, state: bases.State, positional: list[Any], named: dict[str, Any]) -> Any:
+def call_builtin(name: str, state: bases.State, positional: list[Any], named: dict[str, Any]) -> Any:
     """Call a function as R would: named arguments first, by any unique prefix, and the rest in order."""
     function = FUNCTIONS[name]
     parameters = dict(inspect.signature(function).parameters)

@@ -1,1 +1,1 @@
-"""Linear algebra and distributions on plain arrays. Import from the module that has the job."""
+"""Linear algebra and distributions on plain arrays."""

@@ -22,12 +22,12 @@ from smoothinfer.errors import OptionError
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, ORANGE = PALETTE[:2]
 GREY = "#55606a"
-WIDTH, HEIGHT = 4.6, 3.4  # of a panel, in inches
+_WIDTH, _HEIGHT = 4.6, 3.4  # of a panel, in inches
 
 
 class Panel(NamedTuple):
     paint: Callable[[Any], None]
-    height: float = HEIGHT
+    height: float = _HEIGHT
 
 
 class Square(list[Panel]):
@@ -60,10 +60,13 @@ def legend(ax: Any) -> None:
 def _new_figure(panels: Sequence[Panel], make: Callable[..., Any], zoom: float = 1) -> Any:
     if isinstance(panels, Square):
         columns = math.isqrt(len(panels))
-        size = (max(WIDTH, 1.5 * columns),) * 2
+        size = (max(_WIDTH, 1.5 * columns),) * 2
     else:
         columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
-        size = (zoom * WIDTH * columns, zoom * max(panel.height for panel in panels) * math.ceil(len(panels) / columns))
+        size = (
+            zoom * _WIDTH * columns,
+            zoom * max(panel.height for panel in panels) * math.ceil(len(panels) / columns),
+        )
     figure = make(figsize=size, layout="constrained")
     grid = figure.add_gridspec(math.ceil(len(panels) / columns), columns)
     for position, panel in enumerate(panels):

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, listing, suggestion
-from smoothinfer._linear.extension import adopted
+from smoothinfer._models.linear.extension import adopted
 from smoothinfer._plots.canvas import PALETTE, Panel, draw, legend, level, literal, reference_line
-from smoothinfer._results import Result
+from smoothinfer._results.base import Result
 from smoothinfer.errors import OptionError
 
 _INTERCEPTS = ("(Intercept)", "Intercept", "const")  # R's name, then statsmodels' names

@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_integer
-from smoothinfer._formula import Factor
+from smoothinfer._formula.values import Factor
 from smoothinfer._plots.canvas import GREY, Panel, literal, reference_line
 from smoothinfer._plots.comparison import chosen_terms
 from smoothinfer._plots.marks import against, label_rows, largest, scatter
 from smoothinfer._plots.residuals import Residuals, residuals_of
-from smoothinfer._results import Result
+from smoothinfer._results.base import Result
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

@@ -7,56 +7,74 @@ from collections.abc import Callable
 from typing import Any
 
 from smoothinfer._checks import check_choice, listing, suggestion
-from smoothinfer._plots import diagnostics, differences, linear, resampling, smoothers, structured
+from smoothinfer._models.mixed.plots import acf_panels, effect_panels, group_panels
 from smoothinfer._plots.canvas import Panel, draw
 from smoothinfer._plots.comparison import coefficient_panels
+from smoothinfer._plots.curves import criterion_panels, curve_panels, kernel_panels, region_panels
+from smoothinfer._plots.diagnostics import (
+    basic_panels,
+    predictor_panels,
+    qq_panels,
+    residual_panels,
+    scale_location_panels,
+)
+from smoothinfer._plots.differences import local_variance_panels
+from smoothinfer._plots.regression import (
+    added_variable_panels,
+    box_cox_panels,
+    diagnostic_panels,
+    leverage_panels,
+    mean_panels,
+    pair_panels,
+)
+from smoothinfer._plots.resampling import histogram_panels
 from smoothinfer._plots.residuals import family
-from smoothinfer._results import Result
+from smoothinfer._results.base import Result
 from smoothinfer.errors import OptionError
 
 _Kinds = dict[str, Callable[..., list[Panel]]]
 
 _RESIDUALS: _Kinds = {
-    "residuals": diagnostics.residual_panels,
-    "qq": diagnostics.qq_panels,
-    "scale_location": diagnostics.scale_location_panels,
-    "predictors": diagnostics.predictor_panels,
+    "residuals": residual_panels,
+    "qq": qq_panels,
+    "scale_location": scale_location_panels,
+    "predictors": predictor_panels,
 }
 _LINEAR: _Kinds = {
-    "diagnostics": linear.diagnostic_panels,
+    "diagnostics": diagnostic_panels,
     **_RESIDUALS,
-    "leverage": linear.leverage_panels,
-    "added_variable": linear.added_variable_panels,
-    "pairs": linear.pair_panels,
-    "box_cox": linear.box_cox_panels,
-    "curve": linear.curve_panels,
+    "leverage": leverage_panels,
+    "added_variable": added_variable_panels,
+    "pairs": pair_panels,
+    "box_cox": box_cox_panels,
+    "curve": mean_panels,
     "coefficients": coefficient_panels,
 }
 # The first of each is the default.
 KINDS: dict[str, _Kinds] = {
     "linear": _LINEAR,
-    "gls": _LINEAR | {"acf": structured.acf_panels},
+    "gls": _LINEAR | {"acf": acf_panels},
     "mixed": {
-        "groups": structured.group_panels,
-        "random_effects": structured.effect_panels,
-        "diagnostics": diagnostics.basic_panels,
+        "groups": group_panels,
+        "random_effects": effect_panels,
+        "diagnostics": basic_panels,
         **_RESIDUALS,
         "coefficients": coefficient_panels,
     },
     "differences": {
-        "local_variance": differences.local_variance_panels,
-        "pseudo_residuals": diagnostics.predictor_panels,
-        "qq": diagnostics.qq_panels,
+        "local_variance": local_variance_panels,
+        "pseudo_residuals": predictor_panels,
+        "qq": qq_panels,
     },
     "smoothers": {
-        "curve": smoothers.curve_panels,
-        "kernel": smoothers.kernel_panels,
-        "criterion": smoothers.criterion_panels,
-        "region": smoothers.region_panels,
-        "diagnostics": diagnostics.basic_panels,
+        "curve": curve_panels,
+        "kernel": kernel_panels,
+        "criterion": criterion_panels,
+        "region": region_panels,
+        "diagnostics": basic_panels,
         **_RESIDUALS,
     },
-    "resampling": {"histogram": resampling.histogram_panels, "coefficients": coefficient_panels},
+    "resampling": {"histogram": histogram_panels, "coefficients": coefficient_panels},
 }
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula import Factor
+from smoothinfer._formula.values import Factor
+from smoothinfer._models.smoothers.local.local_regression import loess
 from smoothinfer._plots.canvas import GREY, ORANGE, literal
-from smoothinfer._smoothers import loess
 from smoothinfer._typing import Array
 
 MAX_POINTS = 10_000  # beyond this, crowded points become shading

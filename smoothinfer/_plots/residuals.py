@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula import Factor, Matrix, ModelFrame
-from smoothinfer._linear.influence import case_statistics
-from smoothinfer._numerics.whiteners import Dense
-from smoothinfer._results import Result
+from smoothinfer._core.whiteners import Dense
+from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._formula.values import Factor, Matrix
+from smoothinfer._inference.influence import case_statistics
+from smoothinfer._results.base import Result
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

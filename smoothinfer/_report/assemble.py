@@ -20,24 +20,24 @@ import pandas as pd
 
 from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
+from smoothinfer._diagnosis.curves import smoother_report
+from smoothinfer._diagnosis.describe import covariance_name, frame_of
+from smoothinfer._diagnosis.differences import differences_report
+from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._diagnosis.regression import linear_report
+from smoothinfer._diagnosis.resampling import bootstrap_report
+from smoothinfer._diagnosis.structured import gls_report, mixed_report
 from smoothinfer._display.document import STATUS_LABELS, Block, Document, Facts, Paragraph, Plot, Section, Verbatim
 from smoothinfer._display.markdown import document_markdown
 from smoothinfer._display.page import document_html, whole_page
 from smoothinfer._display.plain import document_text
 from smoothinfer._display.records import json_ready
-from smoothinfer._files import write_atomically
+from smoothinfer._files.writing import write_atomically
+from smoothinfer._inference.resampling.r_random import RRandom
 from smoothinfer._plots.comparison import check_result
 from smoothinfer._plots.residuals import family
-from smoothinfer._report.describe import covariance_name, frame_of
-from smoothinfer._report.differences import differences_report
-from smoothinfer._report.draft import Draft
 from smoothinfer._report.formats import format_of
-from smoothinfer._report.linear import linear_report
-from smoothinfer._report.resampling import bootstrap_report
-from smoothinfer._report.smoothers import smoother_report
-from smoothinfer._report.structured import gls_report, mixed_report
-from smoothinfer._resampling import RRandom
-from smoothinfer._results import Result
+from smoothinfer._results.base import Result
 from smoothinfer.errors import FileError, OptionError
 
 SCHEMA_VERSION = 1

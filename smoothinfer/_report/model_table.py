@@ -10,20 +10,20 @@ from typing import Any
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer
+from smoothinfer._diagnosis.describe import covariance_name, frame_of
 from smoothinfer._display.document import Table, cell
 from smoothinfer._display.latex import table_latex
 from smoothinfer._display.markdown import table_markdown
 from smoothinfer._display.page import blocks_html, whole_page
 from smoothinfer._display.plain import table_text
 from smoothinfer._display.records import csv_text
-from smoothinfer._display.text import stars as star_marks
-from smoothinfer._files import write_atomically
+from smoothinfer._display.text import significance_stars
+from smoothinfer._files.writing import write_atomically
 from smoothinfer._numbers import format_p_value
 from smoothinfer._plots.canvas import level
 from smoothinfer._plots.comparison import all_terms, chosen_terms, named_results, tidy_by_term
-from smoothinfer._report.describe import covariance_name, frame_of
 from smoothinfer._report.formats import format_of
-from smoothinfer._results import TIDY_COLUMNS, Result
+from smoothinfer._results.base import TIDY_COLUMNS, Result
 
 _MEASURES = {
     "nobs": "Rows",
@@ -96,7 +96,7 @@ class ModelTable:
 def _term_cells(row: pd.Series | None, below: str, digits: int, stars: bool) -> tuple[str, str]:
     if row is None:
         return "", ""
-    estimate = cell(row["estimate"], digits) + (star_marks(row["p_value"]).strip(".") if stars else "")
+    estimate = cell(row["estimate"], digits) + (significance_stars(row["p_value"]).strip(".") if stars else "")
     if math.isnan(row["conf_low" if below == "conf_int" else below]):
         return estimate, ""
     if below == "conf_int":

@@ -3,7 +3,7 @@ import os
 import pytest
 
 import smoothinfer as si
-from smoothinfer._files import write_atomically
+from smoothinfer._files.writing import write_atomically
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path, monkeypatch):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smoothinfer as si
-from smoothinfer._formula import sealed
 from smoothinfer._formula.functions import FUNCTIONS
+from smoothinfer._formula.scope import sealed
 from tests.support import table
 
 CARS = table("mtcars").assign(name=[f"car{i % 3}" for i in range(32)])

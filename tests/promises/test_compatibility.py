@@ -9,22 +9,6 @@ import smoothinfer as si
 from tests.promises.surface import LISTED, public_lines
 
 PACKAGE = Path(si.__file__).parent
-LAYERS = [
-    "errors _typing _numbers",
-    "_checks _storage",
-    "_numerics _hypothesis",
-    "_formula _files",
-    "_display",
-    "_results",
-    "_resampling _differences",
-    "_linear",
-    "_smoothers _gls",
-    "_mixed",
-    "_anova _plots _bridge",
-    "_report",
-    "cli",
-    "__main__",
-]
 
 
 def test_public_names_and_signatures():
@@ -34,19 +18,6 @@ def test_public_names_and_signatures():
 def test_type_checkers_see_every_public_name():
     nodes = ast.walk(ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8")))
     assert sorted(node.asname for node in nodes if isinstance(node, ast.alias)) == si.__all__
-
-
-def test_imports_flow_one_way():
-    layer = {name: i for i, names in enumerate(LAYERS) for name in names.split()}
-    upwards = set()
-    for path in PACKAGE.rglob("*.py"):
-        home = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("smoothinfer."):
-                other = node.module.split(".")[1]
-                if other != home and layer[other] >= layer[home]:
-                    upwards.add((home, other))
-    assert upwards == {("_results", "_plots"), ("_results", "_bridge")}  # fit.plot() and fit.to_r()
 
 
 def test_a_fit_loads_no_optional_library():

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from smoothinfer._gls.nlme import NlmeCall
-from tests.gls.models import MODELS, fitted_model
-from tests.gls.test_against_nlme import SLOW, assert_agrees
+from smoothinfer._models.gls.nlme import NlmeCall
+from tests.models.gls.models import MODELS, fitted_model
+from tests.models.gls.test_against_nlme import SLOW, assert_agrees
 
 
 @pytest.mark.parametrize("case", SLOW)

@@ -30,10 +30,10 @@ import pandas as pd
 from scipy import optimize, special
 
 import smoothinfer as si
+from smoothinfer._inference.comparison.pairing import nested_pair
+from smoothinfer._inference.comparison.reselection import scores
 from smoothinfer._numerics import spectrum
 from smoothinfer._numerics.quadratic_forms import upper_tail
-from smoothinfer._smoothers.comparison.nesting import nested_pair
-from smoothinfer._smoothers.comparison.reselection import scores
 from smoothinfer._typing import Array
 
 DRAWS = 20_000

@@ -1,1 +1,0 @@
-"""Write R scripts that reproduce our results."""

@@ -1,0 +1,1 @@
+"""The functions that take several results, ours or statsmodels'."""

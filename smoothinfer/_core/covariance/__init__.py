@@ -1,0 +1,1 @@
+"""Correlation and variance structures: their whiteners, and the search for their parameters."""

@@ -1,0 +1,1 @@
+"""Estimators of the error variance from differences, as quadratic forms."""

@@ -1,0 +1,125 @@
+"""A smoother whose parameter is settled: the recipe from which its operator is built."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._core.operator import Operator
+from smoothinfer._numerics.blocks import blocks
+from smoothinfer._storage import Stored
+from smoothinfer._typing import Array
+from smoothinfer.errors import OptionError
+
+
+class Points(NamedTuple):
+    """The rows of positive weight, in the user's order."""
+
+    x: Array  # one column for each predictor
+    y: Array
+    weights: Array
+
+
+class Reselected(NamedTuple):
+    """One value for each response, at the parameter that this response chose."""
+
+    rss: Array  # weighted
+    trace: Array
+    residual_trace: Array
+
+
+class Method(Stored, ABC):
+    """Subclasses are frozen dataclasses of plain values, because a result pickles its method, not its operator.
+
+    `criterion` is "gcv", "loocv" or "reml" when the data chose the parameter, and otherwise None.
+    """
+
+    criterion: str | None
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """The smoother's name in a summary, such as "Smoothing spline"."""
+
+    @property
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The parameters by their public names. Each becomes an attribute of the result."""
+
+    @abstractmethod
+    def operator(self, points: Points) -> Operator: ...
+
+    @property
+    def caveat(self) -> str | None:
+        """Why inference is only approximate, if it is."""
+        return None
+
+    @property
+    def has_predictors(self) -> bool:
+        """False when the rows are known only by their positions."""
+        return True
+
+    def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
+        """Return the operator and the response whose residuals give σ² and the F tests.
+
+        A robust smoother gives its unweighted operator and its pseudo-values.
+        """
+        return operator, points.y
+
+    def derivative(self, operator: Operator, order: int) -> Operator:
+        """Return an operator whose methods at new points give the curve's derivative."""
+        raise OptionError(f"This smoother ({self.title}) has no derivatives. Use si.smooth_spline.")
+
+    def candidates(self, points: Points) -> list[Self]:
+        """Return the same smoother over a fine grid of its parameter, from smooth to rough."""
+        raise OptionError(f"This smoother ({self.title}) has no parameter to vary.")
+
+    def operators(self, points: Points) -> Iterator[tuple[Self, Operator]]:
+        """Give each candidate with its operator."""
+        return ((method, method.operator(points)) for method in self.candidates(points))
+
+    def _score_weights(self, operator: Operator) -> Array | None:
+        """Return what multiplies the squared residuals in the criterion, unless the fit leaves it undefined."""
+        weights = operator.weights
+        room = 1 - (operator.diagonal if self.criterion == "loocv" else operator.trace / len(weights))
+        return weights / (weights.sum() * room**2) if np.all(room) else None
+
+    def scores(self, operator: Operator, responses: Array) -> Array:
+        """Return the criterion for each column of `responses`. The lowest wins, and GCV is the default."""
+        if (factors := self._score_weights(operator)) is None:
+            return np.full(responses.shape[1], np.inf)
+        return factors @ (responses - operator.apply(responses)) ** 2
+
+    def profile(self, points: Points) -> pd.DataFrame:
+        """Give each candidate's settings, ``edf`` and ``criterion``."""
+        rows = []
+        for method, operator in self.operators(points):
+            score = float(self.scores(operator, points.y[:, None])[0])
+            rows.append(method.settings | {"edf": operator.trace, "criterion": score})
+        return pd.DataFrame(rows)
+
+    def refit(self, points: Points, responses: Array) -> Reselected:
+        """Choose the parameter again for each column of `responses`. A smoother may know a quicker way."""
+        count = responses.shape[1]
+        best, found = np.full(count, np.inf), np.full((3, count), np.nan)
+        for _, operator in self.operators(points):
+            if (factors := self._score_weights(operator)) is None:
+                continue
+            scores, rss = _weighted_squares(operator, responses, np.array([factors, points.weights]))
+            if (wins := scores < best).any():
+                best[wins], found[0, wins] = scores[wins], rss[wins]
+                found[1:, wins] = [[operator.trace], [operator.residual_trace]]
+        return Reselected(*found)
+
+
+def _weighted_squares(operator: Operator, responses: Array, factors: Array) -> Array:
+    """Return ``factors @ residuals**2``. For many responses on few rows, one small matrix beats any structure."""
+    size, count = responses.shape
+    if size > min(count // 4, 250):
+        return factors @ (responses - operator.apply(responses)) ** 2
+    rest = np.eye(size) - operator.apply(np.eye(size))
+    return np.hstack([factors @ np.square(rest @ responses[:, part]) for part in blocks(count, size, 15_000)])

@@ -1,0 +1,77 @@
+"""The report of a difference-based variance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import rows_named
+from smoothinfer._diagnosis.describe import p_text, quoted
+from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._display.document import Finding, cell
+from smoothinfer._models.differences.variance import diff_variance
+from smoothinfer._plots.canvas import level
+from smoothinfer._plots.residuals import residuals_of
+
+_SPAN = 0.3
+_WINDOWS = 10  # for Bonferroni's rule, as the windows overlap. The tests simulate the rate of false alarms.
+
+
+def _variance(fit: Any, alpha: float) -> Finding:
+    residuals_of(fit)
+    names = fit._sample.names
+    strict = alpha / _WINDOWS / len(names)
+    local = pd.concat({name: fit.local_variance(span=_SPAN, by=name, alpha=strict) for name in names})
+    gaps = np.maximum(local["lower"] - fit.scale, fit.scale - local["upper"])
+    name = gaps.idxmax()[0]
+    ratios = local.loc[name, "scale"] / fit.scale
+    low, high = cell(ratios.min(), 2), cell(ratios.max(), 2)
+    evidence = f"Along {name}, the local variance runs from {low} to {high} times the overall one."
+    if gaps.max() <= 0:
+        limit = "Chance could do that, and so could a modest real change."
+        return Finding("variance", "not_detected", "No clear sign of non-constant variance.", evidence, limit)
+    advice = "That is more than chance gives with normal errors, so the estimate is only an average. Tabulate it:"
+    remedy = f"fit.local_variance(by={quoted(name)})"
+    return Finding("variance", "found", f"The error variance changes with {name}.", evidence, advice, remedy)
+
+
+def _outliers(fit: Any, alpha: float) -> Finding:
+    residuals_of(fit)
+    rows = fit.outliers(alpha)
+    if rows.empty:
+        evidence = f"No pseudo-residual passes Bonferroni's limit at the level {alpha:g}."
+        limit = "Several outliers side by side can hide each other."
+        return Finding("outliers", "not_detected", "No single row stands out.", evidence, limit)
+    worst = rows.iloc[0]
+    evidence = (
+        f"The largest is {cell(abs(worst['statistic']), 3)} robust SDs (Bonferroni {p_text(worst['p_bonferroni'])})."
+    )
+    advice = "Outliers inflate the estimate. A jump in the curve, or unequal variances, looks the same. List the rows:"
+    headline = f"The neighbours disagree with {rows_named(rows.index)}."
+    return Finding("outliers", "found", headline, evidence, advice, "fit.outliers()")
+
+
+def _other_estimators(draft: Draft, fit: Any) -> None:
+    sample, rows = fit._sample, [(f"{fit.method} (this one)", fit)]
+    if sample.x.shape[1] == 1:
+        for method in (name for name in ("rice", "gsj", "hkt", "sgw") if name != fit.method):
+            with draft.step(method, f"The estimator {method}"):
+                rows.append(
+                    (method, diff_variance(x=sample.x, y=sample.y, weights=sample.frame.weights, method=method))
+                )
+    heads = {"method": "Method", "scale": "Variance", "df": "df", "conf_low": "Lower", "conf_high": "Upper"}
+    frame = pd.DataFrame([(name, v.scale, v.df, *v.conf_int(draft.alpha)) for name, v in rows], columns=list(heads))
+    note = "A steep or sharply bent curve inflates Rice's and HKT's estimates first." * (len(rows) > 1)
+    draft.table("variance", f"Estimates of the variance, with {level(draft.alpha)} intervals", frame, heads, note)
+
+
+def differences_report(draft: Draft, fit: Any) -> str:
+    draft.check("variance", lambda: _variance(fit, draft.alpha))
+    draft.check("outliers", lambda: _outliers(fit, draft.alpha))
+    _other_estimators(draft, fit)
+    draft.plot(fit, "local_variance", **draft.level)
+    draft.plot(fit, "pseudo_residuals")
+    draft.plot(fit, "qq")
+    return "Difference-based variance"

@@ -1,0 +1,80 @@
+"""The report of a bootstrap."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import count
+from smoothinfer._diagnosis.describe import joined
+from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._display.document import Finding, cell
+from smoothinfer._plots.canvas import level
+from smoothinfer._plots.resampling import estimated_terms
+from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer.errors import DataError
+
+_LARGE_BIAS = 0.25  # in standard errors (Efron and Tibshirani 1993, section 10.2)
+_LARGE_SKEW = 0.5
+
+
+def _varying(boot: BootstrapResults) -> pd.DataFrame:
+    replicates = boot.replicates.loc[:, (boot.bse > 1e-12 * boot.params.abs()).to_numpy()]
+    if replicates.empty or len(replicates) < 3:
+        raise DataError("The replicates are too few, or do not vary.")
+    return replicates.where(np.isfinite(replicates))
+
+
+def _worst(values: pd.Series, threshold: float) -> tuple[str, float, list[str]]:
+    """Return the label and value that are largest in size, and the labels beyond the threshold."""
+    values = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
+    return str(values.index[0]), float(values.iloc[0]), [str(label) for label in values.index[values.abs() > threshold]]
+
+
+def _bias(boot: BootstrapResults) -> Finding:
+    threshold = max(_LARGE_BIAS, 3 / np.sqrt(len(_varying(boot))))  # beyond the Monte Carlo error too
+    name, ratio, biased = _worst((boot.bias / boot.bse)[boot.bse > 1e-12 * boot.params.abs()], threshold)
+    evidence = f"The largest bias is {cell(ratio, 2)} standard errors, for {name}."
+    if not biased:
+        limit = f"The threshold is {threshold:.2g}. A bootstrap cannot see bias from a wrong model or sample."
+        return Finding("bias", "not_detected", "No large bias.", evidence, limit)
+    advice = "Percentile intervals then mislead. BCa intervals correct for it:"
+    return Finding("bias", "found", f"The estimate of {joined(biased)} is biased.", evidence, advice, "fit.conf_int()")
+
+
+def _symmetry(boot: BootstrapResults) -> Finding:
+    replicates = _varying(boot)
+    threshold = max(_LARGE_SKEW, 3 * np.sqrt(6 / len(replicates)))
+    name, skew, skewed = _worst(((replicates - replicates.mean()) / replicates.std()).skew(), threshold)
+    evidence = f"The largest skewness of the replicates is {skew:z.2f}, for {name}."
+    if not skewed:
+        limit = f"The threshold is {threshold:.2g}. Gaps or several peaks would show only in the histograms."
+        return Finding("symmetry", "not_detected", "No strong skew in the replicates.", evidence, limit)
+    advice = "An estimate plus or minus two standard errors then misleads. BCa intervals allow for it:"
+    return Finding(
+        "symmetry", "found", f"The replicates of {joined(skewed)} are skewed.", evidence, advice, "fit.conf_int()"
+    )
+
+
+def _failures(boot: BootstrapResults) -> Finding:
+    evidence = f"{boot.n_failed:,} of {count(boot.n_resamples, 'resample')} did not give every estimate."
+    if not boot.n_failed:
+        return Finding(
+            "failures", "not_detected", "No resample failed.", f"All {boot.n_resamples:,} gave every estimate."
+        )
+    advice = "The rest may not be typical. A wild or residual bootstrap of a model keeps every level. See which failed:"
+    return Finding("failures", "found", "Some resamples failed.", evidence, advice, "fit.augment()")
+
+
+def bootstrap_report(draft: Draft, boot: BootstrapResults) -> str:
+    draft.check("bias", lambda: _bias(boot))
+    draft.check("symmetry", lambda: _symmetry(boot))
+    draft.check("failures", lambda: _failures(boot))
+    frame = boot.tidy(draft.alpha, "percentile")[["term", "conf_low", "conf_high"]]
+    frame[["low_mc_error", "high_mc_error"]] = boot.mc_error(draft.alpha, "percentile").to_numpy()
+    heads = {"term": "Term", "conf_low": "Lower", "low_mc_error": "Its error", "conf_high": "Upper"}
+    title = f"Monte Carlo errors of the {level(draft.alpha)} percentile limits"
+    note = "Each is a limit's standard deviation from seed to seed. Four times the resamples would halve it."
+    draft.table("mc_error", title, frame, heads | {"high_mc_error": "Its error"}, note)
+    draft.plot_terms(boot, "histogram", list(estimated_terms(boot)), **draft.level)
+    return boot._record.title

@@ -1,0 +1,67 @@
+"""`from_r`: pick the saved fit, refit it, and attach the comparison."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import IO, Any
+
+from smoothinfer._files.r_objects import RValue, choose_object, load_r
+from smoothinfer._files.source import open_source
+from smoothinfer._from_r.comparison import compare
+from smoothinfer._from_r.linear import refit_lm
+from smoothinfer._from_r.smoothers import refit_loess, refit_spline
+from smoothinfer._to_r.agreement import Quantity
+
+_REFITS: dict[str, Callable[[RValue], tuple[Any, list[Quantity]]]] = {
+    "lm": refit_lm,
+    "aov": refit_lm,
+    "smooth.spline": refit_spline,
+    "loess": refit_loess,
+}
+
+
+def from_r(path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None, encoding: str | None = None) -> Any:
+    """Refit an ``lm``, ``smooth.spline`` or ``loess`` object that R saved, from the data inside it.
+
+    Nothing in the file is run as code, and R is not needed. The ``r`` extra is.
+
+    Parameters
+    ----------
+    path : path or binary stream
+        A file from ``saveRDS(fit, "fit.rds")``, or from ``save``.
+    name : str, optional
+        Which fit to take from an .RData file that has several.
+    encoding : str, optional
+        The encoding of text that the file does not mark, if R before 3.5 saved it on Windows.
+
+    Returns
+    -------
+    LinearResults or SmootherResults
+        Its ``r_comparison`` is a frame with a row for each quantity, and the columns ``r``, ``smoothinfer``,
+        ``difference``, ``tolerance`` and ``agrees``. A vector is shown where it agrees least.
+
+    Warns
+    -----
+    SmoothinferWarning
+        If any number differs from R's by more than its tolerance.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.from_r("validation/reference/cars_lm.rds")
+    >>> fit.params.round(3).to_dict()
+    {'(Intercept)': -17.579, 'speed': 3.932}
+    >>> bool(fit.r_comparison["agrees"].all())
+    True
+    """
+    source = open_source(path)
+    if source.format != "R":
+        raise source.error('it is not a file that R saved. In R, run saveRDS(fit, "fit.rds").')
+    with source.parsing():
+        fit = choose_object(source, load_r(source, encoding), name, ["lm", "smooth.spline", "loess"])
+        if fit.description not in _REFITS:
+            raise source.error(f"it holds a {fit.description}. Only lm, aov, smooth.spline and loess are refitted.")
+        result, quantities = _REFITS[fit.description](fit)
+        result._r_comparison = compare(quantities, source.name)
+    return result

@@ -1,0 +1,1 @@
+"""Sandwiches, tests, influence and bands, each written once against the parts of a fit."""

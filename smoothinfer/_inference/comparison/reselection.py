@@ -1,0 +1,79 @@
+"""The bootstrap F test, in which the data choose the smoothing parameter again for every resample.
+
+F statistics on different degrees of freedom cannot be compared, so each resample is scored by the ratio of the two
+fits' GCV scores. That charges a fit for the df it chose, and still sees a curve when the choice all but interpolates.
+The observed response is scored by the same steps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smoothinfer._inference.comparison.pairing import Fit, criterion_of, white_response
+from smoothinfer._inference.comparison.ratio import NestedPair
+from smoothinfer._inference.resampling.draws import Draws
+from smoothinfer._inference.resampling.engine import Runner, Scheme
+from smoothinfer._inference.resampling.error_models import ErrorModel, residual_errors
+from smoothinfer._inference.resampling.streams import Stream
+from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._typing import Array
+
+
+def _error(fit: Fit, z: Array) -> Array:
+    """Return the GCV score of each whitened response, up to a factor that is the same for all."""
+    operator = fit._linearised[0]
+    if isinstance(fit, SmootherResults) and fit.criterion:
+        found = fit._method.refit(fit._points, z / np.sqrt(operator.weights)[:, None])
+        return found.rss / (len(z) - found.trace) ** 2
+    return ((z - operator.whitened(z)) ** 2).sum(axis=0)
+
+
+def scores(small: Fit, large: Fit, pair: NestedPair, z: Array) -> Array:
+    """Score each column of whitened responses. The lower the score, the stronger the evidence against `small`."""
+    z = pair.project(z)
+    null = _error(small, z)
+    return np.divide(_error(large, z), null, out=np.full(len(null), np.inf), where=null > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _UnderNull(Scheme):
+    small: Fit
+    large: Fit
+    pair: NestedPair
+
+    @cached_property
+    def order(self) -> Array:
+        return self.large._order()
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        # Sorting makes the resamples of a seed the same in any order of the rows.
+        operator, z = self.pair.small, white_response(self.large)
+        resid = z - operator.whitened(z)
+        rows = np.argsort(resid)
+        return residual_errors("residual", resid[rows], operator.diagonal[rows], None, None, None)
+
+    @property
+    def draws(self) -> Draws:
+        return self.errors.draws
+
+    @property
+    def batch_size(self) -> int:
+        return max(8_000_000 // self.pair.size, 1)
+
+    def evaluate(self, draws: Array, first: int) -> Array:
+        z = np.empty(draws.shape[::-1])
+        z[self.order] = self.errors(draws).T
+        # A fixed null is taken to have no bias, so its mean drops out. One that is chosen needs a curve to adapt to.
+        if criterion_of(self.small):
+            z += self.pair.small.whitened(white_response(self.large))[:, None]
+        return scores(self.small, self.large, self.pair, z)[:, None]
+
+
+def bootstrap_pvalue(small: Fit, large: Fit, pair: NestedPair, stream: Stream) -> float:
+    observed = scores(small, large, pair, white_response(large)[:, None])[0]
+    replicates = Runner().run(_UnderNull(small, large, pair), stream)
+    return float((1 + (replicates <= observed * (1 + 1e-9)).sum()) / (1 + len(replicates)))

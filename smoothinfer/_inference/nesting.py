@@ -1,0 +1,63 @@
+"""Check that fits can be compared: the same rows, and one model inside the other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from smoothinfer._checks import listing, rows_named
+from smoothinfer._core.working import LeastSquares
+from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+_OUTSIDE = 1e-6  # a column lies outside a model when this share of its length is left over
+
+
+def check_same_rows(frames: Sequence[ModelFrame], *, same_weights: bool = True) -> None:
+    """Refuse fits whose rows or responses differ. A likelihood can compare weights, and a sum of squares cannot."""
+    first, *others = frames
+    for other in others:
+        if len(first) != len(other) or not np.allclose(first.response, other.response, rtol=1e-12, atol=0):
+            raise DataError(_difference(first, other))
+        weights = [np.ones(len(frame)) if frame.weights is None else frame.weights for frame in (first, other)]
+        if not np.array_equal(weights[0] > 0, weights[1] > 0):
+            raise DataError("The fits use different rows, because their zero weights differ. Give both the same.")
+        if same_weights and not np.allclose(weights[0], weights[1], rtol=1e-12, atol=0):
+            raise DataError("The fits have different weights, so their sums of squares cannot be compared.")
+
+
+def _difference(first: ModelFrame, other: ModelFrame) -> str:
+    unshared = first.index[~first.index.isin(other.index)].append(other.index[~other.index.isin(first.index)])
+    if len(unshared) or len(first) != len(other):
+        detail = f" Only one of them has {rows_named(unshared)}." if len(unshared) else ""
+        return (
+            f"The fits use different rows ({len(first):,} and {len(other):,}).{detail} Missing values are the "
+            "usual cause: drop the incomplete rows from the data, and fit both again."
+        )
+    if not first.index.equals(other.index):
+        return "The fits have their rows in different orders. Fit both to the same table."
+    if first.response_name == other.response_name:
+        return f"The fits use different rows or data: their values of {first.response_name} differ."
+    return f"The fits have different responses, {first.response_name} and {other.response_name}."
+
+
+def check_nested(small: LeastSquares, large: LeastSquares) -> tuple[Array, Array]:
+    """Refuse unless `large` can give every mean that `small` can.
+
+    Return the columns of `small`, and its offset less the other's, as effects of `large`.
+    """
+    names = [*(small.design.names[i] for i in small.qr.kept), "the offset"]
+    columns = np.column_stack([small.design.matrix()[:, small.qr.kept], large.target - small.target])
+    white = large.whiten(columns[large.active])
+    effects = large.qr.q.T @ white
+    sizes = np.linalg.norm(white, axis=0)
+    sizes[-1] += 1e-6 * np.linalg.norm(large.white_target)  # equal offsets may differ by rounding
+    if (outside := np.linalg.norm(white - large.qr.q @ effects, axis=0) > _OUTSIDE * sizes).any():
+        raise DataError(
+            f"The fits are not nested: {large.design.frame.formula!r} cannot reproduce "
+            f"{listing([names[i] for i in np.flatnonzero(outside)])} of {small.design.frame.formula!r}. "
+            "Compare such fits by AIC, or test each against a model that holds both."
+        )
+    return effects[:, :-1], effects[:, -1]

@@ -1,0 +1,1 @@
+"""The bootstrap. `plan` says how a fit plugs in."""

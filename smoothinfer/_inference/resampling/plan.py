@@ -1,0 +1,108 @@
+"""What a model hands to `resample`.
+
+Any model can call `refit_plan` with a function from one resample's draws to a new fit. One that knows a quicker
+way writes a `Scheme`, and fills in a `Plan` itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import check_unused, count, listing
+from smoothinfer._inference.resampling.draws import Draws, Indices
+from smoothinfer._inference.resampling.engine import Runner, Scheme
+from smoothinfer._inference.resampling.statistic import Refits, Statistic
+from smoothinfer._inference.resampling.streams import LeaveOneOut, Stream
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+QUICK_ROWS = 5000
+
+
+class Deferred(NamedTuple):
+    """Work that only one kind of interval needs. A summary or a pickle does it unasked only if it is quick."""
+
+    compute: Callable[[Runner, Stream], Array]
+    is_quick: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The scheme gives a column for each estimate, and may give as many again for their standard errors."""
+
+    title: str
+    params: pd.Series
+    scheme: Scheme
+    std_errors: Array | None = None  # on the original data
+    df: Any = None  # of the model's own t intervals
+    influence: Deferred | None = None  # the estimates less their jackknife values, one row a unit left out
+    replicate_errors: Deferred | None = None  # if the scheme does not give them
+    notes: tuple[str, ...] = ()  # each is a warning, and stays in the summary
+
+
+def refit_plan(
+    title: str,
+    *,
+    original: Any,
+    draws: Draws,
+    refit: Callable[[Array], Any],
+    statistic: Any,
+    std_error: Any = None,
+    jackknife: tuple[int, Callable[[Array], Any]] | None = None,
+    df: Any = None,
+) -> Plan:
+    """Plan to apply the user's `statistic` and `std_error` to each refit.
+
+    `refit` takes one resample's draws, and returns None if the model cannot be fitted. Without a statistic,
+    the fits' ``params`` and ``bse`` are used, and `df` gives the model's own intervals. `jackknife` is the number
+    of rows or clusters, and a function that refits on those whose positions it is given.
+    """
+    if is_default := statistic is None:
+        check_no_std_error(std_error)
+        statistic, std_error = attrgetter("params"), attrgetter("bse")
+    estimate = Statistic.of("statistic", statistic, original)
+    params, statistics = estimate.original, [estimate]
+    if std_error is not None:
+        statistics.append(_matched(Statistic.of("std_error", std_error, original), params))
+    undefined = params.index[params.isna().to_numpy()]
+    note = f"statistic is not finite for {listing(undefined)} on the original data, so its figures are NaN."
+    return Plan(
+        title,
+        params,
+        Refits(draws, refit, statistics),
+        std_errors=None if std_error is None else statistics[1].original.to_numpy(),
+        df=df if is_default else None,
+        influence=None if jackknife is None else _jackknife(estimate, *jackknife),
+        notes=(note,) if len(undefined) and not is_default else (),
+    )
+
+
+def check_no_std_error(std_error: Any) -> None:
+    check_unused("without statistic=, as the coefficients have their own", std_error=std_error)
+
+
+def _jackknife(estimate: Statistic, units: int, refit: Callable[[Array], Any]) -> Deferred:
+    scheme = Refits(Indices(units), refit, [estimate], "the jackknife, without row or cluster {} (counting from 0)")
+    values = estimate.original.to_numpy()
+    return Deferred(lambda runner, _: values - runner.run(scheme, LeaveOneOut(units)), units <= QUICK_ROWS)
+
+
+def _matched(spread: Statistic, params: pd.Series) -> Statistic:
+    """Put the standard errors in the order of the estimates, if they have the same labels."""
+    errors = spread.original
+    if len(errors) != len(params):
+        raise DataError(
+            f"std_error returned {count(len(errors), 'value')} and statistic returned {len(params):,}. "
+            "Give one standard error for each estimate."
+        )
+    if (errors < 0).any():
+        raise DataError(f"std_error returned {np.nanmin(errors):g}. A standard error cannot be negative.")
+    if errors.index.is_unique and params.index.is_unique and set(errors.index) == set(params.index):
+        return Statistic(spread.argument, spread.function, errors.reindex(params.index))
+    return spread

@@ -1,0 +1,146 @@
+"""The arrays behind a bootstrap result, and the work that waits until an interval needs it."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import check_choice, count, listing
+from smoothinfer._inference.resampling.draws import Counts
+from smoothinfer._inference.resampling.engine import Runner
+from smoothinfer._inference.resampling.intervals import (
+    INTERVAL_METHODS,
+    Normal,
+    Quantiles,
+    acceleration_of,
+    interval,
+    regression_influence,
+)
+from smoothinfer._inference.resampling.plan import Deferred
+from smoothinfer._inference.resampling.streams import Stream
+from smoothinfer._storage import Stored
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError, SmoothinferError
+
+
+class Intervals(NamedTuple):
+    """One method's rule for each estimate, or None where it has none, and what a user should know of them."""
+
+    rules: list[Quantiles | Normal | None]
+    notes: list[str]
+
+    def limits(self, alpha: float) -> Array:
+        return np.array([(np.nan, np.nan) if rule is None else rule.limits(alpha) for rule in self.rules])
+
+
+@dataclass(eq=False)
+class Record(Stored, kind="resampling.record"):
+    """A pickle holds no functions. Quick work is done before it is stored, and slow work is lost."""
+
+    title: str
+    params: pd.Series
+    values: Array  # the replicates
+    stream: Stream
+    pool: tuple[int, int] | None  # how many positions each resample drew, and from how many
+    std_errors: Array | None
+    df: Any
+    notes: list[str]
+    known: dict[str, Array | None]  # "acceleration" and "errors", or None for one that was lost
+    waiting: dict[str, Deferred] = field(default_factory=dict)
+    runner: Runner = field(default_factory=Runner)
+
+    def _state(self) -> dict[str, Any]:
+        known = {name: self.get(name) if self.is_at_hand(name) else None for name in {**self.known, **self.waiting}}
+        state = super()._state() | {"known": known}
+        del state["waiting"], state["runner"]
+        return state
+
+    def get(self, name: str) -> Array | None:
+        """Return the acceleration or the replicates' errors, or None if this kind of bootstrap has none."""
+        if name in self.waiting:
+            found = self.waiting[name].compute(self.runner, self.stream)
+            self.known[name] = acceleration_of(found) if name == "acceleration" else found
+            del self.waiting[name]
+        if name in self.known and self.known[name] is None:
+            raise DataError(
+                "This interval needs refits that were too slow, or failed, when the result was saved. Ask for the "
+                "interval before saving, or choose method='percentile'."
+            )
+        return self.known.get(name)
+
+    def is_at_hand(self, name: str) -> bool:
+        """Do the work if it is quick, and say whether `get` will now answer at once."""
+        if name not in self.waiting or self.waiting[name].is_quick:
+            with contextlib.suppress(SmoothinferError):  # it is raised again for whoever asks for that interval
+                self.get(name)
+                return True
+        return False
+
+    @cached_property
+    def defined(self) -> Array:
+        """Which estimates exist. An aliased coefficient does not."""
+        return np.isfinite(self.params.to_numpy())
+
+    @cached_property
+    def complete(self) -> Array:
+        """Which resamples gave every estimate."""
+        return np.all(np.isfinite(self.values) | ~self.defined, axis=1)
+
+    def column(self, position: int) -> Array:
+        values = self.values[:, position]
+        return values[np.isfinite(values) & self.defined[position]]
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the standard deviation of each estimate's usable replicates."""
+        columns = map(self.column, range(len(self.params)))
+        means, deviations = np.array([(c.mean(), c.std(ddof=1)) if len(c) > 1 else (np.nan,) * 2 for c in columns]).T
+        return means, deviations
+
+    def _acceleration(self, kind: str | None) -> Array:
+        if kind != "regression":
+            found = self.get("acceleration")
+            return np.zeros(len(self.params)) if found is None else found
+        if self.pool is None:
+            raise OptionError("acceleration='regression' needs a bootstrap that draws rows, residuals or clusters.")
+        return acceleration_of(regression_influence(self.stream, Counts(*self.pool), self.values, self.complete))
+
+    def ratios(self, errors: Array) -> Array:
+        """Return each replicate's distance from the estimate, in units of `errors`. NaN if it has none."""
+        gaps = np.where(np.isfinite(self.values), self.values, np.nan) - self.params.to_numpy()
+        return np.where(gaps == 0, 0, gaps / np.where(errors > 0, errors, np.nan))
+
+    def _studentized(self) -> tuple[list[Array], list[str]]:
+        """Return θ - se·z for each replicate's z, so that the limits are plain quantiles."""
+        errors, estimates = self.get("errors"), self.params.to_numpy()
+        if errors is None or self.std_errors is None:
+            raise OptionError(
+                "A studentized interval needs a standard error in each resample. Pass a function that gives it as "
+                "std_error=, beside statistic=, or choose another method."
+            )
+        values = estimates - self.std_errors * self.ratios(errors)
+        lost = int((np.isfinite(self.values) & ~np.isfinite(values) & self.defined).any(axis=1).sum())
+        note = f"The studentized interval leaves out {count(lost, 'resample')} with no positive standard error."
+        return [column[np.isfinite(column)] for column in values.T], [note] if lost else []
+
+    def intervals(self, alpha: float, method: str, acceleration: str | None = None) -> Intervals:
+        check_choice("method", method, INTERVAL_METHODS)
+        size = len(self.params)
+        columns, notes = self._studentized() if method == "studentized" else (map(self.column, range(size)), [])
+        accelerations = self._acceleration(acceleration) if method == "bca" else np.zeros(size)
+        rules = [interval(method, *each) for each in zip(self.params, columns, accelerations, strict=True)]
+        labels = self.params.index
+        if len(extreme := labels[[rule is not None and rule.is_extreme(alpha) for rule in rules]]):
+            notes.append(
+                f"Too few resamples for a {100 * (1 - alpha):g}% {method} interval of {listing(extreme)}: a limit "
+                f"lies as far out as the most extreme of {count(self.stream.count, 'replicate')}. Raise n_resamples."
+            )
+        if len(absent := labels[self.defined & np.array([rule is None for rule in rules])]):
+            cause = "no replicate, or every one, is below the estimate" if method == "bca" else "too few are usable"
+            notes.append(f"The {method} interval of {listing(absent)} is NaN, because {cause}. Try another method.")
+        return Intervals(rules, notes)

@@ -1,0 +1,48 @@
+"""The score test for non-constant variance (Breusch and Pagan 1979; Cook and Weisberg 1983; Koenker 1981)."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from smoothinfer._core.working import LeastSquares
+from smoothinfer._formula.design import build_design
+from smoothinfer._inference.hypothesis import HypothesisTest
+from smoothinfer._numerics.qr import factorise
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+
+def _regressors(fit: LeastSquares, formula: str | None) -> tuple[Array, str]:
+    if formula is None:
+        return fit.fitted[fit.active, None], "the fitted values"
+    if isinstance(formula, str) and "~" not in formula:
+        formula = f"~ {formula}"
+    design = build_design(fit.design.frame.beside(formula))
+    return design.matrix()[fit.active], ", ".join(term.name for term in design.terms if term.variables) or "anything"
+
+
+def score_test(fit: LeastSquares, formula: str | None, studentize: bool) -> HypothesisTest:
+    regressors, subject = _regressors(fit, formula)
+    columns = np.ones((fit.nobs, regressors.shape[1] + 1), order="F")
+    # Centring keeps a regressor far from zero from being taken for a constant. What is left must exceed rounding.
+    columns[:, 1:] = regressors - regressors.mean(axis=0)
+    columns[:, 1:][:, np.ptp(regressors, axis=0) <= 1e-12 * np.abs(regressors).max(axis=0)] = 0
+    qr = factorise(columns)
+    if qr.rank < 2:
+        constant = "The fitted values are" if formula is None else f"The right side of {formula!r} is"
+        raise DataError(f"{constant} constant, so the variance has nothing to depend on. Name variables, as in '~ x'.")
+    excess = fit.white_resid**2 / (fit.rss / fit.nobs) - 1
+    spread = float(excess @ excess / fit.nobs) if studentize else 2.0
+    if spread < 1e-20:
+        raise DataError("The residuals all have the same size, so the studentized test is undefined.")
+    statistic = float(np.sum((qr.q.T @ excess) ** 2) / spread)
+    variant = "studentized (Koenker; R's bptest)" if studentize else "plain (Cook-Weisberg; R's ncvTest)"
+    weighted = " beyond the weights" if fit.design.frame.weights is not None or fit.structure else ""
+    return HypothesisTest(
+        statistic,
+        qr.rank - 1,
+        float(special.chdtrc(qr.rank - 1, statistic)),
+        f"the error variance does not depend on {subject}{weighted}",
+        f"Score test for non-constant variance, {variant}",
+    )

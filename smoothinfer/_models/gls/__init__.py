@@ -1,0 +1,1 @@
+"""Generalised least squares: correlation and variance structures, estimated by REML or ML."""

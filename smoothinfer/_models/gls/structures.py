@@ -1,0 +1,268 @@
+"""The functions that name a correlation or variance structure. What they return knows no data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from smoothinfer._checks import check_flag, check_integer, check_number
+from smoothinfer._core.grouping import Form, read_form
+from smoothinfer._formula.syntax import Node, parse
+from smoothinfer._formula.values import level_name
+from smoothinfer._storage import Stored
+from smoothinfer.errors import OptionError
+
+FITTED_MEAN = "fitted(.)"
+MAX_ORDER = 30
+
+
+@dataclass(frozen=True, repr=False)
+class Structure(Stored, kind="gls.structure"):
+    """A call of one of the ``cor_`` or ``var_`` functions."""
+
+    _function: str
+    _form: str
+    _value: list[float] | dict[str, float] | None
+    _fixed: bool
+    _orders: tuple[int, int] | None = None
+
+    @property
+    def _parts(self) -> Form:
+        return read_form(self._form)
+
+    @property
+    def _text(self) -> str:
+        """The formula as R prints it."""
+        return str(parse(self._form))
+
+    @property
+    def _covariates(self) -> list[Node]:
+        """A variance function takes a sum of variables as several covariates. Other arithmetic is done, as in nlme."""
+        node = self._parts.covariate
+        if node is None:
+            return []
+        is_sum = node.kind == "chain" and set(node.value) == {"+"} and all(c.kind != "number" for c in node.children)
+        return list(node.children) if is_sum and self._function.startswith("var") else [node]
+
+    @property
+    def _variables(self) -> list[Node]:
+        return [node for node in self._covariates if str(node) != FITTED_MEAN] + self._parts.groups
+
+    def __repr__(self) -> str:
+        options = dict(zip("pq", self._orders or (), strict=False)) | {"value": self._value, "fixed": self._fixed}
+        shown = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        return f"{self._function}({self._form!r}{shown})"
+
+
+def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[int, int] | None = None) -> Structure:
+    if not isinstance(fixed, bool | np.bool_) and value is None:
+        raise OptionError(f"fixed must be True or False. To hold a parameter, write value={fixed!r}, fixed=True.")
+    if check_flag("fixed", fixed) and value is None:
+        raise OptionError(f"fixed=True needs value=, at which {function} is held.")
+    if hasattr(value, "items") and function.startswith("var"):
+        value = {level_name(name): check_number("value", number) for name, number in value.items()}
+    elif value is not None:
+        value = [check_number("value", number) for number in np.atleast_1d(np.array(value, dtype=object))]
+    structure = Structure(function, form, value, bool(fixed), orders)
+    for node in structure._variables:
+        if any(part.calls("fitted") for part in node.walk()):
+            raise node.error(
+                f"The fitted mean is written {FITTED_MEAN}, and only as a covariate of var_power or var_exp."
+            )
+    covariate, groups = structure._parts
+    if function == "var_ident" and (covariate is not None or not groups):
+        raise OptionError(f"var_ident takes only strata, as in '~ 1 | sex', not {form!r}.")
+    if function in ("var_power", "var_exp") and covariate is None:
+        raise OptionError(f"{function} needs a covariate, as in '~ x' or '~ {FITTED_MEAN}', not {form!r}.")
+    if function.startswith("cor") and str(covariate) == FITTED_MEAN:
+        raise OptionError(f"{function} needs a time from the data, not the fitted mean.")
+    return structure
+
+
+def cor_comp_symm(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:
+    """Give all pairs of rows in a group the same correlation. R: ``nlme::corCompSymm``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ 1 | group"``.
+    value : float, optional
+        The correlation to start from.
+    fixed : bool
+        Hold the correlation at `value`.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.cor_comp_symm("~ 1 | school")
+    cor_comp_symm('~ 1 | school')
+    """
+    return _structure("cor_comp_symm", form, value, fixed)
+
+
+def cor_ar1(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:
+    """Give rows that are h steps apart the correlation φ^h. R: ``nlme::corAR1``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ time | group"``. Times are whole numbers, and may have gaps. With 1 for the time, a group's rows are
+        consecutive in the order given. Without a group, all rows form one series.
+    value : float, optional
+        The φ to start from, between -1 and 1.
+    fixed : bool
+        Hold φ at `value`.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.cor_ar1("~ year | firm", value=0.5, fixed=True)
+    cor_ar1('~ year | firm', value=[0.5], fixed=True)
+    """
+    return _structure("cor_ar1", form, value, fixed)
+
+
+def cor_car1(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:
+    """Give rows the correlation φ^h, for any real distance h in time. R: ``nlme::corCAR1``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ time | group"``, as for `cor_ar1`.
+    value : float, optional
+        The φ to start from, between 0 and 1. It is the correlation at one unit of time.
+    fixed : bool
+        Hold φ at `value`.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.cor_car1("~ hours | patient")
+    cor_car1('~ hours | patient')
+    """
+    return _structure("cor_car1", form, value, fixed)
+
+
+def cor_arma(
+    form: str = "~ 1", *, p: int = 0, q: int = 0, value: Sequence[float] | None = None, fixed: bool = False
+) -> Structure:
+    """Make the errors a stationary and invertible ARMA process. R: ``nlme::corARMA``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ time | group"``, as for `cor_ar1`.
+    p, q : int
+        The autoregressive and moving-average orders.
+    value : sequence of float, optional
+        The p autoregressive and then the q moving-average coefficients to start from.
+    fixed : bool
+        Hold the coefficients at `value`.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.cor_arma("~ month", p=1, q=1)
+    cor_arma('~ month', p=1, q=1)
+    """
+    orders = check_integer("p", p, 0, MAX_ORDER), check_integer("q", q, 0, MAX_ORDER)
+    if not any(orders):
+        raise OptionError("cor_arma needs p= or q= of at least 1.")
+    return _structure("cor_arma", form, value, fixed, orders)
+
+
+def cor_symm(form: str = "~ 1", *, value: Sequence[float] | None = None, fixed: bool = False) -> Structure:
+    """Give each pair of occasions its own correlation. R: ``nlme::corSymm``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ occasion | group"``. The distinct values of the occasion are numbered in order. With 1 for the
+        occasion, it is a row's place in its group.
+    value : sequence of float, optional
+        The correlations to start from, in the order (1, 2), (1, 3), ..., (2, 3), ....
+    fixed : bool
+        Hold the correlations at `value`.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.cor_symm("~ visit | patient")
+    cor_symm('~ visit | patient')
+    """
+    return _structure("cor_symm", form, value, fixed)
+
+
+def var_ident(form: str, *, value: Mapping[Any, float] | None = None, fixed: bool = False) -> Structure:
+    """Give each stratum its own standard deviation, as a multiple of the first one's. R: ``nlme::varIdent``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ 1 | stratum"``, or ``"~ 1 | a * b"`` for combinations.
+    value : dict, optional
+        The multiples to start from, by stratum. The first stratum that is not named gets the multiple 1.
+    fixed : bool
+        Hold the multiples that `value` names.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.var_ident("~ 1 | sex", value={"male": 2}, fixed=True)
+    var_ident('~ 1 | sex', value={'male': 2.0}, fixed=True)
+    """
+    if value is not None and not hasattr(value, "items"):
+        raise OptionError(f"value must name its strata, as in {{'male': 2}}, not {value!r}.")
+    return _structure("var_ident", form, value, fixed)
+
+
+def var_power(
+    form: str = f"~ {FITTED_MEAN}", *, value: float | Mapping[Any, float] | None = None, fixed: bool = False
+) -> Structure:
+    """Make the standard deviation proportional to |v|^δ, for a covariate v. R: ``nlme::varPower``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ v"``, or ``"~ v | stratum"`` for a power in each stratum. The default covariate is the fitted mean.
+        In ``"~ a + b"`` each variable has its own power.
+    value : float or dict, optional
+        The power to start from, or powers by the names that ``variance_params`` gives them.
+    fixed : bool
+        Hold the powers that `value` gives.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.var_power()
+    var_power('~ fitted(.)')
+    """
+    return _structure("var_power", form, value, fixed)
+
+
+def var_exp(
+    form: str = f"~ {FITTED_MEAN}", *, value: float | Mapping[Any, float] | None = None, fixed: bool = False
+) -> Structure:
+    """Make the standard deviation proportional to exp(δ v), for a covariate v. R: ``nlme::varExp``.
+
+    Parameters
+    ----------
+    form : str
+        ``"~ v"``, or ``"~ v | stratum"`` for a coefficient in each stratum. The default covariate is the fitted
+        mean. In ``"~ a + b"`` each variable or factor has its own coefficients, which is the alternative of
+        ``ncv_test("~ a + b")``.
+    value : float or dict, optional
+        The coefficient to start from, or coefficients by the names that ``variance_params`` gives them.
+    fixed : bool
+        Hold the coefficients that `value` gives.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> si.var_exp("~ t1 + t2")
+    var_exp('~ t1 + t2')
+    """
+    return _structure("var_exp", form, value, fixed)

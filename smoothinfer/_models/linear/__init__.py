@@ -1,0 +1,1 @@
+"""Linear models by least squares, fitted here or taken over from statsmodels."""

@@ -1,0 +1,57 @@
+"""Fit a linear model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from smoothinfer._checks import count, rows_named, warn
+from smoothinfer._core.working import LeastSquares
+from smoothinfer._formula.design import build_design
+from smoothinfer._formula.selection import model_frame
+from smoothinfer._models.linear.results import LinearResults
+
+
+def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, contrasts: Any = None) -> LinearResults:
+    """Fit a linear model by ordinary or weighted least squares. R: ``lm``.
+
+    Rows with a missing value are dropped, and the summary counts them.
+
+    Parameters
+    ----------
+    formula : str
+        In R's syntax, such as ``"log(y) ~ poly(x, 2) * group"``.
+    data : DataFrame or dict
+        A pandas or polars frame, or a dict of columns.
+    weights : str or array, optional
+        A column, an expression such as ``"1/SD^2"``, or values. A row's variance is σ² over its weight. A
+        Series aligns on its index.
+    subset : str or array, optional
+        True for the rows to use, such as ``"age > 30"``.
+    contrasts : str or dict, optional
+        ``"sum"``, ``"helmert"``, ``"poly"``, ``"SAS"`` or ``"treatment"`` for all unordered factors, or a dict
+        of these, or of matrices, by factor.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> data = {"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1], "n": [4, 4, 2, 2, 1]}
+    >>> si.lm("y ~ x", data, weights="n").params.round(3).to_dict()
+    {'(Intercept)': 0.069, 'x': 1.974}
+    """
+    frame = model_frame(formula, data, weights=weights, subset=subset)
+    return checked_results(LeastSquares(build_design(frame, contrasts)))
+
+
+def checked_results(fit: LeastSquares) -> LinearResults:
+    """Compute a fit, and warn if its residuals cannot support inference."""
+    if not fit.df_resid:
+        warn(
+            f"The model has as many coefficients as its {count(fit.nobs, 'row')}, so it fits perfectly, with "
+            f"leverage 1 in {rows_named(fit.index)}. Standard errors and tests are NaN."
+        )
+    elif fit.is_perfect:
+        warn(
+            f"The fit is essentially perfect in all {fit.nobs:,} rows. Its residuals are rounding error, so "
+            "standard errors and tests mean nothing, and residual diagnostics are not computed."
+        )
+    return LinearResults(fit)

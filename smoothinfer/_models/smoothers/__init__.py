@@ -1,0 +1,1 @@
+"""Splines, local smoothers and smoothers that are given as a matrix."""

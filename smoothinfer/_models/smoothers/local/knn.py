@@ -1,0 +1,146 @@
+"""Nearest-neighbour regression. Every row that ties with the k-th nearest is a neighbour too."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from smoothinfer._checks import check_flag, check_integer
+from smoothinfer._core.operator import Operator
+from smoothinfer._core.smoother import Points
+from smoothinfer._formula.sample import build_sample
+from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
+from smoothinfer._models.smoothers.local.nodes import Nodes
+from smoothinfer._models.smoothers.local.running_mean import RunningMean
+from smoothinfer._models.smoothers.local.search import LocalMethod, check_criterion, check_predictors, rounding_floor
+from smoothinfer._models.smoothers.local.windowed import Windowed
+from smoothinfer._models.smoothers.results import SmootherResults, active_points
+from smoothinfer._numerics.blocks import blocks
+from smoothinfer._typing import Array
+
+EVERY_K = 3000  # rows of one predictor, up to which the search tries every k
+
+
+@dataclass(frozen=True)
+class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
+    k: int
+    scales: tuple[float, ...]
+    criterion: str | None
+
+    parameter: ClassVar[str] = "k"
+    degree = 0
+
+    @property
+    def title(self) -> str:
+        return "Nearest-neighbour smoother"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"k": self.k}
+
+    def resized(self, size: float) -> Self:
+        return replace(self, k=int(size))
+
+    def nodes(self, points: Points) -> Nodes:
+        return Nodes(points.x / self.scales)
+
+    def build(self, points: Points, nodes: Nodes) -> Operator:
+        rule = Rule("uniform", 0, Ranks(points.x / self.scales, min(self.k, len(points.x))))
+        return (RunningMean if len(self.scales) == 1 else Windowed)(nodes, points.weights, rule, self.scales)
+
+    def grid(self, nodes: Nodes) -> Array:
+        size = nodes.spread.shape[0]
+        steps = 12 if size <= EVERY_K else 3
+        return np.unique(np.geomspace(1, size, 2 + int(steps * np.log2(size))).round())[::-1]
+
+    def between(self, low: float, high: float) -> float:
+        return round(super().between(low, high))
+
+    def chosen(self, points: Points) -> Self:
+        if len(self.scales) == 1 and len(points.x) > EVERY_K:
+            return super().chosen(points)
+        scores = np.maximum(self._every_score(points), rounding_floor(points.y))
+        return self.resized(len(scores) - int(scores[::-1].argmin()))
+
+    def _every_score(self, points: Points) -> Array:
+        """Return the criterion at k = 1, ..., n, from running means along each row's neighbours."""
+        x, weights, size = points.x / self.scales, points.weights, len(points.x)
+        y = points.y - points.y.mean()
+        total, trace, undefined = np.zeros(size), np.zeros(size), np.zeros(size, bool)
+        for part in blocks(size, size, 100_000):
+            distances = cdist(x[part], x)
+            order = distances.argsort(axis=1)
+            distances = np.take_along_axis(distances, order, axis=1).T
+            ends = np.diff(distances, axis=0, append=np.inf) > slack(x[part], distances)
+            last = np.minimum.accumulate(np.where(ends.T, np.arange(size), size)[:, ::-1], axis=1)[:, ::-1]
+            mass, sums = (np.take_along_axis(v[order].cumsum(axis=1), last, axis=1) for v in (weights, weights * y))
+            leverage, residuals = weights[part, None] / mass, y[part, None] - sums / mass
+            if self.criterion == "loocv":
+                undefined |= (leverage >= 1 - 1e-8).any(axis=0)
+                residuals /= np.maximum(1 - leverage, 1e-8)
+            total += weights[part] @ residuals**2
+            trace += leverage.sum(axis=0)
+        if self.criterion == "gcv":
+            undefined = trace >= size * (1 - 1e-8)
+            total /= np.maximum(1 - trace / size, 1e-8) ** 2
+        return np.where(undefined, np.inf, total / weights.sum())
+
+
+def knn_smooth(
+    formula: str | None = None,
+    data: Any = None,
+    *,
+    x: Any = None,
+    y: Any = None,
+    weights: Any = None,
+    subset: Any = None,
+    k: int | None = None,
+    criterion: str | None = None,
+    normalize: bool = True,
+) -> SmootherResults:
+    """Fit a nearest-neighbour regression: at each point, the mean response of the `k` nearest rows.
+
+    A row is its own nearest neighbour. Every row that is as near as the k-th is included, so the fit does not
+    depend on the order of the rows, and with ties a neighbourhood can hold more than `k`.
+
+    Parameters
+    ----------
+    formula, data
+        The response and one or more numeric predictors, such as ``"y ~ x"``. Or give `x` and `y`.
+    x, y : array_like
+        The predictors, one to a column, and the response.
+    weights, subset : str or array_like, optional
+        As in `lm`. Weights are inverse variances. They weight the mean, and do not decide who is a neighbour.
+    k : int, optional
+        The number of neighbours. By default it is chosen by `criterion`.
+    criterion : {"loocv", "gcv"}, optional
+        What chooses `k`. The default is leave-one-out cross-validation.
+    normalize : bool
+        Whether several predictors are divided by their standard deviations before Euclidean distances are taken.
+
+    Returns
+    -------
+    SmootherResults
+
+    Notes
+    -----
+    Base R has no nearest-neighbour regression. The rule for ties is that of its classifier, ``class::knn``.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.knn_smooth(x=[1, 2, 3, 5, 8], y=[10, 20, 60, 40, 50], k=2)
+    >>> fit.fittedvalues.round(2).tolist()  # 1 and 3 are equally near to 2
+    [15.0, 30.0, 40.0, 50.0, 45.0]
+    """
+    criterion = check_criterion(criterion, "k", k)
+    sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
+    points = active_points(sample)
+    check_predictors(points.x, sample.names, 0)
+    size, width = points.x.shape
+    scales = points.x.std(axis=0, ddof=1) if check_flag("normalize", normalize) and width > 1 else np.ones(width)
+    method = NeighbourMethod(size if k is None else check_integer("k", k, 1, size), tuple(scales.tolist()), criterion)
+    return SmootherResults(sample, method.chosen(points) if criterion else method)

@@ -1,0 +1,183 @@
+"""Loess: local polynomials with tricube weights over a fixed share of the rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
+from smoothinfer._core.operator import Operator
+from smoothinfer._core.smoother import Points
+from smoothinfer._formula.sample import build_sample
+from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
+from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule
+from smoothinfer._models.smoothers.local.nodes import Nodes
+from smoothinfer._models.smoothers.local.robust import Robust, robustness_weights
+from smoothinfer._models.smoothers.local.search import LocalMethod, check_predictors, round_numbers
+from smoothinfer._models.smoothers.local.windowed import Windowed
+from smoothinfer._models.smoothers.results import SmootherResults, active_points
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+CELL = 0.2  # R's loess.control(cell)
+
+
+@dataclass(frozen=True, eq=False)
+class LoessMethod(LocalMethod, kind="smoothers.loess"):
+    """The idle rows are those of zero weight, which R counts in a neighbourhood and in the median residual."""
+
+    span: float
+    degree: int
+    surface: str
+    family: str
+    iterations: int
+    scales: tuple[float, ...]
+    idle_x: Array
+    idle_y: Array
+
+    parameter: ClassVar[str] = "span"
+    criterion = None
+
+    @property
+    def title(self) -> str:
+        return "Loess" if self.family == "gaussian" else "Robust loess"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"span": self.span, "degree": self.degree, "surface": self.surface, "family": self.family}
+
+    @property
+    def caveat(self) -> str | None:
+        if self.family == "gaussian":
+            return None
+        return "Inference is approximate: a robust fit's weights depend on the response, so it is not linear."
+
+    def resized(self, size: float) -> Self:
+        return replace(self, span=float(size))
+
+    def nodes(self, points: Points) -> Nodes:
+        return Nodes(points.x / self.scales)
+
+    def grid(self, nodes: Nodes) -> Array:
+        return 2.0 ** (np.arange(4, -25, -1) / 4)
+
+    def wider(self, nodes: Nodes, point: Array) -> list[float]:
+        return round_numbers(max(self.span, 0.009), 10)  # a smaller span is slow to try
+
+    def _linear(self, x: Array, weights: Array, nodes: Nodes) -> Operator:
+        rows = np.vstack([x, self.idle_x]) / self.scales
+        ranks = Ranks(rows, max(math.floor(len(rows) * min(self.span, 1) + 1e-5), 1))
+        # R's help page has the p-th root of a span above 1, but its results have the square root for any p.
+        stretch = math.sqrt(max(self.span, 1))
+        rule = Rule("tricube", self.degree, lambda targets: stretch * ranks(targets))
+        if self.surface == "direct":
+            return Windowed(nodes, weights, rule, self.scales)
+        vertices = tree_vertices(ranks.x[:, 0], math.floor(len(rows) * (self.span * CELL)))
+        return interpolated(x, weights, vertices, vertex_fits(x, weights, vertices, rule))
+
+    def build(self, points: Points, nodes: Nodes) -> Operator:
+        first = final = self._linear(points.x, points.weights, nodes)
+        if self.iterations == 1:
+            return first
+        y = np.r_[points.y, self.idle_y]
+        for _ in range(self.iterations - 1):
+            fitted = final.apply(points.y)
+            if len(self.idle_y):
+                fitted = np.r_[fitted, final.predict(self.idle_x, points.y)]
+            robustness = robustness_weights(y - fitted, y)[: len(points.y)]
+            final = self._linear(points.x, points.weights * robustness, nodes)
+        return Robust(first, final, final if self.surface == "direct" else first, robustness)
+
+    def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
+        if isinstance(operator, Robust):
+            return operator.first, operator.pseudo_values(points.y)
+        return operator, points.y
+
+
+def _trimmed_deviations(x: Array, names: list[str]) -> Array:
+    trim = math.ceil(0.1 * len(x))
+    middle = np.sort(x, axis=0)[trim : len(x) - trim]
+    if flat := [name for name, column in zip(names, middle.T, strict=True) if len(np.unique(column)) < 2]:
+        raise DataError(
+            f"The middle 80% of {listing(flat)} is constant, so loess cannot scale it. "
+            "Put the predictors on one scale yourself, and use normalize=False."
+        )
+    return middle.std(axis=0, ddof=1)
+
+
+def loess(
+    formula: str | None = None,
+    data: Any = None,
+    *,
+    x: Any = None,
+    y: Any = None,
+    weights: Any = None,
+    subset: Any = None,
+    span: float = 0.75,
+    degree: int = 2,
+    surface: str = "interpolate",
+    family: str = "gaussian",
+    iterations: int | None = None,
+    normalize: bool = True,
+) -> SmootherResults:
+    """Fit a loess curve or surface: at each point, a polynomial weighted over the nearest rows.
+
+    Parameters
+    ----------
+    formula, data
+        The response and one or more numeric predictors, such as ``"y ~ x"``. Or give `x` and `y`.
+    x, y : array_like
+        The predictors, one to a column, and the response.
+    weights, subset : str or array_like, optional
+        As in `lm`. Weights are inverse variances. As in R, a row of zero weight still counts towards the span.
+    span : float
+        The share of the rows in a neighbourhood. Above 1, all rows are used and their weights flatten.
+    degree : {0, 1, 2}
+        The local polynomial's degree.
+    surface : {"interpolate", "direct"}
+        R's default fits at a few points and interpolates, which is quick at any size, but does not extrapolate.
+        The direct surface fits at every point. Several predictors need ``surface="direct"``.
+    family : {"gaussian", "symmetric"}
+        Least squares, or a fit that resists outliers, for which inference is only approximate.
+    iterations : int, optional
+        The number of passes of the symmetric family. The default is 4.
+    normalize : bool
+        Whether several predictors are divided by their 10% trimmed standard deviations.
+
+    Returns
+    -------
+    SmootherResults
+
+    Notes
+    -----
+    In R: ``loess(y ~ x, data, span = 0.75, degree = 2, statistics = "exact")``.
+
+    Examples
+    --------
+    >>> import numpy as np, smoothinfer as si
+    >>> x = np.arange(20.0)
+    >>> si.loess(x=x, y=x**2, span=0.5).predict([4.5]).round(2).tolist()
+    [20.25]
+    """
+    span, degree = check_number("span", span, 0), check_integer("degree", degree, 0, 2)
+    check_choice("surface", surface, ("interpolate", "direct"))
+    check_choice("family", family, ("gaussian", "symmetric"))
+    if family == "gaussian":
+        check_unused("with family='gaussian'", iterations=iterations)
+    passes = 1 if family == "gaussian" else 4 if iterations is None else check_integer("iterations", iterations, 2)
+    sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
+    check_predictors(active_points(sample).x, sample.names, degree)
+    width = len(sample.names)
+    if width > 1 and surface == "interpolate":
+        raise OptionError(
+            "The interpolated surface takes one predictor. Pass surface='direct', which agrees with R's "
+            'loess(..., surface = "direct") and differs somewhat from R\'s default.'
+        )
+    normalize = check_flag("normalize", normalize) and width > 1
+    scales = _trimmed_deviations(sample.x, sample.names) if normalize else np.ones(width)
+    idle = sample.weights == 0
+    method = LoessMethod(span, degree, surface, family, passes, tuple(scales.tolist()), sample.x[idle], sample.y[idle])
+    return SmootherResults(sample, method)

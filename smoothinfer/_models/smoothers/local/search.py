@@ -1,0 +1,199 @@
+"""What the local smoothers share: one parameter, its choice by cross-validation, and advice when it is too small."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+
+from smoothinfer._checks import check_choice, check_unused, count, warn
+from smoothinfer._core.operator import Operator
+from smoothinfer._core.smoother import Method, Points
+from smoothinfer._models.smoothers.local.neighbours import MAX_COORDINATE
+from smoothinfer._models.smoothers.local.nodes import Nodes
+from smoothinfer._models.smoothers.local.polynomial import SingularError
+from smoothinfer._models.smoothers.local.robust import Robust
+from smoothinfer._models.smoothers.local.windowed import Windowed
+from smoothinfer._typing import Array
+from smoothinfer.errors import ConvergenceWarning, DataError
+
+
+def check_criterion(criterion: str | None, name: str, value: object) -> str | None:
+    """Return the criterion that is to choose the parameter, or None if the parameter is given."""
+    if value is not None:
+        check_unused(f"when {name} is given", criterion=criterion)
+        return None
+    criterion = "loocv" if criterion is None else criterion
+    check_choice("criterion", criterion, ("loocv", "gcv"))
+    return criterion
+
+
+def check_predictors(x: Array, names: list[str], degree: int) -> None:
+    """Refuse predictors on which no neighbourhood, however wide, could hold the polynomial."""
+    if not names:
+        raise DataError("A smoother needs at least one predictor, as in 'y ~ x'.")
+    needed = max(degree + 1, 2)
+    for name, column in zip(names, x.T, strict=True):
+        if len(np.unique(column[:100])) < needed and (found := len(np.unique(column))) < needed:
+            remedy = f"Use degree={found - 1}." if found > 1 else "Leave it out."
+            raise DataError(f"{name} has {count(found, 'distinct value')}, and this smoother needs {needed}. {remedy}")
+        if not 1 / MAX_COORDINATE < np.ptp(column) < MAX_COORDINATE:
+            raise DataError(f"{name} has a range of {np.ptp(column):g}, too extreme to square. Change its units.")
+
+
+def round_numbers(low: float, high: float) -> list[float]:
+    """List numbers of two digits, about a fifth apart, from above `low` to beyond `high`."""
+    powers = range(int(np.floor(np.log10(low))), int(np.ceil(np.log10(high))) + 1)
+    numbers = (float(f"{digits}e{power}") for power in powers for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8))
+    return [number for number in numbers if number > low]
+
+
+class LocalMethod(Method):
+    """A smoother whose neighbourhoods grow with one number, its size."""
+
+    parameter: ClassVar[str]
+    degree: int
+
+    @abstractmethod
+    def resized(self, size: float) -> Self: ...
+
+    @abstractmethod
+    def nodes(self, points: Points) -> Nodes:
+        """Return the distinct scaled rows, which are the same at every size."""
+
+    @abstractmethod
+    def build(self, points: Points, nodes: Nodes) -> Operator:
+        """Return the operator, or raise SingularError."""
+
+    @abstractmethod
+    def grid(self, nodes: Nodes) -> Array:
+        """Return the candidates' sizes, from large to small. The smallest need not work."""
+
+    def wider(self, nodes: Nodes, point: Array) -> list[float]:
+        """Return rising round sizes to suggest when the fit at `point` is singular."""
+        return []
+
+    def trial(self, points: Points, nodes: Nodes) -> Operator | None:
+        """Return the operator for a search, or None if it is singular."""
+        try:
+            return self.build(points, nodes)
+        except SingularError:
+            return None
+
+    def operator(self, points: Points) -> Operator:
+        try:
+            operator = self.build(points, self.nodes(points))
+        except SingularError as error:
+            raise self._refusal(points, error.point) from None
+        final = operator.final if isinstance(operator, Robust) else operator
+        if isinstance(final, Windowed):
+            final.refusal = partial(self._refusal, points)
+        return operator
+
+    def _refusal(self, points: Points, point: Array) -> DataError:
+        nodes, probes = self.nodes(points), point[None]
+        if len(point) == 1:  # the advice should also hold in the widest gap between the data
+            x = np.unique(points.x)
+            step = min(self.degree + 1, len(x) - 1)
+            widest = (x[step:] - x[:-step]).argmax()
+            probes = np.array([point, [(x[widest] + x[widest + step]) / 2]])
+
+        def works(size: float) -> bool:
+            operator = self.resized(size).trial(points, nodes)
+            if operator is None or operator.trace > 0.99 * len(points.y):
+                return False
+            try:
+                operator.predict(probes, points.y)
+            except SingularError:
+                return False
+            return True
+
+        sizes = self.wider(nodes, point)
+        found = bisect_left(sizes, True, key=works)
+        if found < len(sizes):
+            remedy = f"Use {self.resized(sizes[found])._shown()} or more."
+        else:
+            remedy = f"No {self.parameter} would do: lower the degree, or leave out a predictor that others determine."
+        place = ", ".join(f"{value:.6g}" for value in point)
+        return DataError(
+            f"{self._shown()} leaves too few distinct points near x = {place if len(point) == 1 else f'({place})'} "
+            f"for a local fit of degree {self.degree}. {remedy}"
+        )
+
+    def _shown(self) -> str:
+        values = [f"{value:.6g}" for value in np.atleast_1d(self.settings[self.parameter])]
+        return f"{self.parameter}={values[0] if len(values) == 1 else '[' + ', '.join(values) + ']'}"
+
+    def _usable(self, points: Points, nodes: Nodes) -> Operator | None:
+        """Return the operator, unless it is singular or its criterion would be a ratio of rounding errors."""
+        operator = self.trial(points, nodes)
+        if operator is None:
+            return None
+        leverage = operator.diagonal.max() if self.criterion == "loocv" else operator.trace / len(points.y)
+        return operator if leverage < 1 - 1e-8 else None
+
+    def _walk(self, points: Points, nodes: Nodes) -> Iterator[tuple[float, Operator]]:
+        for size in self.grid(nodes):
+            if (operator := self.resized(size)._usable(points, nodes)) is None:
+                return
+            yield size, operator
+            if operator.trace > 0.99 * len(nodes.x):
+                return
+
+    def operators(self, points: Points) -> Iterator[tuple[Self, Operator]]:
+        return ((self.resized(size), operator) for size, operator in self._walk(points, self.nodes(points)))
+
+    def candidates(self, points: Points) -> list[Self]:
+        return [method for method, _ in self.operators(points)]
+
+    def between(self, low: float, high: float) -> float:
+        """Return a size between two others."""
+        return float(np.sqrt(low) * np.sqrt(high))
+
+    def chosen(self, points: Points) -> Self:
+        """Score the whole grid, then look more and more closely around its lowest local minima."""
+        order = np.argsort(points.x[:, 0])  # sorted rows are read from memory in order, which is much quicker
+        points = Points(*(values[order] for values in points))
+        nodes, y, floor = self.nodes(points), points.y[:, None], rounding_floor(points.y)
+
+        def score(operator: Operator | None) -> float:
+            return np.inf if operator is None else max(self.scores(operator, y)[0], floor)
+
+        scores = {size: score(operator) for size, operator in self._walk(points, nodes)}
+        if not scores:
+            self.resized(self.grid(nodes)[0]).operator(points)
+            raise DataError(
+                f"Cross-validation cannot choose {self.parameter}: some row is needed to determine a local fit of "
+                f"degree {self.degree}, however wide. Give {self.parameter}, or lower the degree."
+            )
+        scores |= dict.fromkeys(self.grid(nodes)[len(scores) :][:1], np.inf)
+        for minima in (3, 3, 2, 1, 1, 1):
+            sizes = sorted(scores, reverse=True)
+            values = np.array([np.inf, *(scores[size] for size in sizes), np.inf])
+            lowest = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
+            for i in lowest[np.argsort(values[1 + lowest], kind="stable")][:minima]:
+                for size in {self.between(sizes[i], other) for other in sizes[max(i - 1, 0) : i + 2]} - set(sizes):
+                    scores[size] = score(self.resized(size)._usable(points, nodes))
+        best = min(sorted(scores, reverse=True), key=scores.__getitem__)
+        method = self.resized(best)
+        if all(value == np.inf for size, value in scores.items() if size < 0.85 * best):
+            method._warn_of_gaps(points, nodes)
+        return method
+
+    def _warn_of_gaps(self, points: Points, nodes: Nodes) -> None:
+        operator = self.trial(points, nodes)
+        if operator is not None and operator.trace < len(nodes.x) / 25:
+            warn(
+                f"Cross-validation stopped at {self._shown()}, because isolated rows rule out anything smaller, and "
+                "the curve may be too smooth elsewhere. Transform the predictor, or use si.loess or si.knn_smooth.",
+                ConvergenceWarning,
+            )
+
+
+def rounding_floor(y: Array) -> float:
+    """Return the score below which fits are all exact to within rounding, so that the smoothest should win."""
+    return float(1e-13 * np.abs(y).max()) ** 2

@@ -1,0 +1,110 @@
+"""A spline whose lambda is settled, and the choice of solver for its knots."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import check_integer, count
+from smoothinfer._core.operator import Operator
+from smoothinfer._core.smoother import Method, Points, Reselected
+from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, Axis, SplineFamily, SplineOperator
+from smoothinfer._models.smoothers.spline.knots import default_count, thin, told_apart, untied
+from smoothinfer._models.smoothers.spline.low_rank import LowRankFamily
+from smoothinfer._models.smoothers.spline.search import Search
+from smoothinfer._models.smoothers.spline.state_space import StateSpaceFamily
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+_FEW_KNOTS = 250  # up to here, one decomposition is quicker than a pass along the chain for each lambda
+_MOST_KNOTS = 2000  # the decomposition takes time in proportion to their cube
+
+
+def _natural(axis: Axis, values: Array) -> SplineFamily:
+    """Put a knot at every x. B-splines serve where they are quicker and lose nothing."""
+    if len(values) <= _FEW_KNOTS and np.diff(values).min() > 1e-5:
+        family = LowRankFamily(axis, values)
+        if family.trace(family.lowest) > len(values) - 1e-7:
+            family.lowest = LAMBDA_LIMITS[0]  # the spline interpolates by then, and a smaller lambda changes nothing
+            return family
+    return StateSpaceFamily(axis)
+
+
+def _thinned(axis: Axis, knots: Array) -> SplineFamily | None:
+    """Return nothing if x is too skewed for B-splines, which lose as many digits as the narrowest gap has zeros."""
+    if np.diff(knots).min() < 1e-10:
+        return None
+    family = LowRankFamily(axis, knots)
+    return family if family.trace(family.lowest) > family.rank / 2 else None
+
+
+def family_of(points: Points, knots: int | str | None) -> SplineFamily:
+    axis = Axis(points)
+    ordered = np.sort(axis.x)
+    values, every = told_apart(ordered), untied(ordered)
+    if (found := min(len(values), len(every))) < 4:
+        raise DataError(
+            f"A smoothing spline needs at least 4 distinct x values, and these data have {found}. "
+            "Use si.lm, with a line or with x as a factor."
+        )
+    if knots == "all":
+        return _natural(axis, every)
+    number = default_count(len(values)) if knots is None else int(knots)
+    if number == len(values) == len(every):
+        return _natural(axis, every)
+    if number > (most := min(len(values), _MOST_KNOTS)):
+        raise OptionError(
+            f"knots={number} is too many for {count(len(values), 'distinct x value')}. "
+            f"Use at most {most}, or knots='all'."
+        )
+    family = _thinned(axis, thin(values, number))
+    if family is None and knots is not None:
+        raise DataError(f"x is too skewed for an accurate fit on knots={number}. Use knots='all', or transform x.")
+    return family or _natural(axis, every)
+
+
+@dataclass(frozen=True)
+class Spline(Method, kind="smoothers.spline"):
+    lam: float
+    spar: float
+    knots: int | str | None
+    n_knots: int
+    criterion: str | None
+
+    @property
+    def title(self) -> str:
+        return "Smoothing spline"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"lam": self.lam, "spar": self.spar, "n_knots": self.n_knots}
+
+    def operator(self, points: Points) -> Operator:
+        return family_of(points, self.knots).operator(self.lam)
+
+    def derivative(self, operator: Operator, order: int) -> Operator:
+        return cast(SplineOperator, operator).derivative(check_integer("deriv", order, 0, 3))
+
+    def _along(self, points: Points) -> list[tuple[Self, float, float]]:
+        """Return the candidates, each with its degrees of freedom and its score."""
+        search = Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None])
+        coarse, found = search.coarse_places, []
+        for place in range(coarse.start, coarse.stop, max((coarse.stop - coarse.start) // 50, 1)):
+            lam, visit = float(search.lam(place)), search.visit(place)
+            method = replace(self, lam=lam, spar=self.spar + math.log(lam / self.lam, 256) / 3)
+            found.append((method, visit.trace, math.exp(visit.log_score[0])))
+        return found
+
+    def candidates(self, points: Points) -> list[Self]:
+        return [method for method, _, _ in self._along(points)]
+
+    def profile(self, points: Points) -> pd.DataFrame:
+        rows = [method.settings | {"edf": edf, "criterion": score} for method, edf, score in self._along(points)]
+        return pd.DataFrame(rows)
+
+    def refit(self, points: Points, responses: Array) -> Reselected:
+        return Search(family_of(points, self.knots), self.criterion or "gcv", responses, refitting=True).refits()

@@ -1,0 +1,185 @@
+"""The result of a bootstrap."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import check_alpha, check_choice, check_number, check_unused, count, warn
+from smoothinfer._display.text import Summary
+from smoothinfer._inference.resampling.intervals import Quantiles
+from smoothinfer._inference.resampling.record import Intervals, Record
+from smoothinfer._inference.resampling.summary import bootstrap_summary
+from smoothinfer._results.base import TIDY_COLUMNS, Result, band_frame
+from smoothinfer.errors import OptionError
+
+
+class BootstrapResults(Result, kind="resampling.results"):
+    """Replicates and the inference from them, from `bootstrap` or a fit's method of that name.
+
+    A resample fails if the model cannot be fitted to it with all its coefficients, or if the statistic is not
+    finite there. It is never redrawn: it keeps its row in `replicates`, `n_failed` counts it, and each figure
+    uses the finite replicates that are left.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+
+    def _state(self) -> dict[str, Any]:
+        return {"record": self._record}
+
+    def _labelled(self, values: Any) -> pd.Series:
+        return pd.Series(values, index=self._record.params.index, dtype=float, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates from the original data. R: ``boot$t0``."""
+        return self._record.params.copy()
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """One row for each resample, and a column for each estimate. R: ``boot$t``."""
+        return pd.DataFrame(self._record.values, columns=self._record.params.index, copy=True)
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of resamples drawn, with those that failed."""
+        return self._record.stream.count
+
+    @property
+    def n_failed(self) -> int:
+        """The number of resamples that did not give every estimate."""
+        return int((~self._record.complete).sum())
+
+    @property
+    def bias(self) -> pd.Series:
+        """The mean of the replicates less the estimate."""
+        return self._record.moments[0] - self.params
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviations of the replicates."""
+        return self._labelled(self._record.moments[1])
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values for zero that go with the BCa intervals. `tidy` gives others."""
+        return self._p_values(self._intervals(0.5, "bca", None), 0.0)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the replicates, over the resamples that did not fail. R: ``vcov(boot)``."""
+        record, labels = self._record, self._record.params.index
+        values = np.where(record.defined, record.values[record.complete], np.nan)
+        return pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), index=labels, columns=labels)
+
+    def _intervals(self, alpha: float, method: str, acceleration: str | None) -> Intervals:
+        if method != "bca":
+            check_unused(f"with method={method!r}", acceleration=acceleration)
+        elif acceleration is not None:
+            check_choice("acceleration", acceleration, ("jackknife", "regression"))
+        found = self._record.intervals(check_alpha(alpha), method, acceleration)
+        for note in found.notes:
+            warn(note)
+        return found
+
+    def _p_values(self, found: Intervals, null: float) -> pd.Series:
+        return self._labelled([np.nan if rule is None else rule.p_value(null) for rule in found.rules])
+
+    def conf_int(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
+        """Return intervals, with the limits in columns 0 and 1. R: ``boot::boot.ci`` and ``confint(boot)``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        method : {"bca", "percentile", "basic", "normal", "studentized"}
+            The normal interval is corrected for bias, as in R. The studentized one divides each replicate by
+            its own standard error: the fit's kind for coefficients, and ``std_error`` for another statistic.
+        acceleration : {"jackknife", "regression"}, optional
+            For BCa. The default is the exact jackknife, which calls a statistic once more for each row.
+            ``"regression"`` is R's default, and needs more resamples than rows.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> hours = [3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487]
+        >>> boot = si.bootstrap(hours, np.mean, rng=si.RRandom(1))
+        >>> boot.conf_int(method="percentile").round(1).loc["mean"].tolist()
+        [45.8, 201.4]
+        """
+        limits = self._intervals(alpha, method, acceleration).limits(alpha)
+        return pd.DataFrame(limits, index=self._record.params.index)
+
+    def mc_error(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
+        """Return the Monte Carlo error of each limit of `conf_int`: its standard deviation from seed to seed.
+
+        It halves with four times the resamples.
+        """
+        rules = self._intervals(alpha, method, acceleration).rules
+        errors = [(np.nan, np.nan) if rule is None else rule.mc_error(alpha) for rule in rules]
+        return pd.DataFrame(np.array(errors), index=self._record.params.index)
+
+    def band(self, *, kind: str = "pointwise", alpha: float = 0.05) -> pd.DataFrame:
+        """Give the estimates, such as the points of a curve, with a band around them.
+
+        The band is studentized if each replicate has a standard error, as those of a smoother do. Otherwise
+        it rests on the basic interval.
+
+        Parameters
+        ----------
+        kind : {"pointwise", "simultaneous"}
+            Cover each estimate, or all at once by one multiple of their standard errors.
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``fit``, ``se``, ``lower`` and ``upper``.
+        """
+        check_choice("kind", kind, ("pointwise", "simultaneous"))
+        record = self._record
+        fit, se, errors = record.params.to_numpy(), record.moments[1], record.get("errors")
+        if kind == "pointwise":
+            lower, upper = self._intervals(alpha, "basic" if errors is None else "studentized", None).limits(alpha).T
+            return band_frame(fit, se, se, record.params.index).assign(lower=lower, upper=upper)
+        if check_alpha(alpha) >= 0.5:
+            raise OptionError(f"A simultaneous band needs alpha below 0.5, not {alpha!r}.")
+        unit, ratios = (se, record.ratios(se)) if errors is None else (record.std_errors, record.ratios(errors))
+        distances = np.fmax.reduce(np.abs(ratios[record.complete]), axis=1, initial=0)
+        largest = Quantiles(np.sort(distances))
+        if largest.is_extreme(2 * alpha):
+            warn(
+                f"Too few resamples for a {100 * (1 - alpha):g}% band: it rests on the most extreme of "
+                f"{count(len(distances), 'replicate')}. Raise n_resamples."
+            )
+        return band_frame(fit, se, largest.limits(2 * alpha)[1] * unit, record.params.index)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Give the bias and standard errors, and four kinds of interval. R: ``summary(boot)``, ``confint(boot)``."""
+        return bootstrap_summary(self._record, check_alpha(alpha))
+
+    def tidy(
+        self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None, null: float = 0.0
+    ) -> pd.DataFrame:
+        """Give one row for each estimate, with the interval of `conf_int` and the test that goes with it.
+
+        The p-value is the `alpha` at which the interval would just reach `null`. Except by the normal method,
+        it is never below 2 / (resamples + 1). The statistic is the distance from `null` in standard errors.
+        """
+        null = check_number("null", null)
+        found = self._intervals(alpha, method, acceleration)
+        columns = [self.params, self.bse, (self.params - null) / self.bse, self._p_values(found, null)]
+        terms = [str(label) for label in self._record.params.index]
+        values = [terms, *(column.to_numpy() for column in columns), *found.limits(alpha).T]
+        return pd.DataFrame(dict(zip(TIDY_COLUMNS, values, strict=True)))
+
+    def glance(self) -> pd.DataFrame:
+        """Give one row that counts the resamples."""
+        return pd.DataFrame([{"n_resamples": self.n_resamples, "n_failed": self.n_failed}])
+
+    def augment(self) -> pd.DataFrame:
+        """Give the replicates, with a column ``.failed`` that marks the resamples which `n_failed` counts."""
+        return self.replicates.assign(**{".failed": ~self._record.complete})

@@ -1,0 +1,87 @@
+"""An R script in the making, with its data and the numbers that it checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer import __version__
+from smoothinfer._to_r.agreement import Quantity
+from smoothinfer._to_r.data import ScriptData, columns_csv, safe_cell
+from smoothinfer._to_r.spelling import r_number, r_string
+
+SCRIPT = "fit.R"
+
+_OPENING = """\
+# Written by smoothinfer {version}. This script repeats the fit in R, and compares R's numbers with smoothinfer's,
+# which are in expected.csv with their tolerances. It ends in an error if any differ.
+# Run it with Rscript or source(), from any folder.
+
+script <- c(unlist(lapply(rev(sys.frames()), function(frame) frame$ofile)),
+  gsub("~+~", " ", sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), fixed = TRUE), "fit.R")[1]
+folder <- if (file.exists(script)) dirname(script) else "."
+read <- function(file, ...) read.csv(file.path(folder, file), check.names = FALSE, ...)
+
+expected <- read("expected.csv")
+failed <- character()
+check <- function(quantity, r) {{
+  ours <- expected[expected$quantity == quantity, ]
+  r <- as.numeric(r)
+  gap <- if (length(r) == nrow(ours)) ifelse(is.na(r) & is.na(ours$value), 0, abs(r - ours$value)) else NA
+  agrees <- isTRUE(all(gap <= ours$tolerance))
+  cat(sprintf("%-8s%-28s largest difference %.2g\\n", if (agrees) "agrees" else "DIFFERS", quantity, max(gap, 0)))
+  if (!agrees) failed <<- c(failed, quantity)
+}}
+"""
+_CLOSING = """
+if (length(failed)) stop("R and smoothinfer differ in: ", paste(failed, collapse = ", "), call. = FALSE)
+cat("R agrees with smoothinfer.\\n")
+"""
+
+
+class Script:
+    """The code finds its data as `d`. No text of the user's may go into a comment."""
+
+    def __init__(self, table: ScriptData) -> None:
+        self.table = table
+        self._lines: list[str] = []
+        self._quantities: list[Quantity] = []
+        self._files: dict[str, str] = {}
+
+    def run(self, *lines: str) -> None:
+        self._lines += lines
+
+    def check(self, *quantities: Quantity) -> None:
+        self._quantities += quantities
+        self.run(*(f"check({r_string(quantity.name)}, {quantity.r})" for quantity in quantities))
+
+    def note(self, text: str) -> None:
+        """Have the script say what it does not check."""
+        self.run(f"writeLines({r_string(f'Note: {text}')})")
+
+    def attach(self, name: str, **columns: Any) -> None:
+        """Add a file of numbers, which the code then finds as the data frame `name`."""
+        self._files[f"{name}.csv"] = columns_csv({label: _numerals(values) for label, values in columns.items()})
+        self.run(f'{name} <- read("{name}.csv")')
+
+    def _expected(self) -> str:
+        columns: dict[str, list[str]] = {"quantity": [], "label": [], "value": [], "tolerance": []}
+        for quantity in self._quantities:
+            labels = quantity.ours.index if isinstance(quantity.ours, pd.Series) else [""] * len(quantity.values)
+            columns["quantity"] += [quantity.name] * len(labels)
+            columns["label"] += [label and safe_cell(label) for label in map(str, labels)]
+            columns["value"] += _numerals(quantity.values)
+            columns["tolerance"] += [f"{allowed:.2g}" for allowed in quantity.allowed.tolist()]
+        return columns_csv(columns)
+
+    def files(self) -> dict[str, str]:
+        """Return the content of each file, with the script last."""
+        code = "\n".join([_OPENING.format(version=__version__), *self.table.code(), "", *self._lines, _CLOSING])
+        return {"data.csv": self.table.csv(), **self._files, "expected.csv": self._expected(), SCRIPT: code}
+
+
+def _numerals(values: Iterable[float]) -> list[str]:
+    return [r_number(value) for value in np.asarray(values, dtype=float).tolist()]
