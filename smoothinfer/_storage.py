@@ -15,42 +15,28 @@ from typing import Any, ClassVar, Self
 
 from smoothinfer.errors import FileError
 
-FORMAT = 1
+FORMAT = 2
 
 # The kinds that importing each module defines. A kind keeps its label for good, wherever its class moves.
 _KINDS = {
-    "_core.covariance.covariance": "gls.request gls.parameters",
-    "_core.differences.recipe": "differences.recipe",
-    "_display.text": "display.summary",
-    "_formula.design": "formula.design",
-    "_formula.frame": "formula.frame",
-    "_formula.sample": "formula.sample",
-    "_formula.scope": "formula.memory",
-    "_formula.values": "formula.factor formula.matrix",
-    "_from_r.frame": "bridge.frame",
-    "_inference.box_cox": "linear.box_cox",
-    "_inference.hypothesis": "hypothesis.test",
-    "_inference.region": "linear.region",
-    "_inference.resampling.r_random": "resampling.r_random",
-    "_inference.resampling.record": "resampling.record",
-    "_inference.resampling.streams": "resampling.seeded resampling.r_stream",
-    "_inference.sandwiches": "linear.sandwich",
-    "_inference.spread_level": "linear.spread_level",
-    "_models.differences.moments": "differences.moments",
-    "_models.differences.results": "differences.results",
-    "_models.gls.results": "gls.results",
-    "_models.gls.structures": "gls.structure",
-    "_models.linear.extension": "linear.given_design",
-    "_models.linear.results": "linear.results",
-    "_models.mixed.results": "mixed.results",
-    "_models.smoothers.local.kernel": "smoothers.kernel",
-    "_models.smoothers.local.knn": "smoothers.knn",
-    "_models.smoothers.local.local_regression": "smoothers.loess",
-    "_models.smoothers.matrix": "smoothers.matrix",
-    "_models.smoothers.results": "smoothers.results",
-    "_models.smoothers.spline.method": "smoothers.spline",
-    "_results.bootstrap": "resampling.results",
-    "_results.likelihood": "gls.outcome",
+    "_formula": "formula.sample formula.design formula.memory formula.factor formula.matrix formula.frame "
+    "linear.given_design",
+    "_display": "display.summary",
+    "_core": "core.call core.working core.dense gls.outcome",
+    "_core.covariance": "gls.request gls.parameters gls.specification",
+    "_core.differences": "differences.recipe",
+    "_inference": "hypothesis.test linear.box_cox linear.spread_level linear.region linear.sandwich "
+    "sandwich.unequal sandwich.clustered sandwich.newey_west sandwich.supplied",
+    "_inference.resampling": "resampling.fit resampling.record resampling.seeded resampling.r_stream "
+    "resampling.r_random",
+    "_results": "resampling.results",
+    "_models.linear": "linear.results linear.fit",
+    "_models.gls": "gls.results gls.fit gls.structure",
+    "_models.mixed": "mixed.results mixed.fit",
+    "_models.smoothers": "smoothers.results smoothers.fit smoothers.spline smoothers.loess smoothers.kernel "
+    "smoothers.knn smoothers.matrix",
+    "_models.differences": "differences.results differences.fit differences.moments",
+    "_from_r": "bridge.frame",
 }
 HOMES = {kind: f"smoothinfer.{home}" for home, kinds in _KINDS.items() for kind in kinds.split()}
 

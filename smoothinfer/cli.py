@@ -97,8 +97,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _say(label: str, message: object) -> None:
-    from smoothinfer._display.document import visible
-    from smoothinfer._report.command import with_flags
+    from smoothinfer._display import visible
+    from smoothinfer._report import with_flags
 
     print(f"smoothinfer: {label}: {visible(with_flags(str(message)))}", file=sys.stderr)
 
@@ -107,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = _parser().parse_args(argv)
     try:
-        from smoothinfer._report.command import run
+        from smoothinfer._report import run
 
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -1,73 +1,99 @@
-"""The deviance of a covariance V, with the coefficients and σ² at their best (Pinheiro and Bates 2000, ch. 5).
-
-Everything follows from log det V and the triangular factor of the whitened columns [X y].
-"""
+"""The Likelihood part: normal errors whose covariance is a fit's whitener."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._checks import count
-from smoothinfer._core.working import LeastSquares
+from smoothinfer._checks import listing, warn
+from smoothinfer._core.deviance import scale_df
+from smoothinfer._core.working import Working
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
-
-LIKELIHOOD_METHODS = ("REML", "ML")
+from smoothinfer.errors import ConvergenceWarning
 
 
-class Profile(NamedTuple):
-    """`deviance` leaves out a constant.
+@dataclass(frozen=True)
+class Outcome(Stored, kind="gls.outcome"):
+    """How a search ended."""
 
-    With M = [X y] @ `rotation` held fixed, log det V + tr(M' V⁻¹ M) has the same gradient as the deviance.
-    """
+    converged: bool
+    edges: list[str]  # what lies on the boundary
+    is_flat: bool
 
-    deviance: float
-    scale: float
-    rotation: Array
+    @property
+    def notes(self) -> list[str]:
+        """What the warning and the summary say."""
+        notes = []
+        if self.edges:
+            notes.append(
+                f"The fit is on the boundary (singular) in {listing(self.edges)}. Tests and intervals assume an "
+                "interior estimate, so consider a simpler covariance."
+            )
+        if not self.converged:
+            notes.append("The fit has not converged. Its estimates are where the search stopped. Simplify the model.")
+        elif self.is_flat and not self.edges:
+            notes.append(
+                "The likelihood is flat at the estimates, so the covariance parameters are not identified one by "
+                "one. Use a simpler covariance."
+            )
+        return notes
 
-
-def scale_df(rows: int, rank: int, method: str) -> int:
-    """Return the divisor of the residual sum of squares."""
-    return rows - rank if method == "REML" else rows
-
-
-def profile(triangle: Array, log_determinant: float, rows: int, method: str) -> Profile:
-    df = scale_df(rows, len(triangle) - 1, method)
-    lengths = np.abs(triangle.diagonal())
-    scale = lengths[-1] ** 2 / df
-    rotation = np.linalg.solve(triangle, np.eye(len(triangle)))
-    rotation[:, -1] *= np.sqrt(df)
-    deviance = log_determinant + df * np.log(scale)
-    if method == "ML":
-        return Profile(deviance, scale, rotation[:, -1:])
-    return Profile(deviance + 2 * np.log(lengths[:-1]).sum(), scale, rotation)
-
-
-def log_likelihood(fit: LeastSquares, method: str) -> float:
-    """Return the full or restricted log likelihood, with R's constant."""
-    df = scale_df(fit.nobs, fit.qr.rank, method)
-    restriction = np.log(np.abs(fit.qr.r.diagonal())).sum() if method == "REML" else 0
-    return float(fit.log_likelihood(np.log(fit.rss / df), df) - restriction)
+    def report(self) -> None:
+        for note in self.notes:
+            warn(note, ConvergenceWarning)
 
 
-def standard_columns(fit: LeastSquares) -> Array:
-    """Replace the weighted [X y] by orthogonal columns. The deviance moves by a constant, and loses its units."""
-    if not fit.df_resid or fit.is_perfect:
-        raise DataError(
-            f"The mean model fits its {count(fit.nobs, 'row')} exactly, so no residuals are left to estimate a "
-            "covariance from. Use fewer terms."
-        )
-    columns = np.empty((fit.nobs, fit.qr.rank + 1), order="F")
-    columns[:, :-1], columns[:, -1] = fit.qr.q, fit.white_resid / np.sqrt(fit.scale)
-    return columns
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """`outcome` is None when the covariance is known up to σ², so that nothing had to be searched for."""
 
+    working: Working
+    method: str = "ML"
+    outcome: Outcome | None = None
+    searched: int = 0  # the number of the covariance's parameters, without σ²
+    counts_all_rows: bool = False  # whether BIC counts the rows under REML, as lme4 does and nlme does not
 
-def check_same_rank(plain: LeastSquares, whitened: LeastSquares) -> None:
-    if not np.array_equal(plain.qr.kept, whitened.qr.kept):
-        name = plain.design.names[np.setxor1d(plain.qr.kept, whitened.qr.kept)[0]]
-        raise DataError(
-            f"Under the estimated covariance, {name!r} can no longer be told from the other columns. Centre the "
-            "predictors, or use a simpler covariance."
-        )
+    @property
+    def n_parameters(self) -> int:
+        return self.working.qr.rank + 1 + self.searched
+
+    @property
+    def notes(self) -> list[str]:
+        """What went wrong in the search."""
+        return [] if self.outcome is None else self.outcome.notes
+
+    @property
+    def scale_df(self) -> int:
+        return scale_df(self.working.nobs, self.working.qr.rank, self.method)
+
+    @property
+    def scale(self) -> float:
+        """The fit's own σ²: the unbiased estimate under a known covariance, and otherwise that of the method."""
+        return self.working.scale if self.outcome is None else self.working.rss / self.scale_df
+
+    @cached_property
+    def value(self) -> float:
+        """The full or restricted log likelihood, with R's constant."""
+        working, df = self.working, self.scale_df
+        if not working.rss:
+            return np.inf
+        restriction = np.log(np.abs(working.qr.r.diagonal())).sum() if self.method == "REML" else 0
+        return float(working.log_likelihood(np.log(working.rss / df), df) - restriction)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.value + 2 * self.n_parameters
+
+    @property
+    def bic(self) -> float:
+        rows = self.working.nobs if self.counts_all_rows else self.scale_df
+        return float(-2 * self.value + np.log(rows) * self.n_parameters)
+
+    def simulate(self, errors: Array) -> Array:
+        """Return the response, on all rows, that the fitted mean and these whitened errors give."""
+        response = self.working.fitted
+        response[self.working.active] += self.working.whitener.colour(errors)
+        return response

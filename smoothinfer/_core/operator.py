@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from smoothinfer._numerics.blocks import blocks, by_row
+from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 
 FULL_LEVERAGE = 1 - 1e-10  # above this, a fit passes through the row whatever its response

@@ -10,18 +10,24 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core.operator import Operator
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._formula import Sample
+from smoothinfer._numerics import blocks
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 
 class Points(NamedTuple):
-    """The rows of positive weight, in the user's order."""
+    """The active rows, in the user's order."""
 
     x: Array  # one column for each predictor
     y: Array
     weights: Array
+
+
+def active_points(sample: Sample) -> Points:
+    rows = sample.frame.active
+    return Points(sample.x[rows], sample.y[rows], sample.weights[rows])
 
 
 class Reselected(NamedTuple):
@@ -53,6 +59,14 @@ class Method(Stored, ABC):
     @abstractmethod
     def operator(self, points: Points) -> Operator: ...
 
+    @abstractmethod
+    def script(self, curve: Any) -> Any:
+        """Write the R script that repeats a `Curve` of this method."""
+
+    @abstractmethod
+    def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
+        """Give the function and the options that lead to this method, for a fit that did not record its call."""
+
     @property
     def caveat(self) -> str | None:
         """Why inference is only approximate, if it is."""
@@ -62,6 +76,16 @@ class Method(Stored, ABC):
     def has_predictors(self) -> bool:
         """False when the rows are known only by their positions."""
         return True
+
+    @property
+    def is_continuous(self) -> bool:
+        """False when the curve is known only at the data's own points."""
+        return True
+
+    @property
+    def refits_quickly(self) -> bool:
+        """Whether `refit` knows a quicker way than to try every candidate."""
+        return type(self).refit is not Method.refit
 
     def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
         """Return the operator and the response whose residuals give σ² and the F tests.

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._numerics.blocks import by_row
+from smoothinfer._numerics import by_row
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 
 
@@ -51,7 +52,7 @@ class Diagonal(Whitener):
 
 
 @dataclass(frozen=True, eq=False)
-class Dense(Whitener):
+class Dense(Whitener, Stored, kind="core.dense"):
     """A covariance matrix that the user supplied, as its lower Cholesky factor."""
 
     root: Array

@@ -1,70 +1,81 @@
-"""Least squares on whitened data: the arrays behind a linear or generalised least squares result."""
+"""The Working part: the least-squares problem that a fit solves, on whitened data.
+
+A covariance structure is a whitener T, and T X is factorised once as Q R. All that follows works in the basis Q, where
+the design is orthonormal: Q'Ty are the effects, and a row's squared length in Q is its leverage. So sandwiches,
+influence and score tests lose nothing to an ill-conditioned design, and never need to know where T came from.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank
-from smoothinfer._core.whiteners import Diagonal, Whitener
-from smoothinfer._formula.design import Design
-from smoothinfer._numerics.qr import QR, factorise
-from smoothinfer._numerics.refinement import is_worth_refining, refined
+from smoothinfer._core.perfect import is_rounding
+from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
+from smoothinfer._formula import Design, ModelFrame
+from smoothinfer._numerics import QR, factorise, is_worth_refining, refined
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
-# R's help page for summary.lm speaks of an essentially perfect fit. Ours has residuals at rounding level.
-_ROUNDING = 1e-13
+
+class Cases(NamedTuple):
+    """Statistics of the active rows. All but `hat` and `sigma` are NaN at leverage 1 and in a perfect fit."""
+
+    hat: Array
+    sigma: Array  # the residual standard error without the row
+    rstandard: Array
+    rstudent: Array
+    cooks_d: Array
+    room: Array  # 1 - hat
+    basis: Array  # the row of Q
 
 
 @dataclass(frozen=True, eq=False)
-class LeastSquares:
-    """A fit that is computed when first asked for.
+class Working(Stored, kind="core.working"):
+    """Everything is computed when first asked for, and only once.
 
-    Rows with zero weight have fitted values and residuals, as in R, and count nowhere else. The other rows
-    are the active ones: `whitener`, `qr`, `index` and every whitened array refer to those alone.
+    `whitener`, `qr`, `index` and every whitened array refer to the frame's active rows alone.
     """
 
     design: Design
     structure: Whitener | None = None  # takes the place of the frame's weights
 
-    @cached_property
+    @property
+    def frame(self) -> ModelFrame:
+        return self.design.frame
+
+    @property
     def active(self) -> Array | slice:
-        weights = self.design.frame.weights
-        return slice(None) if weights is None or weights.all() else np.flatnonzero(weights)
+        return self.frame.active
 
     @cached_property
     def index(self) -> pd.Index:
-        return self.design.frame.index[self.active]
+        return self.frame.index[self.active]
 
     @cached_property
     def weights(self) -> Array:
-        weights = self.design.frame.weights
-        return np.ones(len(self.design.frame)) if weights is None else weights[self.active]
+        weights = self.frame.weights
+        return np.ones(len(self.frame)) if weights is None else weights[self.active]
 
     @cached_property
     def whitener(self) -> Whitener:
-        return self.structure or Diagonal(None if self.design.frame.weights is None else self.weights)
+        return self.structure or Diagonal(None if self.frame.weights is None else self.weights)
 
     @cached_property
     def target(self) -> Array:
         """The response less the offset, on all rows."""
-        frame = self.design.frame
+        frame = self.frame
         return frame.response if frame.offset is None else frame.response - frame.offset
 
     def whiten(self, values: Array) -> Array:
         """Whiten a copy of values on the active rows."""
         return self.whitener.whiten(np.array(values, dtype=float))
-
-    def on_all_rows(self, values: Array, absent: float) -> Array:
-        """Place values of the active rows among all rows, with `absent` for those of zero weight."""
-        full = np.full(len(self.design.frame), absent)
-        full[self.active] = values
-        return full
 
     @cached_property
     def qr(self) -> QR:
@@ -117,7 +128,7 @@ class LeastSquares:
 
     @property
     def fitted(self) -> Array:
-        return self.design.frame.response - self.resid
+        return self.frame.response - self.resid
 
     @property
     def nobs(self) -> int:
@@ -141,12 +152,50 @@ class LeastSquares:
 
     @property
     def is_perfect(self) -> bool:
-        return bool(self.rss <= _ROUNDING**2 * (self.effects @ self.effects))
+        return is_rounding(self.rss, float(self.effects @ self.effects))
+
+    def with_residuals(self, subject: str) -> Self:
+        """Return this, unless it has no residuals for `subject` to work on."""
+        if self.is_perfect:
+            raise DataError(f"The fit is perfect, so it has no residuals for {subject}.")
+        return self
 
     @cached_property
     def isolated(self) -> Array:
         """Which active rows have leverage 1. The fit passes through them whatever their response."""
         return self.qr.leverage > FULL_LEVERAGE
+
+    @cached_property
+    def _own_parts(self) -> tuple[Array, Array, Array]:
+        """Each row's part of Q and of the residuals, and its leverage.
+
+        Leaving out a row is the same as giving it a mean of its own. Under a dense covariance that dummy is whitened
+        into a mix of rows, and the usual formulas hold along its direction (Martin 1992).
+        """
+        if not isinstance(self.structure, Dense):
+            return self.qr.q, self.white_resid, self.qr.leverage
+        dummies = self.whiten(np.eye(self.nobs))
+        dummies /= np.linalg.norm(dummies, axis=0)
+        basis = dummies.T @ self.qr.q
+        return basis, dummies.T @ self.white_resid, np.einsum("ij,ij->i", basis, basis)
+
+    @cached_property
+    def hat(self) -> Array:
+        return np.where(self._own_parts[2] > FULL_LEVERAGE, 1, self._own_parts[2])
+
+    @cached_property
+    def cases(self) -> Cases:
+        """What leaving out each row would change, in closed form (Belsley, Kuh and Welsch 1980)."""
+        (basis, resid, _), hat = self._own_parts, self.hat
+        room = np.where((hat == 1) | self.is_perfect, np.nan, 1 - hat)
+        scaled = resid / np.sqrt(room)
+        # Without the row the fit may be perfect. Rounding must not then make the sum of squares negative.
+        rss = np.maximum(self.rss - np.nan_to_num(scaled**2), 0)
+        df = np.where(hat == 1, self.df_resid, self.df_resid - 1)
+        sigma = np.sqrt(rss / np.where(df > 0, df, np.nan))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rstandard, rstudent = scaled / np.sqrt(self.scale), scaled / sigma
+            return Cases(hat, sigma, rstandard, rstudent, rstandard**2 * hat / (room * self.qr.rank), room, basis)
 
     @cached_property
     def operator(self) -> LowRank:
@@ -158,6 +207,6 @@ class LeastSquares:
 
     def with_response(self, response: Array) -> Self:
         """Fit another response, given on all rows, with the same factorisation."""
-        other = replace(self, design=replace(self.design, frame=replace(self.design.frame, response=response)))
+        other = replace(self, design=replace(self.design, frame=replace(self.frame, response=response)))
         vars(other)["qr"] = self.qr
         return other

@@ -1,1 +1,4 @@
 """Run the checks that a fit's parts allow, and fit rival models."""
+
+from smoothinfer._diagnosis.choice import diagnose
+from smoothinfer._diagnosis.draft import Draft

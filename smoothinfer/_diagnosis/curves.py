@@ -1,27 +1,25 @@
-"""The report of a smoother."""
+"""The checks of a smoother."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core.smoother import Method
-from smoothinfer._core.working import LeastSquares
+from smoothinfer._compare import f_test
+from smoothinfer._core import Curve, Working
 from smoothinfer._diagnosis import residual_checks
-from smoothinfer._diagnosis.describe import call, joined, method_text, test_text
+from smoothinfer._diagnosis.describe import joined, method_text, test_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.inference import resamples
-from smoothinfer._display.document import Finding, cell
-from smoothinfer._formula.design import build_design
-from smoothinfer._inference.comparison.f_tests import f_test
-from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._models.smoothers.results import SmootherResults
-from smoothinfer._plots.canvas import level
-from smoothinfer._plots.residuals import residuals_of
+from smoothinfer._display import Finding, cell
+from smoothinfer._formula import build_design
+from smoothinfer._inference import error_variance
+from smoothinfer._models.linear import LinearFit, LinearResults
+from smoothinfer._plots import level
+from smoothinfer._results import fit_of
 from smoothinfer.errors import DataError
 
 _QUICK_ROWS = 20_000
@@ -34,23 +32,21 @@ def can_reselect(draft: Draft, nobs: int) -> bool:
     return nobs <= _QUICK_ROWS if draft.n_resamples is None else draft.n_resamples > 0
 
 
-def _difference_variance(smoother: SmootherResults) -> tuple[str, float, float]:
-    method, name = ("gsj", "GSJ") if smoother._points.x.shape[1] == 1 else ("plane", "Local planes")
-    return f"{name} (no fit)", *smoother.error_variance(method)
+def _difference_variance(curve: Curve) -> tuple[str, float, float]:
+    method, name = ("gsj", "GSJ") if curve.points.x.shape[1] == 1 else ("plane", "Local planes")
+    return f"{name} (no fit)", *error_variance(curve, "method", method)
 
 
-def flat_fit(smoother: SmootherResults) -> LinearResults:
+def flat_fit(curve: Curve) -> LinearResults:
     """Fit the line or plane of a smoother's predictors."""
-    frame = replace(smoother._frame, terms=[(name,) for name in smoother._sample.names])
-    return LinearResults(LeastSquares(build_design(frame)))
+    frame = replace(curve.frame, terms=[(name,) for name in curve.sample.names])
+    return LinearResults(LinearFit(None, Working(build_design(frame))))
 
 
-def variance_table(
-    draft: Draft, others: list[tuple[str, float, float, float]], name: str, smoother: SmootherResults
-) -> None:
-    rows, note = [*others, (name, smoother.edf, smoother.scale, smoother.df_resid)], ""
+def variance_table(draft: Draft, others: list[tuple[str, float, float, float]], name: str, curve: Curve) -> None:
+    rows, note = [*others, (name, curve.edf, curve.scale, curve.df_resid)], ""
     with draft.step("difference_variance", "The variance from differences"):
-        name, scale, df = _difference_variance(smoother)
+        name, scale, df = _difference_variance(curve)
         rows.append((name, np.nan, scale, df))
         note = "The last uses only differences between neighbours. A fit that misses a bend has a larger variance."
     frame = pd.DataFrame(rows, columns=["source", "effective_df", "scale", "df"]).astype({"df": float})
@@ -58,37 +54,40 @@ def variance_table(
     draft.table("variance", "Estimates of the error variance", frame, heads, note)
 
 
-def _curvature(draft: Draft, fit: SmootherResults) -> Finding:
-    if not fit._method.has_predictors:
+def _curvature(draft: Draft, result: Any) -> Finding:
+    curve = fit_of(result).curve
+    if not curve.method.has_predictors:
         raise DataError("A test against a line needs the predictor. Pass x= to linear_smoother.")
     options: dict[str, Any] = {}
-    if fit.criterion is not None:
-        limit = _QUICK_SEARCH_ROWS if type(fit._method).refit is Method.refit else _QUICK_ROWS
+    if result.criterion is not None:
+        limit = _QUICK_ROWS if curve.method.refits_quickly else _QUICK_SEARCH_ROWS
         try:
-            options = {"n_resamples": resamples(draft, fit.nobs <= limit), "rng": draft.seed()}
+            options = {"n_resamples": resamples(draft, result.nobs <= limit), "rng": draft.seed()}
         except DataError as error:
             raise DataError(f"The data chose the smoothing, so the test needs a bootstrap. {error}") from None
-    test, flat = f_test(flat_fit(fit), fit, **options), "line" if len(fit._sample.names) == 1 else "plane"
+    test, flat = f_test(flat_fit(curve), result, **options), "line" if len(curve.sample.names) == 1 else "plane"
     draft.tests(
         "line_test",
         f"F test of a {flat} against the smoother",
         {f"{flat.title()} against smoother": test},
         method_text(test),
     )
-    evidence = f"A {flat} against this fit of {fit.edf:.4g} effective df gives {test_text('F', test)}."
+    evidence = f"A {flat} against this fit of {result.edf:.4g} effective df gives {test_text('F', test)}."
     if test.pvalue <= draft.alpha:
-        headline = f"The response is curved in {joined(fit._sample.names)}, so a {flat} would not do."
+        headline = f"The response is curved in {joined(curve.sample.names)}, so a {flat} would not do."
         return Finding("curvature", "found", headline, evidence, "See which features are firm:", 'fit.plot("curve")')
     advice = f"That does not show the relation to be straight, but a {flat} may serve:"
-    return Finding("curvature", "not_detected", "No clear sign of curvature.", evidence, advice, call("lm", fit._frame))
+    return Finding(
+        "curvature", "not_detected", "No clear sign of curvature.", evidence, advice, fit_of(result).call.text("lm")
+    )
 
 
-def _oversmoothing(fit: SmootherResults) -> Finding:
-    fit._require_noise("a comparison of variances")
-    _, scale, df = _difference_variance(fit)
+def _oversmoothing(curve: Curve) -> Finding:
+    curve.require_noise("a comparison of variances")
+    _, scale, df = _difference_variance(curve)
     if not scale > 0:
         raise DataError("The differences between neighbours are all zero, so they give no variance to compare with.")
-    ratio = fit.scale / scale
+    ratio = curve.scale / scale
     evidence = f"The residual variance is {cell(ratio, 3)} times the variance from differences between neighbours."
     # The two estimates share their noise, so the ratio varies less than the second alone, whose SD this doubles.
     threshold = max(_LARGE_RATIO, 1 + 2 * np.sqrt(2 / df))
@@ -99,48 +98,53 @@ def _oversmoothing(fit: SmootherResults) -> Finding:
     return Finding("smoothing", "found", "The curve may be too smooth.", evidence, advice, 'fit.plot("predictors")')
 
 
-def _curve_table(draft: Draft, fit: SmootherResults) -> None:
-    if fit._points.x.shape[1] > 1:
+def _curve_table(draft: Draft, result: Any) -> None:
+    curve = fit_of(result).curve
+    if curve.points.x.shape[1] > 1:
         raise DataError("It needs a single predictor. For chosen points, call fit.band(new).")
-    points = np.unique(np.quantile(fit._points.x, [0, 0.1, 0.25, 0.5, 0.75, 0.9, 1], method="nearest"))
-    band = fit.band(points, alpha=draft.alpha)
+    points = np.unique(np.quantile(curve.points.x, [0, 0.1, 0.25, 0.5, 0.75, 0.9, 1], method="nearest"))
+    band = result.band(points, alpha=draft.alpha)
     frame = band.set_axis(["fit", "classical_std_error", "lower", "upper"], axis="columns").assign(x=points)
-    heads = {"x": fit._sample.names[0], "fit": "Curve", "lower": "Lower", "upper": "Upper"}
+    heads = {"x": curve.sample.names[0], "fit": "Curve", "lower": "Lower", "upper": "Upper"}
     heads["classical_std_error"], note = (
         "Classical SE",
         f"The limits are classical {level(draft.alpha)} pointwise ones.",
     )
     with draft.step("hc3", "HC3 errors"):
-        frame["hc3_std_error"], heads["hc3_std_error"] = fit.band(points, variance="HC3")["se"], "HC3 SE"
+        frame["hc3_std_error"], heads["hc3_std_error"] = result.band(points, variance="HC3")["se"], "HC3 SE"
     with draft.step("bootstrap", "The bootstrap"):
-        size = resamples(draft, fit.nobs <= _QUICK_ROWS)
-        frame["bootstrap_std_error"] = fit.bootstrap("wild", new=points, n_resamples=size, rng=draft.rng).bse.to_numpy()
+        size = resamples(draft, result.nobs <= _QUICK_ROWS)
+        frame["bootstrap_std_error"] = result.bootstrap(
+            "wild", new=points, n_resamples=size, rng=draft.rng
+        ).bse.to_numpy()
         draft.is_random, heads["bootstrap_std_error"] = True, "Bootstrap SE"
         note += f" The wild bootstrap has {size:,} resamples."
     draft.table("curve", "The curve at quantiles of the predictor", frame, heads, note)
 
 
-def smoother_report(draft: Draft, fit: SmootherResults) -> str:
-    residuals, alpha = cache(partial(residuals_of, fit)), draft.alpha
+def diagnose_curve(draft: Draft, result: Any) -> None:
+    fit, alpha = fit_of(result), draft.alpha
     with draft.step("curve", "The table of the curve"):
-        _curve_table(draft, fit)
-    draft.check("curvature", lambda: _curvature(draft, fit))
+        _curve_table(draft, result)
+    draft.check("curvature", lambda: _curvature(draft, result))
     remedy = "The usual bands are then too narrow in places. Use robust ones:", 'fit.plot("curve", variance="HC3")'
-    uneven = draft.check("variance", lambda: residual_checks.uneven_spread(residuals(), alpha, *remedy))
-    draft.check("smoothing", lambda: _oversmoothing(fit))
-    draft.check("outliers", lambda: residual_checks.outliers(residuals(), alpha, fit.df_resid, residual_checks.LARGEST))
+    uneven = draft.check("variance", lambda: residual_checks.uneven_spread(fit.residuals, alpha, *remedy))
+    draft.check("smoothing", lambda: _oversmoothing(fit.curve))
+    draft.check(
+        "outliers",
+        lambda: residual_checks.outliers(fit.residuals, alpha, result.df_resid, "fit.resid.abs().nlargest(10)"),
+    )
     advice = "A transform of the response may remove it. See its shape:"
-    draft.check("skewness", lambda: residual_checks.skewness(residuals(), alpha, advice, 'fit.plot("qq")'))
-    variance_table(draft, [], "Residuals", fit)
+    draft.check("skewness", lambda: residual_checks.skewness(fit.residuals, alpha, advice, 'fit.plot("qq")'))
+    variance_table(draft, [], "Residuals", fit.curve)
 
-    options = draft.level | ({"variance": "HC3"} if uneven.status == "found" else {})
-    draft.plot(fit, "curve", **options | ({} if fit.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
-    draft.plot(fit, "kernel")
+    options = {"variance": "HC3"} if uneven.status == "found" else {}
+    draft.plot(result, "curve", **options, **({} if result.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
+    draft.plot(result, "kernel")
     with draft.step("slow_plots", "The selection criterion and the confidence region", draft.plots):
-        if fit.nobs > _QUICK_ROWS:
+        if result.nobs > _QUICK_ROWS:
             raise DataError('They are slow for so many rows. Call fit.plot("criterion") and fit.plot("region").')
-        draft.plot(fit, "criterion")
-        draft.plot(fit, "region", rng=draft.seed(), **draft.level)
-    draft.plot(fit, "qq")
-    draft.plot(fit, "predictors")
-    return fit._method.title
+        draft.plot(result, "criterion")
+        draft.plot(result, "region", rng=draft.seed())
+    draft.plot(result, "qq")
+    draft.plot(result, "predictors")

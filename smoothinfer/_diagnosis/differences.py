@@ -1,4 +1,4 @@
-"""The report of a difference-based variance."""
+"""The checks of a difference-based variance."""
 
 from __future__ import annotations
 
@@ -8,25 +8,30 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import rows_named
-from smoothinfer._diagnosis.describe import p_text, quoted
+from smoothinfer._core import Residuals, quoted
+from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._display.document import Finding, cell
-from smoothinfer._models.differences.variance import diff_variance
-from smoothinfer._plots.canvas import level
-from smoothinfer._plots.residuals import residuals_of
+from smoothinfer._display import Finding, cell
+from smoothinfer._models.differences import diff_variance
+from smoothinfer._plots import level
+from smoothinfer._results import Result, fit_of
 
 _SPAN = 0.3
 _WINDOWS = 10  # for Bonferroni's rule, as the windows overlap. The tests simulate the rate of false alarms.
 
 
-def _variance(fit: Any, alpha: float) -> Finding:
-    residuals_of(fit)
-    names = fit._sample.names
+def _require_noise(result: Result) -> Residuals:
+    return fit_of(result).residuals  # which refuses differences that are only rounding error
+
+
+def _variance(result: Any, alpha: float) -> Finding:
+    _require_noise(result)
+    names = fit_of(result).differences.sample.names
     strict = alpha / _WINDOWS / len(names)
-    local = pd.concat({name: fit.local_variance(span=_SPAN, by=name, alpha=strict) for name in names})
-    gaps = np.maximum(local["lower"] - fit.scale, fit.scale - local["upper"])
+    local = pd.concat({name: result.local_variance(span=_SPAN, by=name, alpha=strict) for name in names})
+    gaps = np.maximum(local["lower"] - result.scale, result.scale - local["upper"])
     name = gaps.idxmax()[0]
-    ratios = local.loc[name, "scale"] / fit.scale
+    ratios = local.loc[name, "scale"] / result.scale
     low, high = cell(ratios.min(), 2), cell(ratios.max(), 2)
     evidence = f"Along {name}, the local variance runs from {low} to {high} times the overall one."
     if gaps.max() <= 0:
@@ -37,9 +42,9 @@ def _variance(fit: Any, alpha: float) -> Finding:
     return Finding("variance", "found", f"The error variance changes with {name}.", evidence, advice, remedy)
 
 
-def _outliers(fit: Any, alpha: float) -> Finding:
-    residuals_of(fit)
-    rows = fit.outliers(alpha)
+def _outliers(result: Any, alpha: float) -> Finding:
+    _require_noise(result)
+    rows = result.outliers(alpha)
     if rows.empty:
         evidence = f"No pseudo-residual passes Bonferroni's limit at the level {alpha:g}."
         limit = "Several outliers side by side can hide each other."
@@ -53,10 +58,10 @@ def _outliers(fit: Any, alpha: float) -> Finding:
     return Finding("outliers", "found", headline, evidence, advice, "fit.outliers()")
 
 
-def _other_estimators(draft: Draft, fit: Any) -> None:
-    sample, rows = fit._sample, [(f"{fit.method} (this one)", fit)]
+def _other_estimators(draft: Draft, result: Any) -> None:
+    sample, rows = fit_of(result).differences.sample, [(f"{result.method} (this one)", result)]
     if sample.x.shape[1] == 1:
-        for method in (name for name in ("rice", "gsj", "hkt", "sgw") if name != fit.method):
+        for method in (name for name in ("rice", "gsj", "hkt", "sgw") if name != result.method):
             with draft.step(method, f"The estimator {method}"):
                 rows.append(
                     (method, diff_variance(x=sample.x, y=sample.y, weights=sample.frame.weights, method=method))
@@ -67,11 +72,8 @@ def _other_estimators(draft: Draft, fit: Any) -> None:
     draft.table("variance", f"Estimates of the variance, with {level(draft.alpha)} intervals", frame, heads, note)
 
 
-def differences_report(draft: Draft, fit: Any) -> str:
-    draft.check("variance", lambda: _variance(fit, draft.alpha))
-    draft.check("outliers", lambda: _outliers(fit, draft.alpha))
-    _other_estimators(draft, fit)
-    draft.plot(fit, "local_variance", **draft.level)
-    draft.plot(fit, "pseudo_residuals")
-    draft.plot(fit, "qq")
-    return "Difference-based variance"
+def diagnose_differences(draft: Draft, result: Any) -> None:
+    draft.check("variance", lambda: _variance(result, draft.alpha))
+    draft.check("outliers", lambda: _outliers(result, draft.alpha))
+    _other_estimators(draft, result)
+    draft.declared_plots(result)

@@ -12,13 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._diagnosis.describe import quoted
-from smoothinfer._display.document import Block, Finding, Paragraph, Plot, frame_table
-from smoothinfer._inference.hypothesis import HypothesisTest
-from smoothinfer._plots.canvas import pictures
-from smoothinfer._plots.kinds import panels_of
-from smoothinfer._report.captions import CAPTIONS
-from smoothinfer._results.base import Result
+from smoothinfer._core import quoted
+from smoothinfer._display import Block, Finding, Paragraph, Plot, frame_table
+from smoothinfer._inference import HypothesisTest
+from smoothinfer._plots import pictures
+from smoothinfer._results import Result, fit_of, panels_of, plots_of
 from smoothinfer.errors import SmoothinferError, SmoothinferWarning
 
 _SUBJECTS = {
@@ -37,10 +35,6 @@ _SUBJECTS = {
 }
 _REFUSALS = (SmoothinferError, np.linalg.LinAlgError)
 _TEST_HEADS = {"test": "Test", "statistic": "Statistic", "df": "df", "df_denom": "Error df", "p_value": "p-value"}
-
-
-def _source(value: Any) -> str:
-    return repr(value) if isinstance(value, bool) else quoted(value)
 
 
 @dataclass(eq=False)
@@ -101,30 +95,29 @@ class Draft:
         frame = pd.DataFrame(rows, columns=[*_TEST_HEADS, "null", "method"])
         self.table(name, title, frame, {k: head for k, head in _TEST_HEADS.items() if frame[k].notna().any()}, note)
 
-    def plot(self, result: Result, kind: str, *, owner: str = "fit", **options: Any) -> None:
+    def plot(self, result: Result, name: str, *, owner: str = "fit", **options: Any) -> None:
         """Prepare a plot now, so that a refusal is known, and leave the drawing until a format needs it."""
-        title, reading = CAPTIONS[kind]
-        with self.step(f"{kind}_plot", title, self.plots):
-            panels = panels_of(result, kind, options)
-            arguments = ", ".join([quoted(kind), *(f"{name}={_source(value)}" for name, value in options.items())])
-            self.plots.append(
-                Plot(kind, title, reading, f"{owner}.plot({arguments})", cache(partial(pictures, panels)))
-            )
+        kind = plots_of(result)[name]
+        terms = list(kind.terms(fit_of(result))) if kind.terms else []
+        if self.alpha != 0.05 and "alpha" in kind.options:
+            options["alpha"] = self.alpha
+        if len(terms) > kind.most:
+            options["terms"] = terms[: kind.most]
+        with self.step(f"{name}_plot", kind.title, self.plots):
+            draw = cache(partial(pictures, panels_of(result, name, options)))
+            arguments = ", ".join([quoted(name), *(f"{key}={quoted(value)}" for key, value in options.items())])
+            self.plots.append(Plot(name, kind.title, kind.reading, f"{owner}.plot({arguments})", draw))
+            if len(terms) > kind.most:
+                self.plots.append(Paragraph(f"{kind.title}: the first {kind.most} of {len(terms):,} are shown."))
+
+    def declared_plots(self, result: Result) -> None:
+        """Add the plots that the model declares and that suit this fit, unless a step has put one in their place."""
+        shown = {plot.name for plot in self.plots if isinstance(plot, Plot)}
+        for name, kind in plots_of(result).items():
+            if kind.title and name not in shown and (kind.suits is None or kind.suits(fit_of(result))):
+                self.plot(result, name)
 
     def seed(self) -> int:
         """Give the seed as a number, for the steps that cannot use R's stream, and note that it was used."""
         self.is_random = True
         return self.rng if isinstance(self.rng, int) else abs(self.rng._seed)
-
-    @property
-    def level(self) -> dict[str, Any]:
-        """The option that gives a plot the report's level."""
-        return {} if self.alpha == 0.05 else {"alpha": self.alpha}
-
-    def plot_terms(self, result: Result, kind: str, terms: list[str], limit: int = 12, **options: Any) -> None:
-        """Plot a panel for each term, up to what a reader will look at."""
-        if len(terms) > limit:
-            options["terms"] = terms[:limit]
-        self.plot(result, kind, **options)
-        if len(terms) > limit and isinstance(last := self.plots[-1], Plot):
-            self.plots.append(Paragraph(f"{last.title}: the first {limit} of {len(terms):,} are shown."))

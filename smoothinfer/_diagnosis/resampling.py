@@ -1,4 +1,4 @@
-"""The report of a bootstrap."""
+"""The checks of a bootstrap."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ import pandas as pd
 from smoothinfer._checks import count
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._display.document import Finding, cell
-from smoothinfer._plots.canvas import level
-from smoothinfer._plots.resampling import estimated_terms
-from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer._display import Finding, cell
+from smoothinfer._plots import level
+from smoothinfer._results import BootstrapResults
 from smoothinfer.errors import DataError
 
 _LARGE_BIAS = 0.25  # in standard errors (Efron and Tibshirani 1993, section 10.2)
@@ -66,7 +65,7 @@ def _failures(boot: BootstrapResults) -> Finding:
     return Finding("failures", "found", "Some resamples failed.", evidence, advice, "fit.augment()")
 
 
-def bootstrap_report(draft: Draft, boot: BootstrapResults) -> str:
+def diagnose_bootstrap(draft: Draft, boot: BootstrapResults) -> None:
     draft.check("bias", lambda: _bias(boot))
     draft.check("symmetry", lambda: _symmetry(boot))
     draft.check("failures", lambda: _failures(boot))
@@ -76,5 +75,4 @@ def bootstrap_report(draft: Draft, boot: BootstrapResults) -> str:
     title = f"Monte Carlo errors of the {level(draft.alpha)} percentile limits"
     note = "Each is a limit's standard deviation from seed to seed. Four times the resamples would halve it."
     draft.table("mc_error", title, frame, heads | {"high_mc_error": "Its error"}, note)
-    draft.plot_terms(boot, "histogram", list(estimated_terms(boot)), **draft.level)
-    return boot._record.title
+    draft.declared_plots(boot)

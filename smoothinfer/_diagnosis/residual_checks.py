@@ -10,19 +10,17 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import rows_named
+from smoothinfer._core import Residuals
 from smoothinfer._diagnosis.describe import p_text, test_text
-from smoothinfer._display.document import Finding, cell
-from smoothinfer._formula.values import Factor
-from smoothinfer._models.linear.model import lm
-from smoothinfer._plots.marks import largest
-from smoothinfer._plots.residuals import Residuals
+from smoothinfer._display import Finding, cell
+from smoothinfer._formula import Factor
+from smoothinfer._models.linear import lm
+from smoothinfer._plots import largest
 from smoothinfer.errors import DataError
 
 _MIN_ROWS = 8
 _MAX_LEVELS = 50
 _SLIGHT_SKEW = 0.5
-
-LARGEST = "fit.resid.abs().nlargest(10)"
 
 
 def threshold_text(alpha: float, tests: int) -> str:

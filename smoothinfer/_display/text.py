@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula.frame import ModelFrame
 from smoothinfer._numbers import format_column, format_p_values
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
@@ -25,12 +24,6 @@ class Summary(Stored, kind="display.summary"):
 
     text: str
 
-    @classmethod
-    def _of(cls, *paragraphs: Iterable[str]) -> Summary:
-        """Join paragraphs of lines, leaving out the empty ones."""
-        texts = ("\n".join(line.rstrip() for line in lines) for lines in paragraphs)
-        return cls("\n\n".join(filter(None, texts)))
-
     def as_text(self) -> str:
         """Return the summary as a string."""
         return self.text
@@ -41,6 +34,12 @@ class Summary(Stored, kind="display.summary"):
 
     __repr__ = as_text
     _repr_html_ = as_html
+
+
+def summary_of(*paragraphs: Iterable[str]) -> Summary:
+    """Join paragraphs of lines, leaving out the empty ones."""
+    texts = ("\n".join(line.rstrip() for line in lines) for lines in paragraphs)
+    return Summary("\n\n".join(filter(None, texts)))
 
 
 def table_lines(columns: Mapping[str, Sequence[str]], labels: Iterable[object] | None = None) -> list[str]:
@@ -87,10 +86,3 @@ def quantile_lines(values: Array) -> list[str]:
     if (largest := np.abs(quantiles).max()) > 0:
         quantiles = quantiles.round(max(0, round(5 - math.log10(largest))))
     return equal_width_lines(["Min", "1Q", "Median", "3Q", "Max"], format_column(quantiles))
-
-
-def absent_lines(frame: ModelFrame) -> list[str]:
-    """Count the rows that were dropped, in R's words, and those of zero weight."""
-    idle = 0 if frame.weights is None else int(np.count_nonzero(frame.weights == 0))
-    causes = {"deleted due to missingness": len(frame.missing), "with zero weight": idle}
-    return [f"  ({rows} observation{'s' * (rows != 1)} {cause})" for cause, rows in causes.items() if rows]

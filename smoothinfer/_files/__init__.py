@@ -1,1 +1,7 @@
 """Reading and writing tables and R files."""
+
+from smoothinfer._files.r_frames import r_column, r_index
+from smoothinfer._files.r_objects import RValue, choose_object, load_r
+from smoothinfer._files.source import open_source
+from smoothinfer._files.table import read_table
+from smoothinfer._files.writing import write_atomically

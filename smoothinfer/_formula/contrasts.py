@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,12 @@ def contrast_matrix(factor: Factor) -> Matrix:
         coding = patsy.Sum() if contrast == "sum" else patsy.Helmert()
         return Matrix.numbered(coding.code_without_intercept(levels).matrix)
     return _patsy_contrast(contrast, levels)
+
+
+def contrast_names(factor: Factor, coding: Matrix) -> list[str]:
+    """Name the standard contrasts whose matrix is `coding`."""
+    known = NAMES if len(factor.levels) < 30 else ["treatment"]  # high polynomials are slow, and never match
+    return [n for n in known if np.array_equal(contrast_matrix(replace(factor, contrast=n)).values, coding.values)]
 
 
 def _patsy_contrast(coding: Any, levels: list[str]) -> Matrix:

@@ -94,6 +94,10 @@ class Design(Stored, kind="formula.design"):
         """Keep these rows, and all the columns."""
         return replace(self, frame=self.frame.take(rows))
 
+    def take_active(self, rows: Array | slice = slice(None)) -> Self:
+        """Keep these positions among the active rows."""
+        return self.take(np.arange(len(self.frame))[self.frame.active][rows])
+
     def _build(self, values: dict[str, Any], size: int) -> Array:
         matrix = np.empty((size, len(self.names)), order="F")
         for position, column in enumerate(self._columns(values)):

@@ -23,6 +23,11 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError
 
 
+def active_rows(weights: Array | None) -> Array | slice:
+    """Choose the rows that count. As in R, one of zero weight gets a fitted value and a residual, and no other say."""
+    return slice(None) if weights is None or weights.all() else np.flatnonzero(weights)
+
+
 @dataclass(frozen=True, eq=False)
 class ModelFrame(Stored, kind="formula.frame"):
     """The rows of a fit. `response`, `variables`, `weights` and `offset` hold those rows alone."""
@@ -53,6 +58,22 @@ class ModelFrame(Stored, kind="formula.frame"):
     @cached_property
     def index(self) -> pd.Index:
         return self.data.index if self.selection is None else self.data.index[self.selection]
+
+    @cached_property
+    def active(self) -> Array | slice:
+        """The positions of the rows that count."""
+        return active_rows(self.weights)
+
+    @property
+    def idle(self) -> Array:
+        """The positions of the others."""
+        return np.delete(np.arange(len(self)), self.active)
+
+    def on_all_rows(self, values: Array, absent: float) -> Array:
+        """Place values of the active rows among all rows, with `absent` for the others."""
+        full = np.full(len(self), absent)
+        full[self.active] = values
+        return full
 
     @property
     def dropped(self) -> pd.Index:

@@ -40,11 +40,11 @@ def caller_scope() -> Mapping[str, Any] | None:
     return ChainMap(dict(frame.f_locals), frame.f_globals, frame.f_builtins)
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
     if type(value) is dict:
-        return _is_plain(list(value.items()))
+        return is_plain(list(value.items()))
     if type(value) in (list, tuple):
-        return all(map(_is_plain, value))
+        return all(map(is_plain, value))
     return value is None or np.isscalar(value) or type(value) in (np.ndarray, pd.Series, pd.DataFrame, range)
 
 
@@ -67,7 +67,7 @@ class Memory(Stored, kind="formula.memory"):
     is_sealed: bool = False
 
     def remember(self, name: str, value: Any) -> None:
-        self.names[name] = copy.deepcopy(value) if _is_plain(value) else value
+        self.names[name] = copy.deepcopy(value) if is_plain(value) else value
 
     def recall(self, name: str) -> Any:
         """Return a remembered value, or raise KeyError."""
@@ -82,7 +82,7 @@ class Memory(Stored, kind="formula.memory"):
 
     def _state(self) -> dict[str, Any]:
         # A lambda has no address. It is left out, and prediction looks for its name in the caller's scope.
-        plain = {name: value for name, value in self.names.items() if _is_plain(value)}
+        plain = {name: value for name, value in self.names.items() if is_plain(value)}
         found = {name: _address(value) for name, value in self.names.items() if name not in plain}
         addresses = self.addresses | {name: address for name, address in found.items() if address}
         return super()._state() | {"names": plain, "addresses": addresses}

@@ -1,1 +1,3 @@
 """Refit a model that R saved."""
+
+from smoothinfer._from_r.refit import from_r

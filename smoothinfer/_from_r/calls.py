@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._files.r_objects import RValue
-from smoothinfer._formula.functions import FUNCTIONS, NUMERIC
-from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
+from smoothinfer._files import RValue
+from smoothinfer._formula import FUNCTIONS, NUMERIC, Node, parse, quote_name, quote_string
 from smoothinfer.errors import FormulaError
 
 _TIGHT = ("/", "^", ":", "%%", "%/%", "$", "::", ":::")

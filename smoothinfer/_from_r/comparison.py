@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._to_r.agreement import Quantity
+from smoothinfer._to_r import Quantity
 
 
 def _row(quantity: Quantity) -> dict[str, Any]:

@@ -14,12 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._files.r_objects import RValue
-from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import parse, quote_name
-from smoothinfer._formula.values import Factor, Matrix, from_python
+from smoothinfer._files import RValue
+from smoothinfer._formula import Evaluator, Factor, Matrix, Memory, ModelFrame, from_python, parse, quote_name
 from smoothinfer._from_r.calls import deparse, parsed, recipe
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError

@@ -9,18 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._files.r_frames import r_column, r_index
-from smoothinfer._files.r_objects import RValue
-from smoothinfer._formula.contrasts import NAMES
-from smoothinfer._formula.design import build_design
-from smoothinfer._formula.syntax import quote_name
-from smoothinfer._formula.values import Factor, Matrix
+from smoothinfer._core import Working
+from smoothinfer._files import RValue, r_column, r_index
+from smoothinfer._formula import NAMES, Factor, Matrix, build_design, quote_name
 from smoothinfer._from_r.calls import deparse
 from smoothinfer._from_r.frame import SavedFrame, saved_frame, short_text, variable_name
-from smoothinfer._models.linear.model import checked_results
-from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._to_r.agreement import EXACT, Quantity, linear_units, spread
+from smoothinfer._models.linear import LinearResults, checked_results
+from smoothinfer._results import fit_of
+from smoothinfer._to_r import EXACT, Quantity, linear_units, spread
 from smoothinfer._typing import Array
 
 
@@ -97,9 +93,9 @@ def _unscaled_errors(fit: RValue) -> Array:
 
 def refit_lm(fit: RValue) -> tuple[LinearResults, list[Quantity]]:
     frame = _frame(fit)
-    result = checked_results(LeastSquares(build_design(frame)))
+    result = checked_results(Working(build_design(frame)))
     weights = np.ones(len(frame)) if frame.weights is None else frame.weights
-    df, units, names = fit["df.residual"].number(), linear_units(result), result.params.index
+    df, units, names = fit["df.residual"].number(), linear_units(fit_of(result)), result.params.index
     sigma = np.sqrt(weights @ fit["residuals"].numbers() ** 2 / df) if df else np.nan
     rows = list(zip(names, fit["coefficients"].numbers(), result.params, units.coefficients, strict=True))
     if fit["qr"] and fit["rank"].number():

@@ -6,12 +6,11 @@ import os
 from collections.abc import Callable
 from typing import IO, Any
 
-from smoothinfer._files.r_objects import RValue, choose_object, load_r
-from smoothinfer._files.source import open_source
+from smoothinfer._files import RValue, choose_object, load_r, open_source
 from smoothinfer._from_r.comparison import compare
 from smoothinfer._from_r.linear import refit_lm
 from smoothinfer._from_r.smoothers import refit_loess, refit_spline
-from smoothinfer._to_r.agreement import Quantity
+from smoothinfer._to_r import Quantity
 
 _REFITS: dict[str, Callable[[RValue], tuple[Any, list[Quantity]]]] = {
     "lm": refit_lm,

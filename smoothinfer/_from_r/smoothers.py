@@ -4,24 +4,19 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import warn
-from smoothinfer._core.smoother import Method
-from smoothinfer._files.r_objects import RValue
-from smoothinfer._formula.sample import Sample
-from smoothinfer._formula.syntax import quote_name
+from smoothinfer._files import RValue
+from smoothinfer._formula import Sample, quote_name
 from smoothinfer._from_r.calls import deparse
 from smoothinfer._from_r.frame import SavedFrame, saved_frame, short_text, variable_name
-from smoothinfer._models.smoothers.local.local_regression import CELL, loess
-from smoothinfer._models.smoothers.results import SmootherResults
-from smoothinfer._models.smoothers.spline.fit import smooth_spline
-from smoothinfer._models.smoothers.spline.knots import default_count
-from smoothinfer._models.smoothers.spline.method import Spline
-from smoothinfer._to_r.agreement import EXACT, SPLINE, Quantity, spread
+from smoothinfer._models.smoothers import CELL, SmootherFit, SmootherResults, default_count, loess, smooth_spline
+from smoothinfer._results import fit_of
+from smoothinfer._to_r import EXACT, SPLINE, Quantity, spread
 from smoothinfer._typing import Array
 
 _CRITERIA = {1: "gcv", 2: "loocv"}
@@ -31,9 +26,10 @@ def _weights(stored: RValue) -> Array | None:
     return stored.numbers() if (stored.numbers() != 1).any() else None
 
 
-def _on(frame: SavedFrame, result: SmootherResults, method: Method) -> SmootherResults:
+def _on(frame: SavedFrame, result: SmootherResults, **changes: Any) -> SmootherResults:
     """Give a fit to bare arrays the saved frame's names and labels."""
-    return SmootherResults(Sample(frame), method, result._operator)
+    curve = fit_of(result).curve
+    return SmootherResults(SmootherFit(None, Sample(frame), replace(curve.method, **changes), curve.operator))
 
 
 def _spline_names(call: RValue) -> list[str]:
@@ -57,7 +53,7 @@ def refit_spline(fit: RValue) -> tuple[SmootherResults, list[Quantity]]:
     result = smooth_spline(x=x, y=y, weights=weights, lam=fit["lambda"].number(), knots=knots)
     settings = dict(zip(fit["iparms"].attribute("names").texts(), fit["iparms"].numbers(), strict=False))
     criterion = None if settings.get("ispar") else _CRITERIA.get(settings.get("icrit", 0))
-    result = _on(frame, result, replace(cast(Spline, result._method), criterion=criterion))
+    result = _on(frame, result, criterion=criterion)
     quantities = [Quantity("fitted values", fit["y"].numbers(), result.predict(distinct), SPLINE, spread(y))]
     if np.isfinite(fit["df"].number()):  # cv = NA leaves it out
         quantities.insert(0, Quantity("edf", fit["df"].number(), result.edf, SPLINE))
@@ -104,7 +100,7 @@ def refit_loess(fit: RValue) -> tuple[SmootherResults, list[Quantity]]:
         iterations=passes if passes > 1 else None,
         normalize=bool(settings["normalize"].number()),
     )
-    result = _on(frame, result, result._method)
+    result = _on(frame, result)
     quantities = [
         Quantity("fitted values", fit["fitted"].numbers(), result.fittedvalues, EXACT, spread(frame.response))
     ]

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_number, rows_named, warn
+from smoothinfer._core import Working
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._numbers import format_number, format_p_value
 from smoothinfer._storage import Stored
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
-
-if TYPE_CHECKING:
-    from smoothinfer._models.linear.results import LinearResults
 
 _REACH = 20.0  # the search stops at this power, or sooner if y to that power would overflow
 
@@ -27,16 +25,15 @@ class BoxCox(Stored, kind="linear.box_cox"):
     It includes the Jacobian, so with an intercept its value at power 1 is the fit's ``llf``.
     """
 
-    def __init__(self, result: LinearResults, powers: Any = None) -> None:
-        self._result, fit = result, result._fit
-        frame = fit.design.frame
+    def __init__(self, working: Working, powers: Any = None) -> None:
+        self._working, frame = working.with_residuals("a Box-Cox profile"), working.frame
         if frame.offset is not None:
             raise DataError("A power of the response has no place for an offset. Fit the model without it.")
-        response = frame.response[fit.active]
+        response = frame.response[working.active]
         if (bad := response <= 0).any():
             raise DataError(
                 f"Box-Cox needs a positive response, but {frame.response_name} is zero or negative in "
-                f"{rows_named(fit.index[bad])}. Add a constant in the formula, as in I(y + 1)."
+                f"{rows_named(working.index[bad])}. Add a constant in the formula, as in I(y + 1)."
             )
         logs = np.log(response)
         self._log_mean = float(logs.mean())
@@ -50,17 +47,21 @@ class BoxCox(Stored, kind="linear.box_cox"):
         return [check_number("powers", power, -self._reach, self._reach, closed=True) for power in powers]
 
     def _state(self) -> dict[str, Any]:
-        return {"result": self._result, "powers": self._powers}
+        return {"working": self._working, "powers": self._powers}
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        return cls(state["result"]._fit.working, state["powers"])  # format 1 held the result
 
     def _log_lik(self, power: float) -> float:
         # Powers of y over its geometric mean have a Jacobian of 1, and neither overflow nor cancel.
-        fit = self._result._fit
+        working = self._working
         scaled = self._logs * special.exprel(power * self._logs)
-        if not fit.design.frame.intercept:
+        if not working.frame.intercept:
             scaled += self._log_mean * special.exprel(-power * self._log_mean)
-        rest = fit.qr.residual(fit.whiten(scaled))
-        log_variance = np.log(max(rest @ rest / fit.nobs, np.finfo(float).tiny)) + 2 * self._log_mean
-        return fit.log_likelihood(log_variance, fit.nobs)
+        rest = working.qr.residual(working.whiten(scaled))
+        log_variance = np.log(max(rest @ rest / working.nobs, np.finfo(float).tiny)) + 2 * self._log_mean
+        return working.log_likelihood(log_variance, working.nobs)
 
     @cached_property
     def power(self) -> float:
@@ -118,7 +119,7 @@ class BoxCox(Stored, kind="linear.box_cox"):
         low, high = map(format_number, self.conf_int())
         log, none = (format_p_value(self.test(power).pvalue) for power in (0, 1))
         return (
-            f"Box-Cox power of {self._result._fit.design.frame.response_name}: {format_number(self.power)}\n"
+            f"Box-Cox power of {self._working.frame.response_name}: {format_number(self.power)}\n"
             f"95% likelihood interval: {low} to {high}\n"
             f"p-value of the log (power 0): {log}; of no transform (power 1): {none}"
         )

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._numerics.qr import triangular_factor
+from smoothinfer._core import Working
+from smoothinfer._numerics import triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -17,8 +17,8 @@ def _log_volume(columns: Array) -> float:
     return 2 * float(np.log(np.abs(triangular_factor(columns).diagonal())).sum())
 
 
-def vif_table(fit: LeastSquares) -> pd.DataFrame:
-    qr, design = fit.qr, fit.design
+def vif_table(working: Working) -> pd.DataFrame:
+    qr, design = working.qr, working.design
     if len(qr.aliased):
         raise DataError(
             f"The variance inflation is infinite, because the other columns determine the aliased "

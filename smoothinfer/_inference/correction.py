@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smoothinfer._core.operator import LowRank, Operator, gram
+from smoothinfer._core import LowRank, Operator, gram
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

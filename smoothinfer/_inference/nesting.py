@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._core import Working
+from smoothinfer._formula import ModelFrame
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -22,7 +22,7 @@ def check_same_rows(frames: Sequence[ModelFrame], *, same_weights: bool = True) 
         if len(first) != len(other) or not np.allclose(first.response, other.response, rtol=1e-12, atol=0):
             raise DataError(_difference(first, other))
         weights = [np.ones(len(frame)) if frame.weights is None else frame.weights for frame in (first, other)]
-        if not np.array_equal(weights[0] > 0, weights[1] > 0):
+        if not np.array_equal(first.idle, other.idle):
             raise DataError("The fits use different rows, because their zero weights differ. Give both the same.")
         if same_weights and not np.allclose(weights[0], weights[1], rtol=1e-12, atol=0):
             raise DataError("The fits have different weights, so their sums of squares cannot be compared.")
@@ -43,7 +43,7 @@ def _difference(first: ModelFrame, other: ModelFrame) -> str:
     return f"The fits have different responses, {first.response_name} and {other.response_name}."
 
 
-def check_nested(small: LeastSquares, large: LeastSquares) -> tuple[Array, Array]:
+def check_nested(small: Working, large: Working) -> tuple[Array, Array]:
     """Refuse unless `large` can give every mean that `small` can.
 
     Return the columns of `small`, and its offset less the other's, as effects of `large`.
@@ -56,8 +56,8 @@ def check_nested(small: LeastSquares, large: LeastSquares) -> tuple[Array, Array
     sizes[-1] += 1e-6 * np.linalg.norm(large.white_target)  # equal offsets may differ by rounding
     if (outside := np.linalg.norm(white - large.qr.q @ effects, axis=0) > _OUTSIDE * sizes).any():
         raise DataError(
-            f"The fits are not nested: {large.design.frame.formula!r} cannot reproduce "
-            f"{listing([names[i] for i in np.flatnonzero(outside)])} of {small.design.frame.formula!r}. "
+            f"The fits are not nested: {large.frame.formula!r} cannot reproduce "
+            f"{listing([names[i] for i in np.flatnonzero(outside)])} of {small.frame.formula!r}. "
             "Compare such fits by AIC, or test each against a model that holds both."
         )
     return effects[:, :-1], effects[:, -1]

@@ -7,25 +7,20 @@ statistic is then |V'z|² σ² / σ̂², a ratio of two quadratic forms in z, wh
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from smoothinfer._checks import check_integer, rows_named
-from smoothinfer._core.operator import Operator
-from smoothinfer._formula.table import per_row
+from smoothinfer._checks import check_alpha, check_integer, rows_named
+from smoothinfer._core import Fit, Operator
+from smoothinfer._formula import per_row
 from smoothinfer._numbers import format_number
-from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.quadratic_forms import upper_tail
-from smoothinfer._numerics.spectrum import Probes, in_blocks, orthonormal
+from smoothinfer._numerics import Probes, blocks, in_blocks, orthonormal, upper_tail
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
-
-if TYPE_CHECKING:
-    from smoothinfer._results.smoothing import Smoothing
 
 # Dividing by a smaller singular value than this would let rounding error decide what the region contains.
 _SMALLEST = 1e-6
@@ -98,17 +93,20 @@ class ConfidenceRegion(Stored, kind="linear.region"):
     level is exact for normal errors when the fit has no bias, and bias makes it larger than it need be.
     """
 
-    def __init__(self, fit: Smoothing, alpha: float) -> None:
-        self._fit, self._alpha = fit, alpha
-        self._operator = fit._operator
-        self._scale = fit._linear_rss / self._operator.residual_trace
-        self._centre = np.asarray(fit.fittedvalues)  # type: ignore[attr-defined]
+    def __init__(self, fit: Fit, alpha: float) -> None:
+        self._fit, self._alpha, self._smoothing = fit, alpha, fit.smoothing
+        self._operator, self._centre = self._smoothing.operator, self._smoothing.fitted
+        self._scale = self._smoothing.linear_rss / self._operator.residual_trace
         if not self._operator.gram_trace:
             raise DataError("The fit does not depend on the response, so it has no confidence region.")
-        self._range = _range_of(self._operator, fit._probes())
+        self._range = _range_of(self._operator, self._smoothing.probes())
 
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit, "alpha": self._alpha}
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        return cls(state["fit"]._fit, state["alpha"])  # format 1 held the result
 
     @property
     def alpha(self) -> float:
@@ -126,7 +124,7 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         return _critical_ratio(self._operator, self._range, self._alpha) * self._operator.residual_trace
 
     def _values(self, curve: Any) -> Array:
-        index = self._fit._frame.index
+        index = self._smoothing.frame.index
         values = pd.to_numeric(per_row("curve", curve, index), errors="coerce").to_numpy(float, na_value=np.nan)
         if (bad := ~np.isfinite(values)).any():
             raise DataError(f"curve must be a finite number in every row, but is not in {rows_named(index[bad])}.")
@@ -140,7 +138,7 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         curve : array or Series
             One value for each row used. A Series aligns on its index.
         """
-        active, (left, values, _, spill) = self._fit._active, self._range
+        active, (left, values, _, spill) = self._smoothing.frame.active, self._range
         unit = np.sqrt(self._operator.weights / self._scale)
         gap = unit * (self._values(curve) - self._centre)[active]
         along = left.T @ gap
@@ -171,14 +169,14 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         ndarray
             One row for each curve, and one column for each row used.
         """
-        rows, operator, active = len(self._centre), self._operator, self._fit._active
+        rows, operator, active = len(self._centre), self._operator, self._smoothing.frame.active
         size = check_integer("size", size, 1, max(MAX_ARRAY_CELLS // rows, 1))
         if (chance := special.chdtr(self.rank, self.critical_value)) < 1e-3:
             raise OptionError(f"At alpha={self._alpha:g} the region accepts too few draws. Use an alpha below 0.5.")
-        generator, ranks = _generator(rng), np.argsort(self._fit._order())
+        generator, ranks = _generator(rng), np.argsort(self._smoothing.order())
         curves, done = np.tile(self._centre, (size, 1)), 0
-        idle = np.delete(np.arange(rows), active)  # rows of zero weight
-        points = self._fit._locate(None)[0][idle]
+        idle = self._smoothing.frame.idle
+        points = self._smoothing.locate(None)[0][idle]
         while done < size:
             width = next(blocks(int((size - done) / chance) + 1, rows)).stop
             z = generator.standard_normal((width, len(ranks))).T[ranks]
@@ -192,8 +190,13 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         return curves
 
     def __repr__(self) -> str:
-        doubt = "" if self._fit._linearised[0] is self._operator else " (approximate)"
+        doubt = "" if self._smoothing.linearised[0] is self._operator else " (approximate)"
         return (
             f"{100 * (1 - self._alpha):g}% confidence region for the smoothed curve{doubt}: rank {self.rank}, "
             f"critical value {format_number(self.critical_value)}"
         )
+
+
+def region_of(fit: Fit, alpha: float) -> ConfidenceRegion:
+    fit.smoothing.require_noise("a confidence region")
+    return ConfidenceRegion(fit, check_alpha(alpha))

@@ -10,10 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.operator import Operator
-from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.spectrum import Probes
-from smoothinfer._results.base import t_quantile
+from smoothinfer._core import Operator, t_quantile
+from smoothinfer._numerics import Probes, blocks
 from smoothinfer._typing import Array
 
 _DRAWS = 10_000

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._checks import rows_named, warn
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._inference.influence import case_statistics
+from smoothinfer._core import Working
 from smoothinfer._numbers import format_number
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
@@ -66,12 +65,12 @@ def _transform(power: float, response: Array) -> str | None:
     return name
 
 
-def spread_level(fit: LeastSquares) -> SpreadLevel:
+def spread_line(working: Working) -> SpreadLevel:
     from statsmodels.robust.norms import HuberT
     from statsmodels.robust.robust_linear_model import RLM
 
-    frame = fit.design.frame
-    level, spread = fit.fitted[fit.active], np.abs(case_statistics(fit).rstudent)
+    frame = working.frame
+    level, spread = working.fitted[working.active], np.abs(working.cases.rstudent)
     usable = (level > 0) & (spread > 1e-12) & np.isfinite(spread)
     if usable.sum() < 4 or np.ptp(np.log(level[usable])) < 1e-10:
         raise DataError(
@@ -80,13 +79,13 @@ def spread_level(fit: LeastSquares) -> SpreadLevel:
         )
     if not usable.all():
         warn(
-            f"The spread-level line leaves out {rows_named(fit.index[~usable])}, where the fitted value is not "
+            f"The spread-level line leaves out {rows_named(working.index[~usable])}, where the fitted value is not "
             "positive or the studentized residual is zero or undefined."
         )
     logs = np.log(level[usable])
     line = RLM(np.log(spread[usable]), np.column_stack([np.ones(len(logs)), logs - logs.mean()]), HuberT(_HUBER))
     slope = float(line.fit(maxiter=200, tol=1e-10, conv="coefs").params[1])
-    response = frame.response[fit.active]
+    response = frame.response[working.active]
     name, formula = _transform(1 - slope, response), frame.formula
     if name is not None:
         shift = " + 1" if name in ("log", "inverse") and response.min() == 0 else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics.pieces import blocks
 from smoothinfer._typing import Array
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from smoothinfer._checks import check_choice
+from smoothinfer._formula import ModelFrame
 from smoothinfer._plots.canvas import BLUE, legend, level
 from smoothinfer._typing import Array
 
@@ -23,10 +24,10 @@ def band_kinds(bands: Any) -> list[str]:
     return [kind for kind in _OPACITY if kind in kinds]
 
 
-def bands_at(result: Any, new: Any, kinds: list[str], weights: Array | None, **options: Any) -> dict[str, pd.DataFrame]:
-    """A prediction band is for a new row of the mean weight."""
-    new_row = {} if weights is None else {"weights": float(weights[weights > 0].mean())}
-    return {kind: result.band(new, kind=kind, **options, **(new_row if kind == "prediction" else {})) for kind in kinds}
+def bands_at(band: Callable[..., pd.DataFrame], kinds: list[str], frame: ModelFrame) -> dict[str, pd.DataFrame]:
+    """Compute each kind of band. A prediction band is for a new row of the mean weight."""
+    weight = None if frame.weights is None else float(frame.weights[frame.active].mean())
+    return {kind: band(kind=kind, weights=weight if kind == "prediction" else None) for kind in kinds}
 
 
 def paint_curve(ax: Any, grid: Array, curve: Array, bands: Mapping[str, pd.DataFrame], alpha: float) -> None:

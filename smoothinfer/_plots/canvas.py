@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothinfer._checks import count
-from smoothinfer._display.document import one_line
+from smoothinfer._display import one_line
 from smoothinfer.errors import OptionError
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.

@@ -1,4 +1,4 @@
-"""Several results side by side: their names and terms, and the plot of their coefficients."""
+"""The estimates of one fit or several, by term, and their plot."""
 
 from __future__ import annotations
 
@@ -10,31 +10,10 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, listing, suggestion
-from smoothinfer._models.linear.extension import adopted
-from smoothinfer._plots.canvas import PALETTE, Panel, draw, legend, level, literal, reference_line
-from smoothinfer._results.base import Result
+from smoothinfer._plots.canvas import PALETTE, Panel, legend, level, literal, reference_line
 from smoothinfer.errors import OptionError
 
 _INTERCEPTS = ("(Intercept)", "Intercept", "const")  # R's name, then statsmodels' names
-
-
-def check_result(name: str, value: Any) -> Result:
-    if not isinstance(result := adopted(value), Result):
-        raise OptionError(f"{name} must be a result, not a {type(value).__name__}. Fit a model first, as with si.lm.")
-    return result
-
-
-def named_results(fits: Any) -> dict[str, Result]:
-    """Read one result, a list, or a dict by name."""
-    if isinstance(fits, Mapping):
-        named = {str(name): fit for name, fit in fits.items()}
-        if len(named) < len(fits):
-            raise OptionError(f"The names {listing(fits)} must differ as text.")
-    else:
-        named = {f"({i})": fit for i, fit in enumerate(fits if isinstance(fits, list | tuple) else [fits], 1)}
-    if not named:
-        raise OptionError("fits is empty. Give a list of results, or a dict of them by name.")
-    return {name: check_result(f"Model {name}", fit) for name, fit in named.items()}
 
 
 def chosen_terms(terms: Any, known: Sequence[str]) -> list[str]:
@@ -49,9 +28,8 @@ def chosen_terms(terms: Any, known: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def tidy_by_term(fit: Result, alpha: float) -> pd.DataFrame:
+def tidy_by_term(tidy: pd.DataFrame) -> pd.DataFrame:
     """Index the estimates by term. A name that two columns share, as R allows, gets a count."""
-    tidy = fit.tidy(alpha)
     names = tidy["term"].astype(str)
     repeats = names.groupby(names).cumcount()
     return tidy.set_axis([f"{name} [{k + 1}]" if k else name for name, k in zip(names, repeats, strict=True)])
@@ -75,38 +53,15 @@ def _intervals(frames: Mapping[str, pd.DataFrame], terms: list[str], alpha: floa
         legend(ax)
 
 
-def coefficient_panels(fits: Any, *, terms: Any = None, alpha: float = 0.05) -> list[Panel]:
-    frames = {name: tidy_by_term(fit, check_alpha(alpha)) for name, fit in named_results(fits).items()}
+def coefficient_panels(fit: Any, *, terms: Any = None, alpha: float = 0.05) -> list[Panel]:
+    return interval_panels({"(1)": fit.tidy(check_alpha(alpha))}, terms, alpha)
+
+
+def interval_panels(tidy: Mapping[str, pd.DataFrame], terms: Any, alpha: float) -> list[Panel]:
+    frames = {name: tidy_by_term(frame) for name, frame in tidy.items()}
     known = all_terms(frames)
     shown = ([t for t in known if t not in _INTERCEPTS] or known) if terms is None else chosen_terms(terms, known)
     if not shown:
         raise OptionError("The model has no coefficients to plot.")
     height = min(max(1.2 + len(shown) * (0.14 + 0.1 * len(frames)), 2.6), 40)
     return [Panel(partial(_intervals, frames, shown, alpha), height=height)]
-
-
-def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
-    """Plot the estimates and intervals of several fits, each under its own covariance. Return the figure.
-
-    R: ``modelsummary::modelplot``.
-
-    Parameters
-    ----------
-    fits : list or dict of results
-        A dict's keys name the models.
-    terms : str or list of str, optional
-        The coefficients to show, in order. The default is all but the intercept.
-    alpha : float
-        One minus the level of the intervals.
-    ax : Axes, optional
-        Where to draw.
-
-    Examples
-    --------
-    >>> import smoothinfer as si
-    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
-    >>> figure = si.plot_coefficients({"classical": fit, "HC3": fit.robust("HC3")})
-    >>> figure.axes[0].get_xlabel()
-    'Estimate, with 95% interval'
-    """
-    return draw(coefficient_panels(fits, terms=terms, alpha=alpha), ax)

@@ -10,12 +10,11 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_integer
-from smoothinfer._formula.values import Factor
+from smoothinfer._core import Fit, Residuals
+from smoothinfer._formula import Factor
 from smoothinfer._plots.canvas import GREY, Panel, literal, reference_line
 from smoothinfer._plots.comparison import chosen_terms
 from smoothinfer._plots.marks import against, label_rows, largest, scatter
-from smoothinfer._plots.residuals import Residuals, residuals_of
-from smoothinfer._results.base import Result
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -49,13 +48,13 @@ def _against(name: str, value: Array | Factor, residuals: Residuals, rows: Array
     label_rows(ax, x, residuals.values, residuals.index, rows)
 
 
-def residual_panels(result: Result, *, labels: int = 3) -> list[Panel]:
-    residuals = residuals_of(result)
+def residual_panels(fit: Fit, *, labels: int = 3) -> list[Panel]:
+    residuals = fit.residuals
     return [Panel(partial(_against, "Fitted value", residuals.fitted, residuals, notable(residuals.values, labels)))]
 
 
-def predictor_panels(result: Result, *, terms: Any = None, labels: int = 3) -> list[Panel]:
-    residuals = residuals_of(result)
+def predictor_panels(fit: Fit, *, terms: Any = None, labels: int = 3) -> list[Panel]:
+    residuals = fit.residuals
     rows, names = notable(residuals.values, labels), panel_terms(terms, list(residuals.predictors))
     return [Panel(partial(_against, name, residuals.predictors[name], residuals, rows)) for name in names]
 
@@ -81,14 +80,14 @@ def _qq(values: Array, index: pd.Index, rows: Array, noun: str, ax: Any) -> None
     label_rows(ax, named, values[rows], index[rows], np.arange(len(rows)))
 
 
-def qq_panels(result: Result, *, labels: int = 3) -> list[Panel]:
-    residuals = residuals_of(result)
+def qq_panels(fit: Fit, *, labels: int = 3) -> list[Panel]:
+    residuals = fit.residuals
     rows, noun = notable(residuals.standard, labels), standard_noun(residuals)
     return [Panel(partial(_qq, residuals.standard, residuals.index, rows, noun))]
 
 
-def scale_location_panels(result: Result, *, labels: int = 3) -> list[Panel]:
-    residuals = residuals_of(result)
+def scale_location_panels(fit: Fit, *, labels: int = 3) -> list[Panel]:
+    residuals = fit.residuals
     roots, rows = np.sqrt(np.abs(residuals.standard)), notable(residuals.standard, labels)
 
     def paint(ax: Any) -> None:
@@ -99,5 +98,5 @@ def scale_location_panels(result: Result, *, labels: int = 3) -> list[Panel]:
     return [Panel(paint)]
 
 
-def basic_panels(result: Result, *, labels: int = 3) -> list[Panel]:
-    return [plot(result, labels=labels)[0] for plot in (residual_panels, qq_panels, scale_location_panels)]
+def basic_panels(fit: Fit, *, labels: int = 3) -> list[Panel]:
+    return [plot(fit, labels=labels)[0] for plot in (residual_panels, qq_panels, scale_location_panels)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothinfer._core.differences import Differences
 from smoothinfer._plots.bands import paint_curve
 from smoothinfer._plots.canvas import ORANGE, Panel, legend, literal
 from smoothinfer._plots.diagnostics import panel_terms
@@ -22,11 +23,12 @@ def _local_variance(name: str, local: pd.DataFrame, scale: float, alpha: float, 
     legend(ax)
 
 
-def local_variance_panels(result: Any, *, terms: Any = None, span: float = 0.3, alpha: float = 0.05) -> list[Panel]:
+def local_variance_panels(fit: Any, *, terms: Any = None, span: float = 0.3, alpha: float = 0.05) -> list[Panel]:
+    part: Differences = fit.differences
     panels = []
-    for name in panel_terms(terms, result._sample.names):
-        local = result.local_variance(span=span, by=name, alpha=alpha)
+    for name in panel_terms(terms, part.sample.names):
+        local = part.local_variance(span=span, by=name, alpha=alpha)
         panels.append(
-            Panel(partial(_local_variance, name, local.iloc[along(local["x"].to_numpy())], result.scale, alpha))
+            Panel(partial(_local_variance, name, local.iloc[along(local["x"].to_numpy())], part.scale, alpha))
         )
     return panels

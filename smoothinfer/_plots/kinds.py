@@ -1,14 +1,13 @@
-"""Which plots each kind of result has."""
+"""The plots that each part allows, with the words that a report puts beside them. A model declares which it has."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
-from smoothinfer._checks import check_choice, listing, suggestion
-from smoothinfer._models.mixed.plots import acf_panels, effect_panels, group_panels
-from smoothinfer._plots.canvas import Panel, draw
+from smoothinfer._core import Fit, predictors_of
+from smoothinfer._plots.canvas import Panel
 from smoothinfer._plots.comparison import coefficient_panels
 from smoothinfer._plots.curves import criterion_panels, curve_panels, kernel_panels, region_panels
 from smoothinfer._plots.diagnostics import (
@@ -20,75 +19,142 @@ from smoothinfer._plots.diagnostics import (
 )
 from smoothinfer._plots.differences import local_variance_panels
 from smoothinfer._plots.regression import (
+    acf_panels,
     added_variable_panels,
     box_cox_panels,
     diagnostic_panels,
     leverage_panels,
     mean_panels,
+    only_column,
     pair_panels,
+    slope_names,
 )
 from smoothinfer._plots.resampling import histogram_panels
-from smoothinfer._plots.residuals import family
-from smoothinfer._results.base import Result
-from smoothinfer.errors import OptionError
 
-_Kinds = dict[str, Callable[..., list[Panel]]]
 
-_RESIDUALS: _Kinds = {
-    "residuals": residual_panels,
-    "qq": qq_panels,
-    "scale_location": scale_location_panels,
-    "predictors": predictor_panels,
+class PlotKind(NamedTuple):
+    panels: Callable[..., list[Panel]]  # takes the fit, and the plot's options by name
+    title: str = ""  # without one, the plot is in no report
+    reading: str = ""
+    suits: Callable[[Any], Any] | None = None  # whether a report on this fit should show it
+    terms: Callable[[Any], Iterable[str]] | None = None  # what it has a panel for
+    most: int = 12  # of those, in a report
+
+    @property
+    def options(self) -> list[str]:
+        return list(inspect.signature(self.panels).parameters)[1:]
+
+
+def _predictors(fit: Fit) -> list[str]:
+    return list(predictors_of(fit.call.frame, slice(0)))
+
+
+RESIDUAL_PLOTS: dict[str, PlotKind] = {
+    "residuals": PlotKind(
+        residual_panels,
+        "Residuals against fitted values",
+        "Look for a level band of even width. A bend suggests curvature, and a funnel unequal variances.",
+    ),
+    "qq": PlotKind(
+        qq_panels,
+        "Normal Q-Q",
+        "Normal errors follow the line. A bow shows skew, and ends that both turn outwards show heavy tails.",
+    ),
+    "scale_location": PlotKind(
+        scale_location_panels, "Scale and location", "The trend is level if the variance does not change with the mean."
+    ),
 }
-_LINEAR: _Kinds = {
-    "diagnostics": diagnostic_panels,
-    **_RESIDUALS,
-    "leverage": leverage_panels,
-    "added_variable": added_variable_panels,
-    "pairs": pair_panels,
-    "box_cox": box_cox_panels,
-    "curve": mean_panels,
-    "coefficients": coefficient_panels,
+PREDICTOR_PLOT = PlotKind(
+    predictor_panels,
+    "Residuals against each predictor",
+    "A trend that bends away from zero suggests that the predictor needs a curve or a transform.",
+    terms=_predictors,
+)
+ACF_PLOT = PlotKind(
+    acf_panels,
+    "Autocorrelation of the normalised residuals",
+    "Bars beyond the dotted limits suggest correlation that the structure has not captured.",
+    lambda fit: fit.is_timed,
+)
+REGRESSION_PLOTS: dict[str, PlotKind] = {
+    "diagnostics": PlotKind(diagnostic_panels),
+    "curve": PlotKind(
+        mean_panels,
+        "The data and the curve",
+        "A pointwise band holds at one x at a time, and a simultaneous band at all together. Neither allows "
+        "for bias from smoothing or from a wrong form.",
+        lambda fit: only_column(fit.working),
+    ),
+    **RESIDUAL_PLOTS,
+    "leverage": PlotKind(
+        leverage_panels,
+        "Residuals against leverage",
+        "Rows far to the right and far from zero pull the fit. Dashed curves, if in view, mark Cook's "
+        "distances of 0.5 and 1.",
+    ),
+    "box_cox": PlotKind(
+        box_cox_panels,
+        "Box-Cox profile",
+        "The shaded powers of the response suit the model best. Power 1 is no transform, and 0 is the log.",
+    ),
+    "pairs": PlotKind(
+        pair_panels,
+        "Scatterplot matrix",
+        "Look for curved relations, stray rows and predictors that nearly repeat each other.",
+        lambda fit: len(_predictors(fit)) > 1,
+        _predictors,
+        5,
+    ),
+    "predictors": PREDICTOR_PLOT,
+    "added_variable": PlotKind(
+        added_variable_panels,
+        "Added-variable plots",
+        "The slope is the coefficient, with the other terms taken out. See whether a few rows carry it.",
+        lambda fit: fit.estimates.df_model > 1,
+        lambda fit: slope_names(fit.working),
+    ),
+    "coefficients": PlotKind(coefficient_panels),
 }
-# The first of each is the default.
-KINDS: dict[str, _Kinds] = {
-    "linear": _LINEAR,
-    "gls": _LINEAR | {"acf": acf_panels},
-    "mixed": {
-        "groups": group_panels,
-        "random_effects": effect_panels,
-        "diagnostics": basic_panels,
-        **_RESIDUALS,
-        "coefficients": coefficient_panels,
-    },
-    "differences": {
-        "local_variance": local_variance_panels,
-        "pseudo_residuals": predictor_panels,
-        "qq": qq_panels,
-    },
-    "smoothers": {
-        "curve": curve_panels,
-        "kernel": kernel_panels,
-        "criterion": criterion_panels,
-        "region": region_panels,
-        "diagnostics": basic_panels,
-        **_RESIDUALS,
-    },
-    "resampling": {"histogram": histogram_panels, "coefficients": coefficient_panels},
+CURVE_PLOTS: dict[str, PlotKind] = {
+    "curve": REGRESSION_PLOTS["curve"]._replace(panels=curve_panels, suits=None),
+    "kernel": PlotKind(
+        kernel_panels,
+        "Effective kernels",
+        "Each curve shows how much the rows at each x count in the fit at the marked point.",
+    ),
+    "criterion": PlotKind(
+        criterion_panels,
+        "Selection criterion",
+        "Lower is better, and the vertical line marks this fit. A flat floor leaves the choice open.",
+    ),
+    "region": PlotKind(
+        region_panels,
+        "Curves from the confidence region",
+        "The data are compatible with each of these curves. Trust only the features that they share.",
+    ),
+    "diagnostics": PlotKind(basic_panels),
+    **RESIDUAL_PLOTS,
+    "predictors": PREDICTOR_PLOT,
 }
-
-
-def panels_of(result: Result, kind: str | None, options: dict[str, Any]) -> list[Panel]:
-    kinds = KINDS[family(result)]
-    kind = next(iter(kinds)) if kind is None else kind
-    check_choice("kind", kind, kinds)
-    offered = list(inspect.signature(kinds[kind]).parameters)[1:]
-    for name in options:
-        if name not in offered:
-            advice = suggestion(name, offered) or f" It takes {listing([*offered, 'ax'], 12)}."
-            raise OptionError(f"The {kind!r} plot has no option {name}=.{advice}")
-    return kinds[kind](result, **options)
-
-
-def plot(result: Result, kind: str | None, ax: Any, options: dict[str, Any]) -> Any:
-    return draw(panels_of(result, kind, options), ax)
+DIFFERENCE_PLOTS: dict[str, PlotKind] = {
+    "local_variance": PlotKind(
+        local_variance_panels,
+        "Local variance",
+        "The curve stays near the overall estimate if the variance does not change along the predictor.",
+    ),
+    "pseudo_residuals": PlotKind(
+        predictor_panels,
+        "Pseudo-residuals",
+        "Each is a row's distance from its neighbours. Look for a band of even width, with no row far outside it.",
+    ),
+    "qq": RESIDUAL_PLOTS["qq"],
+}
+BOOTSTRAP_PLOTS: dict[str, PlotKind] = {
+    "histogram": PlotKind(
+        histogram_panels,
+        "Bootstrap distributions",
+        "The bars above are intervals, and the line is the estimate. Skew or several peaks make t intervals doubtful.",
+        terms=lambda fit: fit.record.estimated_terms,
+    ),
+    "coefficients": PlotKind(coefficient_panels),
+}

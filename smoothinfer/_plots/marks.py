@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula.values import Factor
-from smoothinfer._models.smoothers.local.local_regression import loess
+from smoothinfer._formula import Factor
 from smoothinfer._plots.canvas import GREY, ORANGE, literal
 from smoothinfer._typing import Array
 
@@ -65,8 +64,13 @@ def trend(x: Array, y: Array) -> tuple[Array, Array]:
     if len(at) < 8 or np.ptp(means) == 0 or np.ptp(at) <= 1e-9 * np.abs(at).max():
         return at, means
     span = 2 / 3 if len(x) <= 1000 else max(1 / 3, 6 / len(at))
-    smooth = loess(x=at, y=means, weights=counts[counts > 0], span=span, degree=1, surface="direct")
-    return at, smooth.fittedvalues.to_numpy()
+    gaps = (at - at[:, None]) / np.ptp(at)
+    reach = np.sort(np.abs(gaps), axis=1)[:, [int(len(at) * span + 1e-5) - 1]]
+    weights = counts[counts > 0] * np.maximum(1 - np.abs(gaps / reach) ** 3, 0) ** 3  # the tricube, as in loess
+    weights /= weights.sum(axis=1, keepdims=True)
+    centres = (weights * gaps).sum(axis=1)
+    gaps -= centres[:, None]
+    return at, weights @ means - centres * ((weights * gaps) @ means) / (weights * gaps**2).sum(axis=1)
 
 
 def trend_line(ax: Any, x: Array, y: Array) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from smoothinfer._inference.resampling import Resampled
 from smoothinfer._plots.canvas import PALETTE, Panel, legend, level, literal
 from smoothinfer._plots.diagnostics import panel_terms
 from smoothinfer._typing import Array
@@ -27,23 +28,19 @@ def _histogram(name: str, values: Array, estimate: float, limits: dict[str, Arra
     legend(ax)
 
 
-def estimated_terms(result: Any) -> dict[str, int]:
-    """Give the position of each estimate that has replicates. An aliased coefficient has none."""
-    return {str(label): i for i, label in enumerate(result.params.index) if len(result._record.column(i))}
-
-
-def histogram_panels(result: Any, *, terms: Any = None, method: Any = None, alpha: float = 0.05) -> list[Panel]:
+def histogram_panels(fit: Resampled, *, terms: Any = None, method: Any = None, alpha: float = 0.05) -> list[Panel]:
     """`method` is one kind of interval or a list. The default is the percentile interval, and BCa if it is quick."""
+    record = fit.record
     if method is None:
-        method = ["percentile", "bca"] if result._record.is_at_hand("acceleration") else "percentile"
+        method = ["percentile", "bca"] if record.is_at_hand("acceleration") else "percentile"
     methods = list(method) if isinstance(method, list | tuple) else [method]
     if not methods:
         raise OptionError("method is empty. Name at least one kind of interval, or leave it out.")
-    intervals = [result.conf_int(alpha, one).to_numpy() for one in methods]
+    intervals = [record.asked_intervals(alpha, one).limits(alpha) for one in methods]
     labels = [f"{level(alpha)} {'BCa' if one == 'bca' else one}" for one in methods]
-    columns, panels = estimated_terms(result), []
+    columns, panels = record.estimated_terms, []
     for name in panel_terms(terms, list(columns)):
         i = columns[name]
         limits = {label: both[i] for label, both in zip(labels, intervals, strict=True)}
-        panels.append(Panel(partial(_histogram, name, result._record.column(i), result.params.iloc[i], limits)))
+        panels.append(Panel(partial(_histogram, name, record.column(i), record.params.iloc[i], limits)))
     return panels

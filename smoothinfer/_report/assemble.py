@@ -9,7 +9,6 @@ import numbers
 import os
 import platform
 import secrets
-from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,37 +19,31 @@ import pandas as pd
 
 from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
-from smoothinfer._diagnosis.curves import smoother_report
-from smoothinfer._diagnosis.describe import covariance_name, frame_of
-from smoothinfer._diagnosis.differences import differences_report
-from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._diagnosis.regression import linear_report
-from smoothinfer._diagnosis.resampling import bootstrap_report
-from smoothinfer._diagnosis.structured import gls_report, mixed_report
-from smoothinfer._display.document import STATUS_LABELS, Block, Document, Facts, Paragraph, Plot, Section, Verbatim
-from smoothinfer._display.markdown import document_markdown
-from smoothinfer._display.page import document_html, whole_page
-from smoothinfer._display.plain import document_text
-from smoothinfer._display.records import json_ready
-from smoothinfer._files.writing import write_atomically
-from smoothinfer._inference.resampling.r_random import RRandom
-from smoothinfer._plots.comparison import check_result
-from smoothinfer._plots.residuals import family
+from smoothinfer._compare import check_result
+from smoothinfer._diagnosis import Draft, diagnose
+from smoothinfer._display import (
+    STATUS_LABELS,
+    Block,
+    Document,
+    Facts,
+    Paragraph,
+    Plot,
+    Section,
+    Verbatim,
+    document_html,
+    document_markdown,
+    document_text,
+    json_ready,
+    whole_page,
+)
+from smoothinfer._files import write_atomically
+from smoothinfer._inference.resampling import RRandom
 from smoothinfer._report.formats import format_of
-from smoothinfer._results.base import Result
+from smoothinfer._results import Result, fit_of, frame_of
 from smoothinfer.errors import FileError, OptionError
 
 SCHEMA_VERSION = 1
 
-# Each fills in the draft, and returns the model's name.
-_STEPS: dict[str, Callable[[Draft, Any], str]] = {
-    "linear": linear_report,
-    "gls": gls_report,
-    "mixed": mixed_report,
-    "smoothers": smoother_report,
-    "differences": differences_report,
-    "resampling": bootstrap_report,
-}
 _LISTED_ROWS = 1000
 
 
@@ -135,7 +128,7 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     values = {
         "weights": None if frame is None or frame.weights is None else frame.weights_name or "given as values",
         "subset": None if frame is None else frame.subset_name,
-        "covariance": covariance_name(fit) or None,
+        "covariance": fit_of(fit).covariance_name or None,
         "n_dropped": len(dropped),
         "dropped_rows": list(dropped[:_LISTED_ROWS]),
         "alpha": draft.alpha,
@@ -190,8 +183,8 @@ def report(
     draft = Draft(check_alpha(alpha), size, _seed(rng))
     with draft.listening():
         summary, tidy, glance = str(fit.summary()), fit.tidy(draft.alpha), fit.glance()
-        model = _STEPS[family(fit)](draft, fit)
-    frame, nobs = frame_of(fit), getattr(fit, "nobs", None)
+        diagnose(draft, fit)
+    model, frame, nobs = fit_of(fit).title, frame_of(fit), getattr(fit, "nobs", None)
     formula = None if frame is None else frame.formula
     record, facts = _record(fit, draft, nobs)
     findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))

@@ -14,8 +14,7 @@ from typing import Any
 
 import smoothinfer as si
 from smoothinfer._checks import check_integer, listing
-from smoothinfer._formula.scope import sealed
-from smoothinfer._formula.syntax import Node, parse
+from smoothinfer._formula import Node, parse, sealed
 from smoothinfer._report.formats import EXTENSIONS
 from smoothinfer.errors import FileError, OptionError
 

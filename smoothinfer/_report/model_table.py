@@ -10,20 +10,24 @@ from typing import Any
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer
-from smoothinfer._diagnosis.describe import covariance_name, frame_of
-from smoothinfer._display.document import Table, cell
-from smoothinfer._display.latex import table_latex
-from smoothinfer._display.markdown import table_markdown
-from smoothinfer._display.page import blocks_html, whole_page
-from smoothinfer._display.plain import table_text
-from smoothinfer._display.records import csv_text
-from smoothinfer._display.text import significance_stars
-from smoothinfer._files.writing import write_atomically
+from smoothinfer._compare import named_results
+from smoothinfer._core import TIDY_COLUMNS
+from smoothinfer._display import (
+    Table,
+    blocks_html,
+    cell,
+    csv_text,
+    significance_stars,
+    table_latex,
+    table_markdown,
+    table_text,
+    whole_page,
+)
+from smoothinfer._files import write_atomically
 from smoothinfer._numbers import format_p_value
-from smoothinfer._plots.canvas import level
-from smoothinfer._plots.comparison import all_terms, chosen_terms, named_results, tidy_by_term
+from smoothinfer._plots import all_terms, chosen_terms, level, tidy_by_term
 from smoothinfer._report.formats import format_of
-from smoothinfer._results.base import TIDY_COLUMNS, Result
+from smoothinfer._results import Result, fit_of, frame_of
 
 _MEASURES = {
     "nobs": "Rows",
@@ -118,8 +122,10 @@ def _words(fits: list[Result]) -> dict[str, list[str]]:
     words = {
         "response": ["" if frame is None else frame.response_name for frame in frames],
         "weights": ["" if f is None or f.weights is None else f.weights_name or "given" for f in frames],
-        "likelihood": [m if (m := getattr(fit, "method", "")) in ("REML", "ML") else "" for fit in fits],
-        "covariance": [covariance_name(fit) for fit in fits],
+        "likelihood": [
+            f.likelihood.method if f.offers("likelihood") and f.is_searched else "" for f in map(fit_of, fits)
+        ],
+        "covariance": [fit_of(fit).covariance_name for fit in fits],
     }
     return {name: texts for name, texts in words.items() if any(texts)}
 
@@ -164,7 +170,7 @@ def table(
     check_choice("below", below, _BELOW)
     stars, digits = check_flag("stars", stars), check_integer("digits", digits, 1, 15)
     named = named_results(fits)
-    frames = {name: tidy_by_term(fit, check_alpha(alpha))[TIDY_COLUMNS[1:]] for name, fit in named.items()}
+    frames = {name: tidy_by_term(fit.tidy(check_alpha(alpha)))[TIDY_COLUMNS[1:]] for name, fit in named.items()}
     frames = {name: frame.astype(float) for name, frame in frames.items()}
     shown = all_terms(frames) if terms is None else chosen_terms(terms, all_terms(frames))
     glances = pd.DataFrame([fit.glance().iloc[0].reindex(list(_MEASURES)) for fit in named.values()], dtype=float)

@@ -1,33 +1,44 @@
-"""What every fitted object offers."""
+"""What every result offers, and the way from a result to its fit."""
 
 from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from smoothinfer._checks import check_alpha
-from smoothinfer._display.text import Summary
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._storage import Stored
-from smoothinfer._typing import Array
-
-TIDY_COLUMNS = ["term", "estimate", "std_error", "statistic", "p_value", "conf_low", "conf_high"]
+from smoothinfer._checks import check_choice, listing, suggestion
+from smoothinfer._display import Summary, result_html
+from smoothinfer._formula import ModelFrame
+from smoothinfer._plots import Panel, PlotKind, draw
+from smoothinfer._storage import Stored, load
+from smoothinfer._to_r import Script, write_script
+from smoothinfer.errors import OptionError
 
 
 class Result(Stored, ABC):
-    """Base of the results classes.
+    """Base of the results classes. Each holds a fit, and declares its summary, its plots and its R script."""
 
-    Plots and R scripts know every kind of model, so they sit above the models. `plot` and `to_r` are the only
-    places where an import points upwards.
-    """
-
+    _plots: ClassVar[Mapping[str, PlotKind]]  # the first is the default, and a report shows them in this order
+    _fit: Any
     _r_comparison: pd.DataFrame | None = None
+
+    def __init__(self, fit: Any) -> None:
+        self._fit = fit
+
+    @abstractmethod
+    def _script(self) -> Script: ...
+
+    def _state(self) -> dict[str, Any]:
+        return {"fit": self._fit}
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        return cls(load(version, cls._kind.replace(".results", ".fit"), state))  # in format 1, a result was its fit
 
     def __reduce__(self) -> tuple[Any, ...]:
         stored = super().__reduce__()
@@ -66,9 +77,7 @@ class Result(Stored, ABC):
         **options
             The options of that kind of plot. An unknown option is an error.
         """
-        from smoothinfer._plots.kinds import plot
-
-        return plot(self, kind, ax, options)
+        return draw(panels_of(self, kind, options), ax)
 
     def to_r(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the data and an R script that refits the model and checks our numbers. Return the script's path.
@@ -80,27 +89,43 @@ class Result(Stored, ABC):
         overwrite : bool
             Whether files of the same names may be replaced.
         """
-        from smoothinfer._to_r.export import to_r
-
-        return to_r(self, folder, overwrite)
+        return write_script(self._script, folder, overwrite)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        from smoothinfer._display.page import result_html
-
         return result_html(str(self.summary()), self.tidy())
 
 
-def t_quantile(alpha: float, df: Any) -> Any:
-    """Return the multiple of a standard error that gives a two-sided interval."""
-    return -special.stdtrit(df, check_alpha(alpha) / 2)
+def fit_of(result: Result) -> Any:
+    return result._fit
 
 
-def band_frame(fit: Array, se: Array, half_width: Array, index: pd.Index) -> pd.DataFrame:
-    """Lay out a band. `se` is always the standard error of the fit."""
-    return pd.DataFrame({"fit": fit, "se": se, "lower": fit - half_width, "upper": fit + half_width}, index=index)
+def plots_of(result: Result) -> Mapping[str, PlotKind]:
+    return result._plots
+
+
+def offers(value: Any, part: str) -> bool:
+    """Say whether a value is a result whose fit has this part."""
+    return isinstance(value, Result) and fit_of(value).offers(part)
+
+
+def as_variance(value: Any) -> Any:
+    """Read ``variance=``: a result of `diff_variance` becomes its part, and anything else stays as it is."""
+    return fit_of(value).differences if offers(value, "differences") else value
+
+
+def panels_of(result: Result, kind: str | None, options: dict[str, Any]) -> list[Panel]:
+    kinds = plots_of(result)
+    kind = next(iter(kinds)) if kind is None else kind
+    check_choice("kind", kind, kinds)
+    offered = kinds[kind].options
+    for name in options:
+        if name not in offered:
+            advice = suggestion(name, offered) or f" It takes {listing([*offered, 'ax'], 12)}."
+            raise OptionError(f"The {kind!r} plot has no option {name}=.{advice}")
+    return kinds[kind].panels(fit_of(result), **{name: as_variance(value) for name, value in options.items()})
 
 
 def augmented(frame: ModelFrame, columns: dict[str, Any]) -> pd.DataFrame:
@@ -112,3 +137,8 @@ def augmented(frame: ModelFrame, columns: dict[str, Any]) -> pd.DataFrame:
             label = f".{label}"
         rows[label] = np.array(values)
     return rows
+
+
+def frame_of(result: Result) -> ModelFrame | None:
+    """Return the model frame, which a bootstrap does not have."""
+    return fit_of(result).call.frame if offers(result, "call") else None

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_alpha, check_choice, check_number, check_unused, count, warn
-from smoothinfer._display.text import Summary
-from smoothinfer._inference.resampling.intervals import Quantiles
-from smoothinfer._inference.resampling.record import Intervals, Record
-from smoothinfer._inference.resampling.summary import bootstrap_summary
-from smoothinfer._results.base import TIDY_COLUMNS, Result, band_frame
+from smoothinfer._checks import check_alpha, check_choice, count, warn
+from smoothinfer._core import band_frame
+from smoothinfer._display import Summary
+from smoothinfer._inference.resampling import Quantiles, Record, Resampled, bootstrap_summary
+from smoothinfer._plots import BOOTSTRAP_PLOTS
+from smoothinfer._results.base import Result
+from smoothinfer._to_r import Script, bootstrap_script
 from smoothinfer.errors import OptionError
 
 
@@ -24,14 +23,15 @@ class BootstrapResults(Result, kind="resampling.results"):
     uses the finite replicates that are left.
     """
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    _fit: Resampled
+    _plots = BOOTSTRAP_PLOTS
 
-    def _state(self) -> dict[str, Any]:
-        return {"record": self._record}
+    @property
+    def _record(self) -> Record:
+        return self._fit.record
 
-    def _labelled(self, values: Any) -> pd.Series:
-        return pd.Series(values, index=self._record.params.index, dtype=float, copy=True)
+    def _script(self) -> Script:
+        return bootstrap_script(self._record)
 
     @property
     def params(self) -> pd.Series:
@@ -56,36 +56,23 @@ class BootstrapResults(Result, kind="resampling.results"):
     @property
     def bias(self) -> pd.Series:
         """The mean of the replicates less the estimate."""
-        return self._record.moments[0] - self.params
+        return self._record.bias
 
     @property
     def bse(self) -> pd.Series:
         """The standard deviations of the replicates."""
-        return self._labelled(self._record.moments[1])
+        return self._record.bse
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-values for zero that go with the BCa intervals. `tidy` gives others."""
-        return self._p_values(self._intervals(0.5, "bca", None), 0.0)
+        return self._record.labelled(self._record.asked_intervals(0.5, "bca").p_values(0.0))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the replicates, over the resamples that did not fail. R: ``vcov(boot)``."""
         record, labels = self._record, self._record.params.index
         values = np.where(record.defined, record.values[record.complete], np.nan)
         return pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), index=labels, columns=labels)
-
-    def _intervals(self, alpha: float, method: str, acceleration: str | None) -> Intervals:
-        if method != "bca":
-            check_unused(f"with method={method!r}", acceleration=acceleration)
-        elif acceleration is not None:
-            check_choice("acceleration", acceleration, ("jackknife", "regression"))
-        found = self._record.intervals(check_alpha(alpha), method, acceleration)
-        for note in found.notes:
-            warn(note)
-        return found
-
-    def _p_values(self, found: Intervals, null: float) -> pd.Series:
-        return self._labelled([np.nan if rule is None else rule.p_value(null) for rule in found.rules])
 
     def conf_int(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
         """Return intervals, with the limits in columns 0 and 1. R: ``boot::boot.ci`` and ``confint(boot)``.
@@ -109,7 +96,7 @@ class BootstrapResults(Result, kind="resampling.results"):
         >>> boot.conf_int(method="percentile").round(1).loc["mean"].tolist()
         [45.8, 201.4]
         """
-        limits = self._intervals(alpha, method, acceleration).limits(alpha)
+        limits = self._record.asked_intervals(alpha, method, acceleration).limits(alpha)
         return pd.DataFrame(limits, index=self._record.params.index)
 
     def mc_error(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
@@ -117,7 +104,7 @@ class BootstrapResults(Result, kind="resampling.results"):
 
         It halves with four times the resamples.
         """
-        rules = self._intervals(alpha, method, acceleration).rules
+        rules = self._record.asked_intervals(alpha, method, acceleration).rules
         errors = [(np.nan, np.nan) if rule is None else rule.mc_error(alpha) for rule in rules]
         return pd.DataFrame(np.array(errors), index=self._record.params.index)
 
@@ -143,7 +130,9 @@ class BootstrapResults(Result, kind="resampling.results"):
         record = self._record
         fit, se, errors = record.params.to_numpy(), record.moments[1], record.get("errors")
         if kind == "pointwise":
-            lower, upper = self._intervals(alpha, "basic" if errors is None else "studentized", None).limits(alpha).T
+            lower, upper = (
+                self._record.asked_intervals(alpha, "basic" if errors is None else "studentized", None).limits(alpha).T
+            )
             return band_frame(fit, se, se, record.params.index).assign(lower=lower, upper=upper)
         if check_alpha(alpha) >= 0.5:
             raise OptionError(f"A simultaneous band needs alpha below 0.5, not {alpha!r}.")
@@ -169,12 +158,7 @@ class BootstrapResults(Result, kind="resampling.results"):
         The p-value is the `alpha` at which the interval would just reach `null`. Except by the normal method,
         it is never below 2 / (resamples + 1). The statistic is the distance from `null` in standard errors.
         """
-        null = check_number("null", null)
-        found = self._intervals(alpha, method, acceleration)
-        columns = [self.params, self.bse, (self.params - null) / self.bse, self._p_values(found, null)]
-        terms = [str(label) for label in self._record.params.index]
-        values = [terms, *(column.to_numpy() for column in columns), *found.limits(alpha).T]
-        return pd.DataFrame(dict(zip(TIDY_COLUMNS, values, strict=True)))
+        return self._fit.tidy(alpha, method, acceleration, null)
 
     def glance(self) -> pd.DataFrame:
         """Give one row that counts the resamples."""

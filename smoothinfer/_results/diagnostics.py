@@ -1,37 +1,32 @@
-"""The diagnostic methods of a linear fit. Each computation has a module of its own."""
+"""The diagnostic methods of a least squares fit."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_flag
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._inference.box_cox import BoxCox
-from smoothinfer._inference.collinearity import vif_table
-from smoothinfer._inference.curvature import curvature_table
-from smoothinfer._inference.hypothesis import HypothesisTest
-from smoothinfer._inference.influence import influence_table, outlier_table
-from smoothinfer._inference.sandwiches import Sandwich
-from smoothinfer._inference.score_test import score_test
-from smoothinfer._inference.spread_level import SpreadLevel, spread_level
-from smoothinfer.errors import DataError
+from smoothinfer._core import Regression
+from smoothinfer._inference import (
+    BoxCox,
+    HypothesisTest,
+    SpreadLevel,
+    curvature_table,
+    influence_table,
+    lack_of_fit_test,
+    outlier_table,
+    spread_line,
+    variance_test,
+    vif_table,
+)
+from smoothinfer._results.base import as_variance
 
-if TYPE_CHECKING:
-    from smoothinfer._models.linear.results import LinearResults
 
+class DiagnosticMethods:
+    """The face of a `Working` part. All of its methods work on the weighted residuals."""
 
-class Diagnosed:
-    """Gives `LinearResults` its diagnostics. All of them work on the weighted residuals."""
-
-    _fit: LeastSquares
-    _sandwich: Sandwich | None
-
-    def _with_residuals(self, subject: str) -> LeastSquares:
-        if self._fit.is_perfect or not self._fit.df_resid:
-            raise DataError(f"The fit is perfect, so it has no residuals for {subject}.")
-        return self._fit
+    _fit: Regression
 
     def ncv_test(self, formula: str | None = None, *, studentize: bool = False) -> HypothesisTest:
         """Test for non-constant variance by the score test. R: ``car::ncvTest`` or ``lmtest::bptest``.
@@ -51,7 +46,9 @@ class Diagnosed:
         >>> round(fit.ncv_test("~ x").statistic, 3)
         1.931
         """
-        return score_test(self._with_residuals("a score test"), formula, check_flag("studentize", studentize))
+        return variance_test(
+            self._fit.working.with_residuals("a score test"), formula, check_flag("studentize", studentize)
+        )
 
     def influence(self) -> pd.DataFrame:
         """Say what leaving out each row would change. R: ``influence.measures``, ``rstandard`` and ``rstudent``.
@@ -62,7 +59,7 @@ class Diagnosed:
             Columns ``hat``, ``rstandard``, ``rstudent``, ``cooks_d``, ``dffits``, ``covratio`` and one
             ``dfbetas_<term>`` for each estimated coefficient. As in R, rows of zero weight are absent.
         """
-        return influence_table(self._fit)
+        return influence_table(self._fit.working)
 
     def outlier_test(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Test each studentized residual, with Bonferroni's correction. R: ``car::outlierTest``.
@@ -73,7 +70,7 @@ class Diagnosed:
             Columns ``rstudent``, ``p_value`` and ``p_bonferroni``, largest residual first. It has the rows that
             are significant at `alpha`, or the most extreme row if there is none.
         """
-        return outlier_table(self._with_residuals("an outlier test"), check_alpha(alpha))
+        return outlier_table(self._fit.working.with_residuals("an outlier test"), check_alpha(alpha))
 
     def vif(self) -> pd.DataFrame:
         """Give each term's generalised variance inflation factor. R: ``car::vif``.
@@ -84,7 +81,7 @@ class Diagnosed:
             Columns ``gvif``, ``df`` and ``gvif_scaled``. The last is GVIF^(1/(2 df)): the factor by which
             collinearity widens the term's intervals. With one degree of freedom, ``gvif`` is the usual VIF.
         """
-        return vif_table(self._fit)
+        return vif_table(self._fit.working)
 
     def curvature_test(self) -> pd.DataFrame:
         """Test the square of each numeric predictor, under the fit's covariance. R: ``car::residualPlots``.
@@ -95,7 +92,7 @@ class Diagnosed:
             Columns ``statistic`` (t) and ``p_value``. The row ``(fitted)`` is Tukey's test for non-additivity,
             which uses the normal distribution. A square that the model already spans has no row.
         """
-        return curvature_table(self._with_residuals("a test for curvature"), self._sandwich)
+        return curvature_table(self._fit.working, self._fit.sandwich)
 
     def lack_of_fit(self, variance: Any = None) -> HypothesisTest:
         """Compare the residual variance with one that does not rely on the model's form.
@@ -106,9 +103,7 @@ class Diagnosed:
             Pure error from replicated rows, a known σ², or a difference-based estimate given by its method or
             its result. By default the design decides, and the result says which was used.
         """
-        from smoothinfer._inference.lack_of_fit import lack_of_fit
-
-        return lack_of_fit(self._fit, variance)
+        return lack_of_fit_test(self._fit.working, as_variance(variance))
 
     def box_cox(self, powers: Any = None) -> BoxCox:
         """Find the power of the response that the model suits best. R: ``MASS::boxcox``, ``car::powerTransform``.
@@ -118,8 +113,7 @@ class Diagnosed:
         powers : sequence of float, optional
             Where to tabulate the profile. The estimate and its interval do not depend on them.
         """
-        self._with_residuals("a Box-Cox profile")
-        return BoxCox(cast("LinearResults", self), powers)
+        return BoxCox(self._fit.working, powers)
 
     def spread_level(self) -> SpreadLevel:
         """Estimate how the spread grows with the mean, and suggest a transform. R: ``car::spreadLevelPlot``.
@@ -127,4 +121,4 @@ class Diagnosed:
         The estimate is the slope of a Huber line through the log absolute studentized residuals against the
         log fitted values.
         """
-        return spread_level(self._with_residuals("a spread-level line"))
+        return spread_line(self._fit.working.with_residuals("a spread-level line"))

@@ -1,88 +1,31 @@
-"""What the results of GLS and mixed models share: a covariance that was estimated by likelihood."""
+"""The methods of a fit whose covariance was estimated by likelihood: GLS and mixed models."""
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
-from smoothinfer._checks import listing, rows_named, warn
-from smoothinfer._core.likelihood import log_likelihood, scale_df
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._inference.resampling.engine import Runner
-from smoothinfer._inference.resampling.run import resample
-from smoothinfer._models.gls.bootstrap import bootstrap_plan
+import numpy as np
+import pandas as pd
+
+from smoothinfer._core import Outcome, row_series
+from smoothinfer._inference.resampling import Runner, regression_plan, resample
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._results.coefficients import CoefficientResults
-from smoothinfer._storage import Stored
-from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
-
-
-@dataclass(frozen=True)
-class Outcome(Stored, kind="gls.outcome"):
-    """How a search ended."""
-
-    converged: bool
-    edges: list[str]  # what lies on the boundary
-    is_flat: bool
-
-    @property
-    def notes(self) -> list[str]:
-        """What the warning and the summary say."""
-        notes = []
-        if self.edges:
-            notes.append(
-                f"The fit is on the boundary (singular) in {listing(self.edges)}. Tests and intervals assume an "
-                "interior estimate, so consider a simpler covariance."
-            )
-        if not self.converged:
-            notes.append("The fit has not converged. Its estimates are where the search stopped. Simplify the model.")
-        elif self.is_flat and not self.edges:
-            notes.append(
-                "The likelihood is flat at the estimates, so the covariance parameters are not identified one by "
-                "one. Use a simpler covariance."
-            )
-        return notes
-
-    def report(self) -> None:
-        for note in self.notes:
-            warn(note, ConvergenceWarning)
+from smoothinfer.errors import OptionError
 
 
 class LikelihoodResults(CoefficientResults):
-    """A subclass sets the attributes below and `_fit`, whose whitener is the estimated covariance."""
-
-    _plain: LeastSquares  # the same design by least squares, with only the known weights
-    _method: str
-    _outcome: Outcome
+    """The face of a `Likelihood` that was searched."""
 
     @property
-    @abstractmethod
-    def _label(self) -> str:
-        """The model in one line."""
-
-    @abstractmethod
-    def _clusters(self, groups: Any) -> Array:
-        """Number the active rows' clusters, which by default are the model's groups."""
-
-    @abstractmethod
-    def _refit(self, plain: LeastSquares, rows: Array | slice, copies: Array | None) -> Self:
-        """Estimate the same model on a resample of the active `rows`. `copies` numbers its clusters."""
-
-    def _refuse_split(self, is_split: Array) -> None:
-        if is_split.any():
-            raise DataError(
-                f"groups separates rows that the model correlates, such as {rows_named(self._fit.index[is_split][:1])} "
-                "from the others of its group. Each cluster must hold whole groups."
-            )
+    def _outcome(self) -> Outcome:
+        return cast(Outcome, self._fit.likelihood.outcome)
 
     @property
     def method(self) -> str:
         """``"REML"`` or ``"ML"``."""
-        return self._method
+        return self._fit.likelihood.method
 
     @property
     def converged(self) -> bool:
@@ -95,28 +38,18 @@ class LikelihoodResults(CoefficientResults):
         return bool(self._outcome.edges)
 
     @property
-    def _scale_df(self) -> int:
-        return scale_df(self.nobs, self._fit.qr.rank, self._method)
+    def resid_pearson(self) -> pd.Series:
+        """The residuals over the errors' standard deviations. R: ``residuals(fit, type = "pearson")``.
 
-    @property
-    def scale(self) -> float:
-        """The error variance σ², estimated by the fit's method."""
-        return self._fit.rss / self._scale_df
+        lme4 needs ``scaled = TRUE`` as well.
+        """
+        return row_series(self._fit.frame, self._fit.frame.on_all_rows(self._fit.pearson, np.nan))
 
-    @cached_property
-    def llf(self) -> float:
-        """The log likelihood, which is the restricted one under REML."""
-        return log_likelihood(self._fit, self._method)
-
-    def _likelihood_row(self) -> dict[str, Any]:
-        row = {"sigma": self.scale**0.5, "method": self._method, "n_parameters": self._n_parameters}
-        return row | {
-            "log_lik": self.llf,
-            "aic": self.aic,
-            "bic": self.bic,
-            "df_resid": self.df_resid,
-            "nobs": self.nobs,
-        }
+    def glance(self) -> pd.DataFrame:
+        """Give one row that describes the fit."""
+        row = {"sigma": self.scale**0.5, "method": self.method, "n_parameters": self._fit.likelihood.n_parameters}
+        row |= {"log_lik": self.llf, "aic": self.aic, "bic": self.bic, "df_resid": self.df_resid, "nobs": self.nobs}
+        return pd.DataFrame([row])
 
     def bootstrap(
         self,
@@ -144,8 +77,8 @@ class LikelihoodResults(CoefficientResults):
         n_resamples, statistic, std_error, rng, n_jobs, batch_size, progress
             As for `LinearResults.bootstrap`.
         """
-        plan = bootstrap_plan(self, method, statistic, std_error, groups)
-        return resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress))
+        plan = regression_plan(self._fit, type(self), method, statistic, std_error, groups)
+        return BootstrapResults(resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress)))
 
     def compare_lr_test(self, *args: Any, **options: Any) -> NoReturn:
         """Refuse, because statsmodels' comparisons do not count the parameters of the covariance."""

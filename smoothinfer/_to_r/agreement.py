@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothinfer._results.coefficients import CoefficientResults
+from smoothinfer._core import Regression
 from smoothinfer._typing import Array
 
 EXACT = 1e-7  # for the same arithmetic, done in another order
@@ -46,8 +46,10 @@ class Units(NamedTuple):
     sigma: float
 
 
-def linear_units(result: CoefficientResults) -> Units:
+def linear_units(fit: Regression) -> Units:
     """Rounding error grows with the size of the response, so a number near zero is judged against that size."""
-    floor = 1e-4 * np.sqrt(np.mean(result._fit.white_target**2))
-    errors = np.nan_to_num(result.bse.to_numpy()) + floor * np.sqrt(np.diagonal(result.normalized_cov_params))
-    return Units(np.abs(result.params.to_numpy()) + errors, errors, np.nan_to_num(result.scale) ** 0.5 + floor)
+    qr, estimates, floor = fit.working.qr, fit.estimates, 1e-4 * np.sqrt(np.mean(fit.working.white_target**2))
+    errors = np.nan_to_num(estimates.bse.to_numpy()) + floor * qr.spread(np.linalg.norm(qr.r_inverse, axis=1))
+    return Units(
+        np.abs(estimates.params.to_numpy()) + errors, errors, np.nan_to_num(fit.likelihood.scale) ** 0.5 + floor
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer._inference.resampling import Record
 from smoothinfer._to_r.agreement import EXACT, Quantity
 from smoothinfer._to_r.data import ScriptData
 from smoothinfer._to_r.script import Script
@@ -28,17 +28,17 @@ limits <- function(type, columns) t(vapply(columns, function(k) {
 _TYPES = {"percentile": "perc", "basic": "basic", "normal": "norm", "bca": "bca", "studentized": "stud"}
 
 
-def bootstrap_script(result: BootstrapResults) -> Script:
-    record, script = result._record, Script(ScriptData())
+def bootstrap_script(record: Record) -> Script:
+    script = Script(ScriptData())
     values = np.where(np.isfinite(record.values) & record.defined, record.values, np.nan)
     for label, column in zip(record.params.index, values.T, strict=True):
         script.table.add(str(label), column)
     script.note("the data are smoothinfer's replicates. R checks what follows from them, and does not resample.")
     script.run(f"estimates <- {r_numbers(record.params)}", "", _LIMITS)
-    unit = np.nan_to_num(result.bse.to_numpy()) + 1e-6 * np.abs(record.params.to_numpy())
+    unit = np.nan_to_num(record.bse.to_numpy()) + 1e-6 * np.abs(record.params.to_numpy())
     script.check(
-        Quantity("bias", "colMeans(d, na.rm = TRUE) - estimates", result.bias, EXACT, unit),
-        Quantity("standard errors", "apply(d, 2, sd, na.rm = TRUE)", result.bse, EXACT, unit),
+        Quantity("bias", "colMeans(d, na.rm = TRUE) - estimates", record.bias, EXACT, unit),
+        Quantity("standard errors", "apply(d, 2, sd, na.rm = TRUE)", record.bse, EXACT, unit),
     )
     methods = ["percentile", "basic", "normal"]
     if record.is_at_hand("acceleration"):
@@ -50,7 +50,7 @@ def bootstrap_script(result: BootstrapResults) -> Script:
         script.run(f"se <- {r_numbers(record.std_errors)}")
         methods.append("studentized")
     # boot.ci gives nothing for replicates that are all but equal.
-    varies = np.nan_to_num(result.bse.to_numpy()) > np.maximum(1e-8, 1e-6 * np.abs(record.params.to_numpy()))
+    varies = np.nan_to_num(record.bse.to_numpy()) > np.maximum(1e-8, 1e-6 * np.abs(record.params.to_numpy()))
     for method in methods:
         limits = record.intervals(0.05, method).limits(0.05)
         columns = np.flatnonzero(varies & np.isfinite(limits).all(axis=1))

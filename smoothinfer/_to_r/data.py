@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._formula.values import Factor, Logical, Matrix
+from smoothinfer._formula import Factor, Logical, Matrix
 from smoothinfer._to_r.spelling import is_plain_name, r_call, r_name, r_number, r_string, r_strings
 
 

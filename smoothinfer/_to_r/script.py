@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer import __version__
+from smoothinfer._formula import ModelFrame
 from smoothinfer._to_r.agreement import Quantity
 from smoothinfer._to_r.data import ScriptData, columns_csv, safe_cell
-from smoothinfer._to_r.spelling import r_number, r_string
+from smoothinfer._to_r.spelling import r_call, r_number, r_string
+from smoothinfer._to_r.variables import Variables
 
 SCRIPT = "fit.R"
 
@@ -85,3 +87,16 @@ class Script:
 
 def _numerals(values: Iterable[float]) -> list[str]:
     return [r_number(value) for value in np.asarray(values, dtype=float).tolist()]
+
+
+def on_arrays(frame: ModelFrame, *, predictors: bool = True) -> Script:
+    """Start a script with the active rows as the matrix x and the vectors y and w."""
+    frame = frame.take(np.arange(len(frame))[frame.active])
+    variables = Variables(frame)
+    script = Script(variables.table)
+    script.run(f"y <- with(d, as.numeric({variables.response()}))")
+    if predictors:
+        script.run(f"x <- with(d, {r_call('cbind', *map(variables.variable, frame.variables))})")
+    weights = variables.weights()
+    script.run(f"w <- with(d, {weights})" if weights else "w <- rep(1, length(y))", "")
+    return script

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from smoothinfer._formula.syntax import Node, quote_name
+from smoothinfer._formula import Node, quote_name
 
 _WIDTH = 100
 _UNSPACED = ("/", "^", ":")

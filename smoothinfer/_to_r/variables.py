@@ -8,20 +8,27 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula.contrasts import NAMES, contrast_matrix
-from smoothinfer._formula.design import Design
-from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.functions import FUNCTIONS
-from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import Node, parse
-from smoothinfer._formula.values import Factor, Logical, Matrix, as_factor, as_numbers, from_python
+from smoothinfer._formula import (
+    FUNCTIONS,
+    Design,
+    Evaluator,
+    Factor,
+    Logical,
+    Matrix,
+    Memory,
+    ModelFrame,
+    Node,
+    as_factor,
+    as_numbers,
+    contrast_names,
+    from_python,
+    parse,
+)
 from smoothinfer._to_r.data import ScriptData
 from smoothinfer._to_r.spelling import is_plain_name, r_call, r_expression, r_number, r_numbers, wrapped
 from smoothinfer.errors import SmoothinferError, SmoothinferWarning
@@ -139,10 +146,7 @@ class Variables:
 
     def _set_contrast(self, name: str, coding: Matrix) -> None:
         factor = self.frame.variables[name]
-        known = NAMES if len(factor.levels) < 30 else ["treatment"]
-        matches = [
-            n for n in known if np.array_equal(contrast_matrix(replace(factor, contrast=n)).values, coding.values)
-        ]
+        matches = contrast_names(factor, coding)
         if ("poly" if factor.ordered else "treatment") in matches or name in self._codes:
             return
         column = self._in_r(name, factor) if parse(name).is_name else None

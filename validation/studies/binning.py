@@ -27,7 +27,7 @@ def compare(x: np.ndarray, y: np.ndarray, kernel: str, bandwidth: float) -> dict
     )
     # The traces of the exact fit that a residual variance needs would take most of the time.
     curves = [fit.predict(x[:500]) for fit in (exact, binned)]
-    spreads = [np.sqrt(fit._operator.variance(x[:500], np.full(len(x), 0.25))) for fit in (exact, binned)]
+    spreads = [np.sqrt(fit._fit.curve.operator.variance(x[:500], np.full(len(x), 0.25))) for fit in (exact, binned)]
     errors = np.abs(curves[1] - curves[0]) / spreads[0]
     figures = {
         "Curve, root mean square": np.sqrt(np.mean(errors**2)),
@@ -35,7 +35,7 @@ def compare(x: np.ndarray, y: np.ndarray, kernel: str, bandwidth: float) -> dict
         "Standard error, largest": np.abs(spreads[1] / spreads[0] - 1).max(),
         "tr(S)": abs(binned.edf / exact.edf - 1),
     }
-    row = {"Kernel": kernel, "Bandwidth": f"{bandwidth:g}", "Nodes": binned._operator.nodes.x.shape[0]}
+    row = {"Kernel": kernel, "Bandwidth": f"{bandwidth:g}", "Nodes": binned._fit.curve.operator.nodes.x.shape[0]}
     return row | {name: f"{value:.0e}" for name, value in figures.items()}
 
 

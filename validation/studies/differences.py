@@ -42,7 +42,7 @@ def sine(x: np.ndarray) -> np.ndarray:
 def coverage(x: np.ndarray, mean: Any, errors: np.ndarray, method: str) -> dict[str, float]:
     """The limits are fixed multiples of the estimate, so one result serves all the samples."""
     result = si.diff_variance(x=x, y=np.random.default_rng(0).normal(size=len(x)), method=method)
-    estimator = result._estimator
+    estimator = result._fit.differences.estimator
     form = np.array([estimator.apply(unit) for unit in np.eye(len(x))])
     ys = (mean + SIGMA * errors)[:, estimator.cells.order]
     estimates = np.sum(ys @ form * ys, axis=1)

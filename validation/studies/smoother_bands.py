@@ -28,6 +28,8 @@ import pandas as pd
 from scipy import stats
 
 import smoothinfer as si
+from smoothinfer._models.smoothers.fit import SmootherFit
+from smoothinfer._results.base import fit_of
 from smoothinfer._typing import Array
 from validation.studies.smoother_tests import Fitter, kernel, knn, loess, spline
 
@@ -63,8 +65,9 @@ def peaked(x: Array) -> Array:
 
 def _on(fit: Any, y: Array) -> Any:
     """Fit another response with the same smoother."""
-    sample = fit._sample
-    return si.SmootherResults(replace(sample, frame=replace(sample.frame, response=y)), fit._method, fit._operator)
+    call, curve = fit_of(fit).call, fit_of(fit).curve
+    sample = replace(curve.sample, frame=replace(curve.frame, response=y))
+    return si.SmootherResults(SmootherFit(call, sample, curve.method, curve.operator))
 
 
 def smoothed_coverage(fitter: Fitter, errors: Array) -> dict[str, float]:
@@ -140,12 +143,12 @@ def unequal_coverage(fitter: Fitter, draws: int, rng: np.random.Generator) -> di
 def true_coverage(fitter: Fitter, curve: Callable[[Array], Array], errors: Array) -> dict[str, float]:
     """The data sets that choose the same candidate share their bands, up to σ̂."""
     y, hits = curve(X)[:, None] + errors, []
-    first = fitter({"x": X, "y": y[:, 0]})
-    method = first._method
-    candidates = list(method.operators(first._points)) if first.criterion else [(method, first._operator)]
+    first = fit_of(fitter({"x": X, "y": y[:, 0]})).curve
+    method = first.method
+    candidates = list(method.operators(first.points)) if first.criterion else [(method, first.operator)]
     choices = np.argmin([method.scores(operator, y) for _, operator in candidates], axis=0)
     for choice in np.unique(choices):
-        fit, these = si.SmootherResults(first._sample, *candidates[choice]), y[:, choices == choice]
+        fit, these = si.SmootherResults(SmootherFit(None, first.sample, *candidates[choice])), y[:, choices == choice]
         kernels, resid = fit.effective_kernel(GRID).to_numpy(), these - fit.smoother_matrix() @ these
         sigmas, found = np.sqrt((resid**2).sum(axis=0) / fit.ssr), []
         for kind, is_corrected in (("pointwise", False), ("pointwise", True), ("simultaneous", True)):

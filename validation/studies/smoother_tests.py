@@ -31,9 +31,10 @@ from scipy import optimize, special
 
 import smoothinfer as si
 from smoothinfer._inference.comparison.pairing import nested_pair
-from smoothinfer._inference.comparison.reselection import scores
-from smoothinfer._numerics import spectrum
+from smoothinfer._inference.comparison.reselection import score_ratios
+from smoothinfer._numerics import eigenvalues
 from smoothinfer._numerics.quadratic_forms import upper_tail
+from smoothinfer._results.base import fit_of
 from smoothinfer._typing import Array
 
 DRAWS = 20_000
@@ -125,15 +126,16 @@ def chosen_size(null: str, fitter: Fitter, draws: int, rng: np.random.Generator)
     (null_fitter, mean), size = NULLS[null], len(X)
     data = {"x": X, "y": mean + rng.standard_normal(size)}
     small, large = null_fitter(data), fitter(data)
-    pair, rejected = nested_pair(small, large), []
+    fits, curve = (fit_of(small), fit_of(large)), fit_of(large).curve
+    pair, rejected = nested_pair(*fits), []
     for count in np.diff([*range(0, draws, 1000), draws]):
         y = mean[:, None] + rng.standard_normal((size, count))
         resid = pair.project(y)
         pool = resid / np.sqrt(1 - small.hat_diag.to_numpy())[:, None]
         resamples = (pool - pool.mean(axis=0))[rng.integers(size, size=(size, 19, count)), np.arange(count)]
-        found = scores(small, large, pair, np.hstack([y, resamples.reshape(size, -1)])).reshape(20, count)
+        found = score_ratios(*fits, pair, np.hstack([y, resamples.reshape(size, -1)])).reshape(20, count)
         rejected.append([found[0] < found[1:].min(axis=0)])
-        rss, trace, residual_trace = large._method.refit(large._points, y)
+        rss, trace, residual_trace = curve.method.refit(curve.points, y)
         for rest in (size - trace, residual_trace):
             drop = small.df_resid - rest
             share = np.minimum(rss / (resid**2).sum(axis=0), 1)
@@ -148,12 +150,12 @@ def approximation_errors(fitter: Fitter, size: int, levels: tuple[float, ...], k
     small, large = si.lm("y ~ x", data), fitter(data)
     basis = np.linalg.qr(np.vander(data["x"], 2), mode="complete")[0][:, 2:]
     rest = basis - large.smoother_matrix() @ basis
-    values, pair = np.linalg.eigvalsh(rest.T @ rest), nested_pair(small, large)
+    values, pair = np.linalg.eigvalsh(rest.T @ rest), nested_pair(fit_of(small), fit_of(large))
 
     def error(level: float) -> float:
         ratio = optimize.brentq(lambda c: np.log(upper_tail(0, 1 - c * values) / level), 1, 1.5, xtol=1e-12)
-        with mock.patch.object(spectrum, "WIDTHS", (kept, kept)):
-            return abs(pair.tail(ratio, large._probes())[0] / level - 1)
+        with mock.patch.object(eigenvalues, "WIDTHS", (kept, kept)):
+            return abs(pair.tail(ratio, fit_of(large).curve.probes())[0] / level - 1)
 
     return [error(level) for level in levels]
 
@@ -174,7 +176,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     errors = [
         [name, kept, *(f"{error:.0e}" for error in approximation_errors(fitter, 1500, (*levels.values(),), kept))]
         for name, fitter in LARGE
-        for kept in spectrum.WIDTHS[::-1]
+        for kept in eigenvalues.WIDTHS[::-1]
     ]
     return {
         "Parameter fixed": pd.DataFrame(fixed),

@@ -13,10 +13,10 @@ from smoothinfer._checks import count, listing, rows_named
 from smoothinfer._core.covariance.decorrelators import Exchangeable, Markov, Occasions, Unstructured
 from smoothinfer._core.covariance.family import CorrelationFamily, Independent, inside
 from smoothinfer._core.covariance.kalman import GapRuns, Innovations
-from smoothinfer._core.grouping import Layout
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.values import Factor, as_numbers
-from smoothinfer._models.gls.structures import Structure
+from smoothinfer._core.covariance.specification import Specification
+from smoothinfer._core.groups import Layout
+from smoothinfer._core.working import Working
+from smoothinfer._formula import Factor, as_numbers
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -249,12 +249,12 @@ _FAMILIES = {
 }
 
 
-def correlation_family(structure: Structure | None, fit: LeastSquares, group: Array) -> CorrelationFamily:
+def correlation_family(structure: Specification | None, working: Working, group: Array) -> CorrelationFamily:
     """Check a structure's times, and bind it to the active rows of a fit."""
     if structure is None:
         return Independent(Layout.of(group))
-    function, node = structure._function, structure._parts.covariate
-    time = None if node is None else fit.design.frame.variables[str(node)][fit.active]
+    function, node = structure.function, structure.parts.covariate
+    time = None if node is None else working.frame.variables[str(node)][working.active]
     if isinstance(time, Factor) and function not in ("cor_symm", "cor_comp_symm"):
         raise DataError(f"The time {node} of {function} must be numeric, but it holds {listing(time.levels, 3)}.")
     if time is not None and not isinstance(time, Factor) and (time := as_numbers(time)).ndim != 1:
@@ -262,12 +262,12 @@ def correlation_family(structure: Structure | None, fit: LeastSquares, group: Ar
     layout = Layout.of(group, time)
     codes, gaps = layout.gaps
     if function != "cor_comp_symm" and (tied := (gaps == 0)[codes]).any():
-        rows = fit.index[layout.order[tied | np.roll(tied, -1)]]
-        remedy = "Keep one row for each time" + ("." if structure._parts.groups else ", or name the groups after '|'.")
+        rows = working.index[layout.order[tied | np.roll(tied, -1)]]
+        remedy = "Keep one row for each time" + ("." if structure.parts.groups else ", or name the groups after '|'.")
         raise DataError(f"The time {node} is repeated within a group, in {rows_named(rows)}. {remedy}")
     if function in ("cor_ar1", "cor_arma") and (broken := np.append(False, gaps[1:] % 1 > 0)[codes]).any():
         raise DataError(
             f"{function} needs times that are whole steps apart, but {node} is not in "
-            f"{rows_named(fit.index[layout.order[broken]])}. Count the steps, or use cor_car1."
+            f"{rows_named(working.index[layout.order[broken]])}. Count the steps, or use cor_car1."
         )
-    return _FAMILIES[function](layout, *structure._orders or ())
+    return _FAMILIES[function](layout, *structure.orders or ())

@@ -12,12 +12,12 @@ from scipy import linalg
 from smoothinfer._checks import count
 from smoothinfer._core.covariance.correlations import correlation_family
 from smoothinfer._core.covariance.decorrelators import Arranged, Decorrelator
+from smoothinfer._core.covariance.specification import Specification
 from smoothinfer._core.covariance.variances import Variances
-from smoothinfer._core.grouping import grouping, within
-from smoothinfer._core.likelihood import Profile, profile, standard_columns
+from smoothinfer._core.deviance import Profile, profile, standard_columns
+from smoothinfer._core.groups import grouping, within
 from smoothinfer._core.whiteners import Dense, Whitener
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._models.gls.structures import Structure
+from smoothinfer._core.working import Working
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -30,9 +30,13 @@ class Request(Stored, kind="gls.request"):
     """The checked arguments of `gls`."""
 
     method: str
-    correlation: Structure | None
-    variance: list[Structure]
+    correlation: Specification | None
+    variance: list[Specification]
     sigma_root: Array | None  # the lower Cholesky factor of sigma=, on the rows used
+
+    @property
+    def structures(self) -> list[Specification]:
+        return [*filter(None, [self.correlation]), *self.variance]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +55,18 @@ class Covariance:
     """
 
     def __init__(
-        self, request: Request, plain: LeastSquares, original: Covariance | None = None, copies: Array | None = None
+        self, request: Request, plain: Working, original: Covariance | None = None, copies: Array | None = None
     ) -> None:
         self.request, self.plain = request, plain
         correlation = request.correlation
-        group, labels = grouping(plain.design.frame, correlation._parts.groups if correlation else [], plain.active)
+        group, labels = grouping(plain.frame, correlation.parts.groups if correlation else [], plain.active)
         if labels.nlevels > 1:  # nlme takes nested groups as they appear, which decides the reference stratum
             group = pd.factorize(group)[0]
         self.group = group if copies is None else within(copies, group)
         self.family = correlation_family(correlation, plain, self.group)
         met = np.argsort(self.group, kind="stable")
         self.variances: Variances = Variances(request.variance, plain, met, original.variances if original else None)
-        held = np.full(len(self.family.names), bool(correlation and correlation._fixed))
+        held = np.full(len(self.family.names), bool(correlation and correlation.fixed))
         self.loose = ~np.append(held, self.variances.held)
         self.names = [*self.family.names, *self.variances.names]
 
@@ -74,11 +78,11 @@ class Covariance:
     @cached_property
     def given_correlation(self) -> Array | None:
         structure, size = self.request.correlation, len(self.family.names)
-        if structure is None or structure._value is None:
+        if structure is None or structure.value is None:
             return None
-        if len(structure._value) != size:
-            raise OptionError(f"value has {count(len(structure._value), 'number')}, but {structure!r} needs {size}.")
-        return self.family.free(np.array(structure._value))
+        if len(structure.value) != size:
+            raise OptionError(f"value has {count(len(structure.value), 'number')}, but {structure!r} needs {size}.")
+        return self.family.free(np.array(structure.value))
 
     def log_deviations(self, parameters: Parameters) -> Array:
         """Return the log of each active row's standard deviation over σ, apart from its weight."""

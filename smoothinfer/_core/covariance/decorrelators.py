@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from smoothinfer._core.grouping import Layout
+from smoothinfer._core.groups import Layout
 from smoothinfer._core.whiteners import Whitener
-from smoothinfer._numerics.blocks import blocks, by_row
+from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 
 

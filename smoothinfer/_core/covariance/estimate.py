@@ -8,9 +8,9 @@ import numpy as np
 
 from smoothinfer._core.covariance.covariance import Covariance, Parameters, StructureDeviance
 from smoothinfer._core.covariance.identify import check_identified
-from smoothinfer._core.minimise import Minimum, minimise
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._results.likelihood import Outcome
+from smoothinfer._core.likelihood import Outcome
+from smoothinfer._core.search import Minimum, minimise
+from smoothinfer._core.working import Working
 
 MAX_REWEIGHTINGS = 200
 
@@ -51,7 +51,7 @@ def _follow_mean(
     plain, share, last = covariance.plain, 1.0, np.inf
     for _ in range(MAX_REWEIGHTINGS):
         parameters = deviance.parameters(minimum.at)
-        shift = LeastSquares(plain.design, covariance.whitener(parameters)).fitted[plain.active] - parameters.mean
+        shift = Working(plain.design, covariance.whitener(parameters)).fitted[plain.active] - parameters.mean
         moved = replace(parameters, mean=parameters.mean + shift)
         change = np.abs(covariance.log_deviations(moved) - covariance.log_deviations(parameters)).max()
         if change < 1e-8 or not minimum.converged:

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothinfer._core.covariance.decorrelators import Decorrelator, Identity
-from smoothinfer._core.grouping import Layout
-from smoothinfer._core.minimise import jacobian
+from smoothinfer._core.groups import Layout
+from smoothinfer._core.search import jacobian
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothinfer._checks import count, listing
 from smoothinfer._core.covariance.covariance import Covariance, Parameters, StructureDeviance
-from smoothinfer._numerics.qr import independent_columns
+from smoothinfer._numerics import independent_columns
 from smoothinfer.errors import DataError
 
 MAX_PARAMETERS = 1_000

@@ -8,7 +8,7 @@ from scipy import special
 
 from smoothinfer._checks import check_alpha
 from smoothinfer._core.covariance.covariance import Covariance, Parameters, StructureDeviance
-from smoothinfer._core.minimise import hessian, jacobian
+from smoothinfer._core.search import hessian, jacobian
 from smoothinfer._typing import Array
 
 

@@ -17,8 +17,8 @@ import pandas as pd
 from scipy.linalg import lapack
 
 from smoothinfer._core.covariance.decorrelators import Decorrelator
-from smoothinfer._core.grouping import Layout
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._core.groups import Layout
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 

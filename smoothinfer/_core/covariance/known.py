@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from smoothinfer._checks import rows_named
-from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._formula import ModelFrame
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

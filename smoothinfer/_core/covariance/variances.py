@@ -15,11 +15,10 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import listing, rows_named, suggestion
-from smoothinfer._core.grouping import grouping, new_codes
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.values import Factor, Matrix, as_numbers, level_name
-from smoothinfer._models.gls.structures import FITTED_MEAN, Structure
+from smoothinfer._core.covariance.specification import FITTED_MEAN, Specification
+from smoothinfer._core.groups import grouping, new_codes
+from smoothinfer._core.working import Working
+from smoothinfer._formula import Factor, Matrix, Node, as_numbers, level_name
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -37,31 +36,31 @@ class VarianceFunction:
     labels: pd.Index
 
     def __init__(
-        self, structure: Structure, fit: LeastSquares, order: Array, original: VarianceFunction | None
+        self, structure: Specification, working: Working, order: Array, original: VarianceFunction | None
     ) -> None:
-        self.structure, self.frame = structure, fit.design.frame
-        self.is_ratio = structure._function == "var_ident"
-        self.covariates, self.groups = structure._covariates, structure._parts.groups
-        codes, labels = grouping(self.frame, self.groups, fit.active)
+        self.structure, self.frame = structure, working.frame
+        self.is_ratio = structure.function == "var_ident"
+        self.covariates, self.groups = structure.covariates, structure.parts.groups
+        codes, labels = grouping(self.frame, self.groups, working.active)
         met = pd.unique(codes[order]) if original is None else labels.get_indexer(original.labels)
         if (met < 0).any():
             raise DataError(f"The resample lacks a stratum of {structure!r}.")
-        given = structure._value if isinstance(structure._value, dict) else {}
+        given = structure.value if isinstance(structure.value, dict) else {}
         if self.is_ratio:
             reference = np.argmin([_stratum_name(label) in given for label in labels[met]])
             met = np.append(met[reference], np.delete(met, reference))
         self.codes, self.labels = np.argsort(met)[codes], labels[met]
         self.strata = [_stratum_name(label) for label in self.labels]
-        self.values = {str(node): self.frame.variables[str(node)][fit.active] for node in structure._variables}
-        self.names = self._names([name for name, _ in self._columns(self.values, np.ones(fit.nobs), fit.index)])
-        self.start, self.held = self._given(structure._value, structure._fixed)
+        self.values = {str(node): self.frame.variables[str(node)][working.active] for node in structure.variables}
+        self.names = self._names([name for name, _ in self._columns(self.values, np.ones(working.nobs), working.index)])
+        self.start, self.held = self._given(structure.value, structure.fixed)
 
     def _names(self, columns: list[str]) -> list[str]:
         if self.is_ratio:
             return self.strata[1:]
         if len(columns) > 1:
             return [f"{column}:{stratum}" for column in columns for stratum in self.strata] if self.groups else columns
-        return self.strata if self.groups else ["power" if self.structure._function == "var_power" else "expon"]
+        return self.strata if self.groups else ["power" if self.structure.function == "var_power" else "expon"]
 
     def _given(self, value: Any, fixed: bool) -> tuple[Array, Array]:
         if isinstance(value, list):
@@ -75,7 +74,7 @@ class VarianceFunction:
             if name not in self.names:
                 known = self.strata if self.is_ratio else self.names
                 hint = suggestion(name, known) or f" It has {listing(known)}."
-                raise OptionError(f"value names {name!r}, which {self.structure._function} does not have.{hint}")
+                raise OptionError(f"value names {name!r}, which {self.structure.function} does not have.{hint}")
             if self.is_ratio and value[name] <= 0:
                 raise OptionError(f"value must be positive for var_ident, not {value[name]:g}.")
         start = np.array([value.get(name, float(self.is_ratio)) for name in self.names])
@@ -87,7 +86,7 @@ class VarianceFunction:
             yield "", np.ones(len(index))
         for node in self.covariates:
             value = mean if str(node) == FITTED_MEAN else values[str(node)]
-            if self.structure._function == "var_power":
+            if self.structure.function == "var_power":
                 yield str(node), _log_size(node, value, index)
             elif isinstance(value, Factor):
                 yield from ((f"{node}{level}", 1.0 * (value.codes == k)) for k, level in enumerate(value.levels) if k)
@@ -126,10 +125,10 @@ class Variances:
     """The product of variance functions. Several are told apart by the letters A, B and so on, as in nlme."""
 
     def __init__(
-        self, structures: Sequence[Structure], fit: LeastSquares, order: Array, original: Variances | None
+        self, structures: Sequence[Specification], working: Working, order: Array, original: Variances | None
     ) -> None:
         self.functions: list[VarianceFunction] = [
-            VarianceFunction(structure, fit, order, original.functions[i] if original else None)
+            VarianceFunction(structure, working, order, original.functions[i] if original else None)
             for i, structure in enumerate(structures)
         ]
         prefixes = [f"{letter}." for letter in ascii_uppercase] if len(structures) > 1 else [""]

@@ -11,7 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._numerics.blocks import by_row
+from smoothinfer._formula import active_rows
+from smoothinfer._numerics import by_row
 from smoothinfer._typing import Array
 
 
@@ -77,7 +78,7 @@ def find_cells(x: Array, weights: Array | None, *, pool: bool = True) -> Cells:
     """Sort by the columns of `x`. Without `pool`, tied rows stay apart, in the order given."""
     order = np.argsort(x[:, 0]) if pool and x.shape[1] == 1 else np.lexsort(x.T[::-1])  # only the second is stable
     if weights is not None:
-        order = order[weights[order] > 0]
+        order = order[active_rows(weights[order])]
         weights = weights[order]
     x = x.take(order, axis=0)
     if not pool or (is_new := (x[1:] != x[:-1]).any(axis=1)).all():

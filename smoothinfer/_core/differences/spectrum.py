@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from smoothinfer._core.differences.estimator import Estimator
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 EXACT_CELLS = 1_000

@@ -11,7 +11,7 @@ from smoothinfer._core.differences.cells import Cells
 from smoothinfer._core.differences.curve import sliding_coefficients
 from smoothinfer._core.differences.recipe import Recipe
 from smoothinfer._core.operator import FULL_LEVERAGE
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 _COLLINEAR = 1e-10

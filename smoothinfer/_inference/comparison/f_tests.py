@@ -11,21 +11,12 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_choice, check_unused, listing, warn
-from smoothinfer._inference.comparison.pairing import (
-    Fit,
-    as_fit,
-    by_size,
-    criterion_of,
-    label,
-    nested_pair,
-    white_response,
-)
+from smoothinfer._core import Fit
+from smoothinfer._inference.comparison.pairing import by_size, nested_pair, white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
 from smoothinfer._inference.comparison.reselection import bootstrap_pvalue
 from smoothinfer._inference.hypothesis import HypothesisTest
-from smoothinfer._inference.resampling.streams import open_stream
-from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._inference.resampling import open_stream
 from smoothinfer.errors import DataError, OptionError
 
 _TEXTBOOK = {
@@ -38,9 +29,9 @@ _OPTIONS = ("method", "n_resamples", "rng")
 
 def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, float], float]:
     """Refer the fits' own sums of squares to an F distribution."""
-    null, other = small._operator, large._operator
+    null, other = small.smoothing.operator, large.smoothing.operator
     if method == "trace":
-        drop, rest = other.trace - null.trace, large.nobs - other.trace
+        drop, rest = other.trace - null.trace, len(other.weights) - other.trace
     else:
         drop, rest = null.residual_trace - other.residual_trace, other.residual_trace
     df = drop, rest
@@ -52,60 +43,28 @@ def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, 
             f"method={method!r} gives {drop:.3g} and {rest:.3g} degrees of freedom for these fits, and both must be "
             "positive. Use the default method, or give the larger fit more df."
         )
-    null_rss, rss = small._linear_rss, large._linear_rss
-    if isinstance(small, LinearResults):  # it must see the same response, which for a robust fit is pseudo-values
-        null_rss = float((small._fit.qr.residual(white_response(large)) ** 2).sum())
+    null_rss, rss = small.smoothing.linear_rss, large.smoothing.linear_rss
+    if small.offers("working"):  # it must see the same response, which for a robust fit is pseudo-values
+        null_rss = float((small.working.qr.residual(white_response(large)) ** 2).sum())
     statistic = (null_rss - rss) / drop / (rss / rest)
     return statistic, df, float(special.fdtrc(*df, max(statistic, 0)))
 
 
 def _exact(small: Fit, large: Fit, pair: NestedPair, ratio: float) -> tuple[float, str]:
-    if isinstance(small, LinearResults) and isinstance(large, LinearResults):
+    if small.offers("working") and large.offers("working"):
         drop, rest = pair.df
         return float(special.betainc(rest / 2, drop / 2, min(1 / ratio, 1))), "Exact F test"
-    pvalue, is_exact = pair.tail(ratio, large._probes())
+    pvalue, is_exact = pair.tail(ratio, large.smoothing.probes())
     return pvalue, "Exact F test" if is_exact else "Exact F test, with the small eigenvalues matched by their moments"
 
 
-def f_test(
-    small: Any, large: Any, *, method: str | None = None, n_resamples: int | None = None, rng: Any = None
+def nested_f_test(
+    small: Fit, large: Fit, *, method: str | None = None, n_resamples: int | None = None, rng: Any = None
 ) -> HypothesisTest:
-    """Test whether a simpler fit is enough, against a more flexible one. R: ``anova`` of loess fits.
-
-    Parameters
-    ----------
-    small, large : LinearResults or SmootherResults
-        Fits of the same rows and weights, in either order. The smaller may use only the larger's predictors.
-    method : {"exact", "bootstrap", "trace", "unbiased", "satterthwaite"}, optional
-        ``"exact"`` uses the statistic's true distribution under normal errors, and is the default for fixed
-        smoothing parameters. ``"bootstrap"`` resamples the smaller fit's residuals, and chooses again any parameter
-        that the data chose. It is the default if there is one. The others refer to an F distribution and miss their
-        level: ``"trace"`` counts tr(S) df, ``"unbiased"`` counts tr(2S - S'S), and ``"satterthwaite"`` is R's.
-    n_resamples : int, optional
-        For the bootstrap, 999 by default. Its p-value is at least 1 / (n_resamples + 1).
-    rng : int or Generator, optional
-        For the bootstrap.
-
-    Returns
-    -------
-    HypothesisTest
-        For the exact and bootstrap tests, ``statistic`` and ``df`` are those of ``"unbiased"``. If the smoother
-        cannot reproduce a linear null, they come from smoothing that fit's residuals, and ``method`` says so.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import smoothinfer as si
-    >>> x = np.linspace(0, 3, 40)
-    >>> data = {"x": x, "y": np.sin(x) / 2 + np.cos(40 * x) / 2}
-    >>> test = si.f_test(si.lm("y ~ x", data), si.smooth_spline("y ~ x", data, df=5))
-    >>> round(test.statistic, 2), round(test.pvalue, 3)
-    (1.34, 0.248)
-    """
     if small is large:
         raise DataError("small and large are the same fit, so there is nothing to test.")
-    small, large = by_size([as_fit(small), as_fit(large)])
-    criteria = list(dict.fromkeys(name.upper() for name in map(criterion_of, (small, large)) if name))
+    small, large = by_size([small, large])
+    criteria = list(dict.fromkeys(name.upper() for fit in (small, large) if (name := fit.smoothing.criterion)))
     if method is None:
         method = "bootstrap" if criteria else "exact"
     else:
@@ -135,23 +94,28 @@ def f_test(
         notes.append(f"approximate, because {' and '.join(criteria)} chose the smoothing")
         if method == "exact":
             warn("The data chose the smoothing parameter, so this test rejects too often. Use method='bootstrap'.")
-    if any(isinstance(fit, SmootherResults) and fit._method.caveat for fit in (small, large)):
+    if any(fit.smoothing.caveat for fit in (small, large)):
         notes.append("approximate, because the smoother is not linear in the response")
-    null = f"{label(small)} describes the mean, against {label(large)}"
+    null = " ".join(f"{small.label} describes the mean, against {large.label}".split())
     return HypothesisTest(statistic, df, pvalue, null, "; ".join([name, *reversed(notes)]))
 
 
-def comparison_table(fits: Sequence[Any], **options: Any) -> pd.DataFrame:
+def comparison_table(fits: Sequence[Fit], **options: Any) -> pd.DataFrame:
     """Test each fit against the next smaller one, with the options of `f_test`."""
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise OptionError(f"anova has no option {listing(unknown)}. For smoothers it takes {listing(_OPTIONS)}.")
-    fits = by_size([as_fit(fit) for fit in fits])
+    fits = by_size(list(fits))
     steps: list[tuple[Any, ...]] = [(np.nan,) * 5 + ("",)]
     for small, large in pairwise(fits):
-        test = f_test(small, large, **options)
-        steps.append((*np.array(test.df), small.ssr - large.ssr, test.statistic, test.pvalue, test.method))
+        test = nested_f_test(small, large, **options)
+        steps.append(
+            (*np.array(test.df), small.smoothing.rss - large.smoothing.rss, test.statistic, test.pvalue, test.method)
+        )
     return pd.DataFrame(
-        [(fit.edf, fit.df_resid, fit.ssr, *step) for fit, step in zip(fits, steps, strict=True)],
-        index=[label(fit) for fit in fits],
+        [
+            (fit.smoothing.edf, fit.smoothing.df_resid, fit.smoothing.rss, *step)
+            for fit, step in zip(fits, steps, strict=True)
+        ],
+        index=[" ".join(fit.label.split()) for fit in fits],
         columns=["edf", "df_resid", "rss", "df", "df_denom", "sum_sq", "statistic", "p_value", "method"],
     )

@@ -17,9 +17,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core.operator import LowRank, Operator, gram
-from smoothinfer._numerics.quadratic_forms import upper_tail
-from smoothinfer._numerics.spectrum import DENSE_SIZE, Probes, Spectrum, in_blocks, spectrum
+from smoothinfer._core import LowRank, Operator, gram
+from smoothinfer._numerics import DENSE_SIZE, Probes, Spectrum, in_blocks, spectrum, upper_tail
 from smoothinfer._typing import Array
 
 

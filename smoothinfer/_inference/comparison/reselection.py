@@ -12,26 +12,23 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._inference.comparison.pairing import Fit, criterion_of, white_response
+from smoothinfer._core import Fit
+from smoothinfer._inference.comparison.pairing import white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
-from smoothinfer._inference.resampling.draws import Draws
-from smoothinfer._inference.resampling.engine import Runner, Scheme
-from smoothinfer._inference.resampling.error_models import ErrorModel, residual_errors
-from smoothinfer._inference.resampling.streams import Stream
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._inference.resampling import Draws, ErrorModel, Runner, Scheme, Stream, residual_errors
 from smoothinfer._typing import Array
 
 
 def _error(fit: Fit, z: Array) -> Array:
     """Return the GCV score of each whitened response, up to a factor that is the same for all."""
-    operator = fit._linearised[0]
-    if isinstance(fit, SmootherResults) and fit.criterion:
-        found = fit._method.refit(fit._points, z / np.sqrt(operator.weights)[:, None])
+    operator = fit.smoothing.linearised[0]
+    if fit.offers("curve") and fit.smoothing.criterion:
+        found = fit.curve.method.refit(fit.curve.points, z / np.sqrt(operator.weights)[:, None])
         return found.rss / (len(z) - found.trace) ** 2
     return ((z - operator.whitened(z)) ** 2).sum(axis=0)
 
 
-def scores(small: Fit, large: Fit, pair: NestedPair, z: Array) -> Array:
+def score_ratios(small: Fit, large: Fit, pair: NestedPair, z: Array) -> Array:
     """Score each column of whitened responses. The lower the score, the stronger the evidence against `small`."""
     z = pair.project(z)
     null = _error(small, z)
@@ -46,7 +43,7 @@ class _UnderNull(Scheme):
 
     @cached_property
     def order(self) -> Array:
-        return self.large._order()
+        return self.large.smoothing.order()
 
     @cached_property
     def errors(self) -> ErrorModel:
@@ -54,7 +51,7 @@ class _UnderNull(Scheme):
         operator, z = self.pair.small, white_response(self.large)
         resid = z - operator.whitened(z)
         rows = np.argsort(resid)
-        return residual_errors("residual", resid[rows], operator.diagonal[rows], None, None, None)
+        return residual_errors("residual", resid[rows], operator.diagonal[rows])
 
     @property
     def draws(self) -> Draws:
@@ -68,12 +65,12 @@ class _UnderNull(Scheme):
         z = np.empty(draws.shape[::-1])
         z[self.order] = self.errors(draws).T
         # A fixed null is taken to have no bias, so its mean drops out. One that is chosen needs a curve to adapt to.
-        if criterion_of(self.small):
+        if self.small.smoothing.criterion:
             z += self.pair.small.whitened(white_response(self.large))[:, None]
-        return scores(self.small, self.large, self.pair, z)[:, None]
+        return score_ratios(self.small, self.large, self.pair, z)[:, None]
 
 
 def bootstrap_pvalue(small: Fit, large: Fit, pair: NestedPair, stream: Stream) -> float:
-    observed = scores(small, large, pair, white_response(large)[:, None])[0]
+    observed = score_ratios(small, large, pair, white_response(large)[:, None])[0]
     replicates = Runner().run(_UnderNull(small, large, pair), stream)
     return float((1 + (replicates <= observed * (1 + 1e-9)).sum()) / (1 + len(replicates)))

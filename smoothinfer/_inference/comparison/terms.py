@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing
-from smoothinfer._formula.design import Term
-from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._numerics.qr import QR, independent_columns
-from smoothinfer._results.coefficients import CoefficientResults
+from smoothinfer._core import Regression
+from smoothinfer._formula import Term
+from smoothinfer._inference.wald import wald_f
+from smoothinfer._numerics import QR, independent_columns
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -34,22 +34,22 @@ def _all_columns(qr: QR) -> Array:
     return columns
 
 
-def _hypotheses(fit: CoefficientResults, kind: int, terms: list[Term]) -> Iterator[tuple[str, Array, Array]]:
+def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[str, Array, Array]]:
     """Give each term's name, its directions, and the directions that its Wald test uses."""
-    qr = fit._fit.qr
+    qr = fit.working.qr
     columns = _all_columns(qr)
     for term in terms:
         if kind == 1:
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):
                 yield term.name, directions, directions
             continue
-        others = [t for t in fit._fit.design.terms if t != term and (kind == 3 or not term.variables < t.variables)]
+        others = [t for t in fit.working.design.terms if t != term and (kind == 3 or not term.variables < t.variables)]
         directions, higher = added_directions(
             columns[:, [c for other in others for c in other.columns]], columns[:, term.columns]
         )
         # Type 2 assumes that the term's higher-order relatives are zero. Under a sandwich their estimates are
         # correlated with the term's, and the test conditions on them (Fox 2016, section 8.2).
-        covariance = higher @ fit._effects_cov
+        covariance = higher @ fit.estimates.effects_cov
         if len(higher) and np.isfinite(covariance).all():
             share = np.linalg.lstsq(covariance @ higher.T, covariance @ directions.T, rcond=None)[0]
             yield term.name, directions, directions - share.T @ higher
@@ -57,18 +57,18 @@ def _hypotheses(fit: CoefficientResults, kind: int, terms: list[Term]) -> Iterat
             yield term.name, directions, directions
 
 
-def term_table(fit: CoefficientResults, kind: int) -> pd.DataFrame:
-    if kind == 3 and fit.aliased:
-        raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.aliased)}. Use type=2.")
-    terms = [term for term in fit._fit.design.terms if term.variables or kind in fit._intercept_tests]
+def term_table(fit: Regression, kind: int) -> pd.DataFrame:
+    if kind == 3 and fit.estimates.aliased:
+        raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.estimates.aliased)}. Use type=2.")
+    terms = [term for term in fit.working.design.terms if term.variables or kind in fit.intercept_tests]
     rows: dict[str, tuple[float, ...]] = {}
     for name, directions, tested in _hypotheses(fit, kind, terms):
-        size, total = len(directions), float(np.sum((directions @ fit._fit.effects) ** 2))
-        statistic, _, df, p_value = fit._wald(tested @ fit._fit.qr.r) if size else (np.nan,) * 4
+        size, total = len(directions), float(np.sum((directions @ fit.working.effects) ** 2))
+        statistic, _, df, p_value = wald_f(fit.estimates, tested @ fit.working.qr.r) if size else (np.nan,) * 4
         rows[name] = size, total, total / (size or np.nan), statistic, df, p_value
-    if isinstance(fit, LinearResults):
+    if not fit.is_searched:  # sums of squares add up only under a known covariance
         label = "Residuals" if "Residuals" not in rows else "(Residuals)"
-        rows[label] = fit.df_resid, fit.ssr, fit.scale, np.nan, np.nan, np.nan
+        rows[label] = fit.working.df_resid, fit.working.rss, fit.working.scale, np.nan, np.nan, np.nan
     columns = ["df", "sum_sq", "mean_sq", "statistic", "df_denom", "p_value"]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
-    return table.drop(columns="df_denom") if isinstance(fit, LinearResults) and fit._sandwich is None else table
+    return table.drop(columns="df_denom") if not fit.is_searched and fit.sandwich is None else table

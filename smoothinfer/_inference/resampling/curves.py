@@ -9,25 +9,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core.operator import FULL_LEVERAGE, Operator
+from smoothinfer._core import FULL_LEVERAGE, Curve, Operator
 from smoothinfer._inference.resampling.draws import Draws, Indices
-from smoothinfer._inference.resampling.engine import BATCH_CELLS, Runner, Scheme
+from smoothinfer._inference.resampling.engine import BATCH_CELLS, Scheme
 from smoothinfer._inference.resampling.error_models import PERFECT_FIT, ErrorModel, residual_errors
 from smoothinfer._inference.resampling.plan import Deferred, Plan
-from smoothinfer._inference.resampling.run import resample
 from smoothinfer._inference.resampling.streams import batch_length
-from smoothinfer._numerics.blocks import blocks
-from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
-
-if TYPE_CHECKING:
-    from smoothinfer._models.smoothers.results import SmootherResults
 
 _MOST_CELLS = 50_000_000
 _KERNEL_CELLS = 20_000_000
@@ -93,65 +88,23 @@ class _StandardErrors(_Curves):
         return self.of(self._noise(draws))
 
 
-class CurveBootstrap:
-    """Gives `SmootherResults` its bootstrap."""
-
-    def bootstrap(
-        self,
-        method: str = "wild",
-        *,
-        new: Any = None,
-        n_resamples: int = 999,
-        residuals: str | None = None,
-        multipliers: str | None = None,
-        rng: Any = None,
-        n_jobs: int | None = None,
-        batch_size: int | None = None,
-        progress: bool = True,
-    ) -> BootstrapResults:
-        """Bootstrap the curve, with the smoothing parameter held fixed. The result's ``band()`` gives the band.
-
-        Like the fit's own `band`, it covers the mean of the fitted curve, and leaves out the smoother's bias.
-
-        Parameters
-        ----------
-        method : {"wild", "residual"}
-            Multiply each residual by a random factor, which allows for unequal variances, or draw residuals.
-        new : table or array, optional
-            Where to evaluate the curve. The default is the rows used.
-        n_resamples, residuals, multipliers, rng, n_jobs, batch_size, progress
-            As in `LinearResults.bootstrap`.
-
-        Examples
-        --------
-        >>> import numpy as np, smoothinfer as si
-        >>> x = np.linspace(0, 6, 60)
-        >>> smooth = si.smooth_spline(x=x, y=np.sin(x) + np.cos(40 * x) / 4, df=6)
-        >>> smooth.bootstrap("wild", new=[1, 3], rng=1).band(kind="simultaneous").round(1)
-           fit   se  lower  upper
-        0  0.8  0.0    0.7    0.9
-        1  0.1  0.0    0.0    0.3
-        """
-        results = cast("SmootherResults", self)
-        check_choice("method", method, ("wild", "residual"))
-        runner, operator, y = Runner(n_jobs, batch_size, progress), results._operator, results._points.y
-        curve, points = results.predict(new), results._locate(new)[0]
-        if len(curve) * check_integer("n_resamples", n_resamples, 2) > _MOST_CELLS:
-            raise OptionError(
-                f"{n_resamples:,} replicates at {len(curve):,} points would be more than {_MOST_CELLS:,} numbers. "
-                "Pass a grid of a few hundred points as new=."
-            )
-        root = np.sqrt(operator.weights)
-        resid = root * results._residuals
-        errors = residual_errors(method, resid, operator.diagonal, residuals, multipliers, None)
-        spread = _StandardErrors(operator, points, curve.to_numpy(), errors)
-        plan = Plan(
-            f"{errors.description}: {results._sample.frame.formula}",
-            curve,
-            _Curves(operator, None if new is None and len(curve) == len(y) else points, curve.to_numpy(), errors),
-            std_errors=spread.of(y[:, None])[0],
-            # A copy does the work, so that the result does not keep its kernels.
-            replicate_errors=Deferred(lambda runner, stream: runner.run(replace(spread), stream), spread.is_quick),
-            notes=(PERFECT_FIT,) if np.linalg.norm(resid) <= 1e-12 * np.linalg.norm(root * y) else (),
+def curve_plan(curve: Curve, method: str, new: Any, n_resamples: int, **options: Any) -> Plan:
+    check_choice("method", method, ("wild", "residual"))
+    operator, y = curve.operator, curve.points.y
+    fitted, points = curve.predict(new), curve.locate(new)[0]
+    if len(fitted) * check_integer("n_resamples", n_resamples, 2) > _MOST_CELLS:
+        raise OptionError(
+            f"{n_resamples:,} replicates at {len(fitted):,} points would be more than {_MOST_CELLS:,} numbers. "
+            "Pass a grid of a few hundred points as new=."
         )
-        return resample(plan, n_resamples, rng, runner)
+    errors = residual_errors(method, np.sqrt(operator.weights) * curve.resid, operator.diagonal, **options)
+    spread = _StandardErrors(operator, points, fitted.to_numpy(), errors)
+    return Plan(
+        f"{errors.description}: {curve.frame.formula}",
+        fitted,
+        _Curves(operator, None if new is None and len(fitted) == len(y) else points, fitted.to_numpy(), errors),
+        std_errors=spread.of(y[:, None])[0],
+        # A copy does the work, so that the result does not keep its kernels.
+        replicate_errors=Deferred(lambda runner, stream: runner.run(replace(spread), stream), spread.is_quick),
+        notes=(PERFECT_FIT,) if curve.is_perfect else (),
+    )

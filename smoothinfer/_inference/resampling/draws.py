@@ -9,7 +9,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 _REUSED_CELLS = 15_000  # the allocator reuses arrays up to this size, and maps fresh pages for larger ones

@@ -16,7 +16,7 @@ import numpy as np
 from smoothinfer._checks import check_flag, check_integer
 from smoothinfer._inference.resampling.draws import Draws
 from smoothinfer._inference.resampling.streams import Stream, Ticket
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 

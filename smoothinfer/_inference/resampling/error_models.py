@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused
-from smoothinfer._core.operator import FULL_LEVERAGE
+from smoothinfer._core import FULL_LEVERAGE
 from smoothinfer._inference.resampling.draws import MULTIPLIERS, Draws, Indices, Multipliers, Normals
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -38,7 +38,12 @@ def normal_errors(size: int, scale: float) -> ErrorModel:
 
 
 def residual_errors(
-    method: str, resid: Array, leverage: Array, residuals: str | None, multipliers: str | None, codes: Array | None
+    method: str,
+    resid: Array,
+    leverage: Array,
+    residuals: str | None = None,
+    multipliers: str | None = None,
+    codes: Array | None = None,
 ) -> ErrorModel:
     """Check the options of a residual or a wild bootstrap. A row of leverage 1 has no residual to give."""
     residuals = "modified" if residuals is None else residuals

@@ -14,7 +14,7 @@ from scipy import linalg, special
 from smoothinfer._checks import count
 from smoothinfer._inference.resampling.draws import Counts
 from smoothinfer._inference.resampling.streams import Stream
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

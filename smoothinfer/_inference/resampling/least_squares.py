@@ -16,13 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._core.operator import FULL_LEVERAGE
+from smoothinfer._core import FULL_LEVERAGE
 from smoothinfer._inference.resampling.draws import Counts, Draws
 from smoothinfer._inference.resampling.engine import BATCH_CELLS, Scheme
 from smoothinfer._inference.resampling.error_models import ErrorModel
 from smoothinfer._inference.resampling.streams import batch_length
-from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.qr import ALIAS_TOLERANCE, QR, factorise
+from smoothinfer._numerics import ALIAS_TOLERANCE, QR, blocks, factorise
 from smoothinfer._typing import Array
 
 _RIDGE = 1e-13  # lets a batch with a singular G be inverted

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, count, listing
+from smoothinfer._checks import check_alpha, check_choice, check_number, check_unused, count, listing, warn
+from smoothinfer._core import Fit, tidy_frame
 from smoothinfer._inference.resampling.draws import Counts
 from smoothinfer._inference.resampling.engine import Runner
 from smoothinfer._inference.resampling.intervals import (
@@ -36,6 +37,9 @@ class Intervals(NamedTuple):
 
     def limits(self, alpha: float) -> Array:
         return np.array([(np.nan, np.nan) if rule is None else rule.limits(alpha) for rule in self.rules])
+
+    def p_values(self, null: float) -> Array:
+        return np.array([np.nan if rule is None else rule.p_value(null) for rule in self.rules])
 
 
 @dataclass(eq=False)
@@ -102,6 +106,22 @@ class Record(Stored, kind="resampling.record"):
         means, deviations = np.array([(c.mean(), c.std(ddof=1)) if len(c) > 1 else (np.nan,) * 2 for c in columns]).T
         return means, deviations
 
+    def labelled(self, values: Any) -> pd.Series:
+        return pd.Series(values, index=self.params.index, dtype=float, copy=True)
+
+    @property
+    def bias(self) -> pd.Series:
+        return self.moments[0] - self.params
+
+    @property
+    def bse(self) -> pd.Series:
+        return self.labelled(self.moments[1])
+
+    @property
+    def estimated_terms(self) -> dict[str, int]:
+        """The position of each estimate that has replicates. An aliased coefficient has none."""
+        return {str(label): i for i, label in enumerate(self.params.index) if len(self.column(i))}
+
     def _acceleration(self, kind: str | None) -> Array:
         if kind != "regression":
             found = self.get("acceleration")
@@ -144,3 +164,35 @@ class Record(Stored, kind="resampling.record"):
             cause = "no replicate, or every one, is below the estimate" if method == "bca" else "too few are usable"
             notes.append(f"The {method} interval of {listing(absent)} is NaN, because {cause}. Try another method.")
         return Intervals(rules, notes)
+
+    def asked_intervals(self, alpha: float, method: str, acceleration: str | None = None) -> Intervals:
+        """Check the user's arguments, and turn the notes into warnings."""
+        if method != "bca":
+            check_unused(f"with method={method!r}", acceleration=acceleration)
+        elif acceleration is not None:
+            check_choice("acceleration", acceleration, ("jackknife", "regression"))
+        found = self.intervals(check_alpha(alpha), method, acceleration)
+        for note in found.notes:
+            warn(note)
+        return found
+
+
+class Resampled(Fit, kind="resampling.fit"):
+    """A bootstrap as a fit, whose one part is its record."""
+
+    covariance_name = "bootstrap"
+
+    def __init__(self, record: Record) -> None:
+        self.record, self.title = record, record.title
+
+    def _state(self) -> dict[str, Any]:
+        return {"record": self.record}
+
+    def tidy(
+        self, alpha: float = 0.05, method: str = "bca", acceleration: str | None = None, null: float = 0.0
+    ) -> pd.DataFrame:
+        params, bse, null = self.record.params, self.record.bse, check_number("null", null)
+        found = self.record.asked_intervals(alpha, method, acceleration)
+        return tidy_frame(
+            params.index, params, bse, (params - null) / bse, found.p_values(null), *found.limits(alpha).T
+        )

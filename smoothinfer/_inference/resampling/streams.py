@@ -19,7 +19,7 @@ import numpy as np
 from smoothinfer._checks import check_integer
 from smoothinfer._inference.resampling.draws import Draws, Indices
 from smoothinfer._inference.resampling.r_random import RRandom, Twister
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import FileError, OptionError

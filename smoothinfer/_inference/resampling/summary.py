@@ -8,10 +8,10 @@ import textwrap
 import numpy as np
 
 from smoothinfer._checks import count
-from smoothinfer._display.text import Summary, table_lines
+from smoothinfer._core import t_quantile
+from smoothinfer._display import Summary, summary_of, table_lines
 from smoothinfer._inference.resampling.record import Record
 from smoothinfer._numbers import format_column
-from smoothinfer._results.base import t_quantile
 from smoothinfer._typing import Array
 
 _MOST_ROWS = 250
@@ -54,7 +54,7 @@ def bootstrap_summary(record: Record, alpha: float) -> Summary:
     if len(estimates) > _MOST_ROWS:
         notes.append(f"These are the first {_MOST_ROWS} of {len(estimates):,} estimates. tidy() gives all.")
 
-    return Summary._of(
+    return summary_of(
         [record.title, count(record.stream.count, "resample")],
         table_lines({head: format_column(values[:_MOST_ROWS]) for head, values in figures.items()}, labels),
         [

@@ -5,12 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from smoothinfer._core.differences.estimator import Estimator
-from smoothinfer._models.differences.results import DF_DIVISORS, DiffVarianceResults
-from smoothinfer._models.smoothers.script import on_arrays
-from smoothinfer._to_r.agreement import EXACT, Quantity
-from smoothinfer._to_r.script import Script
-from smoothinfer._to_r.spelling import r_numbers
+from smoothinfer._core.differences import DF_DIVISORS, Differences, Estimator
+from smoothinfer._to_r import EXACT, Quantity, Script, on_arrays, r_numbers
 
 _CELLS = """\
 sorted <- do.call(order, unname(as.data.frame(x)))
@@ -62,8 +58,8 @@ def _differences(script: Script, estimator: Estimator) -> None:
     script.note("smoothinfer chose the coefficients of the differences, and R applies them.")
 
 
-def difference_script(result: DiffVarianceResults) -> Script:
-    estimator, script = result._estimator, on_arrays(result._sample.frame)
+def difference_script(part: Differences) -> Script:
+    estimator, script = part.estimator, on_arrays(part.sample.frame)
     is_pooled = estimator.recipe.ties == "pool"
     script.run(_CELLS.format(cell="cumsum(c(TRUE, rowSums(diff(x) != 0) > 0))" if is_pooled else "seq_along(y)"))
     if estimator.band_df:
@@ -71,12 +67,12 @@ def difference_script(result: DiffVarianceResults) -> Script:
         script.run(_ESTIMATE)
     else:
         script.run("df <- pure_df", "variance <- pure_error / df")
-    if result._df_rule in DF_DIVISORS:
-        script.run(f"df <- (length(y) - 2) / {DF_DIVISORS[result._df_rule]}")
+    if part.df_rule in DF_DIVISORS:
+        script.run(f"df <- (length(y) - 2) / {DF_DIVISORS[part.df_rule]}")
     script.run("print(c(variance = variance, df = df))", "")
-    unit = result.scale + 1e-8 * np.mean(result._z**2)
-    limits = np.array(result.conf_int())
-    script.check(Quantity("variance", "variance", result.scale, EXACT, unit), Quantity("df", "df", result.df))
-    if result.scale > EXACT * unit:
+    unit = part.scale + 1e-8 * np.mean(part.z**2)
+    limits = np.array(part.conf_int())
+    script.check(Quantity("variance", "variance", part.scale, EXACT, unit), Quantity("df", "df", part.df))
+    if part.scale > EXACT * unit:
         script.check(Quantity("95% interval", "variance * df / qchisq(c(0.975, 0.025), df)", limits, 10 * EXACT))
     return script

@@ -2,40 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused, warn
-from smoothinfer._core.covariance.covariance import Covariance, Request
-from smoothinfer._core.covariance.estimate import estimate_structures
-from smoothinfer._core.covariance.known import sigma_root
-from smoothinfer._core.likelihood import LIKELIHOOD_METHODS
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.design import build_design
-from smoothinfer._formula.selection import model_frame
+from smoothinfer._core import LIKELIHOOD_METHODS, Call, Working
+from smoothinfer._core.covariance import Covariance, estimate_structures, sigma_root
+from smoothinfer._formula import build_design, model_frame
+from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.results import GLSResults
-from smoothinfer._models.gls.structures import Structure
+from smoothinfer._models.gls.structures import Structure, read_request
 from smoothinfer.errors import OptionError
-
-_EXAMPLES = {"correlation": "si.cor_ar1('~ time | group')", "variance": "si.var_power('~ x'), or a list of them"}
-
-
-def _checked(argument: str, given: Any) -> Structure:
-    if not isinstance(given, Structure) or not given._function.startswith(argument[:3]):
-        raise OptionError(f"{argument} must be a structure such as {_EXAMPLES[argument]}, not {given!r:.60}.")
-    return given
 
 
 def _warn_of_closed_gaps(covariance: Covariance) -> None:
     """Without a time, the rows after a dropped one move up, as they do in R."""
     structure, layout, plain = covariance.request.correlation, covariance.family.layout, covariance.plain
-    if structure is None or structure._parts.covariate is not None or structure._function == "cor_comp_symm":
+    if structure is None or structure.parts.covariate is not None or structure.function == "cor_comp_symm":
         return
-    frame = plain.design.frame
-    lost = np.union1d(frame.missing, np.delete(frame.rows, plain.active))
+    frame = plain.frame
+    lost = np.union1d(frame.missing, frame.rows[frame.idle])
     passed = np.searchsorted(lost, frame.rows[plain.active][layout.order])
-    if len(lost) and (structure._function == "cor_symm" or np.diff(passed)[layout.position[1:] > 0].any()):
+    if len(lost) and (structure.function == "cor_symm" or np.diff(passed)[layout.position[1:] > 0].any()):
         warn(
             f"Rows were dropped and {structure!r} has no time, so the remaining rows count as consecutive. To keep "
             "the gaps, name the time, as in '~ time | group'."
@@ -81,19 +71,19 @@ def gls(
     >>> fit.correlation_params.round(2).to_dict()
     {'Phi': 0.41}
     """
+    arguments = dict(locals())
     check_choice("method", method, LIKELIHOOD_METHODS)
     if isinstance(weights, Structure):
         raise OptionError(f"weights= takes known weights. Write variance={weights!r}.")
     if sigma is not None:
         check_unused("beside sigma=, the whole covariance", correlation=correlation, variance=variance, weights=weights)
-    listed = variance if isinstance(variance, list | tuple) else [] if variance is None else [variance]
-    variances = [_checked("variance", structure) for structure in listed]
-    structures = variances if correlation is None else [_checked("correlation", correlation), *variances]
-    also = [node for structure in structures for node in structure._variables]
+    request = read_request(method, correlation, variance)
+    also = [node for structure in request.structures for node in structure.variables]
     design = build_design(model_frame(formula, data, weights=weights, subset=subset, also=also), contrasts)
-    request = Request(method, correlation, variances, None if sigma is None else sigma_root(sigma, design.frame))
-    covariance = Covariance(request, LeastSquares(design))
-    result = GLSResults(covariance, *estimate_structures(covariance))
+    if sigma is not None:
+        request = replace(request, sigma_root=sigma_root(sigma, design.frame))
+    covariance = Covariance(request, Working(design))
+    fit = GLSFit(Call.of(gls, design, arguments), covariance, *estimate_structures(covariance))
     _warn_of_closed_gaps(covariance)
-    result._outcome.report()
-    return result
+    fit.outcome.report()
+    return GLSResults(fit)

@@ -6,12 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from smoothinfer._core.covariance.correlations import Arma, General
-from smoothinfer._core.covariance.variances import VarianceFunction
-from smoothinfer._formula.syntax import Node, quote_name, quote_string
-from smoothinfer._formula.values import Factor
-from smoothinfer._models.gls.results import GLSResults
-from smoothinfer._models.gls.structures import FITTED_MEAN
+from smoothinfer._core.covariance import FITTED_MEAN, Arma, General, VarianceFunction
+from smoothinfer._formula import Factor, Node, quote_name, quote_string
+from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._typing import Array
 
 _NAMES = {"cor_comp_symm": "corCompSymm", "cor_ar1": "corAR1", "cor_car1": "corCAR1", "cor_arma": "corARMA"}
@@ -32,10 +29,10 @@ class NlmeCall:
     column becomes one. The search starts from our estimates, because from its own start nlme can stop short.
     """
 
-    def __init__(self, result: GLSResults) -> None:
-        self.result, self.covariance = result, result._covariance
+    def __init__(self, fit: GLSFit) -> None:
+        self.fit, self.covariance = fit, fit.covariance
         self.columns: dict[str, Array] = {}
-        self.arguments = {"method": quote_string(result.method)}
+        self.arguments = {"method": quote_string(fit.likelihood.method)}
         if self.covariance.request.correlation is not None:
             self.arguments["correlation"] = self._correlation()
         if variances := list(self._variances()):
@@ -46,34 +43,34 @@ class NlmeCall:
 
     def _add(self, role: str, values: Array) -> str:
         name = f".{role}"
-        while name in self.columns or name in self.result._fit.design.frame.data.columns:
+        while name in self.columns or name in self.fit.frame.data.columns:
             name += "_"
         self.columns[name] = values
         return name
 
     def _number(self, role: str, node: Node, values: Array) -> str:
-        data = self.result._fit.design.frame.data
+        data = self.fit.frame.data
         is_plain = node.is_name and node.value in data.columns and data[node.value].dtype.kind in "iuf"
         return str(node) if is_plain and quote_name(node.value) == node.value else self._add(role, values)
 
     def _correlation(self) -> str:
         structure, family = self.covariance.request.correlation, self.covariance.family
         assert structure is not None
-        layout, (time, groups) = family.layout, structure._parts
+        layout, (time, groups) = family.layout, structure.parts
         form = "1"
         if isinstance(family, General):
             form = self._add("occasion", layout.unsorted(family.occasions.occasion + 1))
-        elif time is not None and structure._function == "cor_car1":
+        elif time is not None and structure.function == "cor_car1":
             form = self._number("time", time, layout.unsorted(layout.time))
-        elif time is not None and structure._function != "cor_comp_symm":
+        elif time is not None and structure.function != "cor_comp_symm":
             form = self._add("step", layout.unsorted(layout.time - layout.time.min() + 1).astype(np.int64))
         if groups:
             form += f" | {self._add('group', self.covariance.group + 1)}"
-        values, options = self.result.correlation_params, [f"form = ~{form}"]
-        if structure._fixed or not (isinstance(family, Arma) or self.result.on_boundary):  # nlme refuses such starts
+        values, options = self.fit.correlation_params, [f"form = ~{form}"]
+        if structure.fixed or not (isinstance(family, Arma) or self.fit.outcome.edges):  # nlme refuses such starts
             options.insert(0, _vector(values))
-        options += [f"{name} = {order}" for name, order in zip("pq", structure._orders or (), strict=False)]
-        return f"{_NAMES[structure._function]}({', '.join(options + ['fixed = TRUE'] * structure._fixed)})"
+        options += [f"{name} = {order}" for name, order in zip("pq", structure.orders or (), strict=False)]
+        return f"{_NAMES[structure.function]}({', '.join(options + ['fixed = TRUE'] * structure.fixed)})"
 
     def _covariates(self, function: VarianceFunction) -> Iterator[str]:
         for node in function.covariates:
@@ -88,7 +85,7 @@ class NlmeCall:
                 yield from (self._add("covariate", column) for column in value.values.T)
 
     def _variances(self) -> Iterator[str]:
-        natural = iter(self.result.variance_params)
+        natural = iter(self.fit.variance_params)
         for function in self.covariance.variances.functions:
             strata = f" | {self._add('stratum', function.codes + 1)}" if function.groups else ""
             names = np.arange(1 + function.is_ratio, len(function.strata) + 1).astype(str)
@@ -100,6 +97,6 @@ class NlmeCall:
                     for option, chosen in (("value", ~held), ("fixed", held))
                     if chosen.any()
                 ]
-                yield f"{_NAMES[function.structure._function]}({', '.join([f'form = ~{covariate}{strata}', *options])})"
-        if self.result._fit.design.frame.weights is not None:
-            yield f"varFixed(~{self._add('variance', 1 / self.result._fit.weights)})"
+                yield f"{_NAMES[function.structure.function]}({', '.join([f'form = ~{covariate}{strata}', *options])})"
+        if self.fit.frame.weights is not None:
+            yield f"varFixed(~{self._add('variance', 1 / self.fit.working.weights)})"

@@ -4,57 +4,47 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer, check_number
-from smoothinfer._core.grouping import Form, read_form
-from smoothinfer._formula.syntax import Node, parse
-from smoothinfer._formula.values import level_name
+from smoothinfer._core.covariance import FITTED_MEAN, Request, Specification
+from smoothinfer._formula import level_name
 from smoothinfer._storage import Stored
+from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
-FITTED_MEAN = "fitted(.)"
 MAX_ORDER = 30
+_EXAMPLES = {"correlation": "si.cor_ar1('~ time | group')", "variance": "si.var_power('~ x'), or a list of them"}
 
 
 @dataclass(frozen=True, repr=False)
 class Structure(Stored, kind="gls.structure"):
-    """A call of one of the ``cor_`` or ``var_`` functions."""
+    """What the ``cor_`` and ``var_`` functions return."""
 
-    _function: str
-    _form: str
-    _value: list[float] | dict[str, float] | None
-    _fixed: bool
-    _orders: tuple[int, int] | None = None
+    _specification: Specification
 
-    @property
-    def _parts(self) -> Form:
-        return read_form(self._form)
-
-    @property
-    def _text(self) -> str:
-        """The formula as R prints it."""
-        return str(parse(self._form))
-
-    @property
-    def _covariates(self) -> list[Node]:
-        """A variance function takes a sum of variables as several covariates. Other arithmetic is done, as in nlme."""
-        node = self._parts.covariate
-        if node is None:
-            return []
-        is_sum = node.kind == "chain" and set(node.value) == {"+"} and all(c.kind != "number" for c in node.children)
-        return list(node.children) if is_sum and self._function.startswith("var") else [node]
-
-    @property
-    def _variables(self) -> list[Node]:
-        return [node for node in self._covariates if str(node) != FITTED_MEAN] + self._parts.groups
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        return cls(Specification(**{name.removeprefix("_"): value for name, value in state.items()}))
 
     def __repr__(self) -> str:
-        options = dict(zip("pq", self._orders or (), strict=False)) | {"value": self._value, "fixed": self._fixed}
-        shown = "".join(f", {name}={value!r}" for name, value in options.items() if value)
-        return f"{self._function}({self._form!r}{shown})"
+        return repr(self._specification)
+
+
+def _specification(argument: str, given: Any) -> Specification:
+    """Read the argument ``correlation=`` or ``variance=``."""
+    found = given._specification if isinstance(given, Structure) else None
+    if found is None or not found.function.startswith(argument[:3]):
+        raise OptionError(f"{argument} must be a structure such as {_EXAMPLES[argument]}, not {given!r:.60}.")
+    return found
+
+
+def read_request(method: str, correlation: Any, variance: Any, root: Array | None = None) -> Request:
+    listed = variance if isinstance(variance, list | tuple) else [] if variance is None else [variance]
+    variances = [_specification("variance", structure) for structure in listed]
+    return Request(method, None if correlation is None else _specification("correlation", correlation), variances, root)
 
 
 def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[int, int] | None = None) -> Structure:
@@ -66,20 +56,20 @@ def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[i
         value = {level_name(name): check_number("value", number) for name, number in value.items()}
     elif value is not None:
         value = [check_number("value", number) for number in np.atleast_1d(np.array(value, dtype=object))]
-    structure = Structure(function, form, value, bool(fixed), orders)
-    for node in structure._variables:
+    structure = Specification(function, form, value, bool(fixed), orders)
+    for node in structure.variables:
         if any(part.calls("fitted") for part in node.walk()):
             raise node.error(
                 f"The fitted mean is written {FITTED_MEAN}, and only as a covariate of var_power or var_exp."
             )
-    covariate, groups = structure._parts
+    covariate, groups = structure.parts
     if function == "var_ident" and (covariate is not None or not groups):
         raise OptionError(f"var_ident takes only strata, as in '~ 1 | sex', not {form!r}.")
     if function in ("var_power", "var_exp") and covariate is None:
         raise OptionError(f"{function} needs a covariate, as in '~ x' or '~ {FITTED_MEAN}', not {form!r}.")
     if function.startswith("cor") and str(covariate) == FITTED_MEAN:
         raise OptionError(f"{function} needs a time from the data, not the fitted mean.")
-    return structure
+    return Structure(structure)
 
 
 def cor_comp_symm(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:

@@ -2,90 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResultsWrapper
 
-from smoothinfer._checks import caller, listing, rows_named
-from smoothinfer._core.whiteners import Dense
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.design import Design, NewRows, Term
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import quote_name
-from smoothinfer._formula.table import as_frame
-from smoothinfer._formula.values import Matrix, as_factor, from_python
-from smoothinfer._inference.sandwiches import HC_KINDS, Sandwich
+from smoothinfer._checks import listing
+from smoothinfer._core import Dense, Working
+from smoothinfer._formula import (
+    GivenDesign,
+    Matrix,
+    Memory,
+    ModelFrame,
+    TermLayout,
+    as_factor,
+    as_frame,
+    from_python,
+    quote_name,
+)
+from smoothinfer._inference import HC_KINDS, Supplied
 from smoothinfer._models.linear.model import checked_results
 from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._results.statsmodels_model import model_spec, spec_matrix, spec_terms
+from smoothinfer._results import fit_of, model_spec, spec_terms
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
-
-_Layout = list[tuple[str, list[str], slice]]  # each term's name, variables and columns
-
-
-@dataclass(frozen=True, eq=False)
-class GivenDesign(Design, kind="linear.given_design"):
-    """A matrix that statsmodels built. Its frame holds only the variables that the matrix or the data shows."""
-
-    columns: Matrix  # the suffixes are the whole names
-    layout: _Layout
-    is_from_formula: bool
-    spec: Any = None  # builds the columns for new rows; never stored, as patsy's objects cannot be
-
-    def _state(self) -> dict[str, Any]:
-        return super()._state() | {"spec": None}
-
-    @cached_property
-    def names(self) -> list[str]:
-        return self.columns.suffixes
-
-    @cached_property
-    def terms(self) -> list[Term]:
-        return [Term(name, frozenset(variables), range(at.start, at.stop)) for name, variables, at in self.layout]
-
-    def matrix(self) -> Array:
-        return np.array(self.columns.values, order="F")
-
-    def take(self, rows: Array) -> Self:
-        return replace(self, frame=self.frame.take(rows), columns=self.columns[rows])
-
-    def at(self, new: Any) -> NewRows:
-        if isinstance(new, np.ndarray | list) and not self.is_from_formula:
-            if np.ndim(new) > 2 or np.shape(new)[-1] != len(self.names):
-                raise DataError(f"new needs the columns {listing(self.names)}, but has shape {np.shape(new)}.")
-            new = pd.DataFrame(np.atleast_2d(new), columns=self.names)
-        data = as_frame(new, "new")
-        try:
-            matrix = spec_matrix(self.spec or self._rebuilt_spec, data) if self.is_from_formula else self._named(data)
-        except Exception as error:  # a formula runs the user's own functions, which may raise anything
-            raise DataError(f"The fit's columns cannot be built from the new data: {error}") from error
-        if (bad := ~np.isfinite(matrix).all(axis=1)).any():
-            raise DataError(f"The new data has missing or infinite values in {rows_named(data.index[bad])}.")
-        return NewRows(matrix, 0.0, data)
-
-    def _named(self, data: pd.DataFrame) -> Array:
-        constants = {name: self.columns.values[0, at.start] for name, variables, at in self.layout if not variables}
-        if absent := [name for name in self.names if name not in data.columns and name not in constants]:
-            raise DataError(f"it lacks {listing(absent)}.")
-        return data.assign(**{k: v for k, v in constants.items() if k not in data})[self.names].to_numpy(dtype=float)
-
-    @cached_property
-    def _rebuilt_spec(self) -> patsy.DesignInfo:
-        """Read the formula again after unpickling, and make sure that it still gives the stored columns."""
-        place, frame = caller()[0], self.frame
-        scope = patsy.EvalEnvironment([place.f_locals, place.f_globals, {"np": np}])
-        spec = patsy.dmatrices(frame.formula, frame.data, eval_env=scope)[1].design_info
-        rebuilt = spec_matrix(spec, frame.data.iloc[frame.rows])
-        if rebuilt.shape != self.columns.values.shape or not np.allclose(rebuilt, self.columns.values, 1e-10, 1e-12):
-            raise DataError(f"{frame.formula!r} no longer gives the columns that were fitted.")
-        return spec
 
 
 def _rows_used(model: Any, arrays: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
@@ -106,7 +47,7 @@ def _rows_used(model: Any, arrays: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
     return arrays, missing
 
 
-def _variables(layout: _Layout, exog: Array, rows: pd.DataFrame) -> dict[str, Any]:
+def _variables(layout: TermLayout, exog: Array, rows: pd.DataFrame) -> dict[str, Any]:
     """Recover what plots and tests need: each plain column, and the columns of each main effect."""
     found: dict[str, Any] = {}
     for _, variables, at in layout:
@@ -154,14 +95,14 @@ def _design(model: Any, weights: Array | None) -> GivenDesign:
     return GivenDesign(frame, {}, [], Matrix(exog, names), layout, spec is not None, spec)
 
 
-def _least_squares(model: Any) -> LeastSquares:
+def _least_squares(model: Any) -> Working:
     sigma: Any = getattr(model, "sigma", None)
     if np.ndim(sigma) == 2 and np.count_nonzero(sigma) > len(sigma):
-        return LeastSquares(_design(model, None), Dense(np.linalg.cholesky(np.asarray(sigma, dtype=float))))
+        return Working(_design(model, None), Dense(np.linalg.cholesky(np.asarray(sigma, dtype=float))))
     if sigma is not None:
-        return LeastSquares(_design(model, 1 / np.asarray(np.diagonal(sigma) if np.ndim(sigma) == 2 else sigma)))
+        return Working(_design(model, 1 / np.asarray(np.diagonal(sigma) if np.ndim(sigma) == 2 else sigma)))
     is_weighted = type(model) is WLS and np.any(model.weights != 1)
-    return LeastSquares(_design(model, np.array(model.weights, dtype=float) if is_weighted else None))
+    return Working(_design(model, np.array(model.weights, dtype=float) if is_weighted else None))
 
 
 def adopted(given: Any) -> Any:
@@ -192,16 +133,16 @@ def extend(results: Any) -> LinearResults:
         raise OptionError(f"extend needs what fit() returns for statsmodels' OLS, WLS or GLS, not {found}.")
     if model.exog is None or np.ndim(model.endog) != 1:
         raise DataError("extend needs a fit that still has its data, with one response and at least one column.")
-    fit = _least_squares(model)
-    if not np.isfinite(fit.target).all():
+    working = _least_squares(model)
+    if not np.isfinite(working.target).all():
         raise DataError("The statsmodels fit has missing or infinite values. Fit it with missing='drop'.")
-    gap = fit.whiten((np.asarray(results.fittedvalues) - fit.fitted)[fit.active])
-    if not np.linalg.norm(gap) <= 1e-4 * fit.rss**0.5 + 1e-9 * np.linalg.norm(fit.white_target):
+    gap = working.whiten((np.asarray(results.fittedvalues) - working.fitted)[working.active])
+    if not np.linalg.norm(gap) <= 1e-4 * working.rss**0.5 + 1e-9 * np.linalg.norm(working.white_target):
         raise DataError(
             "The statsmodels fit is not the least squares solution that R would give. It may be regularised, or "
             "its columns too badly scaled. Centre and scale them, or fit the model with si.lm."
         )
-    result, name = checked_results(fit), str(results.cov_type)
+    result, name = checked_results(working), str(results.cov_type)
     if name == "nonrobust":
         return result
     if name.upper() in HC_KINDS:
@@ -209,4 +150,5 @@ def extend(results: Any) -> LinearResults:
     if result.aliased:
         raise DataError(f"The {name} covariance cannot be kept, because of the aliased {listing(result.aliased)}.")
     df, given = getattr(results, "df_resid_inference", None), np.array(results.cov_params(), dtype=float)
-    return LinearResults(fit, Sandwich(name, f"{name}, as statsmodels computed them", df and float(df), given=given))
+    sandwich = Supplied(name, f"{name}, as statsmodels computed them", df and float(df), given)
+    return LinearResults(fit_of(result).with_sandwich(sandwich))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from smoothinfer._checks import count, rows_named, warn
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.design import build_design
-from smoothinfer._formula.selection import model_frame
+from smoothinfer._core import Call, Working
+from smoothinfer._formula import build_design, model_frame
+from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
 
 
@@ -38,20 +38,21 @@ def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, cont
     >>> si.lm("y ~ x", data, weights="n").params.round(3).to_dict()
     {'(Intercept)': 0.069, 'x': 1.974}
     """
-    frame = model_frame(formula, data, weights=weights, subset=subset)
-    return checked_results(LeastSquares(build_design(frame, contrasts)))
+    arguments = dict(locals())
+    design = build_design(model_frame(formula, data, weights=weights, subset=subset), contrasts)
+    return checked_results(Working(design), Call.of(lm, design, arguments))
 
 
-def checked_results(fit: LeastSquares) -> LinearResults:
+def checked_results(working: Working, call: Call | None = None) -> LinearResults:
     """Compute a fit, and warn if its residuals cannot support inference."""
-    if not fit.df_resid:
+    if not working.df_resid:
         warn(
-            f"The model has as many coefficients as its {count(fit.nobs, 'row')}, so it fits perfectly, with "
-            f"leverage 1 in {rows_named(fit.index)}. Standard errors and tests are NaN."
+            f"The model has as many coefficients as its {count(working.nobs, 'row')}, so it fits perfectly, with "
+            f"leverage 1 in {rows_named(working.index)}. Standard errors and tests are NaN."
         )
-    elif fit.is_perfect:
+    elif working.is_perfect:
         warn(
-            f"The fit is essentially perfect in all {fit.nobs:,} rows. Its residuals are rounding error, so "
+            f"The fit is essentially perfect in all {working.nobs:,} rows. Its residuals are rounding error, so "
             "standard errors and tests mean nothing, and residual diagnostics are not computed."
         )
-    return LinearResults(fit)
+    return LinearResults(LinearFit(call, working))

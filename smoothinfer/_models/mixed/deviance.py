@@ -10,12 +10,10 @@ import pandas as pd
 from scipy import linalg
 
 from smoothinfer._checks import count, listing
-from smoothinfer._core.likelihood import Profile, profile, standard_columns
-from smoothinfer._core.whiteners import Diagonal
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.design import Design
+from smoothinfer._core import Diagonal, Profile, Working, profile, standard_columns
+from smoothinfer._formula import Design
 from smoothinfer._models.mixed.whitener import GroupBases, RandomCoefficients, solve_lower
-from smoothinfer._numerics.qr import independent_columns
+from smoothinfer._numerics import independent_columns
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -32,7 +30,7 @@ class RandomDesign:
     no say in the search. `to_user` maps effects on these standard columns to effects on the user's.
     """
 
-    def __init__(self, plain: LeastSquares, blocks: list[Design], group: Array, labels: pd.Index) -> None:
+    def __init__(self, plain: Working, blocks: list[Design], group: Array, labels: pd.Index) -> None:
         self.plain, self.blocks, self.group, self.labels = plain, blocks, group, labels
         self.names = [name for block in blocks for name in block.names]
         self.block = np.repeat(np.arange(len(blocks)), [len(block.names) for block in blocks])
@@ -54,7 +52,7 @@ class RandomDesign:
         return np.hstack([block.matrix() if new is None else block.at(new).matrix for block in self.blocks])
 
     def whitener(self, factor: Array) -> RandomCoefficients:
-        weights = None if self.plain.design.frame.weights is None else self.plain.weights
+        weights = None if self.plain.frame.weights is None else self.plain.weights
         return RandomCoefficients(Diagonal(weights), self.bases, factor)
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from smoothinfer._core.minimise import minimise
+from smoothinfer._core import Outcome, minimise
 from smoothinfer._models.mixed.deviance import MixedDeviance
-from smoothinfer._results.likelihood import Outcome
 from smoothinfer._typing import Array
 
 _SINGULAR = 1e-4  # lme4's tolerance. Here it applies to standard columns, so units do not matter.

@@ -5,13 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from smoothinfer._checks import check_choice
-from smoothinfer._core.grouping import grouping
-from smoothinfer._core.likelihood import LIKELIHOOD_METHODS
-from smoothinfer._core.working import LeastSquares
-from smoothinfer._formula.design import build_design
-from smoothinfer._formula.selection import model_frame
+from smoothinfer._core import LIKELIHOOD_METHODS, Call, Working, grouping
+from smoothinfer._formula import build_design, model_frame
 from smoothinfer._models.mixed.deviance import MixedDeviance, RandomDesign
 from smoothinfer._models.mixed.estimate import estimate_random
+from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.results import MixedResults
 from smoothinfer._models.mixed.terms import read_mixed
 
@@ -44,12 +42,14 @@ def lmer(
     >>> fit.satterthwaite_df.round(1).tolist()
     [2.1, 5.0]
     """
+    arguments = dict(locals())
     check_choice("method", method, LIKELIHOOD_METHODS)
     parts = read_mixed(formula)
     frame = model_frame(formula, data, weights=weights, subset=subset, right=parts.fixed, also=parts.variables)
-    plain = LeastSquares(build_design(frame, contrasts))
+    plain = Working(build_design(frame, contrasts))
     random = RandomDesign(plain, parts.designs(frame), *grouping(frame, parts.groups, plain.active))
     deviance = MixedDeviance(random, method)
-    result = MixedResults(deviance, *estimate_random(deviance, parts.group_name))
-    result._outcome.report()
-    return result
+    factor, outcome = estimate_random(deviance, parts.group_name)
+    fit = MixedFit(Call.of(lmer, plain.design, arguments), deviance, factor, outcome)
+    outcome.report()
+    return MixedResults(fit)

@@ -1,4 +1,4 @@
-"""Plots of an estimated covariance: the groups of a mixed fit, and the autocorrelation that GLS leaves."""
+"""The plots of a mixed fit's groups."""
 
 from __future__ import annotations
 
@@ -10,12 +10,30 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_choice
-from smoothinfer._formula.values import Factor, as_factor, from_python
-from smoothinfer._plots.canvas import BLUE, GREY, ORANGE, Panel, legend, level, literal, reference_line
-from smoothinfer._plots.diagnostics import notable, panel_terms
-from smoothinfer._plots.marks import along, label_rows, level_ticks, positions, scatter
+from smoothinfer._formula import Factor, as_factor, from_python
+from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._plots import (
+    BLUE,
+    ORANGE,
+    PREDICTOR_PLOT,
+    RESIDUAL_PLOTS,
+    Panel,
+    PlotKind,
+    along,
+    basic_panels,
+    coefficient_panels,
+    label_rows,
+    legend,
+    level,
+    level_ticks,
+    literal,
+    notable,
+    panel_terms,
+    positions,
+    reference_line,
+    scatter,
+)
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
 
 _MAX_GROUPS = 150  # drawn as lines or intervals
 _NAMED_GROUPS = 30
@@ -26,45 +44,45 @@ def _spread_over(order: Array) -> Array:
     return order[np.unique(np.linspace(0, len(order) - 1, _MAX_GROUPS).round().astype(int))]
 
 
-def _group_names(result: Any) -> pd.Index:
-    groups = result.random_effects.index
+def _group_names(fit: MixedFit) -> pd.Index:
+    groups = fit.group_labels
     return groups.map(lambda parts: ":".join(map(str, parts))) if groups.nlevels > 1 else groups
 
 
-def line_columns(result: Any) -> list[str]:
+def line_columns(fit: MixedFit) -> list[str]:
     """Name the columns along which lines can be drawn: those of the random slopes first, and numbers before factors."""
-    frame = result._fit.design.frame
+    frame = fit.frame
     columns: list[str] = []
-    for terms in [*(block.frame.terms for block in result._random.blocks), frame.terms]:
+    for terms in [*(block.frame.terms for block in fit.random.blocks), frame.terms]:
         found = frame.sources(name for term in terms for name in term)
         columns += sorted(found, key=lambda name: not pd.api.types.is_numeric_dtype(frame.data[name]))
     return list(dict.fromkeys(columns))
 
 
-def group_panels(result: Any, *, by: str | None = None, labels: int = 3) -> list[Panel]:
+def group_panels(fit: MixedFit, *, by: str | None = None, labels: int = 3) -> list[Panel]:
     """Other columns are held at a typical row, and the points are each group's line plus its residuals."""
-    fit, columns = result._fit, line_columns(result)
+    working, columns = fit.working, line_columns(fit)
     if not columns and by is None:
-        return effect_panels(result)
+        return effect_panels(fit)
     by = columns[0] if by is None else by
     check_choice("by", by, columns)
-    frame = fit.design.frame
-    rows = frame.rows[fit.active]
+    frame = working.frame
+    rows = frame.rows[working.active]
     column = frame.data[by].iloc[rows]
     is_number = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     value = column.to_numpy(dtype=float, na_value=np.nan) if is_number else as_factor(from_python(column)).used()
     x = value.codes if isinstance(value, Factor) else value
-    steps, typical = along(x, 100), np.argpartition(fit.fitted[fit.active], len(x) // 2)[len(x) // 2]
+    steps, typical = along(x, 100), np.argpartition(working.fitted[working.active], len(x) // 2)[len(x) // 2]
     new = frame.data.iloc[np.full(len(steps), rows[typical])].assign(**{by: column.iloc[steps].array})
-    grid, population, design = x[steps], result.predict(new, level="population").to_numpy(), result._random.matrix(new)
-    effects = result.random_effects.to_numpy()
-    y = np.interp(x, grid, population) + result.resid.to_numpy()[fit.active]
+    grid, population, design = x[steps], fit.estimates.at(new)[2], fit.random.matrix(new)
+    effects = fit.conditional[0]
+    y = np.interp(x, grid, population) + fit.resid[working.active]
     for effect, loading in zip(effects.T, design.T, strict=True):
-        y += effect[result._random.group] * np.interp(x, grid, loading)
+        y += effect[fit.random.group] * np.interp(x, grid, loading)
     gaps = effects @ design[-1]
-    named, names = notable(gaps, labels), _group_names(result)
+    named, names = notable(gaps, labels), _group_names(fit)
     shown = np.union1d(_spread_over(np.argsort(gaps)), named)
-    caption = literal(result._parts.group_name, 20)
+    caption = literal(fit.parts.group_name, 20)
     caption = f"each {caption}" if len(shown) == len(gaps) else f"{len(shown)} of {len(gaps):,} groups"
 
     def paint(ax: Any) -> None:
@@ -98,29 +116,32 @@ def _caterpillar(name: str, effects: Array, half_widths: Array, groups: pd.Index
         label_rows(ax, effects[order], np.arange(len(order)) + 1, groups[order], np.array([0, len(order) - 1]))
 
 
-def effect_panels(result: Any, *, terms: Any = None, alpha: float = 0.05) -> list[Panel]:
-    effects, names = result.random_effects.to_numpy(), list(result.random_effects.columns)
-    half_widths = -special.ndtri(check_alpha(alpha) / 2) * np.sqrt(result.random_effects_var.to_numpy())
-    groups, axis, panels = _group_names(result), literal(result._parts.group_name, 24), []
+def effect_panels(fit: MixedFit, *, terms: Any = None, alpha: float = 0.05) -> list[Panel]:
+    effects, names = fit.conditional[0], fit.random.names
+    half_widths = -special.ndtri(check_alpha(alpha) / 2) * np.sqrt(fit.conditional[1].diagonal(axis1=1, axis2=2))
+    groups, axis, panels = _group_names(fit), literal(fit.parts.group_name, 24), []
     for name in panel_terms(terms, names):
         i, title = names.index(name), f"{literal(name, 24)}, with {level(alpha)} interval"
         panels.append(Panel(partial(_caterpillar, title, effects[:, i], half_widths[:, i], groups, axis)))
     return panels
 
 
-def acf_panels(result: Any, *, lags: int | None = None, alpha: float = 0.05) -> list[Panel]:
-    acf = result.acf(lags=lags).iloc[1:]
-    if acf.empty:
-        raise DataError("An autocorrelation needs a lag of at least 1, within a group of at least two rows.")
-    limits = -special.ndtri(check_alpha(alpha) / 2) / np.sqrt(acf["n_pairs"].to_numpy())
-    edges = np.arange(len(acf) + 1) + 0.5
-
-    def paint(ax: Any) -> None:
-        ax.vlines(acf["lag"], 0, acf["acf"], color=BLUE, linewidth=2)
-        ax.axhline(0, color=GREY, linewidth=0.8)
-        for side in (limits, -limits):
-            ax.stairs(side, edges, baseline=None, color=GREY, linestyle=":")
-        ax.locator_params("x", integer=True)
-        ax.set(xlabel="Lag", ylabel="Autocorrelation")
-
-    return [Panel(paint)]
+MIXED_PLOTS: dict[str, PlotKind] = {
+    "groups": PlotKind(
+        group_panels,
+        "Each group's line",
+        "Thin lines are the groups' predictions, and the thick line is the population's. Their spread is what"
+        " the random coefficients describe.",
+        line_columns,
+    ),
+    "diagnostics": PlotKind(basic_panels),
+    **RESIDUAL_PLOTS,
+    "random_effects": PlotKind(
+        effect_panels,
+        "Random effects",
+        "The groups are in order of their predicted effect. Look for groups that stand apart from the rest.",
+        terms=lambda fit: fit.random.names,
+    ),
+    "predictors": PREDICTOR_PLOT,
+    "coefficients": PlotKind(coefficient_panels),
+}

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smoothinfer._core.minimise import hessian, jacobian
+from smoothinfer._core import hessian, jacobian
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._typing import Array
 

@@ -2,31 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from smoothinfer._display.text import Summary, absent_lines, coefficient_lines, quantile_lines, table_lines
-from smoothinfer._models.gls.summary import METHOD_NAMES, correlation_lines, model_lines, note_lines
-from smoothinfer._models.linear.summary import aliased_lines
+from smoothinfer._display import Summary, coefficient_lines, quantile_lines, summary_of, table_lines
+from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._numbers import format_column
+from smoothinfer._results import METHOD_NAMES, absent_lines, correlation_lines, footnote_lines, model_lines, note_lines
 from smoothinfer._typing import Array
 
-if TYPE_CHECKING:
-    from smoothinfer._models.mixed.results import MixedResults
 
-
-def _criterion_lines(result: MixedResults) -> list[str]:
-    if result.method == "REML":
-        return [f"REML criterion at convergence: {-2 * result.llf:.1f}"]
-    values = {"AIC": result.aic, "BIC": result.bic, "logLik": result.llf, "deviance": -2 * result.llf}
+def _criterion_lines(fit: MixedFit) -> list[str]:
+    if fit.likelihood.method == "REML":
+        return [f"REML criterion at convergence: {-2 * fit.likelihood.value:.1f}"]
+    values = {
+        "AIC": fit.likelihood.aic,
+        "BIC": fit.likelihood.bic,
+        "logLik": fit.likelihood.value,
+        "deviance": -2 * fit.likelihood.value,
+    }
     columns = {name: [f"{value:8.1f}"] for name, value in values.items()}
-    return table_lines(columns | {"df.resid": [str(result.df_resid)]})
+    return table_lines(columns | {"df.resid": [str(fit.estimates.df_resid)]})
 
 
-def _random_lines(result: MixedResults) -> list[str]:
-    random, name, covariance = result._random, result._parts.group_name, result.cov_re.to_numpy()
-    variances = np.append(covariance.diagonal(), result.scale)
+def _random_lines(fit: MixedFit) -> list[str]:
+    random, name, covariance = fit.random, fit.parts.group_name, fit.cov_re
+    variances = np.append(covariance.diagonal(), fit.likelihood.scale)
     deviations = np.sqrt(variances)
     with np.errstate(invalid="ignore"):  # an effect without variance has no correlation
         correlation = covariance / np.outer(deviations[:-1], deviations[:-1])
@@ -45,7 +45,7 @@ def _random_lines(result: MixedResults) -> list[str]:
         ],
     ]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    counts = f"Number of obs: {result.nobs}, groups:  {name}, {len(random.labels)}"
+    counts = f"Number of obs: {fit.working.nobs}, groups:  {name}, {len(random.labels)}"
     return ["Random effects:", *(" " + " ".join(row) for row in zip(*padded, strict=True)), counts]
 
 
@@ -54,15 +54,15 @@ def _aligned(values: Array) -> list[str]:
     return [text.rjust(max(map(len, texts))) for text in texts]
 
 
-def mixed_summary(result: MixedResults) -> Summary:
-    title = f"Linear mixed model fit by {METHOD_NAMES[result.method]}. t-tests use Satterthwaite's method"
-    table = coefficient_lines(result.tidy(), result._coefficient_df) if len(result.params) else ["None"]
-    return Summary._of(
-        [title, *model_lines(result, "Formula", "")],
-        _criterion_lines(result),
-        ["Scaled residuals:", *quantile_lines(result.resid_pearson.dropna().to_numpy())],
-        _random_lines(result) + absent_lines(result._fit.design.frame),
-        ["Fixed effects:", *table, *aliased_lines(result)],
-        correlation_lines(result, "Correlation of Fixed Effects:"),
-        note_lines(result),
+def mixed_summary(fit: MixedFit) -> Summary:
+    title = f"Linear mixed model fit by {METHOD_NAMES[fit.likelihood.method]}. t-tests use Satterthwaite's method"
+    table = coefficient_lines(fit.tidy(), fit.estimates.coefficient_df) if fit.working.design.names else ["None"]
+    return summary_of(
+        [title, *model_lines(fit.frame, "Formula")],
+        _criterion_lines(fit),
+        ["Scaled residuals:", *quantile_lines(fit.pearson)],
+        _random_lines(fit) + absent_lines(fit.frame),
+        ["Fixed effects:", *table, *footnote_lines(fit.estimates)],
+        correlation_lines(fit.estimates, "Correlation of Fixed Effects:"),
+        note_lines(fit.likelihood.notes),
     )

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from smoothinfer._core.grouping import group_variables
-from smoothinfer._formula.design import Design, build_design
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.terms import Formula, expand, split_formula
+from smoothinfer._core import group_variables
+from smoothinfer._formula import Design, Formula, ModelFrame, Node, build_design, expand, split_formula
 
 _REFUSAL = "lmer fits one grouping factor, and these are {}. Make one of them a fixed effect, or use R's lme4."
 

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from smoothinfer._core.whiteners import Diagonal, Whitener
+from smoothinfer._core import Diagonal, Whitener
 from smoothinfer._typing import Array
 
 _ALIASED = 1e-10

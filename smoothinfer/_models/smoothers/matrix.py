@@ -11,11 +11,13 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Method, Points
-from smoothinfer._formula.sample import build_sample
+from smoothinfer._core import Curve, Method, Operator, Points
+from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.results import SmootherResults
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._models.smoothers.script import check_rows
+from smoothinfer._numerics import blocks
+from smoothinfer._to_r import Script, on_arrays
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -91,6 +93,21 @@ class Given(Method, kind="smoothers.matrix"):
     def has_predictors(self) -> bool:
         return self.has_x
 
+    @property
+    def is_continuous(self) -> bool:
+        return False
+
+    def script(self, curve: Curve) -> Script:
+        script = on_arrays(curve.frame, predictors=False)
+        entries = sparse.csr_array(self.matrix, (len(curve.index),) * 2).tocoo()
+        script.attach("smoother", row=entries.row + 1, column=entries.col + 1, value=entries.data)
+        script.run("by_row <- split(smoother, factor(smoother$row, seq_along(y)))")
+        script.run("weights_at <- function(i) with(by_row[[i]], replace(0 * y, column, value))")
+        return check_rows(script, curve)
+
+    def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
+        return "linear_smoother", {}
+
     def operator(self, points: Points) -> _Explicit:
         is_sparse = isinstance(self.matrix, tuple)
         return _Explicit(sparse.csr_array(self.matrix, (len(points.y),) * 2) if is_sparse else self.matrix, points)
@@ -157,9 +174,9 @@ def linear_smoother(y: Any, S: Any, *, x: Any = None, weights: Any = None) -> Sm
     sample = build_sample(None, None, positions if x is None else x, y, weights=weights)
     if len(dropped := sample.frame.dropped):
         raise DataError(f"A value is missing in {rows_named(dropped)}. S is for all rows, so none can be dropped.")
-    if (zero := sample.weights == 0).any():
+    if len(zero := sample.frame.idle):
         raise DataError(f"weights must be positive here, but are zero in {rows_named(sample.frame.index[zero])}.")
     method = Given(_read_matrix(S, len(y)), x is not None)
     operator = method.operator(Points(sample.x, sample.y, sample.weights))
     _check_ties(operator, sample.x, sample.frame.index)
-    return SmootherResults(sample, method, operator)
+    return SmootherResults(SmootherFit(None, sample, method, operator))

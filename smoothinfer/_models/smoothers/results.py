@@ -2,138 +2,80 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from smoothinfer._checks import check_alpha, check_integer, warn
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Method, Points
-from smoothinfer._display.text import Summary
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.sample import Sample
-from smoothinfer._inference.curve_bands import curve_band, error_variance
-from smoothinfer._inference.resampling.curves import CurveBootstrap
+from smoothinfer._checks import check_alpha
+from smoothinfer._core import TIDY_COLUMNS
+from smoothinfer._display import Summary
+from smoothinfer._inference import curve_band, error_variance
+from smoothinfer._inference.resampling import Runner, curve_plan, resample
+from smoothinfer._models.smoothers.fit import SmootherFit
+from smoothinfer._models.smoothers.script import smoother_script
 from smoothinfer._models.smoothers.summary import smoother_summary
-from smoothinfer._results.base import TIDY_COLUMNS, Result, augmented
-from smoothinfer._results.smoothing import Smoothing
-from smoothinfer._typing import Array
+from smoothinfer._plots import CURVE_PLOTS
+from smoothinfer._results import BootstrapResults, FormulaResult, SmoothingMethods, as_variance, augmented
+from smoothinfer._to_r import Script
 
 
-def active_points(sample: Sample) -> Points:
-    """Leave out the rows of zero weight, which get a prediction and count nowhere else."""
-    rows = slice(None) if sample.weights.all() else sample.weights > 0
-    return Points(sample.x[rows], sample.y[rows], sample.weights[rows])
-
-
-class SmootherResults(Smoothing, CurveBootstrap, Result, kind="smoothers.results"):
+class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results"):
     """A fitted linear smoother, from `smooth_spline`, `loess`, `kernel_smooth`, `knn_smooth` or `linear_smoother`.
 
     The smoother's own settings, such as ``lam``, ``span``, ``bandwidth`` or ``k``, are attributes too.
     """
 
-    def __init__(self, sample: Sample, method: Method, operator: Operator | None = None) -> None:
-        self._sample = sample
-        self._method = method
-        self._points = active_points(sample)
-        self._built = operator or method.operator(self._points)
+    _fit: SmootherFit
+    _plots = CURVE_PLOTS
 
-    def _state(self) -> dict[str, Any]:
-        return {"sample": self._sample, "method": self._method}
+    def _script(self) -> Script:
+        return smoother_script(self._fit.curve)
 
     def __getattr__(self, name: str) -> Any:
-        if not name.startswith("_") and name in self._method.settings:
-            value = self._method.settings[name]
+        if not name.startswith("_") and name in self._fit.curve.method.settings:
+            value = self._fit.curve.method.settings[name]
             return value.copy() if isinstance(value, np.ndarray | list) else value
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._method.settings]
-
-    @property
-    def _operator(self) -> Operator:
-        return self._built
-
-    @property
-    def _frame(self) -> ModelFrame:
-        return self._sample.frame
-
-    @cached_property
-    def _fitted(self) -> Array:
-        active, fitted = self._active, np.empty(len(self._sample.y))
-        fitted[active] = self._operator.apply(self._points.y)
-        if not isinstance(active, slice):
-            fitted[~active] = self._operator.predict(self._sample.x[~active], self._points.y)
-        return fitted
-
-    @property
-    def _residuals(self) -> Array:
-        return self._points.y - self._fitted[self._active]
-
-    @cached_property
-    def _linearised(self) -> tuple[Operator, Array]:
-        return self._method.linearised(self._points, self._operator)
-
-    def _locate(self, new: Any) -> tuple[Array, pd.Index]:
-        if new is None:
-            return self._sample.x, self._frame.index
-        points, table = self._sample.at(new)
-        return points, table.index
-
-    def _curve(self, deriv: int) -> Operator:
-        order = check_integer("deriv", deriv, 0)
-        return self._method.derivative(self._operator, order) if order else self._operator
-
-    @property
-    def formula(self) -> str:
-        """The formula as it was given."""
-        return self._frame.formula
+        return [*super().__dir__(), *self._fit.curve.method.settings]
 
     @property
     def criterion(self) -> str | None:
         """The criterion that chose the smoothing parameter, or None if the parameter was given."""
-        return self._method.criterion
+        return self._fit.curve.criterion
 
     @property
     def nobs(self) -> int:
         """The number of rows used, without those of zero weight."""
-        return len(self._points.y)
-
-    @property
-    def dropped_rows(self) -> pd.Index:
-        """The labels of the rows that were dropped for missing values."""
-        return self._frame.dropped
+        return len(self._fit.curve.points.y)
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The curve at each row."""
-        return pd.Series(self._fitted, index=self._frame.index, copy=True)
+        return self._fit.curve.predict()
 
     @property
     def resid(self) -> pd.Series:
         """The response less the fitted values, unweighted."""
-        return self._sample.y - self.fittedvalues
+        return self._fit.curve.sample.y - self.fittedvalues
 
     @property
     def ssr(self) -> float:
         """The weighted residual sum of squares."""
-        return self._rss
+        return self._fit.curve.rss
 
     @property
     def scale(self) -> float:
         """The error variance σ² of a row with weight 1: the residual sum of squares over tr((I - S)'(I - S))."""
-        if self._interpolates:
-            warn("The fit passes through every point, so its residual variance is NaN.")
-            return np.nan
-        return self._linear_rss / self._operator.residual_trace
+        return self._fit.curve.scale
 
     @property
     def df_resid(self) -> float:
         """The two-moment degrees of freedom of `scale`. R: ``predict(loess_fit, se = TRUE)$df``."""
-        return 0.0 if self._interpolates else self._operator.residual_trace**2 / self._operator.residual_square_trace
+        return self._fit.curve.df_resid
 
     def error_variance(self, method: str = "residual") -> tuple[float, float]:
         """Return an estimate of σ² and its degrees of freedom.
@@ -144,7 +86,7 @@ class SmootherResults(Smoothing, CurveBootstrap, Result, kind="smoothers.results
             ``"residual"`` gives `scale` and `df_resid`. ``"trace"`` is the textbook estimate, the residual sum of
             squares over n - tr(S). Any method of `diff_variance`, such as ``"gsj"``, does not use the fit at all.
         """
-        return error_variance(self, "method", method)
+        return error_variance(self._fit.curve, "method", as_variance(method))
 
     def predict(self, new: Any = None, *, deriv: int = 0) -> pd.Series:
         """Evaluate the curve. R: ``predict(fit, new)``.
@@ -157,11 +99,7 @@ class SmootherResults(Smoothing, CurveBootstrap, Result, kind="smoothers.results
         deriv : int
             The order of the derivative, for a smoother that has one.
         """
-        curve = self._curve(deriv)
-        if new is None and not deriv:
-            return self.fittedvalues
-        points, index = self._locate(new)
-        return pd.Series(curve.predict(points, self._points.y) if len(points) else [], index=index, dtype=float)
+        return self._fit.curve.predict(new, deriv)
 
     def band(
         self,
@@ -211,18 +149,59 @@ class SmootherResults(Smoothing, CurveBootstrap, Result, kind="smoothers.results
            fit    se  lower  upper
         0  3.9  0.34   2.97   4.83
         """
-        return curve_band(self, new, kind, alpha, variance, bias_correct, deriv, weights)
+        options = {"variance": as_variance(variance), "bias_correct": bias_correct, "deriv": deriv, "weights": weights}
+        return curve_band(self._fit.curve, new, kind=kind, alpha=alpha, **options)
+
+    def bootstrap(
+        self,
+        method: str = "wild",
+        *,
+        new: Any = None,
+        n_resamples: int = 999,
+        residuals: str | None = None,
+        multipliers: str | None = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        batch_size: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Bootstrap the curve, with the smoothing parameter held fixed. The result's ``band()`` gives the band.
+
+        Like the fit's own `band`, it covers the mean of the fitted curve, and leaves out the smoother's bias.
+
+        Parameters
+        ----------
+        method : {"wild", "residual"}
+            Multiply each residual by a random factor, which allows for unequal variances, or draw residuals.
+        new : table or array, optional
+            Where to evaluate the curve. The default is the rows used.
+        n_resamples, residuals, multipliers, rng, n_jobs, batch_size, progress
+            As in `LinearResults.bootstrap`.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> x = np.linspace(0, 6, 60)
+        >>> smooth = si.smooth_spline(x=x, y=np.sin(x) + np.cos(40 * x) / 4, df=6)
+        >>> smooth.bootstrap("wild", new=[1, 3], rng=1).band(kind="simultaneous").round(1)
+           fit   se  lower  upper
+        0  0.8  0.0    0.7    0.9
+        1  0.1  0.0    0.0    0.3
+        """
+        runner = Runner(n_jobs, batch_size, progress)
+        plan = curve_plan(self._fit.curve, method, new, n_resamples, residuals=residuals, multipliers=multipliers)
+        return BootstrapResults(resample(plan, n_resamples, rng, runner))
 
     def criterion_profile(self) -> pd.DataFrame:
         """Score the smoother over a grid of its parameter, by the criterion that chose it or else by GCV.
 
         Each row has the settings, ``edf`` and ``criterion``, from smooth to rough.
         """
-        return self._method.profile(self._points)
+        return self._fit.curve.method.profile(self._fit.curve.points)
 
     def summary(self) -> Summary:
         """Describe the fit."""
-        return smoother_summary(self)
+        return smoother_summary(self._fit.curve)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give the rows ``edf`` and ``sigma``, the latter with its chi-square interval."""
@@ -239,6 +218,6 @@ class SmootherResults(Smoothing, CurveBootstrap, Result, kind="smoothers.results
 
     def augment(self) -> pd.DataFrame:
         """Give the rows used, with the columns ``.fitted``, ``.resid`` and ``.hat``. R: ``broom::augment(fit)``."""
-        hat = np.zeros(len(self._frame))
-        hat[self._active] = self._operator.diagonal
-        return augmented(self._frame, {"fitted": self._fitted, "resid": self.resid, "hat": hat})
+        curve = self._fit.curve
+        hat = curve.frame.on_all_rows(curve.hat, 0.0)
+        return augmented(curve.frame, {"fitted": curve.fitted, "resid": self.resid, "hat": hat})

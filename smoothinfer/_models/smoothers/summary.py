@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from smoothinfer._display.text import Summary, absent_lines, quantile_lines
+from smoothinfer._core import Curve
+from smoothinfer._display import Summary, quantile_lines, summary_of
+from smoothinfer._inference import gcv_score
 from smoothinfer._numbers import format_number
-
-if TYPE_CHECKING:
-    from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._results import absent_lines, model_lines, note_lines
 
 _BIAS = (
     "Bands cover the smoothed curve, not the true one: they leave out the bias of smoothing. "
@@ -27,34 +26,33 @@ def _setting(value: Any) -> str:
     return str(value)
 
 
-def _fit_lines(result: SmootherResults) -> list[str]:
+def _fit_lines(curve: Curve) -> list[str]:
+    gram = format_number(curve.operator.gram_trace)
     lines = [
-        f"Number of observations: {result.nobs}",
-        f"Effective degrees of freedom: {format_number(result.edf)},  tr(S'S): {format_number(result.edf_variance)}",
+        f"Number of observations: {len(curve.index)}",
+        f"Effective degrees of freedom: {format_number(curve.edf)},  tr(S'S): {gram}",
     ]
-    if result._interpolates:
+    if curve.interpolates:
         lines.append("Residual standard error: none, because the fit passes through every point")
     else:
-        sigma, df = format_number(result.scale**0.5), format_number(round(result.df_resid, 1), 9)
-        lines += [f"Residual standard error: {sigma} on {df} degrees of freedom", f"GCV: {format_number(result.gcv)}"]
-    lines += absent_lines(result._frame)
+        sigma, df = format_number(curve.scale**0.5), format_number(round(curve.df_resid, 1), 9)
+        lines += [
+            f"Residual standard error: {sigma} on {df} degrees of freedom",
+            f"GCV: {format_number(gcv_score(curve))}",
+        ]
+    lines += absent_lines(curve.frame)
     return lines
 
 
-def smoother_summary(result: SmootherResults) -> Summary:
-    method, frame = result._method, result._frame
-    head = [f"{method.title}: {' '.join(frame.formula.split())}"]
-    if frame.weights is not None:
-        head.append(f"Weights: {frame.weights_name or '<array>'}")
-    if frame.subset_name:
-        head.append(f"Subset: {frame.subset_name}")
+def smoother_summary(curve: Curve) -> Summary:
+    method, frame = curve.method, curve.frame
+    head = model_lines(frame, method.title)
     if settings := [f"{name} = {_setting(value)}" for name, value in method.settings.items() if value is not None]:
         head.append(f"Settings: {', '.join(settings)}")
     if method.criterion:
         head.append(f"Smoothing chosen by {method.criterion.upper()}")
     residuals = [
         "Residuals:" if frame.weights is None else "Weighted Residuals:",
-        *quantile_lines(np.sqrt(result._points.weights) * result._residuals),
+        *quantile_lines(np.sqrt(curve.points.weights) * curve.resid),
     ]
-    notes = [line for note in (method.caveat, _BIAS) if note for line in textwrap.wrap(note, 80)]
-    return Summary._of(head, residuals, _fit_lines(result), notes)
+    return summary_of(head, residuals, _fit_lines(curve), note_lines([method.caveat, _BIAS]))

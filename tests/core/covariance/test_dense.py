@@ -53,7 +53,7 @@ CORRELATIONS = {
 
 
 def assert_whitens(fit, covariance):
-    whitener, identity = fit._fit.whitener, np.eye(len(covariance))
+    whitener, identity = fit._fit.working.whitener, np.eye(len(covariance))
     transform = whitener.whiten(identity.copy())
     assert_close(transform @ covariance @ transform.T, identity, 0, 1e-9)
     assert_close(whitener.colour(transform.copy()), identity, 0, 1e-9)
@@ -85,7 +85,7 @@ def test_whitener(panel, name):
     assert_whitens(fit, correlation * np.outer(sd, sd))
     assert_matches_dense(fit, panel, correlation * np.outer(sd, sd))
     assert_close(fit.resid_pearson, fit.resid / sd / fit.scale**0.5)
-    order, inner = fit._covariance.family.layout.order, fit._fit.whitener.sorted
+    order, inner = fit._fit.covariance.family.layout.order, fit._fit.working.whitener.sorted
     assert_close(inner.solve(correlation[np.ix_(order, order)]), np.eye(len(panel)), 0, 1e-9)
 
 
@@ -120,8 +120,8 @@ def test_random_coefficients(panel, method):
 @pytest.mark.parametrize("method", ["REML", "ML"])
 def test_gradient(name, method):
     fit = fitted_model(name, method, "thinned")
-    deviance = StructureDeviance(fit._covariance, fit._parameters)
-    point = deviance.point(fit._parameters) + 0.1
+    deviance = StructureDeviance(fit._fit.covariance, fit._fit.parameters)
+    point = deviance.point(fit._fit.parameters) + 0.1
     assert_close(deviance(point)[1], approx_fprime(point, deviance.value, 1e-5, centered=True), 1e-5, 1e-6)
 
 

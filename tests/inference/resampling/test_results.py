@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import smoothinfer as si
-from smoothinfer._results.base import TIDY_COLUMNS
+from smoothinfer._core.frames import TIDY_COLUMNS
 from tests.support import assert_close, table
 from validation.studies import bootstrap as study
 

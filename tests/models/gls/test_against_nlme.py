@@ -29,7 +29,7 @@ def assert_agrees(case):
     assert_close(fit.resid_pearson[:4], expected["pearson"], 0, 1e-4)
     assert_close(fit.resid_normalized[:12], expected["normalized"], 0, 1e-4)
     # R lists only the variance parameters that it estimated.
-    assert_close(fit.variance_params[~fit._covariance.variances.held], expected["variance"], 1e-3)
+    assert_close(fit.variance_params[~fit._fit.covariance.variances.held], expected["variance"], 1e-3)
     if name != "arma12_exp_fitted":
         assert_close(fit.correlation_params, expected["correlation"], 1e-4)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import smoothinfer as si
-from smoothinfer._core import minimise
+from smoothinfer._core import search
 from tests.models.gls.models import fitted_model, prepared
 
 DATA = prepared("orthodont").assign(row=np.arange(108), one=1.0)
@@ -195,7 +195,7 @@ def test_boundary_is_in_the_warning_and_the_summary(call):
 
 @pytest.mark.parametrize("call", [lambda: gls(correlation=BY_SUBJECT), lambda: lmer("(age | Subject)")])
 def test_stopping_early_is_in_the_warning_and_the_summary(call, monkeypatch):
-    monkeypatch.setattr(minimise, "MAX_RESTARTS", 0)
+    monkeypatch.setattr(search, "MAX_RESTARTS", 0)
     with pytest.warns(si.ConvergenceWarning, match="not converged"):
         fit = call()
     assert not fit.converged

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from statsmodels.regression.linear_model import RegressionResults
 
 import smoothinfer as si
-from smoothinfer._results.base import TIDY_COLUMNS
+from smoothinfer._core.frames import TIDY_COLUMNS
 from tests.models.gls.models import fitted_model, prepared
 from tests.support import assert_close
 

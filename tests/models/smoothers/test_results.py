@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse, stats
 
 import smoothinfer as si
-from smoothinfer._results.base import TIDY_COLUMNS
+from smoothinfer._core.frames import TIDY_COLUMNS
 from tests.inference.cases import DATA, FITTERS, GRID, SMOOTHERS, W, Y, fit_of, matrices, residual_form, whitened
 from tests.support import assert_close, table
 

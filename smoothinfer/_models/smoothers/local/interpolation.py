@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from smoothinfer._checks import listing
-from smoothinfer._core.operator import LowRank, Operator
+from smoothinfer._core import LowRank, Operator
 from smoothinfer._models.smoothers.local.neighbours import Rule
 from smoothinfer._models.smoothers.local.polynomial import SingularError, orthogonal_fit
 from smoothinfer._typing import Array

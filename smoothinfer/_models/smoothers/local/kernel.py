@@ -9,19 +9,46 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Points
-from smoothinfer._formula.sample import build_sample
+from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import KERNELS, Rule
 from smoothinfer._models.smoothers.local.nodes import Bins, Nodes
 from smoothinfer._models.smoothers.local.polynomial import SingularError, local_fit
-from smoothinfer._models.smoothers.local.search import LocalMethod, check_criterion, check_predictors, round_numbers
+from smoothinfer._models.smoothers.local.search import (
+    LocalMethod,
+    check_criterion,
+    check_predictors,
+    is_normalized,
+    round_numbers,
+)
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults, active_points
+from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.script import check_rows
+from smoothinfer._to_r import EXACT, Script, on_arrays, r_numbers
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 EXACT_FIT, EXACT_SEARCH = 5000, 500  # distinct rows, beyond which they are binned
+
+_BINNED = 1e-3
+_R_KERNELS = {
+    "gaussian": "exp(-u^2 / 2)",
+    "epanechnikov": "pmax(1 - u^2, 0)",
+    "biweight": "pmax(1 - u^2, 0)^2",
+    "triweight": "pmax(1 - u^2, 0)^3",
+    "tricube": "pmax(1 - u^3, 0)^3",
+    "triangular": "pmax(1 - u, 0)",
+    "uniform": "u <= 1 + 1e-10",
+}
+_R_LOCAL_POLYNOMIAL = """\
+weights_at <- function(i) {{
+  offsets <- t((t(x) - x[i, ]) / bandwidth)
+  u <- sqrt(rowSums(offsets^2))
+  root <- sqrt(w * ({kernel}))
+  local <- qr(root * {columns}, tol = 0)
+  root * qr.Q(local) %*% backsolve(qr.R(local), diag(local$rank)[, 1], transpose = TRUE)
+}}"""
 
 
 def _cells(kernel: str, predictors: int) -> tuple[int, float, float]:
@@ -59,6 +86,20 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
         bandwidths = tuple(self.size * scale for scale in self.scales)
         bandwidth = bandwidths if len(bandwidths) > 1 else bandwidths[0]
         return {"bandwidth": bandwidth, "degree": self.degree, "kernel": self.kernel, "binned": self.binned}
+
+    def script(self, curve: Curve) -> Script:
+        script = on_arrays(curve.frame)
+        columns = f"cbind(1, poly(offsets, degree = {self.degree}, raw = TRUE))" if self.degree else "cbind(u^0)"
+        script.run(f"bandwidth <- {r_numbers(np.atleast_1d(self.settings['bandwidth']))}")
+        script.run(_R_LOCAL_POLYNOMIAL.format(kernel=_R_KERNELS[self.kernel], columns=columns))
+        return check_rows(script, curve, _BINNED if self.binned else EXACT)
+
+    def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
+        options: dict[str, Any] = {"degree": self.degree, "kernel": self.kernel, "criterion": self.criterion}
+        if self.criterion is None and self.size == 1 and is_normalized(self.scales):
+            return "kernel_smooth", options | {"bandwidth": self.settings["bandwidth"]}
+        size = None if self.criterion else self.size
+        return "kernel_smooth", options | {"bandwidth": size, "normalize": is_normalized(self.scales)}
 
     def resized(self, size: float) -> Self:
         return replace(self, size=float(size))
@@ -183,6 +224,7 @@ def kernel_smooth(
     >>> fit.predict([4, 4.5]).round(2).tolist()
     [16.67, 20.5]
     """
+    arguments = dict(locals())
     degree = check_integer("degree", degree, 0, 3)
     check_choice("kernel", kernel, KERNELS)
     criterion = check_criterion(criterion, "bandwidth", bandwidth)
@@ -194,4 +236,6 @@ def kernel_smooth(
         bins_well = kernel == "gaussian" or len(scales) == 1
         binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(points.x).x) > EXACT_FIT
     method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion)
-    return SmootherResults(sample, method.chosen(points) if criterion else method)
+    return SmootherResults(
+        SmootherFit(Call.of(kernel_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
+    )

@@ -9,19 +9,34 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smoothinfer._checks import check_flag, check_integer
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Points
-from smoothinfer._formula.sample import build_sample
+from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.running_mean import RunningMean
-from smoothinfer._models.smoothers.local.search import LocalMethod, check_criterion, check_predictors, rounding_floor
+from smoothinfer._models.smoothers.local.search import (
+    LocalMethod,
+    check_criterion,
+    check_predictors,
+    is_normalized,
+    rounding_floor,
+)
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults, active_points
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.script import check_rows
+from smoothinfer._numerics import blocks
+from smoothinfer._to_r import Script, on_arrays
 from smoothinfer._typing import Array
 
 EVERY_K = 3000  # rows of one predictor, up to which the search tries every k
+
+_R_NEIGHBOURS = """\
+weights_at <- function(i) {
+  distance <- sqrt(colSums(((t(x) - x[i, ]) / scales)^2))
+  near <- distance <= sort(distance)[k] * (1 + 1e-10) + 1e-15 * sum(abs(x[i, ] / scales))  # ties all count
+  w * near / sum(w * near)
+}"""
 
 
 @dataclass(frozen=True)
@@ -40,6 +55,17 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
     @property
     def settings(self) -> dict[str, Any]:
         return {"k": self.k}
+
+    def script(self, curve: Curve) -> Script:
+        script = on_arrays(curve.frame)
+        script.run(
+            f"k <- {self.k}", f"scales <- {'1' if set(self.scales) == {1} else 'apply(x, 2, sd)'}", _R_NEIGHBOURS
+        )
+        return check_rows(script, curve)
+
+    def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
+        size = {"criterion": self.criterion} if self.criterion else {"k": self.k}
+        return "knn_smooth", {**size, "normalize": is_normalized(self.scales)}
 
     def resized(self, size: float) -> Self:
         return replace(self, k=int(size))
@@ -136,6 +162,7 @@ def knn_smooth(
     >>> fit.fittedvalues.round(2).tolist()  # 1 and 3 are equally near to 2
     [15.0, 30.0, 40.0, 50.0, 45.0]
     """
+    arguments = dict(locals())
     criterion = check_criterion(criterion, "k", k)
     sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
     points = active_points(sample)
@@ -143,4 +170,6 @@ def knn_smooth(
     size, width = points.x.shape
     scales = points.x.std(axis=0, ddof=1) if check_flag("normalize", normalize) and width > 1 else np.ones(width)
     method = NeighbourMethod(size if k is None else check_integer("k", k, 1, size), tuple(scales.tolist()), criterion)
-    return SmootherResults(sample, method.chosen(points) if criterion else method)
+    return SmootherResults(
+        SmootherFit(Call.of(knn_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
+    )

@@ -9,16 +9,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Points
-from smoothinfer._formula.sample import build_sample
+from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.robust import Robust, robustness_weights
-from smoothinfer._models.smoothers.local.search import LocalMethod, check_predictors, round_numbers
+from smoothinfer._models.smoothers.local.search import LocalMethod, check_predictors, is_normalized, round_numbers
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults, active_points
+from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.script import MOST_R_ROWS, fitted_quantity
+from smoothinfer._to_r import EXACT, Quantity, Script, Variables, formula, r_call, r_flag, r_number, r_string
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -54,6 +56,39 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
         if self.family == "gaussian":
             return None
         return "Inference is approximate: a robust fit's weights depend on the response, so it is not linear."
+
+    def script(self, curve: Curve) -> Script:
+        frame = curve.frame
+        variables = Variables(frame, plain_names=True)
+        script = Script(variables.table)
+        is_small = len(frame) <= MOST_R_ROWS and not len(self.idle_y)  # R's statistics count the rows of zero weight
+        call = r_call(
+            "loess",
+            formula(variables.response(), [variables.variable(name) for name in frame.variables]),
+            data="d",
+            weights=variables.weights(),
+            span=r_number(self.span),
+            degree=str(self.degree),
+            family=r_string(self.family),
+            iterations=str(self.iterations) if self.iterations > 1 else None,
+            normalize=r_flag(set(self.scales) != {1}) if len(self.scales) > 1 else None,
+            surface=r_string(self.surface),
+            statistics=r_string("exact" if is_small else "none"),
+        )
+        script.run(f"fit <- {call}", "print(fit$call)", "")
+        script.check(fitted_quantity(curve, "fitted(fit)", EXACT))
+        if is_small:
+            script.check(Quantity("effective df", "fit$trace.hat", curve.edf))
+        if is_small and frame.weights is None:
+            script.check(Quantity("residual standard error", "fit$s", curve.scale**0.5))
+            script.check(Quantity("residual df", "fit$one.delta^2 / fit$two.delta", curve.df_resid))
+        else:
+            script.note("sigma is not checked. R's exact statistics ignore weights, and are too slow for many rows.")
+        return script
+
+    def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
+        passes = self.iterations if self.iterations > 1 else None
+        return "loess", self.settings | {"iterations": passes, "normalize": is_normalized(self.scales)}
 
     def resized(self, size: float) -> Self:
         return replace(self, span=float(size))
@@ -162,6 +197,7 @@ def loess(
     >>> si.loess(x=x, y=x**2, span=0.5).predict([4.5]).round(2).tolist()
     [20.25]
     """
+    arguments = dict(locals())
     span, degree = check_number("span", span, 0), check_integer("degree", degree, 0, 2)
     check_choice("surface", surface, ("interpolate", "direct"))
     check_choice("family", family, ("gaussian", "symmetric"))
@@ -178,6 +214,6 @@ def loess(
         )
     normalize = check_flag("normalize", normalize) and width > 1
     scales = _trimmed_deviations(sample.x, sample.names) if normalize else np.ones(width)
-    idle = sample.weights == 0
+    idle = sample.frame.idle
     method = LoessMethod(span, degree, surface, family, passes, tuple(scales.tolist()), sample.x[idle], sample.y[idle])
-    return SmootherResults(sample, method)
+    return SmootherResults(SmootherFit(Call.of(loess, sample, arguments), sample, method))

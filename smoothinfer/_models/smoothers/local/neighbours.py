@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 GAUSSIAN_REACH = 10.0  # in standard deviations, where the weight is 2e-22

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core.operator import Operator
+from smoothinfer._core import Operator
 from smoothinfer._typing import Array
 
 

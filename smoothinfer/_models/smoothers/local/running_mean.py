@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._numerics.blocks import by_row
+from smoothinfer._numerics import by_row
 from smoothinfer._typing import Array
 
 

@@ -11,8 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused, count, warn
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Method, Points
+from smoothinfer._core import ROUNDING, Method, Operator, Points
 from smoothinfer._models.smoothers.local.neighbours import MAX_COORDINATE
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.polynomial import SingularError
@@ -196,4 +195,9 @@ class LocalMethod(Method):
 
 def rounding_floor(y: Array) -> float:
     """Return the score below which fits are all exact to within rounding, so that the smoothest should win."""
-    return float(1e-13 * np.abs(y).max()) ** 2
+    return float(ROUNDING * np.abs(y).max()) ** 2
+
+
+def is_normalized(scales: tuple[float, ...]) -> bool:
+    """Say whether ``normalize=True`` gives such scales. It leaves a single predictor alone."""
+    return len(scales) == 1 or set(scales) != {1}

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothinfer._core.operator import Operator
+from smoothinfer._core import Operator
 from smoothinfer._models.smoothers.local.neighbours import MAX_COORDINATE, Rule, Windows
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.polynomial import SingularError, local_fit
-from smoothinfer._numerics.blocks import blocks, by_row
+from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

@@ -15,8 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._numerics.banded import Recursion
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics import Recursion, blocks
 from smoothinfer._typing import Array
 
 _IDENTITY = np.eye(2)[:, :, None]

@@ -9,8 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Points
+from smoothinfer._core import Operator, Points
 from smoothinfer._typing import Array
 
 LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow

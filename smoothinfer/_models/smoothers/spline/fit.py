@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_integer, check_number, check_unused, listing, warn
-from smoothinfer._formula.sample import build_sample
-from smoothinfer._models.smoothers.results import SmootherResults, active_points
+from smoothinfer._core import Call, active_points
+from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.fit import SmootherFit
+from smoothinfer._models.smoothers.results import SmootherResults
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, SplineFamily
 from smoothinfer._models.smoothers.spline.knots import untied
 from smoothinfer._models.smoothers.spline.method import Spline, family_of
@@ -117,6 +119,7 @@ def smooth_spline(
     >>> fit.predict([0.5, 1.5]).round(2).tolist()
     [0.48, 0.99]
     """
+    arguments = dict(locals())
     options = {"df": df, "lam": lam, "spar": spar, "criterion": criterion}
     if given := [name for name, value in options.items() if value is not None]:
         check_unused(f"when {given[0]}= is given", **{name: options[name] for name in given[1:]})
@@ -148,4 +151,4 @@ def smooth_spline(
     if lam < 0.99 * family.lowest:
         raise _too_rough(f"lam={lam:g}" if spar is None else f"spar={spar:g}", family)
     method = Spline(lam, (math.log(lam / ratio, 256) + 1) / 3, knots, len(family.knots), criterion)
-    return SmootherResults(sample, method, family.operator(lam))
+    return SmootherResults(SmootherFit(Call.of(smooth_spline, sample, arguments), sample, method, family.operator(lam)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from smoothinfer._typing import Array
 
-ROUNDING = 1e-14  # values of x closer than this, on [0, 1], differ only by rounding and share a knot
+TIE_GAP = 1e-14  # values of x closer than this, on [0, 1], differ only by rounding and share a knot
 
 
 def told_apart(ordered: Array) -> Array:
@@ -15,8 +15,8 @@ def told_apart(ordered: Array) -> Array:
     The last is the largest value, so that the knots span the data.
     """
     lower, upper = np.interp(np.array([0.25, 0.75]) * (len(ordered) - 1), np.arange(len(ordered)), ordered)
-    spread = upper - lower if upper - lower > ROUNDING else 1.0  # R refuses an interquartile range of zero
-    bins = np.rint((ordered - ordered.mean()) / max(1e-6 * spread, ROUNDING))
+    spread = upper - lower if upper - lower > TIE_GAP else 1.0  # R refuses an interquartile range of zero
+    bins = np.rint((ordered - ordered.mean()) / max(1e-6 * spread, TIE_GAP))
     values = ordered[np.r_[True, bins[1:] != bins[:-1]]]
     values[-1] = ordered[-1]
     return values
@@ -24,7 +24,7 @@ def told_apart(ordered: Array) -> Array:
 
 def untied(ordered: Array) -> Array:
     """Return the sorted values that differ by more than rounding."""
-    return np.append(ordered[np.r_[True, np.diff(ordered) > ROUNDING]][:-1], ordered[-1])
+    return np.append(ordered[np.r_[True, np.diff(ordered) > TIE_GAP]][:-1], ordered[-1])
 
 
 def default_count(size: int) -> int:

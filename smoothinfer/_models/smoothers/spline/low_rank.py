@@ -12,11 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from smoothinfer._core.operator import LowRank
+from smoothinfer._core import LowRank
 from smoothinfer._models.smoothers.spline.bsplines import Basis, penalty_root, spar_ratio
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, Axis, SplineFamily, SplineOperator, Sums
-from smoothinfer._numerics.blocks import blocks
-from smoothinfer._numerics.qr import solve_upper, triangular_factor
+from smoothinfer._numerics import blocks, solve_upper, triangular_factor
 from smoothinfer._typing import Array
 
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from smoothinfer._core.smoother import Reselected
+from smoothinfer._core import Reselected
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, SplineFamily, Traces
 from smoothinfer._typing import Array
 

@@ -16,8 +16,8 @@ from scipy import sparse
 from smoothinfer._models.smoothers.spline.bsplines import Basis, spar_ratio
 from smoothinfer._models.smoothers.spline.chain import Chain, Link, times, transitions, transposed
 from smoothinfer._models.smoothers.spline.family import Axis, SplineFamily, SplineOperator
-from smoothinfer._models.smoothers.spline.knots import ROUNDING, told_apart
-from smoothinfer._numerics.blocks import blocks, by_row
+from smoothinfer._models.smoothers.spline.knots import TIE_GAP, told_apart
+from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 
 _MANY_COLUMNS = 100
@@ -28,7 +28,7 @@ class StateSpaceFamily(SplineFamily):
         self.axis = axis
         order = np.argsort(axis.x)
         ordered = axis.x[order]
-        starts = np.r_[True, np.diff(ordered) > ROUNDING]
+        starts = np.r_[True, np.diff(ordered) > TIE_GAP]
         self.knots = ordered[starts]
         self.rank = len(self.knots)
         self.gaps = np.append(np.diff(self.knots), 0)

@@ -47,7 +47,7 @@ def criterion(matrix, y, weights, name="loocv"):
 
 def assert_matches(fit, matrix, new, rows, tolerance=1e-9):
     """Compare everything that inference asks of an operator with S = `matrix`, whose rows at `new` are `rows`."""
-    operator, (_, y, weights) = fit._operator, fit._points
+    operator, (_, y, weights) = fit._fit.curve.operator, fit._fit.curve.points
     root, size = np.sqrt(weights), len(y)
     rest = np.eye(size) - root[:, None] * matrix / root
     form, noise = rest.T @ rest, 1 + y**2

@@ -72,7 +72,7 @@ def test_each_response_of_a_refit_chooses_for_itself(smoother):
         knn_matrix(x, x, weights, row.k) if "k" in row else kernel_matrix(x, x, weights, row.bandwidth, 1, "gaussian")
         for _, row in fit.criterion_profile().astype(object).iterrows()
     ]
-    found = fit._method.refit(fit._points, responses)
+    found = fit._fit.curve.method.refit(fit._fit.curve.points, responses)
     for response, rss, trace in zip(responses.T, found.rss, found.trace, strict=True):
         best = min(matrices, key=lambda matrix, response=response: criterion(matrix, response, weights))
         assert_close([rss, trace], [weights @ (response - best @ response) ** 2, best.trace()], 1e-7)

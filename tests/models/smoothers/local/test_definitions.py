@@ -62,7 +62,7 @@ def test_binning_stays_near_the_definition(predictors, bandwidth, kernel, tolera
     x, y, weights = sample(500, predictors)
     x[:20] *= 1.3  # sparse cells, which keep their rows
     fit = check_kernel(x, y, weights, bandwidth, 1, kernel, tolerance, binned=True)
-    assert len(fit._operator.mass) < 300
+    assert len(fit._fit.curve.operator.mass) < 300
     assert_close(fit.predict(x), fit.fittedvalues, 1e-10)
 
 

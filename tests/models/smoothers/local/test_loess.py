@@ -24,7 +24,7 @@ def test_loess_agrees_with_r(case):
     if "se" not in case:
         return
     # With unequal weights R's traces leave the weights out, so only the divisor of the variance differs.
-    ratio = math.sqrt(fit._operator.residual_trace / case["one_delta"]) if case["weights"] else 1
+    ratio = math.sqrt(fit._fit.curve.operator.residual_trace / case["one_delta"]) if case["weights"] else 1
     assert_close(fit.scale**0.5 * ratio, case["sigma"])
     assert_close(fit.band(new)["se"] * ratio, case["se"])
     if not case["weights"]:
@@ -46,7 +46,7 @@ def test_traces_are_those_of_the_matrix(surface, span, dense_rank, monkeypatch):
     x, y, weights = sample(400, decimals=3)
     fit = si.loess(x=x, y=y, weights=weights, span=span, surface=surface)
     new, units = np.array([[0.1], [0.52], [0.5]]), np.eye(400)
-    assert_matches(fit, fit._operator.apply(units), new, fit._operator.predict(new, units))
+    assert_matches(fit, fit._fit.curve.operator.apply(units), new, fit._fit.curve.operator.predict(new, units))
 
 
 @pytest.mark.parametrize("surface", ["interpolate", "direct"])

@@ -41,7 +41,7 @@ def test_the_choice_minimises_the_criterion(criterion, knots):
     row = profile.iloc[len(profile) // 3]
     assert_close(row["criterion"], score(criterion, data, row["lam"], knots))
     assert_close(si.smooth_spline(**data, spar=row["spar"], knots=knots).edf, row["edf"])
-    assert [method.lam for method in fit._method.candidates(fit._points)] == profile["lam"].tolist()
+    assert [method.lam for method in fit._fit.curve.method.candidates(fit._fit.curve.points)] == profile["lam"].tolist()
 
 
 @pytest.mark.parametrize(("ripple", "is_rough"), [(0.26, False), (0.28, True)])
@@ -62,7 +62,7 @@ def test_refitting_many_responses_equals_fitting_each(criterion, knots):
     noise = np.random.default_rng(3).normal(size=(60, 5))
     responses = noise + np.outer(np.sin(9 * data["x"]), [0, 0, 0.5, 1, 5])
     fits = [si.smooth_spline(**data | {"y": y}, criterion=criterion, knots=knots) for y in responses.T]
-    refits = fits[0]._method.refit(fits[0]._points, responses)
+    refits = fits[0]._fit.curve.method.refit(fits[0]._fit.curve.points, responses)
     assert_close(np.transpose(refits), [[fit.ssr, fit.edf, fit.ssr / fit.scale] for fit in fits], rtol=1e-6)
 
 

@@ -5,18 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from smoothinfer._checks import check_choice, count, warn
-from smoothinfer._core.differences.divided import general_differences
-from smoothinfer._core.differences.estimator import Estimator, build_estimator
-from smoothinfer._core.differences.recipe import Recipe, choose_recipe
-from smoothinfer._formula.sample import Sample, build_sample
-from smoothinfer._models.differences.results import DF_DIVISORS, DiffVarianceResults
-from smoothinfer._numbers import format_number
-from smoothinfer.errors import DataError
-
-_THIRD_RULE_ROWS = 16  # Altman and Paulson, Proposition 3
+from smoothinfer._checks import check_choice
+from smoothinfer._core import Call
+from smoothinfer._core.differences import DF_DIVISORS, choose_recipe, estimate_variance
+from smoothinfer._formula import build_sample
+from smoothinfer._models.differences.fit import DifferenceFit
+from smoothinfer._models.differences.results import DiffVarianceResults
 
 
 def diff_variance(
@@ -81,41 +75,9 @@ def diff_variance(
     >>> round(v.scale, 4), round(v.df, 2)
     (0.7229, 2.36)
     """
+    arguments = dict(locals())
     recipe = choose_recipe(method, order, smoothness, delta, ties, weighting)
     check_choice("df_rule", df_rule, ("box", *DF_DIVISORS))
-    return _estimate(build_sample(formula, data, x, y, weights=weights, subset=subset), recipe, df_rule)
-
-
-def variance_of(sample: Sample, method: str = "gsj") -> DiffVarianceResults:
-    """Apply a method, with its defaults, to the sample of another fit."""
-    return _estimate(sample, choose_recipe(method), "box")
-
-
-def _estimate(sample: Sample, recipe: Recipe, df_rule: str) -> DiffVarianceResults:
-    estimator = build_estimator(sample.x, sample.frame.weights, recipe)
-    result = DiffVarianceResults(sample, estimator, df_rule)
-    if not estimator.band_df:
-        warn(
-            f"With {count(len(estimator.cells), 'distinct point')} there is no room for a difference "
-            f"({estimator.recipe.title}), so the estimate is the pure error of the replicates alone."
-        )
-    if df_rule != "box" and result.df <= 0:
-        raise DataError(f"df_rule={df_rule!r} needs at least 3 rows, but the data has {result.nobs}.")
-    if df_rule != "box" and (condition := _unmet_condition(estimator, df_rule)):
-        warn(
-            f"df_rule={df_rule!r} is known to be conservative only for {condition}. Here it gives "
-            f"{format_number(result.df)} degrees of freedom, and df_rule='box' gives {format_number(estimator.df)}."
-        )
-    return result
-
-
-def _unmet_condition(estimator: Estimator, df_rule: str) -> str | None:
-    recipe, cells = estimator.recipe, estimator.cells
-    if recipe.method not in ("gsj", "gsj-simple") or recipe.order != 2 or cells.x.shape[1] > 1:
-        return "the GSJ estimator of order 2 with one predictor"
-    if cells.pure_df or (cells.weights is not None and np.ptp(cells.weights) > 0):
-        return "equal weights and no pooled replicates"
-    if df_rule == "third":
-        return f"{_THIRD_RULE_ROWS} or more rows" if len(cells) < _THIRD_RULE_ROWS else None
-    is_regular = recipe.method == "gsj-simple" or np.ptp(general_differences(cells.x[:, 0], 2)[0]) < 1e-6
-    return None if is_regular else "equal spacing, or gaps in a constant ratio"  # Remark 1
+    sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
+    differences = estimate_variance(sample, recipe, df_rule)
+    return DiffVarianceResults(DifferenceFit(Call.of(diff_variance, sample, arguments), differences))

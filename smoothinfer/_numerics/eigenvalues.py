@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._numerics.blocks import blocks
+from smoothinfer._numerics.pieces import blocks
 from smoothinfer._typing import Array
 
 Product = Callable[[Array], Array]

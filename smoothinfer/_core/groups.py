@@ -12,11 +12,17 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from smoothinfer._checks import rows_named
-from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.frame import ModelFrame
-from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.terms import split_formula
-from smoothinfer._formula.values import Factor, Matrix, as_factor, is_missing, level_name
+from smoothinfer._formula import (
+    Evaluator,
+    Factor,
+    Matrix,
+    ModelFrame,
+    Node,
+    as_factor,
+    is_missing,
+    level_name,
+    split_formula,
+)
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

@@ -1,0 +1,101 @@
+"""The Call part: the fitting function, its formula and table, and its options."""
+
+from __future__ import annotations
+
+import copy
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import smoothinfer
+from smoothinfer._formula import Design, ModelFrame, Sample, is_plain, per_row, quote_name
+from smoothinfer._storage import Stored
+
+ROW_OPTIONS = ("weights", "subset", "sigma", "groups", "order_by")  # those that may hold a value for each row
+
+
+def kept_option(name: str, value: Any, frame: ModelFrame) -> Any:
+    """Copy an option, so that the user's later changes do not reach it. Values for rows get the table's labels."""
+    index = frame.data.index
+    if name not in ROW_OPTIONS or isinstance(value, str | pd.Series | pd.DataFrame | None):
+        return copy.deepcopy(value)
+    if name == "sigma":
+        return pd.DataFrame(value.toarray() if sparse.issparse(value) else np.array(value), index, index)
+    if len(value) == len(index):
+        return per_row(name, value, index)
+    values = per_row(name, value, frame.index).convert_dtypes()  # whole numbers stay whole beside missing ones
+    return values.set_axis(frame.rows).reindex(range(len(index))).set_axis(index)
+
+
+def _kept_contrasts(contrasts: Any, design: Design) -> Any:
+    """Put a matrix in the place of each of patsy's codings, which cannot be stored."""
+    if not isinstance(contrasts, Mapping):
+        return contrasts
+    return {
+        name: coding
+        if is_plain(coding)
+        else design.contrasts.get(name, design.contrasts.get(quote_name(str(name)), coding))
+        for name, coding in contrasts.items()
+    }
+
+
+def quoted(value: Any) -> str:
+    """Write a string, a number, a flag or a list of them as Python."""
+    return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+
+
+def _source(name: str, value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_source(name, item) for item in value)}]"
+    return (
+        quoted(value)
+        if isinstance(value, str | int | float)
+        else f"si.{value!r}"
+        if isinstance(value, Stored)
+        else name
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Stored, kind="core.call"):
+    """All that is needed to fit again. The frame holds the formula, a copy of the table and the caller's names."""
+
+    function: str  # a public name
+    frame: ModelFrame
+    options: dict[str, Any]  # those that were given
+    robust: dict[str, Any] | None = None  # the arguments of robust(), if it followed
+    obstacle: str | None = None  # why the fit cannot be made again
+    lost: dict[str, str] = field(default_factory=dict)  # for each argument that must be given again, the reason
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], source: Design | Sample, arguments: dict[str, Any]) -> Self:
+        """Record a call that has succeeded. `arguments` is what ``locals()`` gave at the top of `function`."""
+        options = {}
+        for name, default in cls(function.__name__, source.frame, {}).defaults.items():
+            if (value := arguments[name]) is not default and not (np.isscalar(value) and value == default):
+                if name == "contrasts" and isinstance(source, Design):
+                    value = _kept_contrasts(value, source)
+                options[name] = kept_option(name, value, source.frame)
+        return cls(function.__name__, source.frame, options)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Every option that the function takes. Arrays as x= and y= have become the formula and the table."""
+        defaults = getattr(smoothinfer, self.function).__kwdefaults__
+        return {name: value for name, value in defaults.items() if name not in ("x", "y")}
+
+    def text(self, function: str = "", formula: str = "", *, data: str = "data", **more: Any) -> str:
+        """Write the call as Python, or a call of another function with those of the options that it takes.
+
+        An array that the user passed shows as its argument's name. `more` holds further options, as code.
+        """
+        function = function or self.function
+        codes = {name: _source(name, value) for name, value in self.options.items() if name != "contrasts"} | more
+        names = dict.fromkeys(["weights", "subset", *replace(self, function=function).defaults])
+        parts = [quoted(" ".join((formula or self.frame.formula).split())), data]
+        return f"si.{function}({', '.join([*parts, *(f'{name}={codes[name]}' for name in names if codes.get(name))])})"

@@ -1,0 +1,49 @@
+"""A correlation or variance structure as the user named it. It knows no data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from smoothinfer._core.groups import Form, read_form
+from smoothinfer._formula import Node, parse
+from smoothinfer._storage import Stored
+
+FITTED_MEAN = "fitted(.)"
+
+
+@dataclass(frozen=True, repr=False)
+class Specification(Stored, kind="gls.specification"):
+    """The checked arguments of one of the ``cor_`` or ``var_`` functions."""
+
+    function: str
+    form: str
+    value: list[float] | dict[str, float] | None
+    fixed: bool
+    orders: tuple[int, int] | None = None
+
+    @property
+    def parts(self) -> Form:
+        return read_form(self.form)
+
+    @property
+    def text(self) -> str:
+        """The formula as R prints it."""
+        return str(parse(self.form))
+
+    @property
+    def covariates(self) -> list[Node]:
+        """A variance function takes a sum of variables as several covariates. Other arithmetic is done, as in nlme."""
+        node = self.parts.covariate
+        if node is None:
+            return []
+        is_sum = node.kind == "chain" and set(node.value) == {"+"} and all(c.kind != "number" for c in node.children)
+        return list(node.children) if is_sum and self.function.startswith("var") else [node]
+
+    @property
+    def variables(self) -> list[Node]:
+        return [node for node in self.covariates if str(node) != FITTED_MEAN] + self.parts.groups
+
+    def __repr__(self) -> str:
+        options = dict(zip("pq", self.orders or (), strict=False)) | {"value": self.value, "fixed": self.fixed}
+        shown = "".join(f", {name}={value!r}" for name, value in options.items() if value)
+        return f"{self.function}({self.form!r}{shown})"

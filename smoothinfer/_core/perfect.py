@@ -1,0 +1,12 @@
+"""The one rule for a perfect fit.
+
+R's help page for summary.lm speaks of an essentially perfect fit. Ours leaves residuals that are rounding error: no
+more than `ROUNDING` of the response, in root mean square. They say nothing of the errors, so nothing may rest on them.
+"""
+
+ROUNDING = 1e-13
+
+
+def is_rounding(rest: float, whole: float) -> bool:
+    """Say whether the sum of squares `rest` is only the rounding error of the sum of squares `whole`."""
+    return bool(rest <= ROUNDING**2 * whole)

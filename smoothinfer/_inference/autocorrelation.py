@@ -1,0 +1,24 @@
+"""The autocorrelation of a fit's residuals within groups (Pinheiro and Bates 2000, section 5.3.1)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import check_choice, check_integer
+from smoothinfer._core import Layout, Regression
+from smoothinfer._inference.clusters import one_clustering
+
+
+def acf_table(fit: Regression, kind: str = "normalized", lags: int | None = None, groups: Any = None) -> pd.DataFrame:
+    check_choice("kind", kind, ("normalized", "pearson"))
+    layout = fit.layout if groups is None else Layout.of(one_clustering(fit.working, groups))
+    resid = (fit.pearson if kind == "pearson" else fit.working.white_resid)[layout.order]
+    longest = int(layout.sizes.max())
+    usual = min(longest - 1, int(10 * np.log10(longest)))
+    steps = np.arange(1 + (usual if lags is None else check_integer("lags", lags, 0, longest - 1)))
+    pairs = np.array([np.maximum(layout.sizes - lag, 0).sum() for lag in steps])
+    means = [(resid * (layout.position >= lag))[lag:] @ resid[: len(resid) - lag] for lag in steps] / pairs
+    return pd.DataFrame({"lag": steps, "acf": means / means[0], "n_pairs": pairs})

@@ -1,0 +1,73 @@
+"""Tests and bands that need only coefficients and their covariance."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from scipy import special
+
+from smoothinfer._checks import check_alpha, check_choice, check_unused, listing
+from smoothinfer._core import BAND_KINDS, Estimates, Regression, band_frame, t_quantile
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+
+def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[float, int, float, float]:
+    """Test ``contrasts @ coefficients = values``. Return F, its two degrees of freedom and the p-value."""
+    qr = estimates.working.qr
+    basis, triangle = np.linalg.qr((contrasts @ qr.r_inverse).T)
+    gap = np.linalg.solve(triangle.T, contrasts @ estimates.working.coefficients - values)
+    covariance = basis.T @ estimates.effects_cov @ basis
+    size, df = len(contrasts), estimates.joint_df(contrasts)
+    if not np.isfinite(covariance).all() or not covariance.any():
+        return np.nan, size, df, np.nan  # a perfect fit, which has warned
+    variances, directions = np.linalg.eigh(covariance)
+    if variances[0] <= 1e-12 * variances[-1]:
+        raise DataError(
+            f"The {estimates.cov_type} covariance is singular for these {size} restrictions, so they have no joint "
+            "test. The usual causes are too few clusters and rows of leverage 1. Test fewer at once."
+        )
+    statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size)
+    return statistic, size, df, float(special.fdtrc(size, df, statistic))
+
+
+def overall_f(estimates: Estimates) -> tuple[float, int, float, float]:
+    """Test all the terms but the intercept."""
+    if not estimates.df_model:
+        return np.nan, 0, estimates.df_resid, np.nan
+    return wald_f(estimates, estimates.slopes @ estimates.working.qr.r)
+
+
+def read_restrictions(estimates: Estimates, given: Any) -> tuple[Array, Array]:
+    """Read restrictions in any of statsmodels' forms, and return them on the kept columns."""
+    names, qr = estimates.working.design.names, estimates.working.qr
+    if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] == qr.rank:
+        return given.astype(float), np.zeros(len(given))  # built from `model`, which has no aliased column
+    try:
+        constraint = patsy.DesignInfo(names).linear_constraint(given)
+    except (patsy.PatsyError, ValueError, TypeError) as error:
+        raise OptionError(f"The restriction cannot be read: {error}\nThe terms are {listing(names, 12)}.") from None
+    if not (np.isfinite(constraint.coefs).all() and constraint.coefs.any(axis=1).all()):
+        raise OptionError("Each restriction needs finite multipliers, and at least one that is not zero.")
+    if not estimates.estimable(constraint.coefs).all():
+        raise DataError(f"The data cannot test this, because of the aliased {listing(estimates.aliased)}.")
+    return constraint.coefs[:, qr.kept], constraint.constants.ravel()
+
+
+def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weights: Any = None) -> pd.DataFrame:
+    check_choice("kind", kind, BAND_KINDS)
+    if kind != "prediction":
+        check_unused(f"on a {kind} band", weights=weights)
+    estimates, rank = fit.estimates, fit.working.qr.rank
+    rows, matrix, mean, index = estimates.at(new)
+    variance = estimates.variance(matrix)
+    if kind == "simultaneous":
+        df = estimates.joint_df(np.eye(rank))
+        multiple = np.sqrt(df * (1 / special.betaincinv(df / 2, rank / 2, check_alpha(alpha)) - 1))
+    else:
+        multiple = t_quantile(alpha, estimates.contrast_df(matrix))
+    noise = fit.noise(rows, mean, weights) if kind == "prediction" else 0
+    return band_frame(mean, np.sqrt(variance), multiple * np.sqrt(variance + noise), index)

@@ -1,0 +1,118 @@
+"""A GLS fit: least squares under the structures' estimated covariance."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import warn
+from smoothinfer._core import Call, Estimates, Likelihood, Outcome, Regression, Sandwich, Working, check_same_rank
+from smoothinfer._core.covariance import Covariance, Parameters, estimate_structures, interval_frame
+from smoothinfer._formula import NewRows
+from smoothinfer._models.gls.structures import read_request
+from smoothinfer._results import recovered_call
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+
+class GLSFit(Regression, kind="gls.fit"):
+    title = "Generalised least squares"
+    intercept_tests = (1, 3)
+
+    def __init__(
+        self,
+        call: Call,
+        covariance: Covariance,
+        parameters: Parameters,
+        outcome: Outcome,
+        sandwich: Sandwich | None = None,
+    ) -> None:
+        self.covariance, self.parameters, self.outcome = covariance, parameters, outcome
+        self.request, self.layout = covariance.request, covariance.family.layout
+        working = Working(covariance.plain.design, covariance.whitener(parameters))
+        check_same_rank(covariance.plain, working)
+        # The estimates take the unbiased σ², as nlme does even under ML.
+        likelihood = Likelihood(working, self.request.method, outcome, int(covariance.loose.sum()))
+        super().__init__(call, covariance.plain, Estimates(working, sandwich), likelihood)
+        if self.request.correlation is not None:
+            self.groups = covariance.group
+            self.is_timed = self.request.correlation.function in ("cor_ar1", "cor_car1", "cor_arma")
+
+    def _state(self) -> dict[str, Any]:
+        state = {"call": self.call, "parameters": self.parameters, "outcome": self.outcome, "sandwich": self.sandwich}
+        return state | {"design": self.working.design, "request": self.request}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        covariance = Covariance(state["request"], Working(state["design"]))
+        return cls(state["call"], covariance, state["parameters"], state["outcome"], state["sandwich"])
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        old, root = state["request"], state["request"].sigma_root  # it held the structures as users have them
+        options = {"correlation": old.correlation, "variance": old.variance or None, "method": old.method}
+        call = recovered_call(
+            "gls", state["design"], state["sandwich"], sigma=None if root is None else root @ root.T, **options
+        )
+        return cls._restore(
+            state | {"call": call, "request": read_request(old.method, old.correlation, old.variance, root)}
+        )
+
+    def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
+        if drawn is not None and self.request.sigma_root is not None:
+            raise OptionError("A fit with sigma= has no cluster bootstrap. Use method='parametric', or robust().")
+        covariance = Covariance(self.request, plain, self.covariance, drawn and drawn[1])
+        if covariance.names != self.covariance.names:
+            raise DataError("The resample lacks an occasion of cor_symm.")
+        start = None if self.outcome.notes else self.parameters
+        return type(self)(call, covariance, *estimate_structures(covariance, start), sandwich)
+
+    @property
+    def label(self) -> str:
+        return ", ".join([self.frame.formula, *map(repr, self.request.structures)])
+
+    @property
+    def is_correlated(self) -> bool:
+        return self.request.correlation is not None or self.request.sigma_root is not None
+
+    def splits(self, clusters: Array) -> Array:
+        if self.request.sigma_root is None:
+            return super().splits(clusters)
+        return np.any((self.request.sigma_root != 0) & (clusters != clusters[:, None]), axis=1)
+
+    @property
+    def correlation_params(self) -> pd.Series:
+        family = self.covariance.family
+        return pd.Series(family.natural(self.parameters.correlation), index=list(family.names), dtype=float)
+
+    @property
+    def variance_params(self) -> pd.Series:
+        variances = self.covariance.variances
+        return pd.Series(variances.natural(self.parameters.variance), index=variances.names, dtype=float)
+
+    def intervals(self, alpha: float) -> pd.DataFrame:
+        if notes := self.outcome.notes:
+            warn(f"The limits are shown as NaN. {notes[0]}")
+        sigma, df = self.likelihood.scale**0.5, self.likelihood.scale_df
+        return interval_frame(self.covariance, self.parameters, sigma, df, alpha, is_regular=not notes)
+
+    @cached_property
+    def relative_variance(self) -> Array:
+        if self.request.sigma_root is not None:
+            return super().relative_variance
+        return self.frame.on_all_rows(np.exp(2 * self.covariance.log_deviations(self.parameters)), np.inf)
+
+    def new_variance(self, rows: NewRows | None, mean: Array) -> tuple[Any, Any]:
+        if rows is None:
+            return self.relative_variance, 0
+        return np.exp(
+            2 * (self.covariance.variances.matrix(mean, rows.data.index, rows.data) @ self.parameters.variance)
+        ), 0
+
+    def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
+        if self.request.sigma_root is not None and rows is not None and weights is None:
+            raise DataError("A prediction from a fit with sigma= needs weights=: 1 over each new row's entry in sigma.")
+        return super().noise(rows, mean, weights)

@@ -1,0 +1,64 @@
+"""A linear model: least squares under a covariance that is known up to σ²."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from smoothinfer._core import Call, Dense, Estimates, Likelihood, Projection, Regression, Sandwich, Smoothing, Working
+from smoothinfer._formula import GivenDesign, NewRows
+from smoothinfer._results import recovered_call
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+_FROM_STATSMODELS = (
+    "statsmodels built its columns, by rules that are not R's. Change the model there and call si.extend again, or "
+    "fit it with si.lm."
+)
+
+
+class LinearFit(Regression, kind="linear.fit"):
+    title = "Linear model"
+
+    def __init__(self, call: Call | None, working: Working, sandwich: Sandwich | None = None) -> None:
+        if call is None:
+            obstacle = _FROM_STATSMODELS if isinstance(working.design, GivenDesign) else None
+            call = replace(recovered_call("lm", working.design, sandwich), obstacle=obstacle)
+        super().__init__(call, working, Estimates(working, sandwich), Likelihood(working))
+
+    def _state(self) -> dict[str, Any]:
+        return {"call": self.call, "working": self.working, "sandwich": self.sandwich}
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        structure = None if state["sigma_root"] is None else Dense(state["sigma_root"])
+        return cls(None, Working(state["design"], structure), state["sandwich"])
+
+    def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
+        return type(self)(call, plain, sandwich)
+
+    def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
+        if self.is_correlated and weights is None:
+            raise DataError("A prediction from a GLS fit needs weights=: σ² over each new row's variance.")
+        return super().noise(rows, mean, weights)
+
+    @property
+    def smoothing(self) -> Smoothing:  # type: ignore[override]
+        return Projection(self.estimates)
+
+    @property
+    def ess(self) -> float:
+        return float(np.sum((self.estimates.slopes @ self.working.effects) ** 2))
+
+    @property
+    def rsquared(self) -> float:
+        total = self.ess + self.working.rss
+        return 0.0 if not self.estimates.df_model else self.ess / total if total else np.nan
+
+    @property
+    def rsquared_adj(self) -> float:
+        if not self.estimates.df_model:
+            return 0.0
+        return 1 - (1 - self.rsquared) * (self.working.nobs - self.frame.intercept) / (self.working.df_resid or np.nan)

@@ -1,0 +1,133 @@
+"""The inference that does not rest on a model's variances, for a fit whose rows it takes as independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from smoothinfer._checks import check_unused, listing, warn
+from smoothinfer._inference import choose_sandwich, robust_arguments
+from smoothinfer._inference.resampling import Runner, regression_plan, resample
+from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer._results.coefficients import CoefficientResults
+from smoothinfer.errors import OptionError
+
+
+class RobustMethods(CoefficientResults):
+    """The face of the sandwiches and of the bootstrap."""
+
+    def robust(
+        self,
+        kind: str = "HC3",
+        *,
+        groups: Any = None,
+        lags: int | None = None,
+        order_by: Any = None,
+        prewhite: bool | None = None,
+        adjust: bool | None = None,
+        df: float | None = None,
+    ) -> Self:
+        """Return the same fit with a sandwich covariance behind its errors, tests and bands.
+
+        R: ``lmtest::coeftest(fit, vcov. = )`` with ``sandwich::vcovHC``, ``vcovCL`` or ``NeweyWest``.
+
+        Parameters
+        ----------
+        kind : {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5", "cluster", "HAC"}
+        groups : str, array or a list of them
+            For ``"cluster"``: the cluster of each row. Two columns cluster in two ways.
+        lags : int, optional
+            For ``"HAC"``: the last lag that gets weight. The default is Newey and West's automatic choice.
+        order_by : str or array, optional
+            For ``"HAC"``: the time order. The default is the order of the rows.
+        prewhite : bool, optional
+            For ``"HAC"``: remove a VAR(1) fit from the scores first. Off by default, but on in R.
+        adjust : bool, optional
+            Apply the small-sample factors. As in R, on for clusters and off for ``"HAC"``.
+        df : float, optional
+            Degrees of freedom for t and F. The default is the residual df, as in R. With few clusters,
+            their number less one is safer.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> print(fit.robust("HC3").bse.round(3).tolist())
+        [0.523, 0.228]
+        """
+        options = {
+            "groups": groups,
+            "lags": lags,
+            "order_by": order_by,
+            "prewhite": prewhite,
+            "adjust": adjust,
+            "df": df,
+        }
+        sandwich = choose_sandwich(self._fit.working, kind, **options)
+        result = type(self)(self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options)))
+        errors = result.bse
+        if negative := list(errors.index[errors.isna() & self.params.notna()]):
+            warn(f"The multiway cluster variance is negative for {listing(negative)}, and is shown as NaN.")
+        return result
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None
+    ) -> Self:
+        """Call `robust` by statsmodels' name."""
+        if use_t is not None and not use_t:
+            raise OptionError("Robust fits use t inference. For z tests, call t_test(..., use_t=False).")
+        if cov_type == "nonrobust":
+            check_unused("with 'nonrobust'", groups=groups, maxlags=maxlags)
+            return type(self)(self._fit.with_sandwich(None))
+        return self.robust(cov_type, groups=groups, lags=maxlags)
+
+    def bootstrap(
+        self,
+        method: str = "case",
+        *,
+        n_resamples: int = 999,
+        statistic: Callable[[Self], Any] | None = None,
+        std_error: Callable[[Self], Any] | None = None,
+        groups: Any = None,
+        residuals: str | None = None,
+        multipliers: str | None = None,
+        rng: Any = None,
+        n_jobs: int | None = None,
+        batch_size: int | None = None,
+        progress: bool = True,
+    ) -> BootstrapResults:
+        """Bootstrap the coefficients, or any function of the fit. R: ``car::Boot(fit, f, R, method)``.
+
+        Parameters
+        ----------
+        method : {"case", "residual", "wild", "cluster", "parametric"}
+            Draw rows with their weights, draw residuals, multiply each residual by a random factor, draw whole
+            clusters, or draw normal errors. ``"residual"`` and ``"parametric"`` assume that the variances are
+            as the weights say.
+        n_resamples : int
+        statistic : callable, optional
+            Takes a fit, and returns a number, or an array, Series or dict of numbers.
+        std_error : callable, optional
+            Takes a fit, and returns the standard error of `statistic`. Only studentized intervals need it.
+        groups : str or array, optional
+            For ``"cluster"``, and for ``"wild"`` with one factor a cluster: the cluster of each row. A fit from
+            ``robust("cluster")`` supplies its own.
+        residuals : {"modified", "raw"}, optional
+            For ``"residual"`` and ``"wild"``. By default each is divided by the root of one minus its leverage.
+        multipliers : {"rademacher", "mammen", "webb"}, optional
+            For ``"wild"``. The default is Rademacher's ±1. Webb's six values suit few clusters.
+        rng : int, Generator or RRandom, optional
+            ``RRandom(1)`` gives the replicates that follow R's ``set.seed(1)``.
+        n_jobs, batch_size, progress
+            As in `smoothinfer.bootstrap`. They do not change the result.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2, 7.7, 7.6]})
+        >>> fit.bootstrap("residual", rng=si.RRandom(1)).bse.round(3).to_dict()
+        {'(Intercept)': 0.5, 'x': 0.097}
+        """
+        runner, options = Runner(n_jobs, batch_size, progress), {"residuals": residuals, "multipliers": multipliers}
+        plan = regression_plan(self._fit, type(self), method, statistic, std_error, groups, **options)
+        return BootstrapResults(resample(plan, n_resamples, rng, runner))

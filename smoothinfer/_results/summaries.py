@@ -1,0 +1,60 @@
+"""The lines that the summaries of several models share."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from smoothinfer._core import Estimates
+from smoothinfer._formula import ModelFrame
+from smoothinfer._numbers import format_number
+from smoothinfer._typing import Array
+
+METHOD_NAMES = {"REML": "REML", "ML": "maximum likelihood"}
+_MAX_CORRELATIONS = 12  # lme4 prints no larger matrix either
+
+
+def absent_lines(frame: ModelFrame) -> list[str]:
+    """Count the rows that were dropped, in R's words, and those of zero weight."""
+    causes = {"deleted due to missingness": len(frame.missing), "with zero weight": len(frame.idle)}
+    return [f"  ({rows} observation{'s' * (rows != 1)} {cause})" for cause, rows in causes.items() if rows]
+
+
+def model_lines(frame: ModelFrame, label: str, indent: str = "") -> list[str]:
+    lines = [f"{label}: {' '.join(frame.formula.split())}"]
+    if frame.weights is not None:
+        lines.append(f"{indent}Weights: {frame.weights_name or '<array>'}")
+    return [*lines, f"{indent}Subset: {frame.subset_name}"] if frame.subset_name else lines
+
+
+def note_lines(notes: Iterable[str | None]) -> list[str]:
+    return [line for note in notes if note for line in textwrap.wrap(note, 80)]
+
+
+def footnote_lines(estimates: Estimates) -> list[str]:
+    """Say, below a table of coefficients, which are aliased and which sandwich gave the errors."""
+    lines = [f"Aliased: {', '.join(estimates.aliased)}"] if estimates.aliased else []
+    if estimates.sandwich is not None:
+        df = format_number(estimates.contrast_df(estimates.working.qr.r), 7)
+        lines.append(f"Standard errors: {estimates.sandwich.description}, with t on {df} degrees of freedom")
+    return lines
+
+
+def triangle_lines(matrix: Array, heads: Sequence[str], labels: Sequence[str]) -> list[str]:
+    """Lay out the correlations below the diagonal. Shortened heads may repeat, so they cannot key a table."""
+    margin, width = max(map(len, labels[1:])), 6 if (matrix < 0).any() or len(heads[0]) > 5 else 5
+    rows = [[head.ljust(width) for head in heads[:-1]]]
+    rows += [[f"{value:{width}.3f}" for value in row[:i]] for i, row in enumerate(matrix) if i]
+    return [" ".join([label.ljust(margin), *row]) for label, row in zip(["", *labels[1:]], rows, strict=True)]
+
+
+def correlation_lines(estimates: Estimates, title: str) -> list[str]:
+    """Lay out the correlations between the coefficients."""
+    kept, errors = estimates.working.qr.kept, estimates.bse.dropna().to_numpy()
+    names = [estimates.working.design.names[i] for i in kept]
+    if not 1 < len(names) <= _MAX_CORRELATIONS or not errors.all():
+        return []
+    matrix = estimates.cov_params().to_numpy()[np.ix_(kept, kept)] / np.outer(errors, errors)
+    return [title, *triangle_lines(matrix, [name.replace("(Intercept)", "(Intr)")[:6] for name in names], names)]
