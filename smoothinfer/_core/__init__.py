@@ -10,6 +10,7 @@ from smoothinfer._core.groups import Layout, group_variables, grouping, is_split
 from smoothinfer._core.likelihood import Likelihood, Outcome
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram
 from smoothinfer._core.perfect import ROUNDING, is_rounding
+from smoothinfer._core.refit import refit_call
 from smoothinfer._core.residuals import Residuals, only_source, predictors_of, residual_noun
 from smoothinfer._core.search import hessian, jacobian, minimise
 from smoothinfer._core.smoother import Method, Points, Reselected, active_points

@@ -1,17 +1,18 @@
 """From a formula and a table to a model frame, a design matrix or a numeric sample."""
 
 from smoothinfer._formula.contrasts import NAMES, contrast_matrix, contrast_names
-from smoothinfer._formula.design import Design, NewRows, Term, build_design
+from smoothinfer._formula.design import Design, KeptContrasts, NewRows, Term, build_design
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.frame import ModelFrame, active_rows
 from smoothinfer._formula.functions import FUNCTIONS, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout
 from smoothinfer._formula.sample import Sample, build_sample
-from smoothinfer._formula.scope import Memory, is_plain, sealed
+from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, per_row
-from smoothinfer._formula.terms import Formula, expand, split_formula
+from smoothinfer._formula.terms import Formula, expand, is_bar, split_formula
+from smoothinfer._formula.updating import updated_formula
 from smoothinfer._formula.values import (
     Factor,
     Logical,

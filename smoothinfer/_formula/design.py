@@ -171,6 +171,10 @@ def _check_factor(name: str, factor: Factor) -> None:
             )
 
 
+class KeptContrasts(dict[str, Any]):
+    """The contrasts of an earlier fit, whose factors need not all be in this one."""
+
+
 def _chosen_contrasts(contrasts: Any, factors: dict[str, Factor]) -> dict[str, Any]:
     if contrasts is None:
         return {}
@@ -181,7 +185,7 @@ def _chosen_contrasts(contrasts: Any, factors: dict[str, Factor]) -> dict[str, A
     chosen = {}
     for given, contrast in contrasts.items():
         name = given if given in factors else quote_name(str(given))
-        if name not in factors:
+        if name not in factors and not isinstance(contrasts, KeptContrasts):
             raise OptionError(
                 f"contrasts names {given!r}, which is not a factor of the model.{suggestion(str(given), factors)}"
             )

@@ -85,6 +85,11 @@ class ModelFrame(Stored, kind="formula.frame"):
         _, *rest = self.formula.split("~")
         return rest[0].strip() if len(rest) == 1 else str(split_formula(self.formula)[1])
 
+    @property
+    def is_original(self) -> bool:
+        """Whether `data` is all that a refit could need of the user's table."""
+        return True
+
     def sources(self, variables: Iterable[str]) -> list[str]:
         """Name the columns of the data from which these variables are computed."""
         names: list[str] = []

@@ -7,7 +7,7 @@ import importlib
 import sys
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -20,16 +20,26 @@ from smoothinfer._checks import caller
 from smoothinfer._storage import Stored
 
 _SEALED: ContextVar[bool] = ContextVar("sealed", default=False)
+_INHERITED: ContextVar[dict[str, Any] | None] = ContextVar("inherited", default=None)
 
 
 @contextmanager
-def sealed() -> Iterator[None]:
-    """Let formulas reach only columns and built-in functions. For formulas that come from a file."""
-    token = _SEALED.set(True)
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _SEALED.reset(token)
+        variable.reset(token)
+
+
+def sealed() -> AbstractContextManager[None]:
+    """Let formulas reach only columns and built-in functions. For formulas that come from a file."""
+    return _setting(_SEALED, True)
+
+
+def inheriting(names: dict[str, Any]) -> AbstractContextManager[None]:
+    """Let formulas see the names that an earlier fit remembers, in front of the caller's own."""
+    return _setting(_INHERITED, names)
 
 
 def caller_scope() -> Mapping[str, Any] | None:
@@ -37,7 +47,7 @@ def caller_scope() -> Mapping[str, Any] | None:
     if _SEALED.get():
         return None
     frame = caller()[0]
-    return ChainMap(dict(frame.f_locals), frame.f_globals, frame.f_builtins)
+    return ChainMap(_INHERITED.get() or {}, dict(frame.f_locals), frame.f_globals, frame.f_builtins)
 
 
 def is_plain(value: Any) -> bool:
@@ -79,6 +89,13 @@ class Memory(Stored, kind="formula.memory"):
             return getattr(found, attribute) if attribute else found
         except (ImportError, AttributeError):
             raise KeyError(name) from None
+
+    def recall_all(self) -> dict[str, Any]:
+        found = {}
+        for name in self.addresses | self.names:
+            with suppress(KeyError):
+                found[name] = self.recall(name)
+        return found
 
     def _state(self) -> dict[str, Any]:
         # A lambda has no address. It is left out, and prediction looks for its name in the caller's scope.

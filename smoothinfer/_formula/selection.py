@@ -117,7 +117,9 @@ def model_frame(
         gaps["(weights)"] = np.isnan(row_weights)
         if isinstance(weights, str):
             nodes["(weights)"] = expression_node(weights, table.columns)
-    chosen, gaps["(subset)"] = _subset_mask(subset, Evaluator(table, evaluator.memory.fresh()))
+    chooser = Evaluator(table, evaluator.memory.fresh())  # apart, because new rows need not have its columns
+    chosen, gaps["(subset)"] = _subset_mask(subset, chooser)
+    evaluator.memory.names = chooser.memory.names | evaluator.memory.names
     _check_defined(evaluator, nodes, gaps, chosen)
 
     incomplete = np.logical_or.reduce(list(gaps.values())) & chosen

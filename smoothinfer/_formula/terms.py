@@ -41,38 +41,44 @@ def split_formula(text: Any) -> tuple[Node | None, Node]:
 
 def expand(text: str, response: Node | None, right: Node, columns: Sequence[str]) -> Formula:
     """Expand `right`. A dot stands for the `columns` that the response does not use."""
-    used = {node.value for node in response.walk() if node.is_name} if response else set()
-    expansion = _Expansion([name for name in columns if name not in used])
-    if response is not None:
-        expansion.variables[str(response)] = response
+    expansion = Expansion(response, columns)
     terms = expansion.terms(right)
     if response is not None and frozenset([str(response)]) in terms:
         warn(f"The response {response} also appears on the right of the formula, where it was left out.")
         del terms[frozenset([str(response)])]
-    position = {name: i for i, name in enumerate(expansion.variables)}
     offsets = {name: node for name, node in expansion.variables.items() if node.calls("offset")}
     for term in terms:
         if len(term) > 1 and (inside := term & offsets.keys()):
             raise offsets[min(inside)].error("An offset cannot be part of an interaction.")
-    ordered = [tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len)]
     return Formula(
         text=text,
         response=response,
         variables={name: node for name, node in expansion.variables.items() if name not in offsets},
-        terms=[term for term in ordered if term[0] not in offsets],
+        terms=[term for term in expansion.ordered(terms) if term[0] not in offsets],
         offsets=list(offsets.values()),
         intercept=expansion.intercept,
     )
 
 
-class _Expansion:
-    def __init__(self, dot: list[str]) -> None:
-        self.dot = dot
-        self.variables: dict[str, Node] = {}
-        self.intercept = True
+def is_bar(node: Node) -> bool:
+    return node.kind == "chain" and node.value[0] in ("|", "||")
+
+
+class Expansion:
+    """With `keeps_bars`, a random term in its parentheses counts as one variable."""
+
+    def __init__(self, response: Node | None, columns: Sequence[str], *, keeps_bars: bool = False) -> None:
+        used = {node.value for node in response.walk() if node.is_name} if response else set()
+        self.dot = [name for name in columns if name not in used]
+        self.variables = {} if response is None else {str(response): response}
+        self.intercept, self.keeps_bars = True, keeps_bars
+
+    def ordered(self, terms: _Terms) -> list[tuple[str, ...]]:
+        position = {name: i for i, name in enumerate(self.variables)}
+        return [tuple(sorted(term, key=position.__getitem__)) for term in sorted(terms, key=len)]
 
     def terms(self, node: Node, adding: bool = True) -> _Terms:
-        if node.kind == "group":
+        if node.kind == "group" and not (self.keeps_bars and is_bar(node.children[0])):
             return self.terms(node.children[0], adding)
         if node.kind == "number" and node.value in (0, 1):
             self.intercept = (node.value == 1) == adding
@@ -84,7 +90,7 @@ class _Expansion:
             return inner if node.value == "+" else {}
         if node.kind in ("chain", "prefix") and node.value[0] == "~":
             raise node.error("A formula needs exactly one '~'.")
-        if node.kind == "chain" and node.value[0] in ("|", "||"):
+        if is_bar(node):
             raise node.error("A '|' marks random coefficients, which si.lmer fits. For 'or', use I(a | b).")
         if node.kind == "chain" and node.value == ("^",):
             return self.power(node, adding)

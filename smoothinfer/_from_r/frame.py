@@ -44,6 +44,12 @@ class SavedFrame(ModelFrame, kind="bridge.frame"):
 
     recipes: dict[str, str]  # by variable, the expression that gives it on new rows
 
+    @property
+    def is_original(self) -> bool:
+        names = [self.response_name, *self.variables, *self.offset_names]
+        is_plain = all(parse(name).is_name and _label(name) in self.data.columns for name in names)
+        return is_plain and self.selection is None and self.subset_name is None
+
     def evaluate(self, new: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
         """Take each variable from its own column in `new`, or else make it by its recipe."""
         values = {_label(name): self._value(new, name) for name in names}

@@ -14,7 +14,7 @@ from typing import Any
 
 import smoothinfer as si
 from smoothinfer._checks import check_integer, listing
-from smoothinfer._formula import Node, parse, sealed
+from smoothinfer._formula import Node, is_bar, parse, sealed
 from smoothinfer._report.formats import EXTENSIONS
 from smoothinfer.errors import FileError, OptionError
 
@@ -82,8 +82,7 @@ def _structure(text: str, prefix: str) -> Any:
 
 def _has_bar(node: Node) -> bool:
     """Look for random coefficients. A bar inside a call, as in I(a | b), means 'or'."""
-    is_bar = node.kind == "chain" and node.value[0] in ("|", "||")
-    return is_bar or (node.kind != "call" and any(map(_has_bar, node.children)))
+    return is_bar(node) or (node.kind != "call" and any(map(_has_bar, node.children)))
 
 
 def _model(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:

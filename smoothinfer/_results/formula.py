@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any, ClassVar, Self
+
 import pandas as pd
 
+from smoothinfer._core import refit_call
 from smoothinfer._results.base import Result
 
 
 class FormulaResult(Result):
     """The face of a fit's `Call`."""
+
+    _rival_options: ClassVar[tuple[str, ...]] = ()  # those of which a fit takes at most one
 
     @property
     def formula(self) -> str:
@@ -19,3 +24,33 @@ class FormulaResult(Result):
     def dropped_rows(self) -> pd.Index:
         """The labels of the rows that were dropped for missing values."""
         return self._fit.call.frame.dropped
+
+    def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Self:
+        """Fit the model again with some changes, and keep all the rest. R: ``update(fit, . ~ . + z)``.
+
+        The weights, subset, offset, contrasts, structures and robust covariance stay unless you change them. The fit
+        has its own copy of the table, so later changes to yours reach it only through `data`.
+
+        Parameters
+        ----------
+        formula : str, optional
+            A dot stands for the same side of the old formula, as in ``"log(.) ~ . - a + b:c"``.
+        data : table, optional
+            A new table. Weights or groups that were given as values carry over only to the same rows.
+        **options
+            Any option of the function that made the fit, such as ``subset="age > 30"``. None restores the default.
+
+        Returns
+        -------
+        result
+            A new result of the same class.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "z": [0, 1, 0, 1, 1, 0], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> wider = si.lm("y ~ x", data).robust("HC1").update("log(.) ~ . + z", subset="x > 1")
+        >>> wider.formula, wider.nobs, wider.cov_type
+        ('log(y) ~ x + z', 5, 'HC1')
+        """
+        return refit_call(self._fit.call, formula, data, options, self._rival_options)

@@ -48,9 +48,14 @@ def recovered_call(function: str, source: Design | Sample, sandwich: Sandwich | 
         options["contrasts"] = _contrasts(source) or None
     given = [name for name in ("weights", "sigma") if isinstance(options.get(name), np.ndarray) and not is_whole]
     lost = {name: f"The fit kept its {name} only for the rows that it used." for name in given}
+    if not frame.is_original:
+        lost["data"] = "R saved only the values of its terms, on the rows that it used. Pass the original table."
     kept = {
         name: value if name in lost else kept_option(name, value, frame)
         for name, value in options.items()
         if value is not None
     }
-    return Call(function, frame, kept, _robust(frame, sandwich) if sandwich else None, lost=lost)
+    robust, obstacle = _robust(frame, sandwich) if sandwich else {}, None
+    if len(frame.idle) and robust.keys() & {"groups", "order_by"}:
+        obstacle = "An older smoothinfer saved it, without the clusters or times of its rows of zero weight."
+    return Call(function, frame, kept, robust, obstacle, lost)

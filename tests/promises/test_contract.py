@@ -69,6 +69,14 @@ def test_a_pickle_is_whole_and_names_only_the_loader(result):
     assert {name for name in names if not name.startswith(libraries)} == {"smoothinfer._storage load"}
 
 
+def test_an_update_without_changes_gives_the_same_fit(request, result):
+    if request.node.callspec.id in ("extend", "extend GLS", "matrix"):
+        with pytest.raises(si.OptionError, match="cannot be updated"):
+            result.update()
+    elif not isinstance(result, si.BootstrapResults):
+        assert_close(figures(pickle.loads(pickle.dumps(result)).update()), figures(result), atol=1e-12)
+
+
 def test_text_and_html(result):
     assert repr(result) == str(result.summary())
     assert "arm<" not in result._repr_html_()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from smoothinfer._core import group_variables
-from smoothinfer._formula import Design, Formula, ModelFrame, Node, build_design, expand, split_formula
+from smoothinfer._formula import Design, Formula, ModelFrame, Node, build_design, expand, is_bar, split_formula
 
 _REFUSAL = "lmer fits one grouping factor, and these are {}. Make one of them a fixed effect, or use R's lme4."
 
@@ -30,15 +30,11 @@ class MixedFormula:
         return [build_design(replace(bare, terms=block.terms, intercept=block.intercept)) for block in self.blocks]
 
 
-def _is_bar(node: Node) -> bool:
-    return node.kind == "chain" and node.value[0] in ("|", "||")
-
-
 def _bar(node: Node) -> Node | None:
     """Return the ``effects | group`` inside a random term's parentheses."""
     if node.kind != "group":
         return None
-    return node.children[0] if _is_bar(node.children[0]) else _bar(node.children[0])
+    return node.children[0] if is_bar(node.children[0]) else _bar(node.children[0])
 
 
 def _blocks(text: str, bar: Node) -> list[Formula]:
@@ -73,7 +69,7 @@ def _groups(bars: list[Node]) -> list[Node]:
 
 def read_mixed(text: str) -> MixedFormula:
     right = split_formula(text)[1]
-    if _is_bar(right):
+    if is_bar(right):
         raise right.error("Put a random term in parentheses, as in 'y ~ x + (1 | subject)'.")
     is_sum = right.kind == "chain" and set(right.value) <= {"+", "-"}
     operands = list(zip(("+", *right.value), right.children, strict=True)) if is_sum else [("+", right)]

@@ -29,6 +29,7 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
 
     _fit: SmootherFit
     _plots = CURVE_PLOTS
+    _rival_options = ("df", "lam", "spar", "bandwidth", "k", "criterion")
 
     def _script(self) -> Script:
         return smoother_script(self._fit.curve)
