@@ -1,7 +1,5 @@
 """Checks of arguments, and the wording that their messages share."""
 
-from __future__ import annotations
-
 import difflib
 import math
 import numbers

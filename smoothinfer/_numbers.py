@@ -1,7 +1,5 @@
 """Write numbers as R prints them."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The ``smoothinfer`` command. Nothing heavy is imported until the arguments have been read."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import re

@@ -1,7 +1,5 @@
 """`anova` and `f_test`, which choose their test by the parts that the fits offer."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

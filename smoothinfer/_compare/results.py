@@ -1,7 +1,5 @@
 """Read the results that a function was given, and plot their coefficients together."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The Call part: the fitting function, its formula and table, and its options."""
 
-from __future__ import annotations
-
 import copy
 import json
 from collections.abc import Callable, Mapping

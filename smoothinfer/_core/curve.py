@@ -1,7 +1,5 @@
 """The Operator part of a smoother, whose points are values of numeric predictors."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

@@ -3,8 +3,6 @@
 Everything follows from log det V and the triangular factor of the whitened columns [X y].
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

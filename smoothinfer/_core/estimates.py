@@ -4,8 +4,6 @@ The covariance is held for the effects Q'y, and not for the coefficients. It is 
 meat for a sandwich, and an ill-conditioned design costs no digits until the last step.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property

@@ -4,8 +4,6 @@ A fit is a plain object that offers some of the parts below. Inference, plots, c
 a part. They may ask a fit whether it `offers` one, and never which model it is.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property

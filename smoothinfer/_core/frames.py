@@ -1,7 +1,5 @@
 """The layouts that all estimates and bands share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

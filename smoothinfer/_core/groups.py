@@ -1,7 +1,5 @@
 """Read ``covariate | groups``, and put the rows in order of group and time."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The Likelihood part: normal errors whose covariance is a fit's whitener."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

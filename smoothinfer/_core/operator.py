@@ -6,8 +6,6 @@ smoother overrides whatever its structure makes cheap.
 Traces refer to the whitened smoother A = W^½ S W^-½, which is S itself when the weights are equal.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property

@@ -5,8 +5,6 @@ the caller's variables. The one danger is a value for each row, such as an array
 It follows the rows by their labels, and only if the rows are plainly the same ones.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from typing import Any

@@ -1,7 +1,5 @@
 """The residuals of any model in one form, for the plots and the checks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 

@@ -4,8 +4,6 @@ A general optimiser stops when its steps grow small, which also happens in a nar
 one stops when the measured Hessian says that no more deviance is to be had. That test needs no units.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A smoother whose parameter is settled: the recipe from which its operator is built."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self

@@ -1,7 +1,5 @@
 """The Operator part of a fit whose fitted values are S y: the operator, together with the data that it smooths."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """A covariance matrix V, known up to the factor σ², as a transform T with T V T' = I."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 

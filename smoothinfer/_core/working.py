@@ -5,8 +5,6 @@ the design is orthonormal: Q'Ty are the effects, and a row's squared length in Q
 influence and score tests lose nothing to an ill-conditioned design, and never need to know where T came from.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self

@@ -1,7 +1,5 @@
 """Choose the checks by the part that a fit offers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The checks of a smoother."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The words for tests and for lists."""
 
-from __future__ import annotations
-
 from smoothinfer._display import cell
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._numbers import format_number, format_p_value

@@ -1,7 +1,5 @@
 """The checks of a difference-based variance."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A report in the making. Each step is tried by itself, so that one which does not apply only says why."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Classical, robust and bootstrap inference side by side."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

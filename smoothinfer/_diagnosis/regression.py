@@ -1,7 +1,5 @@
 """The checks of a fit that has coefficients. Which of them run, and what they advise, follows from its parts."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

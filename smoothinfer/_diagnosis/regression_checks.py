@@ -1,7 +1,5 @@
 """Findings that need a `Working` part. A covariance structure is held at its estimate."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

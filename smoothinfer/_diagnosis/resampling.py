@@ -1,7 +1,5 @@
 """The checks of a bootstrap."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -3,8 +3,6 @@
 A check that finds nothing says how far it looked. It never says that an assumption holds.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -4,8 +4,6 @@ Every string is literal text. Nothing holds markup, so a writer escapes all that
 name cannot become a tag, a link or a command.
 """
 
-from __future__ import annotations
-
 import math
 import numbers
 import re

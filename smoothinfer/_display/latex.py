@@ -1,7 +1,5 @@
 """Write a table as LaTeX, with the rules of the booktabs package."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

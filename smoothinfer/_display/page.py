@@ -1,7 +1,5 @@
 """Write HTML: a page that needs no other file, or a fragment for a notebook. Jinja2 escapes every string."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Sequence
 from functools import cache

@@ -1,7 +1,5 @@
 """Write a document as plain text."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 import unicodedata

@@ -1,7 +1,5 @@
 """Write values for programs: strict JSON, and CSV that a spreadsheet will not run."""
 
-from __future__ import annotations
-
 import csv
 import io
 import math

@@ -1,7 +1,5 @@
 """The pieces of a summary, laid out as R's are."""
 
-from __future__ import annotations
-
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence

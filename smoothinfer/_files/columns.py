@@ -4,8 +4,6 @@ A column of numbers with a stray word keeps both, side by side. A model refuses 
 a factor by accident, and the rest of the table stays usable.
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

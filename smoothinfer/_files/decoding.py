@@ -1,7 +1,5 @@
 """Turn a file's bytes into text with one kind of line end and one spelling of each accent."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import unicodedata

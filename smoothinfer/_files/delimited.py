@@ -4,8 +4,6 @@ The csv module will not do. It knows neither runs of spaces as a separator, nor 
 nor a file in which a quote may be doubled (write.csv) or follow a backslash (write.table).
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator

@@ -1,7 +1,5 @@
 """Read the rows of a worksheet as text, so that they are laid out and typed as a text file's are."""
 
-from __future__ import annotations
-
 import io
 import warnings
 import zipfile

@@ -4,8 +4,6 @@ The first rows show which columns hold numbers. The header is the row of words a
 narrower above it is a title. When two rows could be the header, or none, the user is asked.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator

@@ -3,8 +3,6 @@
 "1.234" and "1,234" each have two readings. A file settles them by its other numbers, such as "2,5" or "0.125".
 """
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Convert R's vectors and data frames to pandas."""
 
-from __future__ import annotations
-
 import zoneinfo
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """Fetch a file's bytes within the limits, and tell its format from its content."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import importlib

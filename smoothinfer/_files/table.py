@@ -1,7 +1,5 @@
 """`read_table`: check the options, and hand the file to the reader of its format."""
 
-from __future__ import annotations
-
 import io
 import os
 from collections.abc import Collection, Iterable

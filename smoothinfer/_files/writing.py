@@ -1,13 +1,16 @@
-"""Write a file so that a failure leaves the old one whole."""
-
-from __future__ import annotations
+"""Choose a file's format by its extension, and write it so that a failure leaves the old one whole."""
 
 import os
 import secrets
 import shutil
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
-from smoothinfer.errors import FileError
+from smoothinfer._checks import listing
+from smoothinfer.errors import FileError, OptionError
+
+EXTENSIONS = {".txt": "text", ".md": "markdown", ".html": "html", ".json": "json", ".tex": "latex", ".csv": "csv"}
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path:
@@ -31,3 +34,13 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path
     except OSError as error:
         raise FileError(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}.") from None
     return Path(path)
+
+
+def format_of(path: Any, offered: Collection[str]) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise OptionError(f"path must be a file name, not {path!r}.")
+    chosen = EXTENSIONS.get(Path(path).suffix.lower())
+    if chosen is None or chosen not in offered:
+        extensions = [extension for extension, name in EXTENSIONS.items() if name in offered]
+        raise OptionError(f"The extension picks the format, so {os.fspath(path)!r} must end in {listing(extensions)}.")
+    return chosen

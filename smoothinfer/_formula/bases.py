@@ -4,8 +4,6 @@ Each takes `state` first. It is empty in training, when the transform fills it w
 read back in prediction. Rows with a missing x play no part in the basis and stay missing.
 """
 
-from __future__ import annotations
-
 import itertools
 from typing import Any
 

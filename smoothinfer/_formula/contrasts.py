@@ -1,7 +1,5 @@
 """Contrast matrices with R's column names."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Code a model frame as a design matrix, with R's columns, names and order."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Mapping

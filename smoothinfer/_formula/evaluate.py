@@ -1,7 +1,5 @@
 """Evaluate an expression tree on a table."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from types import ModuleType

@@ -1,7 +1,5 @@
 """R's functions that make and recode factors."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

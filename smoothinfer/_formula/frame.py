@@ -1,7 +1,5 @@
 """The model frame: a formula's variables on the rows that a fit uses."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace

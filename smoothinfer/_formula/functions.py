@@ -1,7 +1,5 @@
 """The functions that a formula can call, and R's matching of arguments to them."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from functools import partial, reduce

@@ -1,7 +1,5 @@
 """A design whose matrix another library built: patsy or formulaic, for statsmodels."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self

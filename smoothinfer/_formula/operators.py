@@ -1,7 +1,5 @@
 """Arithmetic, comparison and logic inside a term, with R's treatment of missing values."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from functools import partial

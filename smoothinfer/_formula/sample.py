@@ -1,7 +1,5 @@
 """Numeric predictors and a response, for the methods that take ``(formula, data)`` or ``x=, y=``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """The caller's variables and functions, and what a fit remembers of them."""
 
-from __future__ import annotations
-
 import copy
 import importlib
 import sys

@@ -4,8 +4,6 @@ As in R, every expression is evaluated on all rows. The subset is taken next, an
 in any variable or weight go last.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

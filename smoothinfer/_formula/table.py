@@ -1,7 +1,5 @@
 """Take a private copy of the user's table, and line up per-row arguments with it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -4,8 +4,6 @@ A dot stands for the same side of the old formula. The right side is then expand
 so that a term which was taken out is gone, and no longer decides which rows are complete.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

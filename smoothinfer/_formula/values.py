@@ -5,8 +5,6 @@ logic is R's. Text and factors are a `Factor`, and several numeric columns are a
 Python scalars, and ``c()`` makes a list.
 """
 
-from __future__ import annotations
-
 import unicodedata
 from dataclasses import dataclass, replace
 from typing import Any, Self

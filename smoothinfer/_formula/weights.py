@@ -1,7 +1,5 @@
 """The weights of new observations, which a prediction band needs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

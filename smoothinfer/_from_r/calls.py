@@ -4,8 +4,6 @@ The text goes only to our own formula evaluator, sealed, and only if every funct
 evaluator's own.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ R keeps each variable as evaluated, such as log(x) or poly(x, 2), and not the x 
 from those values, and no call in the file plays any part in the fit.
 """
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Refit a saved lm."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,13 +1,14 @@
 """`from_r`: pick the saved fit, refit it, and attach the comparison."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from typing import IO, Any
 
+import numpy as np
+import pandas as pd
+
+from smoothinfer._checks import listing, warn
 from smoothinfer._files import RValue, choose_object, load_r, open_source
-from smoothinfer._from_r.comparison import compare
 from smoothinfer._from_r.linear import refit_lm
 from smoothinfer._from_r.smoothers import refit_loess, refit_spline
 from smoothinfer._to_r import Quantity
@@ -64,3 +65,25 @@ def from_r(path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None,
         result, quantities = _REFITS[fit.description](fit)
         result._r_comparison = compare(quantities, source.name)
     return result
+
+
+def _row(quantity: Quantity) -> dict[str, Any]:
+    """Compare two numbers, or two vectors where they differ most."""
+    r, ours = np.ravel(quantity.r).astype(float), quantity.values
+    allowed = quantity.allowed
+    gap = np.where(np.isnan(r) & np.isnan(ours), 0, np.abs(ours - r))
+    worst = np.argmax(np.nan_to_num(gap - allowed, nan=np.inf))
+    row = {"r": r[worst], "smoothinfer": ours[worst], "difference": gap[worst], "tolerance": allowed[worst]}
+    return row | {"agrees": bool(gap[worst] == 0 or gap[worst] <= allowed[worst])}
+
+
+def compare(quantities: list[Quantity], file: str) -> pd.DataFrame:
+    table = pd.DataFrame(
+        map(_row, quantities), index=pd.Index([quantity.name for quantity in quantities], name="quantity")
+    )
+    if not table["agrees"].all():
+        warn(
+            f"The refit differs from the numbers in {file} for {listing(table.index[~table['agrees']])}. "
+            "See r_comparison before you use it."
+        )
+    return table

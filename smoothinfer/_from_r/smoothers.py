@@ -1,7 +1,5 @@
 """Refit a saved smooth.spline or loess."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Any

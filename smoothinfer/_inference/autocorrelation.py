@@ -1,7 +1,5 @@
 """The autocorrelation of a fit's residuals within groups (Pinheiro and Bates 2000, section 5.3.1)."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The likelihood of a power of the response (Box and Cox 1964)."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """Read ``groups=`` as clusters of a fit's active rows."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

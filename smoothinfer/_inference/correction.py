@@ -4,8 +4,6 @@ The fit L y becomes L (2I - S) y. Its bias is the smoother's bias applied to its
 order, and a band around it counts the variance that the correction adds.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._core import LowRank, Operator, gram

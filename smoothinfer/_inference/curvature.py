@@ -1,7 +1,5 @@
 """Test for curvature by adding one square at a time, and Tukey's (1949) test for non-additivity."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

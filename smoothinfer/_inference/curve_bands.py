@@ -1,7 +1,5 @@
 """Bands around a smoother's curve, from one estimate of σ² or from each row's own residual."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The result of a hypothesis test."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from smoothinfer._numbers import format_number, format_p_value

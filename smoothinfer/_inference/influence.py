@@ -1,7 +1,5 @@
 """Tables of the rows that influence a fit, and of those that it misses."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -5,8 +5,6 @@ distribution. The differences are taken of the residuals r, which frees the rati
 coefficients. Then T > t when r'(cI - tA)r > 0, and that is a tail of a quadratic form in normal variables.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Check that fits can be compared: the same rows, and one model inside the other."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

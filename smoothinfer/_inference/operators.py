@@ -1,7 +1,5 @@
 """What follows from a fit's operator alone: its scores by cross-validation, and its weights."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._checks import rows_named, warn

@@ -4,8 +4,6 @@ In whitened terms the fit less S f is σ A z, with z standard normal. Write A = 
 statistic is then |V'z|² σ² / σ̂², a ratio of two quadratic forms in z, whether or not S is a projection.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 

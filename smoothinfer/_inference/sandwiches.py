@@ -4,8 +4,6 @@ In the basis Q of the whitened design the bread is the identity, so each estimat
 class: `chosen` takes the options of ``robust`` that apply to it, and `meat` computes it for any design and response.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 from collections.abc import Callable

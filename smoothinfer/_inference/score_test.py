@@ -1,7 +1,5 @@
 """The score test for non-constant variance (Breusch and Pagan 1979; Cook and Weisberg 1983; Koenker 1981)."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -5,8 +5,6 @@ Its length, and the estimate of σ, are integrated out through the F distributio
 The draws are seeded, so a band is the same on every call.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

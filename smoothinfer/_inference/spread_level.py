@@ -4,8 +4,6 @@ If the standard deviation is proportional to the mean to the power b, then y to 
 constant variance (Tukey 1977; Weisberg 2014, chapter 7).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tests and bands that need only coefficients and their covariance."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The bootstrap of any statistic of a plain sample."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

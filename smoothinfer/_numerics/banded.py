@@ -1,7 +1,5 @@
 """Linear recursions, run by LAPACK as banded triangular solves."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import lapack
 

@@ -1,7 +1,5 @@
 """Work through a large array in pieces of bounded size."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from smoothinfer._typing import Array

@@ -5,8 +5,6 @@ length. Lengths and projections are the same in the small triangular factor as i
 applied there and the design is factorised only once.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

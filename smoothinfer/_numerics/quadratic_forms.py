@@ -10,8 +10,6 @@ downhill, so the integrand is nowhere much larger than the answer and the error 
 The path is a polygon, and by Cauchy's theorem it need not follow the steepest descent closely.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ One step of the corrected seminormal equations (Björck 1987), with its dot prod
 precision. How many digits a plain QR solve keeps depends on the order of its sums, and so on the machine.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._numerics.qr import QR

@@ -1,7 +1,5 @@
 """A curve with its bands."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

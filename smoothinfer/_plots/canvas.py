@@ -4,8 +4,6 @@ A plot is a list of panels, and a panel is a function that draws on one Axes. Wh
 before the list is returned, so a refusal leaves no empty figure behind.
 """
 
-from __future__ import annotations
-
 import io
 import math
 import re

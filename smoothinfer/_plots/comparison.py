@@ -1,7 +1,5 @@
 """The estimates of one fit or several, by term, and their plot."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Plots of a smoother: its curve, its weights, the choice of its parameter and its confidence region."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Plots of residuals, which any model has. `labels` is the number of notable rows to name."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Plots of a difference-based variance."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The plots that each part allows, with the words that a report puts beside them. A model declares which it has."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Points, their trend and their labels, at a cost that hardly grows with the number of rows."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Plots of a fit that has coefficients. Under a covariance structure, leverage and added variables are whitened."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Histograms of a bootstrap's replicates."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A finished report, and the function that makes one."""
 
-from __future__ import annotations
-
 import copy
 import dataclasses
 import json
@@ -36,9 +34,8 @@ from smoothinfer._display import (
     json_ready,
     whole_page,
 )
-from smoothinfer._files import write_atomically
+from smoothinfer._files import format_of, write_atomically
 from smoothinfer._inference.resampling import RRandom
-from smoothinfer._report.formats import format_of
 from smoothinfer._results import Result, fit_of, frame_of
 from smoothinfer.errors import FileError, OptionError
 

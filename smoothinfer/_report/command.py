@@ -1,7 +1,5 @@
 """From the command's arguments to a written report."""
 
-from __future__ import annotations
-
 import argparse
 import inspect
 import io
@@ -14,8 +12,8 @@ from typing import Any
 
 import smoothinfer as si
 from smoothinfer._checks import check_integer, listing
+from smoothinfer._files import EXTENSIONS
 from smoothinfer._formula import Node, is_bar, parse, sealed
-from smoothinfer._report.formats import EXTENSIONS
 from smoothinfer.errors import FileError, OptionError
 
 # Each model's function, and the flags that are its own.

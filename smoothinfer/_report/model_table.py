@@ -1,7 +1,5 @@
 """Models side by side."""
 
-from __future__ import annotations
-
 import math
 import os
 from pathlib import Path
@@ -23,10 +21,9 @@ from smoothinfer._display import (
     table_text,
     whole_page,
 )
-from smoothinfer._files import write_atomically
+from smoothinfer._files import format_of, write_atomically
 from smoothinfer._numbers import format_p_value
 from smoothinfer._plots import all_terms, chosen_terms, level, tidy_by_term
-from smoothinfer._report.formats import format_of
 from smoothinfer._results import Result, fit_of, frame_of
 
 _MEASURES = {

@@ -1,7 +1,5 @@
 """What every result offers, and the way from a result to its fit."""
 
-from __future__ import annotations
-
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The methods of a fit that has coefficients: linear, GLS and mixed models."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

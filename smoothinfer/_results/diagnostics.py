@@ -1,7 +1,5 @@
 """The diagnostic methods of a least squares fit."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The methods of a fit that was made from a formula and a table."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar, Self
 
 import pandas as pd

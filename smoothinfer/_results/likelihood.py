@@ -1,7 +1,5 @@
 """The methods of a fit whose covariance was estimated by likelihood: GLS and mixed models."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NoReturn, Self, cast
 

@@ -4,8 +4,6 @@ Such a fit knows its weights only on the rows that it used. If those were given 
 could need the others, so the weights count as lost.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The inference that does not rest on a model's variances, for a fit whose rows it takes as independent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """What a fit offers because its fitted values are S y. Linear fits and smoothers share it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

@@ -4,8 +4,6 @@ statsmodels' versions assume a pseudo-inverse fit with no aliased column, zero w
 that would give another number is replaced here.
 """
 
-from __future__ import annotations
-
 import pickle
 from dataclasses import replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Pass designs to and from statsmodels. Every difference between its versions is kept here."""
 
-from __future__ import annotations
-
 from collections import OrderedDict
 from typing import Any
 

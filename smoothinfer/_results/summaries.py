@@ -1,7 +1,5 @@
 """The lines that the summaries of several models share."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Sequence
 

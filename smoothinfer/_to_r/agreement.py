@@ -1,7 +1,5 @@
 """How closely our numbers must agree with R's, in either direction."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The script for a bootstrap. A statistic is a Python function, so R starts from the replicates."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

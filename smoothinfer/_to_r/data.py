@@ -1,7 +1,5 @@
 """The data of a script: a CSV file, and the code that reads it with our types and levels."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """The script for least squares under a known covariance: lm, with a covariance from the sandwich package."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -4,8 +4,6 @@ Two optimisers stop at different points near one maximum. So the likelihood is c
 to a small share of their standard errors.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from smoothinfer._core import Regression, row_series

@@ -1,19 +1,21 @@
-"""An R script in the making, with its data and the numbers that it checks."""
+"""An R script in the making, with its data and the numbers that it checks, and the writing of its files."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer import __version__
+from smoothinfer._checks import check_flag, listing
 from smoothinfer._formula import ModelFrame
 from smoothinfer._to_r.agreement import Quantity
 from smoothinfer._to_r.data import ScriptData, columns_csv, safe_cell
 from smoothinfer._to_r.spelling import r_call, r_number, r_string
 from smoothinfer._to_r.variables import Variables
+from smoothinfer.errors import FileError, OptionError
 
 SCRIPT = "fit.R"
 
@@ -100,3 +102,23 @@ def on_arrays(frame: ModelFrame, *, predictors: bool = True) -> Script:
     weights = variables.weights()
     script.run(f"w <- with(d, {weights})" if weights else "w <- rep(1, length(y))", "")
     return script
+
+
+def write_script(make: Callable[[], Script], folder: str | os.PathLike[str], overwrite: bool) -> Path:
+    from smoothinfer._files import write_atomically
+
+    if not isinstance(folder, str | os.PathLike):
+        raise OptionError(f"folder must be a path, not {folder!r:.60}.")
+    place, overwrite = Path(os.path.expanduser(folder)), check_flag("overwrite", overwrite)
+    files = make().files()
+    if not overwrite and (present := [name for name in files if os.path.lexists(place / name)]):
+        raise FileError(
+            f"{os.fspath(folder)!r} already has {listing(present)}. Pass overwrite=True, or another folder."
+        )
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {getattr(error, 'strerror', error)}.") from None
+    for name, content in files.items():
+        write_atomically(place / name, content)
+    return place / SCRIPT

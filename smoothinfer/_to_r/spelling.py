@@ -1,7 +1,5 @@
 """Write names, text and numbers as R code. Whatever a name or a level holds, it stays a name or a string."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

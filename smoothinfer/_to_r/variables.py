@@ -4,8 +4,6 @@ R evaluates an expression itself wherever it can. That needs R's own syntax and 
 those rows alone. Any other variable goes into the data as we computed it.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable
 from typing import Any

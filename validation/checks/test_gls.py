@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from smoothinfer._models.gls.nlme import NlmeCall
+from smoothinfer._models.gls.script import NlmeCall
 from tests.models.gls.models import MODELS, fitted_model
 from tests.models.gls.test_against_nlme import SLOW, assert_agrees
 

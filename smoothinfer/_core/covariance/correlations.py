@@ -1,7 +1,5 @@
 """The correlation structures (Pinheiro and Bates 2000, section 5.3)."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 

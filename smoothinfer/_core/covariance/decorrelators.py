@@ -3,8 +3,6 @@
 They are the square roots that nlme uses, so normalised residuals agree with R's.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property

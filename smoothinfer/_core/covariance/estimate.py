@@ -1,7 +1,5 @@
 """Estimate the parameters of a covariance model."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

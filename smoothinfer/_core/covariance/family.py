@@ -1,7 +1,5 @@
 """What the optimiser needs to know of a correlation structure."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Refuse a covariance model whose parameters the data cannot show."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

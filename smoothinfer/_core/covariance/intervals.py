@@ -1,7 +1,5 @@
 """Wald intervals for the parameters of a covariance, on scales that keep them in range."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from scipy import special

@@ -6,8 +6,6 @@ García-Fernández 2021). So windows are doubled until they reach their group's 
 and windows with the same gaps are computed once. With the gains known, filtering is one banded triangular solve.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

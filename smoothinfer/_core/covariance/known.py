@@ -1,7 +1,5 @@
 """Read a covariance matrix that the user knows."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A correlation or variance structure as the user named it. It knows no data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from smoothinfer._core.groups import Form, read_form

@@ -4,8 +4,6 @@ Difference i is e[i] = Σₖ coefficients[k, i] · z[taps[k][i]], or e = Dz. Eac
 The band's part of an estimate is Σ shares[i] · e[i]² = z'Bz, where B = D' diag(shares) D.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

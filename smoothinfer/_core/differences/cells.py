@@ -4,8 +4,6 @@ All the algebra is on whitened values in sorted order, z = √w·y, whose errors
 unit column for each cell, so U'z holds the whitened cell means and z - UU'z the pure error.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """The bands for one predictor."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -5,8 +5,6 @@ so mantissas and exponents are kept apart until the common factor is gone. Exact
 infinitesimally spaced, which for order 2 is the rule of Gasser, Sroka and Jennen-Steinmetz.
 """
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -5,8 +5,6 @@ Gasser and Wolf, section 4.2). The two are independent under normal errors, and 
 freedom, which gives the least variance.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property

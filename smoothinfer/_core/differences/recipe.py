@@ -1,7 +1,5 @@
 """Check the options that choose an estimator, and fill in their defaults."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Collection

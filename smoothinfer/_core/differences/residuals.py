@@ -1,7 +1,5 @@
 """Pseudo-residuals by row, and what they show: outliers, and a variance that changes."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

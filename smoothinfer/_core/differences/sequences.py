@@ -5,8 +5,6 @@ sum of its squared autocorrelations, which are linear in those of δ. So the bes
 squares, and δ from their roots. Each root may be replaced by its reciprocal, so several sequences are equally good.
 """
 
-from __future__ import annotations
-
 import itertools
 from functools import cache
 

@@ -5,8 +5,6 @@ Beyond `EXACT_CELLS` cells, they are replaced by two values and zero, with count
 four powers. Any sum of chi-squares built from them then keeps four cumulants, and the work is O(n).
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg, sparse
 

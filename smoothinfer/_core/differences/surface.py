@@ -1,7 +1,5 @@
 """The bands for several predictors: differences along the axes of a lattice, or residuals from local planes."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

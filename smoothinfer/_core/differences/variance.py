@@ -1,7 +1,5 @@
 """The part of a fit that estimates the error variance from differences, and fits no curve."""
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any

@@ -5,8 +5,6 @@ irregular design the best unconstrained shares can be negative, and H singular. 
 c ≥ 0 by a primal-dual interior point method, at one banded solve a step, and the result is scaled to add up to 1.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The F test between two nested fits, and the table of such tests."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any

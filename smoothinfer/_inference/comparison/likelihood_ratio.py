@@ -1,7 +1,5 @@
 """Compare fits by their likelihoods, when some have an estimated covariance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Decide which of two fits is the null, and whether it lies inside the other."""
 
-from __future__ import annotations
-
 from functools import cmp_to_key
 
 import numpy as np

@@ -9,8 +9,6 @@ P R₁ P (Azzalini and Bowman 1993). This changes nothing if the smoother reprod
 as a running mean does not reproduce a line, it keeps the smoother's bias out of the test.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

@@ -5,8 +5,6 @@ fits' GCV scores. That charges a fit for the df it chose, and still sees a curve
 The observed response is scored by the same steps.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Compare nested fits whose covariance is known, by their sums of squares."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 

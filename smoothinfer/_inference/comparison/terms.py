@@ -4,8 +4,6 @@ Every hypothesis is a set of orthonormal directions among the effects Q'y. Their
 squares, and the fit's own Wald test gives F, so the same code serves any covariance.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -5,8 +5,6 @@ would, adds a second dose of bias and moves the band off the fit. The band is st
 error rests on few residuals, and a band that takes it as known is too narrow.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any

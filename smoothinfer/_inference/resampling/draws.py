@@ -1,7 +1,5 @@
 """What one resample takes from a source of random numbers."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass

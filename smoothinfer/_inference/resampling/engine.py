@@ -1,7 +1,5 @@
 """Turn a stream of draws into replicates, a batch at a time, here or on joblib's workers."""
 
-from __future__ import annotations
-
 import itertools
 import numbers
 import sys

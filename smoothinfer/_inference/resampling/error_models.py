@@ -3,8 +3,6 @@
 All are whitened, so a row's own error is one of these divided by the root of its weight.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

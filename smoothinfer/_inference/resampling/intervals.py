@@ -4,8 +4,6 @@ Four of the five methods take quantiles, of the replicates or of a transform of 
 levels (Davison and Hinkley 1997, chapter 5). A p-value is the α at which the interval would just reach the null.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -8,8 +8,6 @@ a plain refit, which also decides whether it is singular.
 Each scheme gives the coefficients, and then their classical standard errors.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

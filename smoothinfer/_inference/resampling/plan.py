@@ -4,8 +4,6 @@ Any model can call `refit_plan` with a function from one resample's draws to a n
 way writes a `Scheme`, and fills in a `Plan` itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter

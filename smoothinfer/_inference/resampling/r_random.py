@@ -4,8 +4,6 @@ R and numpy have the same Mersenne Twister. They differ in how a seed fills its 
 words become integers and normal deviates.
 """
 
-from __future__ import annotations
-
 from typing import Any, Self
 
 import numpy as np

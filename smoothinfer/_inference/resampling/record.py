@@ -1,7 +1,5 @@
 """The arrays behind a bootstrap result, and the work that waits until an interval needs it."""
 
-from __future__ import annotations
-
 import contextlib
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -5,8 +5,6 @@ again, its covariance structure too. When the covariance is known and the statis
 needed: `least_squares` gets them from the one factorisation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Carry out a plan for a bootstrap."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Call a user's function on each resample, and hold it to the shape that it had on the data."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self

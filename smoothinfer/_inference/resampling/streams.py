@@ -4,8 +4,6 @@ A resample's draws depend on the seed and on its number, and never on how the wo
 read again, so whatever is asked for later sees the same resamples, and none has to be kept.
 """
 
-from __future__ import annotations
-
 import numbers
 import tempfile
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """Describe a bootstrap: the estimates with their bias and errors, and then the intervals side by side."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 

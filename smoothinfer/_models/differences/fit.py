@@ -1,7 +1,5 @@
 """An estimate of the variance as a fit, whose part is its differences."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """Estimate the error variance without fitting a curve."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The exact bias and variance of an estimator on a given design, and the choice of estimator by them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The result of a difference-based estimate of the error variance."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

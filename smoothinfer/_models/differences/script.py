@@ -1,7 +1,5 @@
 """The script for a difference-based variance, which R builds from its definition with sparse matrices."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """A GLS fit: least squares under the structures' estimated covariance."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any, Self
 

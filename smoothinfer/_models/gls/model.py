@@ -1,7 +1,5 @@
 """Fit a linear model with correlated or unequal errors."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

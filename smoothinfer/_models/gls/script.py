@@ -1,9 +1,12 @@
-"""The R script of a GLS fit."""
+"""The R script of a GLS fit, which spells its structures as arguments of ``nlme::gls``."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from smoothinfer._core.covariance import FITTED_MEAN, Arma, General, VarianceFunction
+from smoothinfer._formula import Factor, Node, quote_name, quote_string
 from smoothinfer._models.gls.fit import GLSFit
-from smoothinfer._models.gls.nlme import NlmeCall
 from smoothinfer._to_r import (
     SEARCH_TOLERANCE,
     Quantity,
@@ -16,6 +19,97 @@ from smoothinfer._to_r import (
     r_call,
     r_numbers,
 )
+from smoothinfer._typing import Array
+
+_NAMES = {"cor_comp_symm": "corCompSymm", "cor_ar1": "corAR1", "cor_car1": "corCAR1", "cor_arma": "corARMA"}
+_NAMES |= {"cor_symm": "corSymm", "var_ident": "varIdent", "var_power": "varPower", "var_exp": "varExp"}
+
+
+def _vector(values: Iterable[float], names: Iterable[str] | None = None) -> str:
+    texts = [repr(float(value)) for value in values]
+    if names is not None:
+        texts = [f"{quote_string(name)} = {text}" for name, text in zip(names, texts, strict=True)]
+    return f"c({', '.join(texts)})"
+
+
+class NlmeCall:
+    """`arguments` holds R code by argument name. It needs the active rows in their order, with `columns` added.
+
+    nlme's formulas take less than ours, and evaluate a covariate within each group. So whatever is not a plain
+    column becomes one. The search starts from our estimates, because from its own start nlme can stop short.
+    """
+
+    def __init__(self, fit: GLSFit) -> None:
+        self.fit, self.covariance = fit, fit.covariance
+        self.columns: dict[str, Array] = {}
+        self.arguments = {"method": quote_string(fit.likelihood.method)}
+        if self.covariance.request.correlation is not None:
+            self.arguments["correlation"] = self._correlation()
+        if variances := list(self._variances()):
+            self.arguments["weights"] = variances[0] if len(variances) == 1 else f"varComb({', '.join(variances)})"
+        if not isinstance(self.covariance.family, Arma):
+            # nlme's default optimiser reports false convergence when it starts at the maximum.
+            self.arguments["control"] = 'glsControl(opt = "optim")'
+
+    def _add(self, role: str, values: Array) -> str:
+        name = f".{role}"
+        while name in self.columns or name in self.fit.frame.data.columns:
+            name += "_"
+        self.columns[name] = values
+        return name
+
+    def _number(self, role: str, node: Node, values: Array) -> str:
+        data = self.fit.frame.data
+        is_plain = node.is_name and node.value in data.columns and data[node.value].dtype.kind in "iuf"
+        return str(node) if is_plain and quote_name(node.value) == node.value else self._add(role, values)
+
+    def _correlation(self) -> str:
+        structure, family = self.covariance.request.correlation, self.covariance.family
+        assert structure is not None
+        layout, (time, groups) = family.layout, structure.parts
+        form = "1"
+        if isinstance(family, General):
+            form = self._add("occasion", layout.unsorted(family.occasions.occasion + 1))
+        elif time is not None and structure.function == "cor_car1":
+            form = self._number("time", time, layout.unsorted(layout.time))
+        elif time is not None and structure.function != "cor_comp_symm":
+            form = self._add("step", layout.unsorted(layout.time - layout.time.min() + 1).astype(np.int64))
+        if groups:
+            form += f" | {self._add('group', self.covariance.group + 1)}"
+        values, options = self.fit.correlation_params, [f"form = ~{form}"]
+        if structure.fixed or not (isinstance(family, Arma) or self.fit.outcome.edges):  # nlme refuses such starts
+            options.insert(0, _vector(values))
+        options += [f"{name} = {order}" for name, order in zip("pq", structure.orders or (), strict=False)]
+        return f"{_NAMES[structure.function]}({', '.join(options + ['fixed = TRUE'] * structure.fixed)})"
+
+    def _covariates(self, function: VarianceFunction) -> Iterator[str]:
+        for node in function.covariates:
+            value = function.values.get(str(node))
+            if value is None:
+                yield FITTED_MEAN
+            elif isinstance(value, np.ndarray):
+                yield self._number("covariate", node, value)
+            elif isinstance(value, Factor):
+                yield from (self._add("level", 1 * (value.codes == k)) for k in range(1, len(value.levels)))
+            else:
+                yield from (self._add("covariate", column) for column in value.values.T)
+
+    def _variances(self) -> Iterator[str]:
+        natural = iter(self.fit.variance_params)
+        for function in self.covariance.variances.functions:
+            strata = f" | {self._add('stratum', function.codes + 1)}" if function.groups else ""
+            names = np.arange(1 + function.is_ratio, len(function.strata) + 1).astype(str)
+            covariates = ["1"] if function.is_ratio else list(self._covariates(function))
+            for covariate, held in zip(covariates, np.split(function.held, len(covariates)), strict=True):
+                values = np.array([next(natural) for _ in held])
+                options = [
+                    f"{option} = {_vector(values[chosen], names[chosen] if strata else None)}"
+                    for option, chosen in (("value", ~held), ("fixed", held))
+                    if chosen.any()
+                ]
+                yield f"{_NAMES[function.structure.function]}({', '.join([f'form = ~{covariate}{strata}', *options])})"
+        if self.fit.frame.weights is not None:
+            yield f"varFixed(~{self._add('variance', 1 / self.fit.working.weights)})"
 
 
 def gls_script(fit: GLSFit) -> Script:

@@ -1,7 +1,5 @@
 """The functions that name a correlation or variance structure. What they return knows no data."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """The text of a GLS fit's summary."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

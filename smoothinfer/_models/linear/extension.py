@@ -1,7 +1,5 @@
 """Take over a fit that statsmodels made, with its own columns and names."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

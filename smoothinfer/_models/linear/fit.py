@@ -1,7 +1,5 @@
 """A linear model: least squares under a covariance that is known up to σ²."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, Self
 

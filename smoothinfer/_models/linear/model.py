@@ -1,7 +1,5 @@
 """Fit a linear model."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from smoothinfer._checks import count, rows_named, warn

@@ -1,7 +1,5 @@
 """The result of a linear fit."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """The R script of a linear fit."""
 
-from __future__ import annotations
-
 from smoothinfer._core import row_series
 from smoothinfer._formula import GivenDesign
 from smoothinfer._models.linear.fit import LinearFit

@@ -1,7 +1,5 @@
 """The text of a linear fit's summary."""
 
-from __future__ import annotations
-
 from smoothinfer._display import Summary, coefficient_lines, equal_width_lines, quantile_lines, summary_of
 from smoothinfer._formula import ModelFrame
 from smoothinfer._inference import overall_f

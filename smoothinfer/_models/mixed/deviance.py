@@ -1,7 +1,5 @@
 """The deviance of random coefficients, from a few numbers for each group (Bates et al. 2015, section 3.4)."""
 
-from __future__ import annotations
-
 from copy import copy
 from typing import Self
 

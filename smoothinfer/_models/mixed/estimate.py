@@ -1,7 +1,5 @@
 """Estimate the covariance of random coefficients."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._core import Outcome, minimise

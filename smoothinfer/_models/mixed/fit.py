@@ -1,8 +1,5 @@
 """A mixed fit: least squares under the covariance that its random coefficients give."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +8,6 @@ import pandas as pd
 
 from smoothinfer._core import (
     Call,
-    Estimates,
     Likelihood,
     Outcome,
     Regression,
@@ -25,37 +21,10 @@ from smoothinfer._core import (
 from smoothinfer._formula import NewRows
 from smoothinfer._models.mixed.deviance import MixedDeviance, RandomDesign
 from smoothinfer._models.mixed.estimate import estimate_random
-from smoothinfer._models.mixed.satterthwaite import Satterthwaite
+from smoothinfer._models.mixed.satterthwaite import MixedEstimates
 from smoothinfer._models.mixed.terms import read_mixed
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class MixedEstimates(Estimates):
-    """Contrasts have Satterthwaite's degrees of freedom."""
-
-    likelihood: Likelihood
-    deviance: MixedDeviance
-    factor: Array  # of Σ / σ², on the standard columns
-
-    @property
-    def scale(self) -> float:
-        return self.likelihood.scale
-
-    @property
-    def df_resid(self) -> float:
-        return self.working.nobs - self.likelihood.n_parameters
-
-    @cached_property
-    def _satterthwaite(self) -> Satterthwaite:
-        return Satterthwaite(self.deviance, self.factor, self.likelihood.scale_df)
-
-    def contrast_df(self, contrasts: Array) -> Array:
-        return self._satterthwaite.single(contrasts)
-
-    def joint_df(self, contrasts: Array) -> float:
-        return self._satterthwaite.joint(contrasts)
 
 
 class MixedFit(Regression, kind="mixed.fit"):

@@ -1,7 +1,5 @@
 """Fit random intercepts and slopes."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from smoothinfer._checks import check_choice

@@ -1,7 +1,5 @@
 """The plots of a mixed fit's groups."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The result of a fit with random coefficients."""
 
-from __future__ import annotations
-
 from typing import Any, NoReturn
 
 import numpy as np

@@ -4,46 +4,59 @@ An estimated variance v is taken as a scaled chi-square on 2 / Var(log v) degree
 part from σ² at a given Σ, and one from Σ by the delta method, with σ² following it.
 """
 
-from __future__ import annotations
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import hessian, jacobian
+from smoothinfer._core import Estimates, Likelihood, hessian, jacobian
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._typing import Array
 
 
-class Satterthwaite:
-    def __init__(self, deviance: MixedDeviance, factor: Array, scale_df: int) -> None:
-        deviance = deviance.around(factor)
-        point = deviance.point(factor)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MixedEstimates(Estimates):
+    likelihood: Likelihood
+    deviance: MixedDeviance
+    factor: Array  # of Σ / σ², on the standard columns
+
+    @property
+    def scale(self) -> float:
+        return self.likelihood.scale
+
+    @property
+    def df_resid(self) -> float:
+        return self.working.nobs - self.likelihood.n_parameters
+
+    @cached_property
+    def _covariances(self) -> list[Array]:
+        """The covariance on the standard columns, and then its change along each axis of Σ's own uncertainty."""
+        deviance = self.deviance.around(self.factor)
+        point = deviance.point(self.factor)
         curvatures, axes = np.linalg.eigh(hessian(deviance, point))
         curved = curvatures > 1e-6  # as in lmerTest, a direction without curvature is left out
         deviations = axes[:, curved] * np.sqrt(2 / curvatures[curved])
-        self.to_standard = deviance.random.plain.qr.r_inverse
-        self.covariance = deviance.covariance(point)
-        self.changes = np.tensordot(deviations.T, jacobian(deviance.covariance, point), 1)
-        self.scale_df = scale_df
+        return [deviance.covariance(point), *np.tensordot(deviations.T, jacobian(deviance.covariance, point), 1)]
 
-    def single(self, contrasts: Array) -> Array:
-        rows = contrasts @ self.to_standard
-        variance, *changes = (np.einsum("ij,ij->i", rows @ matrix, rows) for matrix in (self.covariance, *self.changes))
+    def contrast_df(self, contrasts: Array) -> Array:
+        rows = contrasts @ self.deviance.random.plain.qr.r_inverse
+        variance, *changes = (np.einsum("ij,ij->i", rows @ matrix, rows) for matrix in self._covariances)
         relative = sum((change / np.where(variance > 0, variance, 1)) ** 2 for change in changes)
-        return np.broadcast_to(2 / (2 / self.scale_df + relative), len(rows)).copy()
+        return np.broadcast_to(2 / (2 / self.likelihood.scale_df + relative), len(rows)).copy()
 
     def _principal(self, contrasts: Array) -> tuple[Array, Array]:
         """Rotate contrasts until their estimates are uncorrelated. Return their variances, and them."""
-        rows = contrasts @ self.to_standard
-        variances, rotation = np.linalg.eigh(rows @ self.covariance @ rows.T)
+        rows = contrasts @ self.deviance.random.plain.qr.r_inverse
+        variances, rotation = np.linalg.eigh(rows @ self._covariances[0] @ rows.T)
         return variances, rotation.T @ contrasts
 
-    def joint(self, contrasts: Array) -> float:
+    def joint_df(self, contrasts: Array) -> float:
         """Match the mean of F to that of its independent t statistics (Fai and Cornelius 1996)."""
         variances, axes = self._principal(contrasts)
         if np.ptp(variances) < 1e-6 * variances[-1]:
             # Any axes would do, as in an anova table, and rounding would choose. Take those of the coefficients.
             axes = self._principal(np.linalg.qr(contrasts.T)[0].T)[1]
-        df = self.single(axes)
+        df = self.contrast_df(axes)
         if np.ptp(df) < 1e-8:
             return float(df.mean())
         return 2.0 if df.min() <= 2 else float(2 + len(df) / np.sum(1 / (df - 2)))

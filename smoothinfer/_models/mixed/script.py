@@ -1,7 +1,5 @@
 """The R script of a mixed fit."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._models.mixed.fit import MixedFit

@@ -1,7 +1,5 @@
 """The text of a mixed fit's summary."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._display import Summary, coefficient_lines, quantile_lines, summary_of, table_lines

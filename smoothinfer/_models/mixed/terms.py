@@ -1,7 +1,5 @@
 """Take the random terms out of a formula in lme4's syntax."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from smoothinfer._core import group_variables

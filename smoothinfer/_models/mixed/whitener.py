@@ -6,8 +6,6 @@ is the identity beyond U, and L L' = I + R Σ R' within it, so T = I - U U' + U 
 A stack of small matrices has the group on its last axis, so that every step works on all groups at once.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self

@@ -1,7 +1,5 @@
 """A smoother as a fit, whose part is its curve."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """A smoother that is given as its matrix."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

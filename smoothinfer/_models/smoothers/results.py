@@ -1,7 +1,5 @@
 """The result that all smoothers share."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

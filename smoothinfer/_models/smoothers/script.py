@@ -1,7 +1,5 @@
 """What the smoothers' R scripts share. Where base R has no function for one, it is built from its definition."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The text of a smoother's summary."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

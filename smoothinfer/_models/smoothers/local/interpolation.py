@@ -4,8 +4,6 @@ The local polynomial is fitted only at the vertices of a k-d tree, and cubic Her
 slopes there (Cleveland, Grosse and Shyu 1992). The smoother's rank is at most twice the number of vertices.
 """
 
-from __future__ import annotations
-
 from functools import cached_property, partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Kernel regression: Nadaraya-Watson and local polynomials with a fixed bandwidth."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self

@@ -1,7 +1,5 @@
 """Nearest-neighbour regression. Every row that ties with the k-th nearest is a neighbour too."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 

@@ -1,7 +1,5 @@
 """Loess: local polynomials with tricube weights over a fixed share of the rows."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self

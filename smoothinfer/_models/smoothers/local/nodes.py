@@ -5,8 +5,6 @@ binning, E only gathers ties and S is exact. With binning, space is cut into cel
 give way to a grid of Chebyshev nodes, with E as their Lagrange interpolation. Sparse cells keep their own rows.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

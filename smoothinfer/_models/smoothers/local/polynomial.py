@@ -5,8 +5,6 @@ the monomials and M = Σ m_b K(t, b) p(b) p(b)'. Targets that are close together
 that all their moments are one matrix product. Where that would lose digits, Gram-Schmidt takes over.
 """
 
-from __future__ import annotations
-
 from itertools import combinations_with_replacement
 
 import numpy as np

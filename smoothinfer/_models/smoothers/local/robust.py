@@ -1,7 +1,5 @@
 """Loess with R's symmetric family: an M-estimator with Tukey's biweight (Cleveland, Grosse and Shyu 1992)."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The operator of a uniform window on one predictor. Every sum is over a run of sorted nodes, so it costs O(n)."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the local smoothers share: one parameter, its choice by cross-validation, and advice when it is too small."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterator

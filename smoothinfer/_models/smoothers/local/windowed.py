@@ -5,8 +5,6 @@ The blocks are kept while they fit in a fixed budget, and are otherwise computed
 M = diag(E'w), the nodes' masses, every trace of S is a trace of C M.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -3,8 +3,6 @@
 Only four B-splines are not zero at any point, so a basis is held as those four values and the first one's number.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -9,8 +9,6 @@ chain join associatively (Särkkä and García-Fernández 2021), so that step wo
 each time. The rest is linear recursions. A stack of 2-by-2 matrices has the shape (2, 2, knots).
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

@@ -1,7 +1,5 @@
 """`smooth_spline`: check the arguments and settle lambda."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

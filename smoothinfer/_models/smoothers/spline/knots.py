@@ -1,7 +1,5 @@
 """Where R's smooth.spline puts its knots, as its help page and its output show."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smoothinfer._typing import Array

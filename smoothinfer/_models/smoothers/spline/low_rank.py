@@ -4,8 +4,6 @@ That basis makes both the sum of squares and the penalty diagonal. After one dec
 shrinks each of a response's coordinates by its own factor.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property
 

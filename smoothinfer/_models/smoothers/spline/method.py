@@ -1,7 +1,5 @@
 """A spline whose lambda is settled, and the choice of solver for its knots."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast

@@ -6,8 +6,6 @@ that could be the lowest. Everything is analytic in log lambda, so a polynomial 
 the minimum, and the sums and traces there, with no further fit.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 from typing import Any, NamedTuple

@@ -5,8 +5,6 @@ the data beyond knot i. The state is in turn ζ[i] + P[i] G[i]' η[i + 1], where
 and P is the posterior covariance. Since ζ[i] and η[i + 1] are independent, variances need only one recursion for each.
 """
 
-from __future__ import annotations
-
 import copy
 from functools import cached_property
 
