@@ -14,7 +14,7 @@ _HOMES = {
     "_display": "Summary",
     "_inference": "HypothesisTest BoxCox SpreadLevel ConfidenceRegion",
     "_inference.resampling": "RRandom",
-    "_results": "BootstrapResults",
+    "_results.bootstrap": "BootstrapResults",
     "_models.linear": "lm extend LinearResults",
     "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults",
     "_models.mixed": "lmer MixedResults",

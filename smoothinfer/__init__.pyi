@@ -43,7 +43,7 @@ from smoothinfer._report import ModelTable as ModelTable
 from smoothinfer._report import Report as Report
 from smoothinfer._report import report as report
 from smoothinfer._report import table as table
-from smoothinfer._results import BootstrapResults as BootstrapResults
+from smoothinfer._results.bootstrap import BootstrapResults as BootstrapResults
 from smoothinfer.errors import ConvergenceWarning as ConvergenceWarning
 from smoothinfer.errors import DataError as DataError
 from smoothinfer.errors import FileError as FileError

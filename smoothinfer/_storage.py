@@ -29,7 +29,7 @@ _KINDS = {
     "sandwich.unequal sandwich.clustered sandwich.newey_west sandwich.supplied",
     "_inference.resampling": "resampling.fit resampling.record resampling.seeded resampling.r_stream "
     "resampling.r_random",
-    "_results": "resampling.results",
+    "_results.bootstrap": "resampling.results",
     "_models.linear": "linear.results linear.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
     "_models.mixed": "mixed.results mixed.fit",

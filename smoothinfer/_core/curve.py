@@ -1,4 +1,4 @@
-"""The Operator part of a smoother, whose points are values of numeric predictors."""
+"""The Smoothing part of a smoother, whose points are values of numeric predictors."""
 
 from functools import cached_property
 from typing import Any

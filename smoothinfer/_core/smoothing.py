@@ -1,4 +1,4 @@
-"""The Operator part of a fit whose fitted values are S y: the operator, together with the data that it smooths."""
+"""The Smoothing part of a fit whose fitted values are S y: its `Operator`, with the data that it smooths."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property

@@ -12,7 +12,7 @@ from smoothinfer._diagnosis import residual_checks
 from smoothinfer._diagnosis.describe import joined, method_text, test_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.inference import resamples
-from smoothinfer._display import Finding, cell
+from smoothinfer._display.documents import Finding, cell
 from smoothinfer._formula import build_design
 from smoothinfer._inference import error_variance
 from smoothinfer._models.linear import LinearFit, LinearResults

@@ -1,6 +1,6 @@
 """The words for tests and for lists."""
 
-from smoothinfer._display import cell
+from smoothinfer._display.documents import cell
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._numbers import format_number, format_p_value
 

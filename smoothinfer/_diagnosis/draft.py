@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import quoted
-from smoothinfer._display import Block, Finding, Paragraph, Plot, frame_table
+from smoothinfer._display.documents import Block, Finding, Paragraph, Plot, frame_table
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._plots import pictures
 from smoothinfer._results import Result, fit_of, panels_of, plots_of

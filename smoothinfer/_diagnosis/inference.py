@@ -7,7 +7,7 @@ import pandas as pd
 
 from smoothinfer._core import Regression, quoted
 from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._display import Paragraph, Table, cell
+from smoothinfer._display.documents import Paragraph, Table, cell
 from smoothinfer._formula import Factor
 from smoothinfer._inference import choose_sandwich
 from smoothinfer._plots import level

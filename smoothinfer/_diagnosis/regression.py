@@ -10,7 +10,7 @@ from smoothinfer._diagnosis.curves import can_reselect, flat_fit, variance_table
 from smoothinfer._diagnosis.describe import method_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.inference import bootstrap_method, compare_inference, resamples, usual_sandwich
-from smoothinfer._display import Finding
+from smoothinfer._display.documents import Finding
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._models.smoothers import smooth_spline
 from smoothinfer._plots import level

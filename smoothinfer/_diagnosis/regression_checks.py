@@ -11,7 +11,7 @@ from smoothinfer._core import Regression
 from smoothinfer._diagnosis.describe import joined, p_text, test_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.residual_checks import spread_text, threshold_text
-from smoothinfer._display import Finding, cell
+from smoothinfer._display.documents import Finding, cell
 from smoothinfer._inference import FITTED, HypothesisTest, acf_table, curvature_table, variance_test, vif_table
 from smoothinfer._plots import largest
 from smoothinfer.errors import DataError, FormulaError

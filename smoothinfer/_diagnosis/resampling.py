@@ -6,9 +6,9 @@ import pandas as pd
 from smoothinfer._checks import count
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._display import Finding, cell
+from smoothinfer._display.documents import Finding, cell
 from smoothinfer._plots import level
-from smoothinfer._results import BootstrapResults
+from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer.errors import DataError
 
 _LARGE_BIAS = 0.25  # in standard errors (Efron and Tibshirani 1993, section 10.2)

@@ -10,7 +10,7 @@ from scipy import special
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Residuals
 from smoothinfer._diagnosis.describe import p_text, test_text
-from smoothinfer._display import Finding, cell
+from smoothinfer._display.documents import Finding, cell
 from smoothinfer._formula import Factor
 from smoothinfer._models.linear import lm
 from smoothinfer._plots import largest

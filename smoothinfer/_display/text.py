@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from smoothinfer._numbers import format_column, format_p_values
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
@@ -84,3 +86,12 @@ def quantile_lines(values: Array) -> list[str]:
     if (largest := np.abs(quantiles).max()) > 0:
         quantiles = quantiles.round(max(0, round(5 - math.log10(largest))))
     return equal_width_lines(["Min", "1Q", "Median", "3Q", "Max"], format_column(quantiles))
+
+
+def visible(text: str) -> str:
+    """Spell out the characters that would steer a terminal or reverse the direction of writing."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    return visible(re.sub("[\t\n\r]+", " ", text))

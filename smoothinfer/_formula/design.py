@@ -1,4 +1,9 @@
-"""Code a model frame as a design matrix, with R's columns, names and order."""
+"""Code a model frame as a design matrix, with R's columns, names and order.
+
+A term's columns are the products of its variables' columns. A factor gives either contrasts or one indicator for each
+level, whichever keeps the earlier terms from repeating it. The design holds only that choice, and builds the matrix
+a column at a time when asked, so that a fit can factorise it in place and keep no copy.
+"""
 
 import itertools
 import math

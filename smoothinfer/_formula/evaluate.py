@@ -1,4 +1,9 @@
-"""Evaluate an expression tree on a table."""
+"""Evaluate an expression tree on a table.
+
+No text reaches Python's `eval`: the tree is walked, and each operator and function has R's meaning. The same walk
+serves new rows. In training, whatever depends on the rows, such as a mean or the knots of a spline, is written to a
+`Memory`, and prediction reads it back, so a new row gets the columns that it would have had in the fit.
+"""
 
 import re
 import warnings

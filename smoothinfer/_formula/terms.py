@@ -1,4 +1,8 @@
-"""Expand a formula's operators into terms, in R's order."""
+"""Expand a formula's operators into terms, in R's order (Wilkinson and Rogers 1973).
+
+A term is a set of variables, and each operator is an operation on ordered sets of terms. The result is sorted by the
+number of variables in a term, and within a term by where each variable first appears.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

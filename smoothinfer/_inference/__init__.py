@@ -8,7 +8,6 @@ from smoothinfer._inference.curvature import FITTED, curvature_table
 from smoothinfer._inference.curve_bands import curve_band, error_variance
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.influence import influence_table, outlier_table
-from smoothinfer._inference.lack_of_fit import lack_of_fit_test
 from smoothinfer._inference.operators import gcv_score, kernel_matrix, loocv_score
 from smoothinfer._inference.region import ConfidenceRegion, region_of
 from smoothinfer._inference.sandwiches import (

@@ -1,4 +1,8 @@
-"""The likelihood of a power of the response (Box and Cox 1964)."""
+"""The likelihood of a power of the response (Box and Cox 1964).
+
+The design does not change with the power, so each value of the profile is one projection on the fit's own Q. The
+response is first divided by its geometric mean, which removes the Jacobian and keeps its powers from overflowing.
+"""
 
 from functools import cached_property
 from typing import Any, Self

@@ -1,4 +1,8 @@
-"""Bands around a smoother's curve, from one estimate of σ² or from each row's own residual."""
+"""Bands around a smoother's curve, from one estimate of σ² or from each row's own residual.
+
+The fit at a point is l'y, so its variance is Σ l² var(y). A pointwise band takes a t quantile of that standard error.
+A simultaneous band takes the same quantile at a stricter level, which `simultaneous` finds.
+"""
 
 from typing import Any
 
@@ -7,7 +11,6 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_unused, rows_named
 from smoothinfer._core import BAND_KINDS, FULL_LEVERAGE, Curve, Operator, band_frame, t_quantile
-from smoothinfer._core.differences import DIFFERENCE_METHODS, Differences, choose_recipe, estimate_variance
 from smoothinfer._formula import new_weights
 from smoothinfer._inference.correction import corrected
 from smoothinfer._inference.simultaneous import pointwise_alpha, spread_out
@@ -35,6 +38,8 @@ def error_variance(curve: Curve, name: str, given: Any, others: tuple[str, ...] 
 
 
 def _difference_variance(curve: Curve, name: str, given: Any, others: tuple[str, ...]) -> tuple[float, float]:
+    from smoothinfer._core.differences import DIFFERENCE_METHODS, Differences, choose_recipe, estimate_variance
+
     if not isinstance(given, Differences):
         check_choice(name, given, (*others, *DIFFERENCE_METHODS))
         if not curve.method.has_predictors:

@@ -9,7 +9,7 @@ import pandas as pd
 from smoothinfer._checks import count, rows_named, suggestion
 from smoothinfer._formula import as_frame, per_row
 from smoothinfer._inference.resampling import Indices, Runner, cluster_rows, refit_plan, resample
-from smoothinfer._results import BootstrapResults
+from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer.errors import DataError, OptionError
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core.differences import Differences
 from smoothinfer._plots.bands import paint_curve
 from smoothinfer._plots.canvas import ORANGE, Panel, legend, literal
 from smoothinfer._plots.diagnostics import panel_terms
@@ -22,7 +21,7 @@ def _local_variance(name: str, local: pd.DataFrame, scale: float, alpha: float, 
 
 
 def local_variance_panels(fit: Any, *, terms: Any = None, span: float = 0.3, alpha: float = 0.05) -> list[Panel]:
-    part: Differences = fit.differences
+    part = fit.differences
     panels = []
     for name in panel_terms(terms, part.sample.names):
         local = part.local_variance(span=span, by=name, alpha=alpha)

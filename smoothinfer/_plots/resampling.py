@@ -1,15 +1,17 @@
 """Histograms of a bootstrap's replicates."""
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from smoothinfer._inference.resampling import Resampled
 from smoothinfer._plots.canvas import PALETTE, Panel, legend, level, literal
 from smoothinfer._plots.diagnostics import panel_terms
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from smoothinfer._inference.resampling import Resampled
 
 
 def _histogram(name: str, values: Array, estimate: float, limits: dict[str, Array], ax: Any) -> None:
@@ -26,7 +28,7 @@ def _histogram(name: str, values: Array, estimate: float, limits: dict[str, Arra
     legend(ax)
 
 
-def histogram_panels(fit: Resampled, *, terms: Any = None, method: Any = None, alpha: float = 0.05) -> list[Panel]:
+def histogram_panels(fit: "Resampled", *, terms: Any = None, method: Any = None, alpha: float = 0.05) -> list[Panel]:
     """`method` is one kind of interval or a list. The default is the percentile interval, and BCa if it is quick."""
     record = fit.record
     if method is None:

@@ -19,7 +19,7 @@ from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
 from smoothinfer._compare import check_result
 from smoothinfer._diagnosis import Draft, diagnose
-from smoothinfer._display import (
+from smoothinfer._display.documents import (
     STATUS_LABELS,
     Block,
     Document,

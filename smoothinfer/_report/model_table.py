@@ -10,12 +10,12 @@ import pandas as pd
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer
 from smoothinfer._compare import named_results
 from smoothinfer._core import TIDY_COLUMNS
-from smoothinfer._display import (
+from smoothinfer._display import significance_stars
+from smoothinfer._display.documents import (
     Table,
     blocks_html,
     cell,
     csv_text,
-    significance_stars,
     table_latex,
     table_markdown,
     table_text,

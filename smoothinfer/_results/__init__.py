@@ -1,14 +1,9 @@
 """The methods that users call. A results class is a thin face on a fit, made of these."""
 
 from smoothinfer._results.base import Result, as_variance, augmented, fit_of, frame_of, offers, panels_of, plots_of
-from smoothinfer._results.bootstrap import BootstrapResults
-from smoothinfer._results.diagnostics import DiagnosticMethods
 from smoothinfer._results.formula import FormulaResult
-from smoothinfer._results.likelihood import LikelihoodResults
 from smoothinfer._results.recovery import recovered_call
-from smoothinfer._results.robust import RobustMethods
 from smoothinfer._results.smoothing import SmoothingMethods
-from smoothinfer._results.statsmodels_model import model_spec, spec_terms
 from smoothinfer._results.summaries import (
     METHOD_NAMES,
     absent_lines,

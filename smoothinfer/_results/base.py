@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, listing, suggestion
-from smoothinfer._display import Summary, result_html
+from smoothinfer._display import Summary
 from smoothinfer._formula import ModelFrame
 from smoothinfer._plots import Panel, PlotKind, draw
 from smoothinfer._storage import Stored, load
@@ -93,6 +93,8 @@ class Result(Stored, ABC):
         return str(self.summary())
 
     def _repr_html_(self) -> str:
+        from smoothinfer._display.documents import result_html
+
         return result_html(str(self.summary()), self.tidy())
 
 

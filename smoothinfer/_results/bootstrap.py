@@ -1,14 +1,24 @@
 """The result of a bootstrap."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, count, warn
 from smoothinfer._core import band_frame
 from smoothinfer._display import Summary
-from smoothinfer._inference.resampling import Quantiles, Record, Resampled, bootstrap_summary
+from smoothinfer._inference.resampling import (
+    Quantiles,
+    Record,
+    Resampled,
+    Runner,
+    bootstrap_summary,
+    regression_plan,
+    resample,
+)
 from smoothinfer._plots import BOOTSTRAP_PLOTS
-from smoothinfer._results.base import Result
+from smoothinfer._results.base import Result, fit_of
 from smoothinfer._to_r import Script, bootstrap_script
 from smoothinfer.errors import OptionError
 
@@ -165,3 +175,12 @@ class BootstrapResults(Result, kind="resampling.results"):
     def augment(self) -> pd.DataFrame:
         """Give the replicates, with a column ``.failed`` that marks the resamples which `n_failed` counts."""
         return self.replicates.assign(**{".failed": ~self._record.complete})
+
+
+def bootstrap_regression(
+    result: Result, method: str, n_resamples: int, rng: Any, run: tuple[Any, ...], **options: Any
+) -> BootstrapResults:
+    """`run` holds the arguments of a `Runner`, and `options` the rest of the plan's."""
+    runner = Runner(*run)
+    plan = regression_plan(fit_of(result), type(result), method, **options)
+    return BootstrapResults(resample(plan, n_resamples, rng, runner))

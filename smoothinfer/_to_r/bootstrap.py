@@ -1,13 +1,18 @@
 """The script for a bootstrap. A statistic is a Python function, so R starts from the replicates."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from smoothinfer._inference.resampling import Record
 from smoothinfer._to_r.agreement import EXACT, Quantity
 from smoothinfer._to_r.data import ScriptData
 from smoothinfer._to_r.script import Script
 from smoothinfer._to_r.spelling import r_numbers
+
+if TYPE_CHECKING:
+    from smoothinfer._inference.resampling import Record
+
 
 _LIMITS = """\
 # boot.ci takes the acceleration only as influence values, so these are two that have the given skewness.
@@ -26,7 +31,7 @@ limits <- function(type, columns) t(vapply(columns, function(k) {
 _TYPES = {"percentile": "perc", "basic": "basic", "normal": "norm", "bca": "bca", "studentized": "stud"}
 
 
-def bootstrap_script(record: Record) -> Script:
+def bootstrap_script(record: "Record") -> Script:
     script = Script(ScriptData())
     values = np.where(np.isfinite(record.values) & record.defined, record.values, np.nan)
     for label, column in zip(record.params.index, values.T, strict=True):

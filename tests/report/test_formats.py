@@ -13,7 +13,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import smoothinfer as si
-from smoothinfer._display.page import result_html
+from smoothinfer._display.documents.page import result_html
 from tests.support import assert_close, table
 
 PRESTIGE = table("prestige")

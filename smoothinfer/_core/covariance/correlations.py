@@ -1,4 +1,8 @@
-"""The correlation structures (Pinheiro and Bates 2000, section 5.3)."""
+"""The correlation structures (Pinheiro and Bates 2000, section 5.3).
+
+Each maps unconstrained parameters to a valid correlation matrix, so that the search needs no bounds. It gives that
+matrix only as a whitener, whose cost grows in proportion to the rows.
+"""
 
 import itertools
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""A covariance model on its data, and its deviance as a function of the free parameters."""
+"""A covariance model on its data, and its deviance as a function of the free parameters.
+
+The covariance is σ² D C D, where the variance functions give the diagonal D and the correlation structure gives C.
+For any parameters the coefficients and σ² have closed forms, so one evaluation whitens [X y], factorises it and reads
+the deviance off the triangle. Neither D C D nor its inverse is ever formed.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Estimate the parameters of a covariance model."""
+"""Estimate the parameters of a covariance model.
+
+The likelihood can have several peaks, so the search starts from the best few of a family's offers. When a variance
+depends on the fitted mean, the mean and the parameters are estimated in turn. A parameter that does as well at its
+limit is moved there, and the fit is reported to be on the boundary.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""Pseudo-residuals by row, and what they show: outliers, and a variance that changes."""
+"""Pseudo-residuals by row, and what they show: outliers, and a variance that changes.
+
+A pseudo-residual is one difference of neighbouring responses, scaled to have the errors' variance. It needs no fitted
+curve, but it shares rows with its neighbours, so both the outlier screen and the degrees of freedom allow for overlap.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple

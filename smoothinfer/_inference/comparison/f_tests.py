@@ -1,4 +1,8 @@
-"""The F test between two nested fits, and the table of such tests."""
+"""The F test between two nested fits, and the table of such tests.
+
+Unless both fits are projections, the ratio of their sums of squares has no F distribution. With fixed smoothing,
+`ratio` gives its true one. When the data chose the smoothing, `reselection` repeats that choice in a bootstrap.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -15,7 +15,8 @@ from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.script import gls_script
 from smoothinfer._models.gls.summary import gls_summary
 from smoothinfer._plots import ACF_PLOT, REGRESSION_PLOTS
-from smoothinfer._results import LikelihoodResults, augmented
+from smoothinfer._results import augmented
+from smoothinfer._results.regression import LikelihoodResults
 from smoothinfer._to_r import Script
 from smoothinfer.errors import OptionError
 

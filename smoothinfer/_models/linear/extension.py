@@ -1,4 +1,8 @@
-"""Take over a fit that statsmodels made, with its own columns and names."""
+"""Take over a fit that statsmodels made, with its own columns and names.
+
+Its design matrix is kept as it is, and a model frame is rebuilt around it from whatever statsmodels remembers of the
+table. The model is then fitted here, and refused unless the fitted values are those of statsmodels.
+"""
 
 from typing import Any
 
@@ -22,7 +26,8 @@ from smoothinfer._formula import (
 from smoothinfer._inference import HC_KINDS, Supplied
 from smoothinfer._models.linear.model import checked_results
 from smoothinfer._models.linear.results import LinearResults
-from smoothinfer._results import fit_of, model_spec, spec_terms
+from smoothinfer._results import fit_of
+from smoothinfer._results.regression import model_spec, spec_terms
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 

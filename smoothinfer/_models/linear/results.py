@@ -9,7 +9,8 @@ from smoothinfer._inference import overall_f
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.script import linear_script
 from smoothinfer._models.linear.summary import linear_summary
-from smoothinfer._results import DiagnosticMethods, RobustMethods, SmoothingMethods, augmented
+from smoothinfer._results import SmoothingMethods, augmented
+from smoothinfer._results.regression import DiagnosticMethods, RobustMethods
 from smoothinfer._to_r import Script
 from smoothinfer.errors import DataError
 

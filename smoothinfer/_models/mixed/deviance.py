@@ -1,4 +1,9 @@
-"""The deviance of random coefficients, from a few numbers for each group (Bates et al. 2015, section 3.4)."""
+"""The deviance of random coefficients, from a few numbers for each group (Bates et al. 2015, section 3.4).
+
+Within a group, the part of [X y] that lies outside the random columns does not depend on Σ. It is reduced once to one
+triangle for all the groups. An evaluation then whitens only each group's few coordinates inside those columns, so
+its cost grows with the groups and not with the rows.
+"""
 
 from copy import copy
 from typing import Self

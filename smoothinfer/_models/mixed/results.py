@@ -12,7 +12,8 @@ from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.plots import MIXED_PLOTS
 from smoothinfer._models.mixed.script import mixed_script
 from smoothinfer._models.mixed.summary import mixed_summary
-from smoothinfer._results import LikelihoodResults, augmented
+from smoothinfer._results import augmented
+from smoothinfer._results.regression import LikelihoodResults
 from smoothinfer._to_r import Script
 from smoothinfer.errors import DataError, FormulaError, OptionError
 

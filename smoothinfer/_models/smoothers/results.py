@@ -15,7 +15,8 @@ from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.script import smoother_script
 from smoothinfer._models.smoothers.summary import smoother_summary
 from smoothinfer._plots import CURVE_PLOTS
-from smoothinfer._results import BootstrapResults, FormulaResult, SmoothingMethods, as_variance, augmented
+from smoothinfer._results import FormulaResult, SmoothingMethods, as_variance, augmented
+from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._to_r import Script
 
 

@@ -1,4 +1,8 @@
-"""What the local smoothers share: one parameter, its choice by cross-validation, and advice when it is too small."""
+"""What the local smoothers share: one parameter, its choice by cross-validation, and advice when it is too small.
+
+The criterion is jagged and has many local minima, so a bracketing search would stop in the wrong one. A grid is
+walked from smooth to rough until a local fit becomes singular, and its lowest minima are then refined.
+"""
 
 from abc import abstractmethod
 from bisect import bisect_left

@@ -12,7 +12,6 @@ from smoothinfer._inference import (
     SpreadLevel,
     curvature_table,
     influence_table,
-    lack_of_fit_test,
     outlier_table,
     spread_line,
     variance_test,
@@ -101,6 +100,8 @@ class DiagnosticMethods:
             Pure error from replicated rows, a known σ², or a difference-based estimate given by its method or
             its result. By default the design decides, and the result says which was used.
         """
+        from smoothinfer._inference.lack_of_fit import lack_of_fit_test
+
         return lack_of_fit_test(self._fit.working, as_variance(variance))
 
     def box_cox(self, powers: Any = None) -> BoxCox:

@@ -1,14 +1,15 @@
 """The inference that does not rest on a model's variances, for a fit whose rows it takes as independent."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from smoothinfer._checks import check_unused, listing, warn
 from smoothinfer._inference import choose_sandwich, robust_arguments
-from smoothinfer._inference.resampling import Runner, regression_plan, resample
-from smoothinfer._results.bootstrap import BootstrapResults
-from smoothinfer._results.coefficients import CoefficientResults
+from smoothinfer._results.regression.coefficients import CoefficientResults
 from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from smoothinfer._results.bootstrap import BootstrapResults
 
 
 class RobustMethods(CoefficientResults):
@@ -93,7 +94,7 @@ class RobustMethods(CoefficientResults):
         n_jobs: int | None = None,
         batch_size: int | None = None,
         progress: bool = True,
-    ) -> BootstrapResults:
+    ) -> "BootstrapResults":
         """Bootstrap the coefficients, or any function of the fit. R: ``car::Boot(fit, f, R, method)``.
 
         Parameters
@@ -126,6 +127,8 @@ class RobustMethods(CoefficientResults):
         >>> fit.bootstrap("residual", rng=si.RRandom(1)).bse.round(3).to_dict()
         {'(Intercept)': 0.5, 'x': 0.097}
         """
-        runner, options = Runner(n_jobs, batch_size, progress), {"residuals": residuals, "multipliers": multipliers}
-        plan = regression_plan(self._fit, type(self), method, statistic, std_error, groups, **options)
-        return BootstrapResults(resample(plan, n_resamples, rng, runner))
+        from smoothinfer._results.bootstrap import bootstrap_regression
+
+        options = {"statistic": statistic, "std_error": std_error, "groups": groups}
+        options |= {"residuals": residuals, "multipliers": multipliers}
+        return bootstrap_regression(self, method, n_resamples, rng, (n_jobs, batch_size, progress), **options)

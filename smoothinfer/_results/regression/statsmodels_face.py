@@ -18,7 +18,7 @@ from smoothinfer._checks import check_flag
 from smoothinfer._core import Estimates, Regression
 from smoothinfer._inference import Supplied, read_restrictions, wald_f
 from smoothinfer._numerics import independent_columns
-from smoothinfer._results.statsmodels_model import statsmodels_model
+from smoothinfer._results.regression.statsmodels_model import statsmodels_model
 from smoothinfer.errors import OptionError
 
 

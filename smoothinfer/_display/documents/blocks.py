@@ -6,7 +6,6 @@ name cannot become a tag, a link or a command.
 
 import math
 import numbers
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -17,8 +16,6 @@ from smoothinfer._numbers import format_number, format_p_value
 
 Status = Literal["found", "not_detected", "not_checked"]
 STATUS_LABELS: dict[Status, str] = {"found": "Found", "not_detected": "Not detected", "not_checked": "Not checked"}
-
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -89,15 +86,6 @@ class Document:
     title: str
     subtitle: str
     sections: Sequence[Section]
-
-
-def visible(text: str) -> str:
-    """Spell out the characters that would steer a terminal or reverse the direction of writing."""
-    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def one_line(text: str) -> str:
-    return visible(re.sub("[\t\n\r]+", " ", text))
 
 
 def cell(value: Any, digits: int = 4) -> str:

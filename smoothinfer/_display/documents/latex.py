@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from smoothinfer._display.document import Table, one_line
+from smoothinfer._display.documents.blocks import Table
+from smoothinfer._display.text import one_line
 
 _ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}

@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 
-from smoothinfer._display.document import (
+from smoothinfer._display.documents.blocks import (
     STATUS_LABELS,
     Block,
     Document,
@@ -14,9 +14,8 @@ from smoothinfer._display.document import (
     Plot,
     Table,
     Verbatim,
-    one_line,
-    visible,
 )
+from smoothinfer._display.text import one_line, visible
 
 WIDTH = 88
 

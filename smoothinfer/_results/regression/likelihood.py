@@ -1,16 +1,17 @@
 """The methods of a fit whose covariance was estimated by likelihood: GLS and mixed models."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn, Self, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Outcome, row_series
-from smoothinfer._inference.resampling import Runner, regression_plan, resample
-from smoothinfer._results.bootstrap import BootstrapResults
-from smoothinfer._results.coefficients import CoefficientResults
+from smoothinfer._results.regression.coefficients import CoefficientResults
 from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from smoothinfer._results.bootstrap import BootstrapResults
 
 
 class LikelihoodResults(CoefficientResults):
@@ -61,7 +62,7 @@ class LikelihoodResults(CoefficientResults):
         n_jobs: int | None = None,
         batch_size: int | None = None,
         progress: bool = True,
-    ) -> BootstrapResults:
+    ) -> "BootstrapResults":
         """Bootstrap the coefficients, or any function of the fit. Each resample estimates the covariance anew.
 
         R: ``lme4::bootMer`` for the parametric bootstrap of a mixed fit.
@@ -75,8 +76,10 @@ class LikelihoodResults(CoefficientResults):
         n_resamples, statistic, std_error, rng, n_jobs, batch_size, progress
             As for `LinearResults.bootstrap`.
         """
-        plan = regression_plan(self._fit, type(self), method, statistic, std_error, groups)
-        return BootstrapResults(resample(plan, n_resamples, rng, Runner(n_jobs, batch_size, progress)))
+        from smoothinfer._results.bootstrap import bootstrap_regression
+
+        options = {"statistic": statistic, "std_error": std_error, "groups": groups}
+        return bootstrap_regression(self, method, n_resamples, rng, (n_jobs, batch_size, progress), **options)
 
     def compare_lr_test(self, *args: Any, **options: Any) -> NoReturn:
         """Refuse, because statsmodels' comparisons do not count the parameters of the covariance."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from smoothinfer._display.document import STATUS_LABELS, Block, Document, Verbatim, frame_table, visible
+from smoothinfer._display.documents.blocks import STATUS_LABELS, Block, Document, Verbatim, frame_table
+from smoothinfer._display.text import visible
 
 _NOTEBOOK_ROWS = 60
 
@@ -17,7 +18,7 @@ def _macros() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("smoothinfer._display"),
+        loader=jinja2.PackageLoader("smoothinfer._display.documents"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

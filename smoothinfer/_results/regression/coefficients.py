@@ -8,7 +8,7 @@ from smoothinfer._core import Regression, row_series, t_quantile
 from smoothinfer._inference import overall_f, regression_band
 from smoothinfer._plots import REGRESSION_PLOTS
 from smoothinfer._results.formula import FormulaResult
-from smoothinfer._results.statsmodels_face import StatsmodelsFace
+from smoothinfer._results.regression.statsmodels_face import StatsmodelsFace
 
 
 class CoefficientResults(FormulaResult, StatsmodelsFace):

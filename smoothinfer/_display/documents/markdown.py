@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from smoothinfer._display.document import (
+from smoothinfer._display.documents.blocks import (
     STATUS_LABELS,
     Block,
     Document,
@@ -13,10 +13,9 @@ from smoothinfer._display.document import (
     Plot,
     Table,
     Verbatim,
-    one_line,
-    visible,
 )
-from smoothinfer._display.plain import aligned
+from smoothinfer._display.documents.plain import aligned
+from smoothinfer._display.text import one_line, visible
 
 Links = Callable[[Plot], list[str]]
 
