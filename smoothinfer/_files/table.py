@@ -125,21 +125,30 @@ def read_table(
     rat A  0.50  12.0
     rat B  1.25   NaN
     """
+    options: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
+    return read_with_lines(path, **options, row_names=row_names, na=na, text=text, sheet=sheet, name=name)[0]
+
+
+def read_with_lines(path: Any, **given: Any) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Read as `read_table` does, and also return each row's line in a text file, or its row in a sheet.
+
+    The numbers count from 1 and have the table's index. They are named "line" or "sheet row". Other formats have none.
+    """
+    sep, decimal, encoding, skip, header, row_names, na, text = map(given.get, _OPTIONS["text"])
+    sheet, name = given.get("sheet"), given.get("name")
     check_choice("decimal", decimal, (".", ",", None))
     header = None if header is None else check_flag("header", header)
     row_names = None if row_names is None else check_flag("row_names", row_names)
     skipped, missing, text_columns = _skipped(skip), _MISSING | set(_words("na", na)), _words("text", text)
     source = open_source(path)
-    given: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
-    given |= {"row_names": row_names, "na": na, "text": text, "sheet": sheet, "name": name}
     unused = {option: value for option, value in given.items() if option not in _OPTIONS[source.format]}
     check_unused(f"on {source.format} files", **unused)
 
     if source.format == "Parquet":
-        return _read_parquet(source)
+        return _read_parquet(source), None
     if source.format == "R":
         with source.parsing():
-            return r_frame(choose_object(source, load_r(source, encoding), name, ["data.frame"]))
+            return r_frame(choose_object(source, load_r(source, encoding), name, ["data.frame"])), None
     if source.format == "Excel":
         rows, notation = sheet_rows(source, sheet, skipped, decimal), UNGROUPED
     else:
@@ -153,4 +162,5 @@ def read_table(
     if source.format == "text":
         columns = [pair for pair in zip(grid.names, grid.columns, strict=True) if pair[0] not in ("", *text_columns)]
         notation = NOTATIONS[decimal] if decimal else find_notation(source, columns, COMMA if sep == ";" else POINT)
-    return build_frame(source, grid, notation, missing, text_columns, row_names)
+    table = build_frame(source, grid, notation, missing, text_columns, row_names)
+    return table, pd.Series(grid.lines, table.index, name="line" if source.format == "text" else "sheet row")
