@@ -1,4 +1,4 @@
 """Run the checks that a fit's parts allow, and fit rival models."""
 
 from smoothinfer._diagnosis.choice import diagnose
-from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._diagnosis.draft import Draft, Wording

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from smoothinfer._checks import rows_named
 from smoothinfer._core import quoted
 from smoothinfer._display.documents import Block, Finding, Paragraph, Plot, frame_table
 from smoothinfer._inference import HypothesisTest
@@ -35,6 +36,13 @@ _REFUSALS = (SmoothinferError, np.linalg.LinAlgError)
 _TEST_HEADS = {"test": "Test", "statistic": "Statistic", "df": "df", "df_denom": "Error df", "p_value": "p-value"}
 
 
+class Wording(NamedTuple):
+    """How a report speaks to its reader, who may be at a shell and not in Python."""
+
+    command: Callable[[str], str] = lambda call: ""  # what to show in place of a finding's call, or "" for the call
+    rows: Callable[[pd.Index], str] = rows_named  # such as "rows 3, 7"
+
+
 @dataclass(eq=False)
 class Draft:
     """What the steps have found, both to show and as plain values for JSON."""
@@ -42,6 +50,7 @@ class Draft:
     alpha: float
     n_resamples: int | None
     rng: Any
+    wording: Wording = field(default_factory=Wording)
     findings: list[Finding] = field(default_factory=list)
     tables: list[Block] = field(default_factory=list)
     plots: list[Block] = field(default_factory=list)

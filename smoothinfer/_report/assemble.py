@@ -18,7 +18,7 @@ import pandas as pd
 from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
 from smoothinfer._compare import check_result
-from smoothinfer._diagnosis import Draft, diagnose
+from smoothinfer._diagnosis import Draft, Wording, diagnose
 from smoothinfer._display.documents import (
     STATUS_LABELS,
     Block,
@@ -175,9 +175,15 @@ def report(
     >>> findings[0]["headline"]
     'The response is curved in x.'
     """
+    return worded_report(fit, Wording(), alpha=alpha, n_resamples=n_resamples, rng=rng, title=title)
+
+
+def worded_report(
+    fit: Any, wording: Wording, *, alpha: float, n_resamples: int | None, rng: Any, title: str | None = None
+) -> Report:
     fit = check_result("fit", fit)
     size = None if n_resamples is None else check_integer("n_resamples", n_resamples, 0)
-    draft = Draft(check_alpha(alpha), size, _seed(rng))
+    draft = Draft(check_alpha(alpha), size, _seed(rng), wording)
     with draft.listening():
         summary, tidy, glance = str(fit.summary()), fit.tidy(draft.alpha), fit.glance()
         diagnose(draft, fit)
@@ -185,6 +191,7 @@ def report(
     formula = None if frame is None else frame.formula
     record, facts = _record(fit, draft, nobs)
     findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))
+    findings = [dataclasses.replace(one, command=one.call and wording.command(one.call)) for one in findings]
 
     blocks: dict[str, list[Block]] = {
         "Findings": [*findings],

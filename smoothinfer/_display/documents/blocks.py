@@ -40,6 +40,7 @@ class Finding:
     evidence: str
     advice: str = ""
     call: str = ""
+    command: str = ""  # the call for a shell, which is then shown in its place
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,8 @@ def _paragraphs(block: Block, links: Links | None) -> list[str]:
         case Finding():
             head = f"**{STATUS_LABELS[block.status]}: {_escaped(block.headline)}**"
             text = f"{head} {_escaped(block.evidence)} {_escaped(block.advice)}".rstrip()
-            return [text, _fenced(block.call, "python")] if block.call else [text]
+            code = _fenced(block.command, "sh") if block.command else _fenced(block.call, "python")
+            return [text, code] if block.call else [text]
         case Facts():
             return ["\n".join(f"- **{name}:** {_escaped(text)}" for name, text in block.items.items())]
         case Plot():

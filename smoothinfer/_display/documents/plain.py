@@ -63,7 +63,7 @@ def _lines(block: Block) -> list[str]:
             return [table_text(block)]
         case Finding():
             head = _wrapped(f"[{STATUS_LABELS[block.status]}] {block.headline}", "", "  ")
-            calls = [f"      {visible(line)}" for line in block.call.splitlines()]
+            calls = [f"      {visible(line)}" for line in (block.command or block.call).splitlines()]
             return [*head, *_wrapped(f"{block.evidence} {block.advice}", "  ", "  "), *calls]
         case Facts():
             width = max(map(len, block.items)) + 3
