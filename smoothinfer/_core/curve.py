@@ -35,6 +35,11 @@ class Curve(Smoothing):
     def linearised(self) -> tuple[Operator, Array]:
         return self.method.linearised(self.points, self.operator)
 
+    @cached_property
+    def degeneracy(self) -> str | None:
+        """Why the curve is not to be trusted, as when a criterion chose to follow the noise, and what to do."""
+        return self.method.degeneracy(self)
+
     @property
     def scale(self) -> float:
         if self.interpolates:

@@ -96,6 +96,14 @@ class Method(Stored, ABC):
         """Return an operator whose methods at new points give the curve's derivative."""
         raise OptionError(f"This smoother ({self.title}) has no derivatives. Use si.smooth_spline.")
 
+    def chosen(self, points: Points) -> Self:
+        """Return the same smoother with the parameter that its criterion chooses for these points."""
+        raise OptionError(f"This smoother ({self.title}) has no parameter to choose.")
+
+    def degeneracy(self, curve: Any) -> str | None:
+        """Say how a `Curve` of this method has degenerated, and what to do about it, if it has."""
+        return None
+
     def candidates(self, points: Points) -> list[Self]:
         """Return the same smoother over a fine grid of its parameter, from smooth to rough."""
         raise OptionError(f"This smoother ({self.title}) has no parameter to vary.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smoothinfer._checks import check_alpha
+from smoothinfer._checks import check_alpha, warn
 from smoothinfer._core import TIDY_COLUMNS
 from smoothinfer._display import Summary
 from smoothinfer._inference import curve_band, error_variance
@@ -18,6 +18,7 @@ from smoothinfer._plots import CURVE_PLOTS
 from smoothinfer._results import FormulaResult, SmoothingMethods, as_variance, augmented
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._to_r import Script
+from smoothinfer.errors import ConvergenceWarning
 
 
 class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results"):
@@ -221,3 +222,10 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         curve = self._fit.curve
         hat = curve.frame.on_all_rows(curve.hat, 0.0)
         return augmented(curve.frame, {"fitted": curve.fitted, "resid": self.resid, "hat": hat})
+
+
+def checked_smoother(fit: SmootherFit) -> SmootherResults:
+    """Give a new fit its result, with a warning if it has degenerated."""
+    if fit.curve.degeneracy:
+        warn(fit.curve.degeneracy, ConvergenceWarning)
+    return SmootherResults(fit)

@@ -53,4 +53,4 @@ def smoother_summary(curve: Curve) -> Summary:
         "Residuals:" if frame.weights is None else "Weighted Residuals:",
         *quantile_lines(np.sqrt(curve.points.weights) * curve.resid),
     ]
-    return summary_of(head, residuals, _fit_lines(curve), note_lines([method.caveat, _BIAS]))
+    return summary_of(head, residuals, _fit_lines(curve), note_lines([curve.degeneracy, method.caveat, _BIAS]))

@@ -21,7 +21,7 @@ from smoothinfer._models.smoothers.local.search import (
     round_numbers,
 )
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.script import check_rows
 from smoothinfer._to_r import EXACT, Script, on_arrays, r_numbers
 from smoothinfer._typing import Array
@@ -146,6 +146,17 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
         octaves = np.r_[5, 3, 2, np.arange(steps, -50 * steps, -1) / steps]
         return np.linalg.norm(np.ptp(nodes.x, axis=0)) * 2.0**octaves
 
+    def degeneracy(self, curve: Curve) -> str | None:
+        if (found := super().degeneracy(curve)) or self.criterion is None or curve.edf >= len(curve.index) / 25:
+            return found
+        nodes = self.nodes(curve.points)
+        if curve.edf >= len(nodes.x) / 25 or self.resized(0.85 * self.size)._usable(curve.points, nodes) is not None:
+            return None
+        return (
+            f"Cross-validation stopped at {self.shown()}, because isolated rows rule out anything smaller, and "
+            "the curve may be too smooth elsewhere. Transform the predictor, or use si.loess or si.knn_smooth."
+        )
+
     def wider(self, nodes: Nodes, point: Array) -> list[float]:
         extent = float(np.linalg.norm(np.ptp(np.vstack([nodes.x, point / self.scales]), axis=0)))
         return round_numbers(max(self.size, 1e-15 * extent), 2 * extent)
@@ -234,6 +245,6 @@ def kernel_smooth(
         bins_well = kernel == "gaussian" or len(scales) == 1
         binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(points.x).x) > EXACT_FIT
     method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion)
-    return SmootherResults(
+    return checked_smoother(
         SmootherFit(Call.of(kernel_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
     )

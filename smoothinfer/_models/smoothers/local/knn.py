@@ -21,7 +21,7 @@ from smoothinfer._models.smoothers.local.search import (
     rounding_floor,
 )
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.script import check_rows
 from smoothinfer._numerics import blocks
 from smoothinfer._to_r import Script, on_arrays
@@ -168,6 +168,6 @@ def knn_smooth(
     size, width = points.x.shape
     scales = points.x.std(axis=0, ddof=1) if check_flag("normalize", normalize) and width > 1 else np.ones(width)
     method = NeighbourMethod(size if k is None else check_integer("k", k, 1, size), tuple(scales.tolist()), criterion)
-    return SmootherResults(
+    return checked_smoother(
         SmootherFit(Call.of(knn_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
     )

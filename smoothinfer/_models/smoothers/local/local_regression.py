@@ -13,10 +13,10 @@ from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule
 from smoothinfer._models.smoothers.local.nodes import Nodes
-from smoothinfer._models.smoothers.local.robust import Robust, robustness_weights
+from smoothinfer._models.smoothers.local.robust import Robust, has_no_scale, robustness_weights
 from smoothinfer._models.smoothers.local.search import LocalMethod, check_predictors, is_normalized, round_numbers
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.script import MOST_R_ROWS, fitted_quantity
 from smoothinfer._to_r import EXACT, Quantity, Script, Variables, formula, r_call, r_flag, r_number, r_string
 from smoothinfer._typing import Array
@@ -115,14 +115,30 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
         first = final = self._linear(points.x, points.weights, nodes)
         if self.iterations == 1:
             return first
-        y = np.r_[points.y, self.idle_y]
+        y, lost_scale = np.r_[points.y, self.idle_y], False
         for _ in range(self.iterations - 1):
             fitted = final.apply(points.y)
             if len(self.idle_y):
                 fitted = np.r_[fitted, final.predict(self.idle_x, points.y)]
+            lost_scale |= has_no_scale(y - fitted, y)
             robustness = robustness_weights(y - fitted, y)[: len(points.y)]
             final = self._linear(points.x, points.weights * robustness, nodes)
-        return Robust(first, final, final if self.surface == "direct" else first, robustness)
+        return Robust(first, final, final if self.surface == "direct" else first, robustness, lost_scale)
+
+    def degeneracy(self, curve: Curve) -> str | None:
+        if not isinstance(operator := curve.operator, Robust):
+            return None
+        if operator.lost_scale or has_no_scale(curve.resid, curve.points.y):
+            return (
+                "The robust scale fell to zero, because the curve fits most rows exactly. Outliers cannot then be told "
+                "from other rows, so neither the curve nor its bands can be trusted. Use family='gaussian'."
+            )
+        if (ignored := np.sum(operator.robustness == 0)) > max(len(curve.index) / 4, 3):
+            return (
+                f"The robust fit ignores {ignored:,} of the {len(curve.index):,} rows as outliers, so it may have "
+                "missed a part of the curve, and its bands are too narrow. Compare it with family='gaussian'."
+            )
+        return None
 
     def linearised(self, points: Points, operator: Operator) -> tuple[Operator, Array]:
         if isinstance(operator, Robust):
@@ -214,4 +230,4 @@ def loess(
     scales = _trimmed_deviations(sample.x, sample.names) if normalize else np.ones(width)
     idle = sample.frame.idle
     method = LoessMethod(span, degree, surface, family, passes, tuple(scales.tolist()), sample.x[idle], sample.y[idle])
-    return SmootherResults(SmootherFit(Call.of(loess, sample, arguments), sample, method))
+    return checked_smoother(SmootherFit(Call.of(loess, sample, arguments), sample, method))

@@ -13,18 +13,30 @@ def _in_cutoffs(residuals: Array, y: Array) -> Array:
     return np.abs(residuals) / max(6 * np.median(np.abs(residuals)), 1e-11 * np.abs(y).max(), np.finfo(float).tiny)
 
 
+def has_no_scale(residuals: Array, y: Array) -> bool:
+    """Say whether most residuals, but not all, are nothing beside the spread of y."""
+    sizes = np.abs(residuals)
+    return bool(np.median(sizes) <= 1e-9 * np.ptp(y) + 1e-12 * np.abs(y).max() < 1e-3 * sizes.max())
+
+
 def robustness_weights(residuals: Array, y: Array) -> Array:
-    """Return the biweight of each residual, rounded to 0 and 1 at the two ends as R does."""
+    """Return the biweight of each residual, rounded to 0 and 1 at the two ends as R does.
+
+    Where most residuals are zero there is nothing to measure the others by, and as in R all weights are 1. Rounding
+    errors count as zero, unless the rest are so few that they must be outliers from an exact curve.
+    """
     size = _in_cutoffs(residuals, y)
+    if not np.median(size) or (has_no_scale(residuals, y) and np.mean(size > 1) > 0.1):
+        return np.ones(len(y))
     return np.where(size > 0.999, 0, np.where(size > 0.001, (1 - np.minimum(size, 1) ** 2) ** 2, 1))
 
 
 class Robust(Operator):
     """The `final` pass gives the curve. As in R, the `first` gives the traces and `spread` the standard errors."""
 
-    def __init__(self, first: Operator, final: Operator, spread: Operator, robustness: Array) -> None:
+    def __init__(self, first: Operator, final: Operator, spread: Operator, robustness: Array, lost_scale: bool) -> None:
         self.first, self.final, self.spread, self.robustness = first, final, spread, robustness
-        self.weights = first.weights
+        self.weights, self.lost_scale = first.weights, lost_scale
 
     def apply(self, y: Array) -> Array:
         return self.final.apply(y)
@@ -60,5 +72,7 @@ class Robust(Operator):
         """Return the fit plus ψ(residual) / mean ψ', on which least squares behaves as the robust fit does on y."""
         fitted, root = self.apply(y), np.sqrt(self.weights)
         residuals = y - fitted
+        if not np.median(np.abs(residuals)):  # the scale is zero, and least squares is all that is left
+            return y
         slopes = np.sqrt(self.robustness) * (1 - 5 * _in_cutoffs(root * residuals, root * y) ** 2)
         return fitted + self.robustness * residuals / slopes.mean()

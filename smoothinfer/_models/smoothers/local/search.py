@@ -12,15 +12,22 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from smoothinfer._checks import check_choice, check_unused, count, warn
-from smoothinfer._core import ROUNDING, Method, Operator, Points
+from smoothinfer._checks import check_choice, check_unused, count
+from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points
+from smoothinfer._models.smoothers.degeneracy import (
+    NEARLY_ALL,
+    flattened,
+    interpolation_text,
+    is_replicated,
+    used_share,
+)
 from smoothinfer._models.smoothers.local.neighbours import MAX_COORDINATE
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.polynomial import SingularError
 from smoothinfer._models.smoothers.local.robust import Robust
 from smoothinfer._models.smoothers.local.windowed import Windowed
 from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning, DataError
+from smoothinfer.errors import DataError
 
 
 def check_criterion(criterion: str | None, name: str, value: object) -> str | None:
@@ -116,16 +123,16 @@ class LocalMethod(Method):
         sizes = self.wider(nodes, point)
         found = bisect_left(sizes, True, key=works)
         if found < len(sizes):
-            remedy = f"Use {self.resized(sizes[found])._shown()} or more."
+            remedy = f"Use {self.resized(sizes[found]).shown()} or more."
         else:
             remedy = f"No {self.parameter} would do: lower the degree, or leave out a predictor that others determine."
         place = ", ".join(f"{value:.6g}" for value in point)
         return DataError(
-            f"{self._shown()} leaves too few distinct points near x = {place if len(point) == 1 else f'({place})'} "
+            f"{self.shown()} leaves too few distinct points near x = {place if len(point) == 1 else f'({place})'} "
             f"for a local fit of degree {self.degree}. {remedy}"
         )
 
-    def _shown(self) -> str:
+    def shown(self) -> str:
         values = [f"{value:.6g}" for value in np.atleast_1d(self.settings[self.parameter])]
         return f"{self.parameter}={values[0] if len(values) == 1 else '[' + ', '.join(values) + ']'}"
 
@@ -179,20 +186,14 @@ class LocalMethod(Method):
             for i in lowest[np.argsort(values[1 + lowest], kind="stable")][:minima]:
                 for size in {self.between(sizes[i], other) for other in sizes[max(i - 1, 0) : i + 2]} - set(sizes):
                     scores[size] = score(self.resized(size)._usable(points, nodes))
-        best = min(sorted(scores, reverse=True), key=scores.__getitem__)
-        method = self.resized(best)
-        if all(value == np.inf for size, value in scores.items() if size < 0.85 * best):
-            method._warn_of_gaps(points, nodes)
-        return method
+        return self.resized(min(sorted(scores, reverse=True), key=scores.__getitem__))
 
-    def _warn_of_gaps(self, points: Points, nodes: Nodes) -> None:
-        operator = self.trial(points, nodes)
-        if operator is not None and operator.trace < len(nodes.x) / 25:
-            warn(
-                f"Cross-validation stopped at {self._shown()}, because isolated rows rule out anything smaller, and "
-                "the curve may be too smooth elsewhere. Transform the predictor, or use si.loess or si.knn_smooth.",
-                ConvergenceWarning,
-            )
+    def degeneracy(self, curve: Curve) -> str | None:
+        if self.criterion is None:
+            return None
+        if used_share(curve) >= NEARLY_ALL and not is_replicated(curve.points):
+            return f"{interpolation_text(curve)} If y has noise, give {self.parameter}=."
+        return flattened(curve)
 
 
 def rounding_floor(y: Array) -> float:

@@ -3,32 +3,23 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from smoothinfer._checks import check_choice, check_integer, check_number, check_unused, listing, warn
 from smoothinfer._core import Call, active_points
 from smoothinfer._formula import build_sample
 from smoothinfer._models.smoothers.fit import SmootherFit
-from smoothinfer._models.smoothers.results import SmootherResults
+from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, SplineFamily
-from smoothinfer._models.smoothers.spline.knots import untied
-from smoothinfer._models.smoothers.spline.method import Spline, family_of
+from smoothinfer._models.smoothers.spline.method import Spline, family_of, has_room
 from smoothinfer._models.smoothers.spline.search import Search, lambda_for_df
-from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
+from smoothinfer.errors import DataError, OptionError
 
 _DF_TOLERANCE = 1e-6
 _WEIGHT_RANGE = 1e10
 
 
-def _has_room(family: SplineFamily, edf: float) -> bool:
-    """Say whether a knot at every x would allow a rougher spline."""
-    return max(len(family.knots), edf + 0.5) < len(untied(np.sort(family.axis.x)))
-
-
 def _too_rough(option: str, family: SplineFamily) -> OptionError:
     most = math.floor(family.trace(family.lowest) + _DF_TOLERANCE)
-    more = ", or knots='all'" if _has_room(family, most) else ""
+    more = ", or knots='all'" if has_room(family, most) else ""
     return OptionError(f"{option} is rougher than these x values and knots allow. Use at most df={most}{more}.")
 
 
@@ -41,18 +32,6 @@ def _by_df(df: Any, family: SplineFamily) -> float:
         if abs(family.trace(lam) - number) <= _DF_TOLERANCE:
             return lam
     raise _too_rough(f"df={number:g}", family)
-
-
-def _by_criterion(criterion: str, family: SplineFamily, y: Array, knots: int | str | None) -> float:
-    lam, is_roughest = Search(family, criterion, y[:, None]).choose()
-    edf = family.trace(lam)
-    start = f"{criterion.upper()} chose {edf:.1f} df"
-    if edf >= 0.95 * len(y):
-        remedy = "give df" if criterion == "reml" else "give df or try criterion='reml'"
-        warn(f"{start}, so the spline passes almost through every point. If y has noise, {remedy}.", ConvergenceWarning)
-    elif knots is None and (is_roughest or edf >= 0.95 * family.rank) and _has_room(family, edf):
-        warn(f"{start}, about the most that the default knots allow. Try knots='all'.", ConvergenceWarning)
-    return lam
 
 
 def smooth_spline(
@@ -145,8 +124,10 @@ def smooth_spline(
     elif spar is not None:
         lam = ratio * 256 ** (3 * check_number("spar", spar, -4, 6, closed=True) - 1)
     else:
-        lam = _by_criterion(str(criterion), family, points.y, knots)
+        lam = Search(family, str(criterion), points.y[:, None]).choose()
     if lam < 0.99 * family.lowest:
         raise _too_rough(f"lam={lam:g}" if spar is None else f"spar={spar:g}", family)
     method = Spline(lam, (math.log(lam / ratio, 256) + 1) / 3, knots, len(family.knots), criterion)
-    return SmootherResults(SmootherFit(Call.of(smooth_spline, sample, arguments), sample, method, family.operator(lam)))
+    return checked_smoother(
+        SmootherFit(Call.of(smooth_spline, sample, arguments), sample, method, family.operator(lam))
+    )

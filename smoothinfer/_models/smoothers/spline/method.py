@@ -9,6 +9,14 @@ import pandas as pd
 
 from smoothinfer._checks import check_integer, count
 from smoothinfer._core import Curve, Method, Operator, Points, Reselected
+from smoothinfer._models.smoothers.degeneracy import (
+    NEARLY_ALL,
+    choice_text,
+    flattened,
+    interpolation_text,
+    is_replicated,
+    used_share,
+)
 from smoothinfer._models.smoothers.script import MOST_R_ROWS, fitted_quantity
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, Axis, SplineFamily, SplineOperator
 from smoothinfer._models.smoothers.spline.knots import default_count, thin, told_apart, untied
@@ -66,6 +74,18 @@ def family_of(points: Points, knots: int | str | None) -> SplineFamily:
     return family or _natural(axis, every)
 
 
+def has_room(family: SplineFamily, edf: float) -> bool:
+    """Say whether a knot at every x would allow a rougher spline."""
+    return max(len(family.knots), edf + 0.5) < len(untied(np.sort(family.axis.x)))
+
+
+def _swings(curve: Curve) -> bool:
+    """Say whether the curve leaves the range of y, between two values of x, by more than half of that range."""
+    x, y = np.unique(curve.points.x), curve.points.y
+    between = curve.operator.predict(np.linspace(x[:-1], x[1:], 5)[1:-1].reshape(-1, 1), y)
+    return bool(np.abs(between - (y.max() + y.min()) / 2).max() > np.ptp(y) > 0)
+
+
 @dataclass(frozen=True)
 class Spline(Method, kind="smoothers.spline"):
     lam: float
@@ -110,14 +130,45 @@ class Spline(Method, kind="smoothers.spline"):
     def derivative(self, operator: Operator, order: int) -> Operator:
         return cast(SplineOperator, operator).derivative(check_integer("deriv", order, 0, 3))
 
+    def _at(self, lam: float) -> Self:
+        return replace(self, lam=lam, spar=self.spar + math.log(lam / self.lam, 256) / 3)
+
+    def chosen(self, points: Points) -> Self:
+        return self._at(Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None]).choose())
+
+    def _follows_noise(self, curve: Curve) -> str | None:
+        """REML seldom follows the noise, so it gives a second opinion on a rough choice."""
+        if (share := used_share(curve)) < 0.5 or curve.edf < 3:
+            return None
+        points = curve.points
+        steady = replace(self, criterion="reml").chosen(points).operator(points).trace
+        is_excessive = steady < (0.8 if share >= NEARLY_ALL else 0.5) * curve.edf and steady + 2 < curve.edf
+        remedy = f"Use criterion='reml', which chooses {steady:.1f} df, or give df=."
+        remedy = remedy if is_excessive else "If y has noise, give df=."
+        if share >= NEARLY_ALL and (is_excessive or not is_replicated(points)):
+            return f"{interpolation_text(curve)} {remedy}"
+        if _swings(curve):
+            return f"{choice_text(curve)}, and between the points the curve swings far beyond the data. {remedy}"
+        return f"{choice_text(curve)}, so the curve probably follows the noise. {remedy}" if is_excessive else None
+
+    def degeneracy(self, curve: Curve) -> str | None:
+        if self.criterion is None:
+            return None
+        if found := self._follows_noise(curve):
+            return found
+        if self.knots is None and curve.edf > self.n_knots / 2:
+            family = family_of(curve.points, None)
+            if (curve.edf >= 0.95 * family.rank or self.lam < 5 * family.lowest) and has_room(family, curve.edf):
+                return f"{choice_text(curve)}, about the most that the default knots allow. Try knots='all'."
+        return flattened(curve)
+
     def _along(self, points: Points) -> list[tuple[Self, float, float]]:
         """Return the candidates, each with its degrees of freedom and its score."""
         search = Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None])
         coarse, found = search.coarse_places, []
         for place in range(coarse.start, coarse.stop, max((coarse.stop - coarse.start) // 50, 1)):
-            lam, visit = float(search.lam(place)), search.visit(place)
-            method = replace(self, lam=lam, spar=self.spar + math.log(lam / self.lam, 256) / 3)
-            found.append((method, visit.trace, math.exp(visit.log_score[0])))
+            visit = search.visit(place)
+            found.append((self._at(float(search.lam(place))), visit.trace, math.exp(visit.log_score[0])))
         return found
 
     def candidates(self, points: Points) -> list[Self]:

@@ -140,11 +140,10 @@ class Search:
             best[columns[wins]], centres[columns[wins]], offsets[columns[wins]] = height[wins], centre, offset[wins]
         return centres, offsets
 
-    def choose(self) -> tuple[float, bool]:
-        """Return the lambda of the first response, and whether it is the roughest that was tried."""
+    def choose(self) -> float:
+        """Return the lambda of the first response."""
         centres, offsets = self._minima()
-        place = centres[0] + offsets[0]
-        return float(self.lam(place)), bool(place == self.coarse_places[-1])
+        return float(self.lam(centres[0] + offsets[0]))
 
     def refits(self) -> Reselected:
         centres, offsets = self._minima()

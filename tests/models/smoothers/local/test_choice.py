@@ -16,6 +16,7 @@ def two_scales(size):
 
 @pytest.mark.parametrize("name", ["loocv", "gcv"])
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov", "uniform"])
+@pytest.mark.filterwarnings("ignore:.*almost through every point")
 def test_the_bandwidth_passes_a_local_minimum(kernel, name):
     x, y, weights = two_scales(150)
 
