@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -11,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 import smoothinfer
-from smoothinfer._formula import Design, ModelFrame, Sample, is_plain, per_row, quote_name
+from smoothinfer._formula import Design, Matrix, ModelFrame, Sample, is_plain, per_row, quote_name, term_variables
 from smoothinfer._storage import Stored
 
 ROW_OPTIONS = ("weights", "subset", "sigma", "groups", "order_by")  # those that may hold a value for each row
@@ -48,15 +49,18 @@ def quoted(value: Any) -> str:
 
 
 def _source(name: str, value: Any) -> str:
+    """Write an option as Python. Values for each row show as the option's name."""
+    if isinstance(value, Matrix):
+        value = value.values
+    if isinstance(value, np.generic) or (name == "contrasts" and isinstance(value, np.ndarray)):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{quoted(key)}: {_source(name, item)}' for key, item in value.items())}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(_source(name, item) for item in value)}]"
-    return (
-        quoted(value)
-        if isinstance(value, str | int | float)
-        else f"si.{value!r}"
-        if isinstance(value, Stored)
-        else name
-    )
+    if isinstance(value, str | int | float):
+        return quoted(value)
+    return f"si.{value!r}" if isinstance(value, Stored) else name
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +91,32 @@ class Call(Stored, kind="core.call"):
         defaults = getattr(smoothinfer, self.function).__kwdefaults__
         return {name: value for name, value in defaults.items() if name not in ("x", "y")}
 
-    def text(self, function: str = "", formula: str = "", *, data: str = "data", **more: Any) -> str:
+    def text(
+        self, function: str = "", formula: str = "", *, data: str = "data", robust: bool = False, **more: Any
+    ) -> str:
         """Write the call as Python, or a call of another function with those of the options that it takes.
 
-        An array that the user passed shows as its argument's name. `more` holds further options, as code.
+        An array that the user passed shows as its argument's name. `more` holds further options, as code, and
+        `robust` appends the fit's own ``.robust(...)``, if it has one.
         """
-        function = function or self.function
-        codes = {name: _source(name, value) for name, value in self.options.items() if name != "contrasts"} | more
+        function, formula = function or self.function, formula or self.frame.formula
+        codes = {name: _source(name, value) for name, value in self._options_for(formula).items()} | more
         names = dict.fromkeys(["weights", "subset", *replace(self, function=function).defaults])
-        parts = [quoted(" ".join((formula or self.frame.formula).split())), data]
-        return f"si.{function}({', '.join([*parts, *(f'{name}={codes[name]}' for name in names if codes.get(name))])})"
+        parts = [quoted(re.sub(r"\s*\n\s*", " ", formula.strip())), data]
+        parts += [f"{name}={codes[name]}" for name in names if codes.get(name)]
+        return f"si.{function}({', '.join(parts)}){self.robust_text if robust else ''}"
+
+    @property
+    def robust_text(self) -> str:
+        """The ``.robust(...)`` that followed the call, or nothing."""
+        given = {name: _source(name, value) for name, value in (self.robust or {}).items() if value is not None}
+        parts = [given.pop("kind", ""), *(f"{name}={code}" for name, code in given.items())]
+        return f".robust({', '.join(parts)})" if self.robust else ""
+
+    def _options_for(self, formula: str) -> dict[str, Any]:
+        """Leave out the contrasts of factors that `formula` lacks."""
+        options = dict(self.options)
+        if isinstance(contrasts := options.get("contrasts"), Mapping):
+            used = term_variables(formula, self.frame.data.columns)
+            options["contrasts"] = {k: v for k, v in contrasts.items() if {k, quote_name(str(k))} & used} or None
+        return {name: value for name, value in options.items() if value is not None}

@@ -12,7 +12,7 @@ from smoothinfer._formula.selection import model_frame
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, per_row
 from smoothinfer._formula.terms import Formula, expand, is_bar, split_formula
-from smoothinfer._formula.updating import updated_formula
+from smoothinfer._formula.updating import term_variables, updated_formula
 from smoothinfer._formula.values import (
     Factor,
     Logical,

@@ -4,7 +4,7 @@ A dot stands for the same side of the old formula. The right side is then expand
 so that a term which was taken out is gone, and no longer decides which rows are complete.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from smoothinfer._formula.frame import ModelFrame
@@ -26,6 +26,12 @@ def _written_out(left: Node, right: Node, columns: Sequence[str]) -> str:
     offsets = dict.fromkeys(name for term in terms for name in term if expansion.variables[name].calls("offset"))
     kept = [":".join(term) for term in terms if not offsets.keys() & term]
     return " + ".join([*kept, *offsets] or ["1"]) + " - 1" * (not expansion.intercept)
+
+
+def term_variables(formula: str, columns: Iterable[str]) -> set[str]:
+    """Name the variables of a formula's fixed terms."""
+    left, right = split_formula(formula)
+    return set().union(*Expansion(left, list(columns), keeps_bars=True).terms(right))
 
 
 def updated_formula(frame: ModelFrame, change: str) -> str:
