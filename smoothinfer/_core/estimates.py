@@ -19,6 +19,9 @@ from smoothinfer._core.working import Working
 from smoothinfer._formula import NewRows
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+_NOISE = 1e-18  # a sandwich's variance below this share of the classical one is only rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class Sandwich(Stored, ABC):
     df: float | None  # for t and F, in place of the residual df
 
     is_repeatable: ClassVar[bool] = True  # whether it can be computed for another design or response
+    covers_clusters: ClassVar[bool] = False
+    covers_series: ClassVar[bool] = False
 
     @abstractmethod
     def meat(self, working: Working) -> Array:
@@ -40,13 +45,22 @@ class Sandwich(Stored, ABC):
         return None
 
     @property
+    def has_own_df(self) -> bool:
+        """Whether each contrast has degrees of freedom of its own, which `wishart_df` gives."""
+        return False
+
+    def wishart_df(self, working: Working, tests: Array) -> Array:
+        """Return the df of the estimated covariance of each set of contrasts. The axes are set, contrast and effect."""
+        raise NotImplementedError
+
+    @property
     def clusters(self) -> list[Array]:
         """Codes from 0, with one array for each way of clustering."""
         return []
 
     @property
     def covers_dependence(self) -> bool:
-        return self.name in ("cluster", "HAC")
+        return self.covers_clusters or self.covers_series or self.name in ("cluster", "HAC")
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         """Carry the arguments to a resample of `rows`. If whole clusters were `drawn`, `copies` numbers them anew."""
@@ -94,20 +108,67 @@ class Estimates:
 
     def contrast_df(self, contrasts: Array) -> Any:
         """Return the t degrees of freedom of each row of `contrasts`, or one number for all."""
+        if self.sandwich and self.sandwich.has_own_df:
+            return self.sandwich.wishart_df(self.working, (contrasts @ self.working.qr.r_inverse)[:, None])
         return self.joint_df(contrasts)
 
     def joint_df(self, contrasts: Array) -> float:
         """Return the denominator degrees of freedom for testing all rows of `contrasts` at once."""
-        return (self.sandwich and self.sandwich.df) or self.df_resid
+        if not (self.sandwich and self.sandwich.has_own_df):
+            return (self.sandwich and self.sandwich.df) or self.df_resid
+        basis = np.linalg.qr((contrasts @ self.working.qr.r_inverse).T)[0].T
+        if not (df := self.sandwich.wishart_df(self.working, basis[None])[0] - len(contrasts) + 1) > 0:
+            raise DataError(
+                f"There are too few clusters for a {self.cov_type} test of {len(contrasts)} restrictions at once: it "
+                "has no degrees of freedom left. Test fewer at once."
+            )
+        return float(df)
+
+    def joint_scale(self, size: int, df: float) -> float:
+        """Return what multiplies the Wald F of `size` restrictions on `joint_df`. It is Hotelling's for own df."""
+        return df / (df + size - 1) if self.sandwich and self.sandwich.has_own_df else 1.0
+
+    @property
+    def _noise(self) -> float:
+        """The variance of an effect below which a sandwich has only summed residuals that the fit makes cancel."""
+        if not (self.sandwich and self.sandwich.covers_dependence) or self.working.is_perfect:
+            return 0.0
+        return max(_NOISE * self.scale, 1e-14 * np.abs(self.effects_cov).max(initial=0) * (self._effects_root is None))
+
+    def check_testable(self, variances: Array) -> None:
+        """Refuse a Wald test unless the rising eigenvalues of the tested effects' covariance are all positive."""
+        if variances[0] < -max(1e-12 * np.abs(self.effects_cov).max(), self._noise):
+            remedy = "Repair it with robust(..., fix=True)." if self.sandwich and self.sandwich.clusters else ""
+            raise DataError(
+                f"The {self.cov_type} covariance gives a negative variance to what is tested, so there is no test. "
+                + (remedy or "Use a covariance that cannot, such as HAC with kernel='bartlett'.")
+            )
+        if variances[-1] < self._noise:
+            raise DataError(
+                f"The {self.cov_type} variance of what is tested is only rounding error, so there is no test. The "
+                "model fits the mean of each cluster or time that bears on it. Use smaller clusters, or none."
+            )
+        if variances[0] <= 1e-12 * variances[-1]:
+            raise DataError(
+                f"The {self.cov_type} covariance is singular for these {len(variances)} restrictions, so they have no "
+                "joint test. The usual causes are too few clusters and rows of leverage 1. Test fewer at once."
+            )
+
+    def signed_variance(self, contrasts: Array) -> Array:
+        """Return each row's variance: negative if the sandwich makes it so, and NaN if it is only rounding error."""
+        rotated = contrasts @ self.working.qr.r_inverse
+        lengths = np.einsum("ij,ij->i", rotated, rotated)
+        if self._effects_root is not None:
+            variance = np.square(rotated @ self._effects_root.T).sum(axis=1)
+        else:
+            variance = np.einsum("ij,ij->i", rotated @ self.effects_cov, rotated)
+            # A sandwich can be singular, and then rounding decides the sign of a variance that is zero.
+            rounding = 1e-12 * np.abs(self.effects_cov).max(initial=0) * lengths
+            variance = np.where(variance < -rounding, variance, np.maximum(variance, 0))
+        return np.where(np.abs(variance) < self._noise * lengths, np.nan, variance)
 
     def variance(self, contrasts: Array) -> Array:
-        rotated = contrasts @ self.working.qr.r_inverse
-        if self._effects_root is not None:
-            return np.square(rotated @ self._effects_root.T).sum(axis=1)
-        variance = np.einsum("ij,ij->i", rotated @ self.effects_cov, rotated)
-        # A sandwich can be singular, and then rounding decides the sign of a variance that is zero.
-        rounding = 1e-12 * np.abs(self.effects_cov).max(initial=0) * np.einsum("ij,ij->i", rotated, rotated)
-        return np.where(variance < -rounding, np.nan, np.maximum(variance, 0))
+        return np.where((variance := self.signed_variance(contrasts)) < 0, np.nan, variance)
 
     def by_term(self, values: Array) -> pd.Series:
         return pd.Series(self.working.qr.spread(values), index=self.working.design.names, dtype=float)
