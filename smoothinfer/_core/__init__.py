@@ -15,5 +15,6 @@ from smoothinfer._core.residuals import Residuals, only_source, predictors_of, r
 from smoothinfer._core.search import hessian, jacobian, minimise
 from smoothinfer._core.smoother import Method, Points, Reselected, active_points
 from smoothinfer._core.smoothing import Projection, Smoothing
+from smoothinfer._core.ties import tied, tied_variable
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
 from smoothinfer._core.working import Working

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from smoothinfer._core.ties import rounding_gaps, tied
 from smoothinfer._formula import active_rows
 from smoothinfer._numerics import by_row
 from smoothinfer._typing import Array
@@ -74,11 +75,16 @@ class Cells:
 
 def find_cells(x: Array, weights: Array | None, *, pool: bool = True) -> Cells:
     """Sort by the columns of `x`. Without `pool`, tied rows stay apart, in the order given."""
+    x = x if x.shape[1] == 1 else tied(x)
     order = np.argsort(x[:, 0]) if pool and x.shape[1] == 1 else np.lexsort(x.T[::-1])  # only the second is stable
+    ordered = x.take(order, axis=0)
+    if x.shape[1] == 1 and len(rounding_gaps(ordered[:, 0])):  # looking only now spares most data a second sort
+        return find_cells(tied(x), weights, pool=pool)
+    x = ordered
     if weights is not None:
-        order = order[active_rows(weights[order])]
+        active = active_rows(weights[order])
+        order, x = order[active], x[active]
         weights = weights[order]
-    x = x.take(order, axis=0)
     if not pool or (is_new := (x[1:] != x[:-1]).any(axis=1)).all():
         return Cells(order, x, weights, None)
     starts = np.flatnonzero(np.append(True, is_new))

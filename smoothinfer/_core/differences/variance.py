@@ -15,6 +15,7 @@ from smoothinfer._core.differences.recipe import Recipe
 from smoothinfer._core.differences.residuals import PseudoResiduals, pseudo_residuals, residual_df, running_mean_square
 from smoothinfer._core.differences.spectrum import form_spectrum
 from smoothinfer._core.perfect import ROUNDING, is_rounding
+from smoothinfer._core.ties import tied, tied_variable
 from smoothinfer._formula import Sample
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics import quantile
@@ -27,7 +28,9 @@ _THIRD_RULE_ROWS = 16  # Altman and Paulson, Proposition 3
 
 class Differences:
     def __init__(self, sample: Sample, recipe: Recipe, df_rule: str = "box") -> None:
-        estimator = build_estimator(sample.x, sample.frame.weights, recipe)
+        columns = [tied_variable(sample.frame, name) for name in sample.names]
+        self.x = np.column_stack(columns) if len(columns) > 1 else columns[0][:, None] if columns else sample.x
+        estimator = build_estimator(self.x, sample.frame.weights, recipe)
         self.sample, self.estimator, self.df_rule = sample, estimator, df_rule
         with np.errstate(over="ignore", invalid="ignore"):
             self.z = estimator.cells.whiten(sample.y)
@@ -80,7 +83,7 @@ class Differences:
         by = names[0] if by is None else by
         check_choice("by", by, names)
         rows, values, _ = self.pseudo
-        x, scale, inside = running_mean_square(self.sample.x[self.positions(rows), names.index(by)], values, span)
+        x, scale, inside = running_mean_square(tied(self.x[self.positions(rows), names.index(by)]), values, span)
         df = np.maximum(inside * residual_df(self.estimator) / len(rows), 1)
         sizes, places = np.unique(df, return_inverse=True)
         lower, upper = (limit[places] * scale for limit in _chi_square_limits(1.0, sizes, tail))

@@ -13,8 +13,10 @@ from smoothinfer._models.differences.fit import DifferenceFit
 from smoothinfer._models.differences.script import difference_script
 from smoothinfer._numbers import format_number
 from smoothinfer._plots import DIFFERENCE_PLOTS
-from smoothinfer._results import FormulaResult, absent_lines, augmented
+from smoothinfer._results import FormulaResult, absent_lines, augmented, note_lines
 from smoothinfer._to_r import Script
+
+_PERFECT = "The differences are zero or only rounding error: the response is noiseless, or too coarse to show noise."
 
 
 class DiffVarianceResults(FormulaResult, kind="differences.results"):
@@ -138,7 +140,7 @@ class DiffVarianceResults(FormulaResult, kind="differences.results"):
         if estimator.cells.pure_df:
             lines[-1] += f" at {count(len(estimator.cells), 'point')}"
             lines[-1] += f"; pure error gives {estimator.cells.pure_df} of the degrees of freedom"
-        return summary_of(head, lines + absent_lines(frame))
+        return summary_of(head, lines + absent_lines(frame), note_lines([_PERFECT] * self._part.is_perfect))
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give one row for σ², with its standard error under normal errors. There is no test."""

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from smoothinfer._core import tied
 from smoothinfer._core.differences import DF_DIVISORS, Differences, Estimator
 from smoothinfer._to_r import EXACT, Quantity, Script, on_arrays, r_numbers
 
@@ -58,6 +59,10 @@ def _differences(script: Script, estimator: Estimator) -> None:
 
 def difference_script(part: Differences) -> Script:
     estimator, script = part.estimator, on_arrays(part.sample.frame)
+    if not np.array_equal(x := tied(part.x), part.sample.x):
+        script.run("# Values that differ only by rounding are made equal.")
+        script.attach("tied", **{f"x{k}": column for k, column in enumerate(x[part.sample.frame.active].T, 1)})
+        script.run("x <- as.matrix(tied)")
     is_pooled = estimator.recipe.ties == "pool"
     script.run(_CELLS.format(cell="cumsum(c(TRUE, rowSums(diff(x) != 0) > 0))" if is_pooled else "seq_along(y)"))
     if estimator.band_df:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._core import Curve, Method, Operator, Points
+from smoothinfer._core import Curve, Method, Operator, Points, tied
 from smoothinfer._formula import build_sample
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.results import SmootherResults
@@ -25,12 +25,12 @@ class _Explicit(Operator):
 
     def __init__(self, matrix: Any, points: Points) -> None:
         self.matrix, self.weights = matrix, points.weights
-        keys = _keys(points.x)
-        self.first = np.flatnonzero(~keys.duplicated())
-        self.known = keys[self.first]
+        self.first = np.flatnonzero(~_keys(tied(points.x)).duplicated())
+        self.known = points.x[self.first]
 
     def rows(self, points: Array) -> Array:
-        found = self.known.get_indexer(_keys(points))
+        keys = _keys(tied(np.vstack([self.known, points])))
+        found = keys[: len(self.known)].get_indexer(keys[len(self.known) :])
         if (found < 0).any():
             raise DataError(
                 f"A smoother matrix gives the curve only at the data's own points, and not at "

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
-from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._core import Call, Curve, Operator, Points, active_points, tied
 from smoothinfer._formula import build_sample
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import KERNELS, Rule
@@ -103,7 +103,7 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
         return replace(self, size=float(size))
 
     def nodes(self, points: Points) -> Nodes:
-        return Nodes(points.x / self.scales)
+        return Nodes(tied(points.x) / self.scales)
 
     def _on_bins(self, weights: Array, nodes: Nodes, rule: Rule) -> Windowed:
         """Halve the bins until they are sound. Bins that are small enough hold no crowd, and give the exact fit.
@@ -243,7 +243,7 @@ def kernel_smooth(
     size, scales = _size_and_scales(bandwidth, check_flag("normalize", normalize), points.x, sample.names)
     if binned is None:
         bins_well = kernel == "gaussian" or len(scales) == 1
-        binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(points.x).x) > EXACT_FIT
+        binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(tied(points.x)).x) > EXACT_FIT
     method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion)
     return checked_smoother(
         SmootherFit(Call.of(kernel_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)

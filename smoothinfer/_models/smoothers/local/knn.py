@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smoothinfer._checks import check_flag, check_integer
-from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._core import Call, Curve, Operator, Points, active_points, tied
 from smoothinfer._formula import build_sample
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
@@ -69,7 +69,7 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
         return replace(self, k=int(size))
 
     def nodes(self, points: Points) -> Nodes:
-        return Nodes(points.x / self.scales)
+        return Nodes(tied(points.x) / self.scales)
 
     def build(self, points: Points, nodes: Nodes) -> Operator:
         rule = Rule("uniform", 0, Ranks(points.x / self.scales, min(self.k, len(points.x))))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
-from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._core import Call, Curve, Operator, Points, active_points, tied
 from smoothinfer._formula import build_sample
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
@@ -92,7 +92,7 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
         return replace(self, span=float(size))
 
     def nodes(self, points: Points) -> Nodes:
-        return Nodes(points.x / self.scales)
+        return Nodes(tied(points.x) / self.scales)
 
     def grid(self, nodes: Nodes) -> Array:
         return 2.0 ** (np.arange(4, -25, -1) / 4)
@@ -149,7 +149,7 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
 def _trimmed_deviations(x: Array, names: list[str]) -> Array:
     trim = math.ceil(0.1 * len(x))
     middle = np.sort(x, axis=0)[trim : len(x) - trim]
-    if flat := [name for name, column in zip(names, middle.T, strict=True) if len(np.unique(column)) < 2]:
+    if flat := [name for name, column in zip(names, middle.T, strict=True) if len(np.unique(tied(column))) < 2]:
         raise DataError(
             f"The middle 80% of {listing(flat)} is constant, so loess cannot scale it. "
             "Put the predictors on one scale yourself, and use normalize=False."

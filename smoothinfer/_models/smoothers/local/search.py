@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused, count
-from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points
+from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points, tied
 from smoothinfer._models.smoothers.degeneracy import (
     NEARLY_ALL,
     flattened,
@@ -46,7 +46,7 @@ def check_predictors(x: Array, names: list[str], degree: int) -> None:
         raise DataError("A smoother needs at least one predictor, as in 'y ~ x'.")
     needed = max(degree + 1, 2)
     for name, column in zip(names, x.T, strict=True):
-        if len(np.unique(column[:100])) < needed and (found := len(np.unique(column))) < needed:
+        if len(np.unique(tied(column[:100]))) < needed and (found := len(np.unique(tied(column)))) < needed:
             remedy = f"Use degree={found - 1}." if found > 1 else "Leave it out."
             raise DataError(f"{name} has {count(found, 'distinct value')}, and this smoother needs {needed}. {remedy}")
         if not 1 / MAX_COORDINATE < np.ptp(column) < MAX_COORDINATE:
@@ -105,7 +105,7 @@ class LocalMethod(Method):
     def _refusal(self, points: Points, point: Array) -> DataError:
         nodes, probes = self.nodes(points), point[None]
         if len(point) == 1:  # the advice should also hold in the widest gap between the data
-            x = np.unique(points.x)
+            x = np.unique(tied(points.x))
             step = min(self.degree + 1, len(x) - 1)
             widest = (x[step:] - x[:-step]).argmax()
             probes = np.array([point, [(x[widest] + x[widest + step]) / 2]])
@@ -184,7 +184,8 @@ class LocalMethod(Method):
             values = np.array([np.inf, *(scores[size] for size in sizes), np.inf])
             lowest = np.flatnonzero((values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:]))
             for i in lowest[np.argsort(values[1 + lowest], kind="stable")][:minima]:
-                for size in {self.between(sizes[i], other) for other in sizes[max(i - 1, 0) : i + 2]} - set(sizes):
+                neighbours = set(sizes[max(i - 1, 0) : i + 2]) - {sizes[i]}
+                for size in {self.between(sizes[i], other) for other in neighbours} - set(sizes):
                     scores[size] = score(self.resized(size)._usable(points, nodes))
         return self.resized(min(sorted(scores, reverse=True), key=scores.__getitem__))
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from smoothinfer._core import Operator, Points
+from smoothinfer._core import Operator, Points, tied
 from smoothinfer._typing import Array
 
 LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow
@@ -19,9 +19,10 @@ class Axis:
     """The predictor on [0, 1], and the weights with a mean of 1."""
 
     def __init__(self, points: Points) -> None:
-        self._origin = points.x.min()
-        self.width = float(points.x.max() - self._origin) or 1.0
-        self.x = self.scaled(points.x)
+        x = tied(points.x)
+        self._origin = x.min()
+        self.width = float(x.max() - self._origin) or 1.0
+        self.x = self.scaled(x)
         self.weights = points.weights
         self.shares = points.weights / points.weights.mean()
 

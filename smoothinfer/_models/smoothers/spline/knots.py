@@ -4,7 +4,7 @@ import numpy as np
 
 from smoothinfer._typing import Array
 
-TIE_GAP = 1e-14  # values of x closer than this, on [0, 1], differ only by rounding and share a knot
+TIE_GAP = 1e-14  # values of x closer than this, on [0, 1], share a knot, because no solver could tell them apart
 
 
 def told_apart(ordered: Array) -> Array:
@@ -21,7 +21,7 @@ def told_apart(ordered: Array) -> Array:
 
 
 def untied(ordered: Array) -> Array:
-    """Return the sorted values that differ by more than rounding."""
+    """Return the sorted values that can have knots of their own."""
     return np.append(ordered[np.r_[True, np.diff(ordered) > TIE_GAP]][:-1], ordered[-1])
 
 
