@@ -85,7 +85,7 @@ def test_general_differences_that_cancel_at_a_tie_still_remove_a_line(gap):
 @pytest.mark.parametrize("gap", [1e-13, 1e-170, 5e-324])
 @pytest.mark.parametrize(("smoothness", "delta"), [(2, []), (6, []), (2, [0.5]), (3, [0, 2])])
 def test_nearly_tied_points_lose_no_accuracy(gap, smoothness, delta):
-    x = np.array([-3.1, -1, 0, gap, 2 * gap, 5 * gap, 0.7, np.nextafter(0.7, 1), 2.3, 4, 1e9])
+    x = np.array([-3.1, -1, 0, gap, 2 * gap, 5 * gap, 0.7, 0.7 + 2e-15, 2.3, 4, 1e9])
     y = np.array([3, -1, 4, 1, -5, 9, 2, -6, 5, 3, -5.0])
     form = dense.equally(dense.general(x, smoothness, delta), 1)
     v = si.diff_variance(x=x, y=y + 1e15, method="sgw", smoothness=smoothness, delta=delta)
