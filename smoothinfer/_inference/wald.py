@@ -19,16 +19,13 @@ def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[f
     basis, triangle = np.linalg.qr((contrasts @ qr.r_inverse).T)
     gap = np.linalg.solve(triangle.T, contrasts @ estimates.working.coefficients - values)
     covariance = basis.T @ estimates.effects_cov @ basis
-    size, df = len(contrasts), estimates.joint_df(contrasts)
+    size = len(contrasts)
     if not np.isfinite(covariance).all() or not covariance.any():
-        return np.nan, size, df, np.nan  # a perfect fit, which has warned
+        return np.nan, size, estimates.df_resid, np.nan  # a perfect fit, which has warned
     variances, directions = np.linalg.eigh(covariance)
-    if variances[0] <= 1e-12 * variances[-1]:
-        raise DataError(
-            f"The {estimates.cov_type} covariance is singular for these {size} restrictions, so they have no joint "
-            "test. The usual causes are too few clusters and rows of leverage 1. Test fewer at once."
-        )
-    statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size)
+    estimates.check_testable(variances)
+    df = estimates.joint_df(contrasts)
+    statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size) * estimates.joint_scale(size, df)
     return statistic, size, df, float(special.fdtrc(size, df, statistic))
 
 
@@ -64,7 +61,9 @@ def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weigh
     variance = estimates.variance(matrix)
     if kind == "simultaneous":
         df = estimates.joint_df(np.eye(rank))
-        multiple = np.sqrt(df * (1 / special.betaincinv(df / 2, rank / 2, check_alpha(alpha)) - 1))
+        multiple = np.sqrt(
+            df * (1 / special.betaincinv(df / 2, rank / 2, check_alpha(alpha)) - 1) / estimates.joint_scale(rank, df)
+        )
     else:
         multiple = t_quantile(alpha, estimates.contrast_df(matrix))
     noise = fit.noise(rows, mean, weights) if kind == "prediction" else 0
