@@ -60,6 +60,18 @@ def _markov(layout: Layout, decay: float, sign: float = 1.0) -> Markov:
     return Markov(carry[codes], np.sqrt(-np.expm1(-2 * decay * gaps))[codes])
 
 
+def _unit_note(layout: Layout, decay: float) -> str | None:
+    """Phi is the correlation one unit of time apart, and exp(-decay) can underflow or round to 1."""
+    typical = np.exp(-decay * layout.typical_gap)
+    if 1e-8 < decay < 500 or not 1e-6 < typical < 1 - 1e-6:
+        return None
+    return (
+        f"Phi is the correlation at a distance of 1, and in these units of time it is too near {int(decay < 1)} to "
+        f"show. The fit is sound: rows that are {layout.typical_gap:.6g} apart, the typical gap, have a correlation "
+        f"of {typical:.4g}. To read Phi, divide the time by {layout.typical_gap:.6g}."
+    )
+
+
 def _serial_starts(layout: Layout) -> Array:
     """Offer coefficients at lag 1. Across gaps the likelihood is flat at zero, and even gaps hide the sign."""
     trials = _TRIALS ** (1 / layout.typical_gap)
@@ -71,10 +83,21 @@ class Autoregression(CorrelationFamily):
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
+        if layout.typical_gap > 1e12:
+            raise DataError(
+                f"cor_ar1 counts the time in steps of 1, and rows are typically {layout.typical_gap:.6g} steps apart, "
+                "so Phi would round to 1. Divide the time by its step, or use cor_car1."
+            )
         self.limit += np.log(layout.typical_gap) / 2
 
+    def _decay(self, free: Array) -> float:
+        return np.log1p(2 / np.expm1(2 * abs(free[0]))) if free[0] else np.inf
+
     def whitener(self, free: Array) -> Markov:
-        return _markov(self.layout, np.log1p(2 / np.expm1(2 * abs(free[0]))) if free[0] else np.inf, free[0])
+        return _markov(self.layout, self._decay(free), free[0])
+
+    def unit_note(self, free: Array) -> str | None:
+        return _unit_note(self.layout, self._decay(free))
 
     def starts(self, resid: Array) -> Sequence[Array]:
         return list(np.arctanh(_serial_starts(self.layout))[:, None])
@@ -90,6 +113,9 @@ class ContinuousAutoregression(CorrelationFamily):
 
     def whitener(self, free: Array) -> Markov:
         return _markov(self.layout, self._decay(free)[0])
+
+    def unit_note(self, free: Array) -> str | None:
+        return _unit_note(self.layout, self._decay(free)[0])
 
     def starts(self, resid: Array) -> Sequence[Array]:
         return list(-np.log(-np.log(np.append([1e-20, 1e-5], _TRIALS)))[:, None])

@@ -100,7 +100,7 @@ class Covariance:
         if np.abs(logs).max() > 250:
             raise DataError(
                 "σ is too large or too small to hold, because a variance covariate is far from zero. Centre it, "
-                "as in var_exp('~ year - 2000')."
+                "as in var_exp('~ year - 2000'), or for var_power divide it by a typical value, as in '~ I(x / 2000)'."
             )
         deviations = np.exp(logs) / np.sqrt(self.plain.weights)
         return Arranged(self.family.layout, self.family.whitener(parameters.correlation), deviations)

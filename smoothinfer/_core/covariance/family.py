@@ -53,6 +53,10 @@ class CorrelationFamily(ABC):
 
         return jacobian(criterion, free)
 
+    def unit_note(self, free: Array) -> str | None:
+        """Say so if the unit of time leaves a parameter too near 0 or 1 to be read."""
+        return None
+
     def obstacle(self) -> str | None:
         """Say why the layout cannot show the parameters, if it cannot."""
         return None if self.layout.sizes.max() > 1 else "no group has two rows"

@@ -87,6 +87,10 @@ class GLSFit(Regression, kind="gls.fit"):
         return pd.Series(family.natural(self.parameters.correlation), index=list(family.names), dtype=float)
 
     @property
+    def unit_note(self) -> str | None:
+        return self.covariance.family.unit_note(self.parameters.correlation)
+
+    @property
     def variance_params(self) -> pd.Series:
         variances = self.covariance.variances
         return pd.Series(variances.natural(self.parameters.variance), index=variances.names, dtype=float)

@@ -84,4 +84,6 @@ def gls(
     fit = GLSFit(Call.of(gls, design, arguments), covariance, *estimate_structures(covariance))
     _warn_of_closed_gaps(covariance)
     fit.outcome.report()
+    if fit.unit_note:
+        warn(fit.unit_note)
     return GLSResults(fit)

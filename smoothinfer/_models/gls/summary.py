@@ -105,5 +105,5 @@ def gls_summary(fit: GLSFit) -> Summary:
         correlation_lines(fit.estimates, " Correlation:"),
         ["Standardized residuals:", *_vector_lines(["Min", "Q1", "Med", "Q3", "Max"], quartiles)],
         foot,
-        note_lines(fit.likelihood.notes),
+        note_lines([*fit.likelihood.notes, fit.unit_note]),
     )
