@@ -15,7 +15,7 @@ import smoothinfer
 from smoothinfer._formula import Design, Matrix, ModelFrame, Sample, is_plain, per_row, quote_name, term_variables
 from smoothinfer._storage import Stored
 
-ROW_OPTIONS = ("weights", "subset", "sigma", "groups", "order_by")  # those that may hold a value for each row
+ROW_OPTIONS = ("weights", "subset", "offset", "sigma", "groups", "order_by")  # those that may hold a value for each row
 
 
 def kept_option(name: str, value: Any, frame: ModelFrame) -> Any:

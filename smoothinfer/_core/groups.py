@@ -7,19 +7,22 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from smoothinfer._checks import rows_named
+from smoothinfer._core.ties import tied
 from smoothinfer._formula import (
-    Evaluator,
     Factor,
+    Logical,
     Matrix,
     ModelFrame,
     Node,
     as_factor,
+    distinct,
+    held,
     is_missing,
-    level_name,
+    on_new_rows,
     split_formula,
+    whole,
 )
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -55,13 +58,15 @@ def _coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> t
     """Number the values of one grouping variable in R's order, and label them. `rows` are their places in `data`."""
     if isinstance(value, Matrix):
         raise DataError(f"{node} must be a single column to mark groups.")
-    if node.is_name and node.value in data.columns and data[node.value].dtype.kind in "iu":
-        value = data[node.value].iloc[rows].to_numpy()  # long identifiers would merge as floats
-    elif not isinstance(value, np.ndarray):
+    if node.is_name and node.value in data.columns and data[node.value].dtype != float:
+        value = held(data[node.value].iloc[rows])  # ids and times label their groups as they are
+    if isinstance(value, Factor | Logical):
         factor = as_factor(value).used()
         return factor.codes, pd.Index(factor.levels)
-    codes, labels = pd.factorize(value, sort=True)
-    return codes, pd.Index(np.asarray(labels))
+    codes, labels = distinct(tied(value) if isinstance(value, np.ndarray) else value)
+    return codes, whole(
+        labels if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) else pd.Index(np.asarray(labels))
+    )
 
 
 def _combined(parts: Sequence[tuple[Array, pd.Index]]) -> tuple[Array, pd.Index]:
@@ -96,15 +101,12 @@ def new_codes(frame: ModelFrame, nodes: Sequence[Node], labels: pd.Index, new: p
     """Find each new row's group among `labels`, with -1 for one that the fit has not seen."""
     keys, known = [], []
     for level, node in enumerate(nodes):
-        value = Evaluator(new, frame.memory, training=False).column(node)
+        value = on_new_rows(node, new, frame.data, frame.memory)
         if (missing := is_missing(value)).any():
             raise DataError(f"{node} is missing in {rows_named(new.index[missing])} of the new data. Fill it in.")
-        codes, found = _coded(node, value, new, slice(None))
-        trained = labels.get_level_values(level)
-        if is_numeric_dtype(found) != is_numeric_dtype(trained):  # 308 and "308" are the same group
-            found, trained = found.map(level_name), trained.map(level_name)
-        keys.append(found[codes])
-        known.append(trained)
+        trained = as_factor(held(labels.get_level_values(level)))  # by name, 308 and "308" are the same group
+        keys.append(as_factor(value).spelled_like(trained.levels).with_levels(trained.levels).codes)
+        known.append(trained.codes)
     if not nodes:
         return np.zeros(len(new), dtype=np.intp)
     return pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(keys))
@@ -120,7 +122,7 @@ class Layout:
 
     @classmethod
     def of(cls, group: Array, time: Array | Factor | None = None) -> Self:
-        times = time.codes.astype(float) if isinstance(time, Factor) else time
+        times = time.codes.astype(float) if isinstance(time, Factor) else None if time is None else tied(time)
         order = np.argsort(group, kind="stable") if times is None else np.lexsort((times, group))
         return cls(order, group[order], None if times is None else times[order])
 

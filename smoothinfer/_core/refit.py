@@ -30,6 +30,17 @@ def _has_rows(value: Any) -> bool:
     return any(map(_has_rows, value)) if isinstance(value, list) else isinstance(value, pd.Series | pd.DataFrame)
 
 
+def _size(value: Any) -> int | None:
+    return len(value) if isinstance(value, list | tuple) or len(getattr(value, "shape", ())) else None
+
+
+def _taken(values: Any, rows: Array, index: pd.Index) -> Any:
+    """Take rows of one of the caller's variables. A Series in an order of its own will find them by their labels."""
+    if isinstance(values, list | tuple):
+        return [values[row] for row in rows]
+    return values if _has_rows(values) and not values.index.equals(index) else values.take(rows, axis=0)
+
+
 def _old_positions(frame: ModelFrame, table: pd.DataFrame, names: list[str]) -> Array:
     """Find each row of `table` in the old one. At least half of the model's columns must be the same there."""
     old, rows = frame.data, np.arange(len(frame.data))
@@ -72,13 +83,11 @@ def refit_call(call: Call, change: Any, data: Any, given: dict[str, Any], rivals
     names = _names(call, [formula, *options.values(), *structures], [change, *given.values()])
     table = frame.data if data is None else as_frame(data)
     if data is not None and len(table):
-        outside = [n for n, v in names.items() if getattr(v, "shape", ())[:1] == (len(frame.data),) and n not in table]
-        if (
-            tied := [name for name, value in (kept | robust).items() if name in ROW_OPTIONS and _has_rows(value)]
-            + outside
-        ):
-            rows = _old_positions(frame, table, tied)
-            names |= {name: names[name].take(rows, axis=0) for name in outside}
+        outside = [name for name, value in names.items() if _size(value) == len(frame.data) and name not in table]
+        tied = [name for name, value in (kept | robust).items() if name in ROW_OPTIONS and _has_rows(value)]
+        if tied or outside:
+            rows = _old_positions(frame, table, tied + outside)
+            names |= {name: _taken(names[name], rows, frame.data.index) for name in outside}
     with sealed() if frame.memory.is_sealed else inheriting(names):
         try:
             result = getattr(smoothinfer, call.function)(formula, table, **options)

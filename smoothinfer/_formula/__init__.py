@@ -1,11 +1,14 @@
 """From a formula and a table to a model frame, a design matrix or a numeric sample."""
 
+from smoothinfer._formula.arguments import table_labels
 from smoothinfer._formula.contrasts import NAMES, contrast_matrix, contrast_names
 from smoothinfer._formula.design import Design, KeptContrasts, NewRows, Term, build_design
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.frame import ModelFrame, active_rows
-from smoothinfer._formula.functions import FUNCTIONS, NUMERIC
+from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout
+from smoothinfer._formula.levels import level_name, respelled
+from smoothinfer._formula.new_rows import on_new_rows
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame
@@ -19,8 +22,10 @@ from smoothinfer._formula.values import (
     Matrix,
     as_factor,
     as_numbers,
+    distinct,
     from_python,
+    held,
     is_missing,
-    level_name,
+    whole,
 )
 from smoothinfer._formula.weights import new_weights

@@ -18,9 +18,10 @@ import pandas as pd
 from smoothinfer._checks import listing, suggestion, warn
 from smoothinfer._formula.contrasts import check_contrast, contrast_matrix
 from smoothinfer._formula.frame import ModelFrame
+from smoothinfer._formula.levels import level_name
 from smoothinfer._formula.syntax import quote_name
 from smoothinfer._formula.table import as_frame
-from smoothinfer._formula.values import Factor, Matrix, as_numbers
+from smoothinfer._formula.values import Factor, Matrix, as_factor, as_numbers, held
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -192,8 +193,31 @@ def _chosen_contrasts(contrasts: Any, factors: dict[str, Factor]) -> dict[str, A
             raise OptionError(
                 f"contrasts names {given!r}, which is not a factor of the model.{suggestion(str(given), factors)}"
             )
+        if isinstance(contrast, pd.DataFrame) and name in factors:  # rows that are labelled by level go by their labels
+            labels, levels = [level_name(label) for label in contrast.index], factors[name].levels
+            is_labelled = sorted(labels) == sorted(levels) and not isinstance(contrast.index, pd.RangeIndex)
+            contrast = contrast.set_axis(labels).loc[levels] if is_labelled else contrast
         chosen[name] = check_contrast(contrast)
     return chosen
+
+
+def _declared_contrast(frame: ModelFrame, name: str, factor: Factor) -> Any:
+    """Find the contrasts that a column brought from R: ``data.attrs["contrasts"]`` has a name or a matrix for it."""
+    declared = frame.data.attrs.get("contrasts")
+    by_name = {quote_name(str(column)): column for column in declared} if isinstance(declared, Mapping) else {}
+    if declared is None or by_name.get(name) not in frame.data.columns:
+        return None
+    contrast, column = declared[by_name[name]], frame.data[by_name[name]]
+    levels = as_factor(held(column)).levels if isinstance(contrast, str) else list(contrast["levels"])
+    if levels != factor.levels:
+        warn(
+            f"The contrasts that came with {name} are dropped, as in R, because they are for the levels "
+            f"{listing(levels)} and the fit has {listing(factor.levels)}. Choose others with contrasts=."
+        )
+        return None
+    if isinstance(contrast, str):
+        return check_contrast(contrast)
+    return Matrix(np.array(contrast["matrix"], dtype=float), list(contrast["names"]))
 
 
 def build_design(frame: ModelFrame, contrasts: Any = None) -> Design:
@@ -206,7 +230,8 @@ def build_design(frame: ModelFrame, contrasts: Any = None) -> Design:
     matrices = {}
     for name, factor in factors.items():
         _check_factor(name, factor)
-        matrices[name] = contrast_matrix(replace(factor, contrast=chosen.get(name, factor.contrast)))
+        contrast = chosen.get(name) or factor.contrast or _declared_contrast(frame, name, factor)
+        matrices[name] = contrast_matrix(replace(factor, contrast=contrast))
     # The matrices take the place of patsy's codings, which are not stored.
     plain = {name: replace(v, contrast=None) if isinstance(v, Factor) else v for name, v in frame.variables.items()}
     return Design(replace(frame, variables=plain), matrices, indicators)

@@ -3,10 +3,15 @@
 No text reaches Python's `eval`: the tree is walked, and each operator and function has R's meaning. The same walk
 serves new rows. In training, whatever depends on the rows, such as a mean or the knots of a spline, is written to a
 `Memory`, and prediction reads it back, so a new row gets the columns that it would have had in the fit.
+
+An operand is either a value for each row or a constant, such as knots or the right side of ``%in%``. A Series that
+stands for rows is aligned on its index wherever it came from, and in prediction it must come from the new rows.
 """
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -16,19 +21,23 @@ import patsy.builtins
 
 from smoothinfer._checks import listing, suggestion
 from smoothinfer._formula import contrasts, functions
+from smoothinfer._formula.comparisons import COMPARISONS
+from smoothinfer._formula.exact import Exact
+from smoothinfer._formula.matching import call_builtin
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
 from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.values import from_python, is_column, is_missing, text_factor, to_python
+from smoothinfer._formula.table import aligned
+from smoothinfer._formula.values import Matrix, from_python, held, is_column, is_missing, to_python
+from smoothinfer._formula.vectors import as_date, cbind
 from smoothinfer._typing import Array
 from smoothinfer.errors import FormulaError, SmoothinferError, SmoothinferWarning
 
 _RESERVED = {"TRUE": True, "FALSE": False, "NULL": None, "NA": np.nan, "NaN": np.nan, "Inf": np.inf}
 _CONSTANTS: dict[str, Any] = {"T": True, "F": False, "True": True, "False": False, "None": None, "pi": np.pi}
-_CONSTANTS |= {f"contr.{name}": name for name in contrasts.NAMES}
+_CONSTANTS |= {f"contr.{name}": contrasts.Coding(name, is_numbered=True) for name in contrasts.OFFERED}
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
-_FACTOR_MAKERS = ("factor", "as.factor", "ordered", "as.ordered", "C")
-_PACKAGES = re.compile("^(base|stats|splines)::")
+_PACKAGES = re.compile("^(base|stats|splines|car|lme4)::")
 _NOT_FOUND = object()
 
 
@@ -45,13 +54,23 @@ class Evaluator:
         self.training = training
         self.scope = None if memory.is_sealed else caller_scope()
         self.undefined: dict[str, Array] = {}  # the rows where an expression made NaN from known values
+        self.is_by_row = True  # False inside a constant, such as the argument of a summary
+        self.reads = 0  # how often a column has been read
+        self.used_python = False
+        self.outside: list[Node] = []  # what gave values for rows without reading a column
 
     def column(self, node: Node) -> Any:
-        """Evaluate an expression that must give a value for every row."""
-        with np.errstate(all="ignore"):
-            value = self.value(node)
+        """Evaluate an expression that must give numbers, logicals, a factor or a matrix, for every row."""
+        value = self.exact(node)
+        return self.guarded(node, lambda: from_python(value)) if isinstance(value, Exact) else value
+
+    def exact(self, node: Node) -> Any:
+        """Evaluate like `column`, but keep ids and times as they are."""
+        return self.for_rows(node, self.value(node))
+
+    def for_rows(self, node: Node, value: Any) -> Any:
         if isinstance(value, list) and len(value) == len(self.data):
-            value = self.guarded(node, lambda: from_python(pd.Series(value)))
+            value = self.guarded(node, lambda: held(pd.Series(value, dtype=object)))
         if not is_column(value):
             if node.is_name:
                 raise self.unknown(node)
@@ -61,7 +80,46 @@ class Evaluator:
         return value
 
     def value(self, node: Node) -> Any:
-        return self.guarded(node, lambda: from_python(self.raw(node)))
+        """Evaluate an operand that may hold a value for each row."""
+        reads = self.reads
+        with np.errstate(all="ignore"):
+            value = self.guarded(node, lambda: held(self.lined_up(node, self.raw(node), must=self.is_by_row)))
+        has_rows = (is_column(value) or isinstance(value, list)) and len(value) > 1
+        if has_rows and self.is_by_row and self.reads == reads:
+            if self.training and node.is_name and len(value) == len(self.data):
+                self.memory.columns.append(node.value)
+                self.reads += 1
+            else:
+                self.outside.append(node)
+        return value
+
+    def constant(self, node: Node) -> Any:
+        with self.apart():
+            return self.guarded(node, lambda: held(self.raw(node)))
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        was_by_row, self.is_by_row = self.is_by_row, False
+        try:
+            yield
+        finally:
+            self.is_by_row = was_by_row
+
+    def lined_up(self, node: Node, found: Any, *, must: bool) -> Any:
+        """Align a Series or a DataFrame with the rows. Unless it `must` be, only one with just their labels is."""
+        index = self.data.index
+        if not isinstance(found, pd.Series | pd.DataFrame) or len(found) == 1 or found.index.equals(index):
+            return found
+        is_reordered = len(found) == len(index) and found.index.is_unique and index.isin(found.index).all()
+        is_made = node.kind == "call" and node.children[0].is_name and "." not in node.children[0].value
+        if is_made and not node.calls("Q") and found.index.equals(pd.RangeIndex(len(index))):
+            if not is_reordered:
+                return found.set_axis(index)  # the function built it anew, from bare values
+            raise node.error(
+                "This returns a Series numbered from 0, while the data's rows have those labels in another order. "
+                f"Keep the index of the function's argument, or write {node}.to_numpy() to match by position."
+            )
+        return aligned(str(node), found, index) if must or is_reordered else found
 
     def raw(self, node: Node) -> Any:
         """Evaluate, leaving a column or a Python function's result as pandas has it."""
@@ -115,13 +173,24 @@ class Evaluator:
             found = self.data[name]
             if isinstance(found, pd.DataFrame):
                 raise SmoothinferError(f"The data has {found.shape[1]} columns named {name!r}. Rename them.")
-            return found
-        if name in self.memory.columns:
+            self.reads += 1
+            return self.dated(name, found)
+        if name in self.memory.columns and not self.training:
             return _NOT_FOUND
         found = self.external(name)
         if self.training and isinstance(found, np.ndarray | pd.Series) and found.shape[:1] == (len(self.data),):
-            self.memory.columns.append(name)
+            self.memory.columns += [name] * (name not in self.memory.columns)
+        self.reads += name in self.memory.columns
         return found
+
+    def dated(self, name: str, column: pd.Series) -> Any:
+        """Let new rows give a column of dates as text or as pandas' times."""
+        is_date = pd.api.types.infer_dtype(column, skipna=True) == "date"
+        if self.training:
+            self.memory.dates += [name] * (is_date and name not in self.memory.dates)
+        elif name in self.memory.dates and not is_date and not pd.api.types.is_numeric_dtype(column):
+            return as_date(held(column)).values.dt.date.set_axis(column.index)
+        return column
 
     def external(self, name: str) -> Any:
         try:
@@ -147,11 +216,13 @@ class Evaluator:
             is_numpy_math = owner is np and isinstance(vars(np).get(name), np.ufunc | float)
             if name.startswith("_") or (self.scope is None and not is_numpy_math):
                 raise node.error(f"The attribute {name!r} cannot be used in this formula.")
+            self.used_python |= not is_numpy_math
             owner = getattr(owner.copy() if isinstance(owner, pd.Series) else owner, name)
         return owner
 
     def python(self, node: Node) -> Any:
-        value = self.raw(node)
+        with self.apart():
+            value = self.raw(node)
         return value.copy() if isinstance(value, pd.Series) else to_python(value, self.data.index)
 
     def _attribute(self, node: Node) -> Any:
@@ -174,16 +245,20 @@ class Evaluator:
         for symbol, child in zip(node.value, node.children[1:], strict=True):
             if symbol not in BINARY:
                 raise node.error(f"{symbol!r} cannot be used here. For 'and' and 'or' use '&' and '|'.")
-            operands = [result, self.value(child)]
+            operands = [result, self.constant(child) if symbol == "%in%" else self.value(child)]
+            if symbol != "%in%" and len(sizes := {len(side) for side in operands if is_column(side)} - {1}) > 1:
+                raise node.error(f"The sides of {symbol!r} have {min(sizes):,} and {max(sizes):,} values.")
+            if symbol in COMPARISONS and self.training:
+                _check_dates(node, operands)
             result = self.watched(node, operands, BINARY[symbol](*operands))
         return result
 
     def watched(self, node: Node, inputs: list[Any], result: Any) -> Any:
-        if isinstance(result, np.ndarray) and result.shape == (len(self.data),):
-            made = np.isnan(result)
+        if isinstance(result, np.ndarray | Exact | Matrix) and len(result) == len(self.data):
+            made = is_missing(result)
             if made.any():
                 for value in inputs:
-                    made &= ~is_missing(value)
+                    made = made & ~(is_missing(value) if is_column(value) else is_missing(value).any())
                 self.undefined[str(node)] = made | self.undefined.get(str(node), False)
         return result
 
@@ -194,31 +269,38 @@ class Evaluator:
                 raise node.error('Q() takes one column name in quotes, as in Q("my column").')
             return self._quoted(Node("quoted", arguments[0].value, (), arguments[0].origin))
         name = _PACKAGES.sub("", function.value) if function.is_name or function.kind == "packaged" else ""
-        if name not in functions.FUNCTIONS:
+        if name not in functions.FUNCTIONS or (function.is_name and self.is_callers(name)):
             return self.call_python(node, self.function(function))
-        values = [self.argument(name, i, argument) for i, argument in enumerate(arguments)]
+        state = self.memory.states.setdefault(str(node), {})
+        if name in functions.SUMMARIES and not self.training:
+            if "value" not in state:
+                raise node.error("The fit did not keep this summary of its own rows.")
+            return state["value"]
         if name == "cbind":  # R names the columns after the arguments
             names = [given or (str(a) if a.is_name else "") for given, a in zip(node.value, arguments, strict=True)]
-            return functions.cbind(names, values)
-        state = self.memory.states.setdefault(str(node), {})
+            return cbind(names, [self.value(argument) for argument in arguments])
+        values = []
+
+        def evaluate(parameter: str, argument: Node) -> Any:
+            if parameter == "contr" and argument.is_name and argument.value in contrasts.NAMES:
+                return argument.value
+            is_rows = parameter in functions.ROW_PARAMETERS and name not in functions.WHOLE
+            values.append(self.value(argument) if is_rows else self.constant(argument))
+            return values[-1]
+
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.
             warnings.filterwarnings("ignore", "All-NaN|Mean of empty|Degrees of freedom", RuntimeWarning)
-            result = functions.call_builtin(name, state, *_split(node, values))
+            result = call_builtin(name, functions.FUNCTIONS[name], state, *_split(node, arguments), evaluate)
         return self.watched(node, values, result) if name in functions.NUMERIC else result
 
-    def argument(self, function: str, position: int, node: Node) -> Any:
-        if function == "C" and position > 0 and node.is_name and node.value in contrasts.NAMES:
-            return node.value
-        if function in _FACTOR_MAKERS and position == 0:
-            raw = self.raw(node)
-            # Integers print in full, unlike R's doubles (1e+05), and times can be levels though not numbers.
-            if isinstance(raw, pd.Series) and raw.dtype.kind in "iuMm":
-                codes, levels = pd.factorize(raw, sort=True)
-                names = [str(level) for level in (levels.astype(str))]
-                return text_factor(np.array([*names, None], dtype=object)[codes]).with_levels(names)
-            return self.guarded(node, lambda: from_python(raw))
-        return self.value(node)
+    def is_callers(self, name: str) -> bool:
+        """Say whether the caller has a function that goes before R's of the same name."""
+        if name not in functions.YIELDING:
+            return False
+        is_there = self.training and self.scope is not None and callable(self.scope.get(name))
+        state = self.memory.states.setdefault(f"function {name}", {})
+        return bool(state.setdefault("is_callers", is_there or name in self.memory.recall_all()))
 
     def function(self, node: Node) -> Any:
         found = self.external(node.value) if node.is_name else self.raw(node)
@@ -237,7 +319,11 @@ class Evaluator:
         state = self.memory.states.setdefault(str(node), {})
         if "value" in state:
             return state["value"]
-        positional, named = _split(node, [self.python(argument) for argument in node.children[1:]])
+        # numpy matches by position. Another function may take a Series as a table to look values up in.
+        must = self.training and (getattr(function, "__module__", None) or "").startswith("numpy")
+        given = [(argument, self.python(argument)) for argument in node.children[1:]]
+        given = [self.lined_up(a, v, must=must and np.shape(v)[:1] == (len(self.data),)) for a, v in given]
+        positional, named = _split(node, given)
         if hasattr(function, "__patsy_stateful_transform__"):
             # A patsy transform cannot be pickled, so its training arguments are kept to teach a new one.
             transform = function.__patsy_stateful_transform__()
@@ -247,9 +333,21 @@ class Evaluator:
             result = transform.transform(*positional, **named)
             return np.asarray(result) if isinstance(result, pd.DataFrame) else result
         result = function(*positional, **named)
-        if self.training and np.isscalar(result):
+        self.used_python = True
+        if self.training and pd.api.types.is_scalar(result):
             state["value"] = result  # a summary such as x.mean()
         return result
+
+
+def _check_dates(node: Node, operands: list[Any]) -> None:
+    """Without its quotes 2020-05-01 is 2014, which R would take as the number of a day in 1975."""
+    for dates, number in (operands, operands[::-1]):
+        is_date = isinstance(dates, Exact) and dates.kind == "date"
+        if is_date and isinstance(number, float) and not np.nanmin(dates.numbers) <= number <= np.nanmax(dates.numbers):
+            raise node.error(
+                f"Dates are compared with the number {number:g}. Put a date in quotes, as in '2020-05-01', or use "
+                "as.numeric() for the days since 1970."
+            )
 
 
 def _split(node: Node, values: list[Any]) -> tuple[list[Any], dict[str, Any]]:

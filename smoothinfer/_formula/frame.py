@@ -2,23 +2,28 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import listing, rows_named
+from smoothinfer._formula.arguments import combinations, group_ways, only_way, require_known, row_values, time_ranks
 from smoothinfer._formula.evaluate import Evaluator
+from smoothinfer._formula.new_rows import like_trained, on_new_rows
 from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import Node, column_node, parse
+from smoothinfer._formula.syntax import parse
 from smoothinfer._formula.table import per_row
 from smoothinfer._formula.terms import Formula, expand, split_formula
-from smoothinfer._formula.values import Factor, Logical, Matrix, as_factor, as_numbers, from_python, is_missing
+from smoothinfer._formula.values import Factor, Logical, from_python, held
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError
+
+GIVEN_OFFSET = "offset(<values>)"  # the name of an offset= that was no expression
+_IN_FIT = "which the fit uses. Fill it in, or refit without"
 
 
 def active_rows(weights: Array | None) -> Array | slice:
@@ -45,6 +50,7 @@ class ModelFrame(Stored, kind="formula.frame"):
     weights_name: str | None  # the column or expression, if one was given
     subset_name: str | None
     memory: Memory
+    offset_argument: str | None = field(default=None, kw_only=True)  # offset= as text. Its term ends `offset_names`
 
     def __len__(self) -> int:
         return len(self.response)
@@ -76,6 +82,11 @@ class ModelFrame(Stored, kind="formula.frame"):
     @property
     def dropped(self) -> pd.Index:
         return self.data.index[self.missing]
+
+    @property
+    def formula_offsets(self) -> list[str]:
+        """The offsets that the formula holds, without that of ``offset=``."""
+        return self.offset_names if self.offset_argument is None else self.offset_names[:-1]
 
     @property
     def right_side(self) -> str:
@@ -112,25 +123,32 @@ class ModelFrame(Stored, kind="formula.frame"):
             weights=None if self.weights is None else self.weights[rows],
         )
 
-    def column(self, argument: str, given: Any) -> Any:
-        """Evaluate a further column, expression or array on the rows used. None may be missing."""
-        index = self.data.index
-        if not isinstance(given, str) and np.ndim(given) == 1 and len(given) == len(self) != len(index):
-            value = from_python(per_row(argument, given, self.index))
+    def _on_rows(self, argument: str, given: Any, *, as_groups: bool = False) -> list[list[Any]]:
+        """Read an argument on the rows used, where none may be missing. Values may be given for just those rows."""
+        if not isinstance(given, str) and np.ndim(given) == 1 and len(given) == len(self) != len(self.data):
+            ways = [[held(per_row(argument, given, self.index))]]
         else:
-            value = row_values(argument, given, Evaluator(self.data, self.memory.fresh()))[self.rows]
-        _require_known(argument, value, self.index, "which the fit uses. Fill it in, or refit without")
-        return value
+            evaluator = Evaluator(self.data, self.memory.fresh())
+            ways = group_ways(argument, given, evaluator) if as_groups else [[row_values(argument, given, evaluator)]]
+            ways = [[column[self.rows] for column in way] for way in ways]
+        for column in chain(*ways):
+            require_known(argument, column, self.index, _IN_FIT)
+        return ways
+
+    def column(self, argument: str, given: Any) -> Any:
+        """Evaluate a further column, expression or array on the rows used."""
+        return from_python(self._on_rows(argument, given)[0][0])
+
+    def ranks(self, argument: str, given: Any) -> Array:
+        """Evaluate an order in time like `column`, and number its distinct values from 0."""
+        return time_ranks(argument, self._on_rows(argument, given)[0][0])
+
+    def groupings(self, argument: str, given: Any) -> list[Factor]:
+        """Evaluate groups like `column`. Any values can be labels, "a + b" gives two ways and "a:b" combinations."""
+        return [combinations(way) for way in self._on_rows(argument, given, as_groups=True)]
 
     def labels(self, argument: str, given: Any) -> Factor:
-        """Evaluate a grouping like `column`. Values of any type can be labels, times and long integers too."""
-        if isinstance(given, str) and given in self.data.columns:
-            given = self.data[given]
-        if isinstance(given, pd.Series | np.ndarray) and given.ndim == 1 and given.dtype.kind in "iuMm":
-            codes, levels = pd.factorize(given, sort=True)
-            coded = pd.Categorical.from_codes(codes, pd.Index(levels).astype(str))
-            given = pd.Series(coded, index=given.index) if isinstance(given, pd.Series) else coded
-        return as_factor(self.column(argument, given)).used()
+        return only_way(argument, self.groupings(argument, given))
 
     def beside(self, formula: str) -> Self:
         """Evaluate the right side of another formula on the rows used."""
@@ -146,7 +164,7 @@ class ModelFrame(Stored, kind="formula.frame"):
         variables = {}
         for name in used_variables(expanded):
             value = evaluator.column(expanded.variables[name])[self.rows]
-            _require_known(name, value, self.index, "which the fit uses. Fill it in, or refit without")
+            require_known(name, value, self.index, _IN_FIT)
             variables[name] = settled(value)
         return replace(
             self,
@@ -156,50 +174,23 @@ class ModelFrame(Stored, kind="formula.frame"):
             intercept=expanded.intercept,
             offset_names=[],
             offset=None,
+            offset_argument=None,
             memory=evaluator.memory,
         )
 
     def evaluate(self, new: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
         """Evaluate variables or offsets on new rows, with the training bases and levels."""
-        evaluator = Evaluator(new, self.memory, training=False)
         found = {}
         for name in names:
-            value = evaluator.column(parse(name))
-            _require_known(name, value, new.index, "of the new data. Fill it in, or leave out")
-            found[name] = _like(name, value, self.variables.get(name))
+            if name == GIVEN_OFFSET:
+                raise DataError(
+                    "The fit has its offset as values for its own rows, and new rows need theirs. Make it a column of "
+                    "both tables, and fit with offset='name'."
+                )
+            value = on_new_rows(parse(name), new, self.data, self.memory, is_strict=name in self.offset_names)
+            require_known(name, value, new.index, "of the new data. Fill it in, or leave out")
+            found[name] = like_trained(name, value, self.variables.get(name))
         return found
-
-
-def _like(name: str, value: Any, trained: Any) -> Any:
-    if not isinstance(trained, Factor):
-        if isinstance(value, Factor):
-            raise DataError(f"{name} was numeric in the fit, but the new data has {listing(value.levels, 3)}.")
-        return value if isinstance(value, Matrix) else as_numbers(value)
-    value, known = as_factor(value).used(), set(trained.levels)
-    if unseen := [level for level in value.levels if level not in known]:
-        raise DataError(
-            f"{name} has the level {listing(unseen)}, which the fit has not seen. "
-            f"Its levels are {listing(trained.levels, 12)}."
-        )
-    return value.with_levels(trained.levels)
-
-
-def _require_known(name: str, value: Any, index: pd.Index, advice: str) -> None:
-    if (missing := is_missing(value)).any():
-        raise DataError(f"{name} is missing or undefined in {rows_named(index[missing])} {advice} those rows.")
-    require_finite(name, value, index)
-
-
-def require_finite(name: str, value: Any, index: pd.Index) -> None:
-    if isinstance(value, Factor | Logical):
-        return
-    infinite = np.isinf(value.values).any(axis=1) if isinstance(value, Matrix) else np.isinf(value)
-    if infinite.any():
-        cause = " The log of zero is infinite." if "log" in name and "(" in name else ""
-        raise DataError(
-            f"{name} is infinite in {rows_named(index[infinite])}.{cause} "
-            "Correct the values, or leave those rows out with subset=."
-        )
 
 
 def settled(value: Any) -> Any:
@@ -212,30 +203,3 @@ def settled(value: Any) -> Any:
 def used_variables(formula: Formula) -> list[str]:
     in_terms = {name for term in formula.terms for name in term}
     return [name for name in formula.variables if name in in_terms]
-
-
-def expression_node(text: str, columns: pd.Index) -> Node:
-    """Read an argument such as ``weights=``. A column's exact name wins over an expression."""
-    return column_node(text) if text in columns else parse(text.strip().removeprefix("~"))
-
-
-def row_values(argument: str, given: Any, evaluator: Evaluator) -> Any:
-    if isinstance(given, str):
-        return evaluator.column(expression_node(given, evaluator.data.columns))
-    return from_python(per_row(argument, given, evaluator.data.index))
-
-
-def numeric_values(description: str, value: Any) -> Array:
-    if isinstance(value, Factor):
-        numbers = pd.to_numeric(pd.Series(value.levels, dtype=object), errors="coerce")
-        words = [level for level, number in zip(value.levels, numbers, strict=True) if np.isnan(number)]
-        raise DataError(f"{description} must be numeric, but it holds text: {listing(words or value.levels, 3)}.")
-    numbers = as_numbers(value)
-    if numbers.ndim != 1:
-        raise DataError(f"{description} must be one column, but it has {numbers.shape[1]}.")
-    return numbers
-
-
-def numeric_argument(argument: str, given: Any, data: pd.DataFrame, memory: Memory) -> Array:
-    """Evaluate a column, an expression or an array as one number for each row of `data`."""
-    return numeric_values(argument, row_values(argument, given, Evaluator(data, memory.fresh())))

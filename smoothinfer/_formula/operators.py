@@ -1,26 +1,30 @@
-"""Arithmetic, comparison and logic inside a term, with R's treatment of missing values."""
+"""Arithmetic and logic inside a term, with R's treatment of missing values."""
 
+import datetime
 import operator
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from smoothinfer._formula.comparisons import COMPARISONS, compare, is_in
+from smoothinfer._formula.exact import LONGEST_DOUBLE, Exact, dates
 from smoothinfer._formula.values import (
-    Factor,
     Logical,
     Matrix,
     as_logical,
     as_numbers,
-    collation_key,
+    integers,
+    is_column,
+    is_long,
     is_missing,
-    level_name,
-    text_factor,
+    is_single,
 )
 from smoothinfer.errors import DataError
 
-_MAX_SEQUENCE = 1_000_000
+MAX_SEQUENCE = 1_000_000
 
 
 def elementwise(function: Callable[..., Any], *values: Any) -> Any:
@@ -30,47 +34,16 @@ def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     if matrix is not None:
         return Matrix(function(*(x[:, None] if np.ndim(x) == 1 else x for x in numbers)), matrix.suffixes)
     result = function(*numbers)
-    is_constant = all(isinstance(value, list) or np.isscalar(value) for value in values)
-    return np.asarray(result, dtype=float).tolist() if is_constant else result
-
-
-def _compare(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    if isinstance(left, Factor | str) or isinstance(right, Factor | str):
-        left, right = _ranks(left, right, needs_order=function not in (operator.eq, operator.ne))
-    left, right = as_numbers(left), as_numbers(right)
-    result = function(left, right)
-    return Logical(result, np.isnan(left) | np.isnan(right)) if np.ndim(result) else bool(result)
-
-
-def _ranks(left: Any, right: Any, needs_order: bool) -> list[Any]:
-    """Number the text on both sides of a comparison on one scale."""
-    sides = [side if isinstance(side, Factor) else text_factor(np.atleast_1d(side)) for side in (left, right)]
-    levels = sorted({*sides[0].levels, *sides[1].levels}, key=collation_key)
-    declared = next((side for side in sides if not side.is_text), None)
-    if needs_order and declared is not None:
-        if not declared.ordered or len(levels) > len(declared.levels):
-            raise DataError("Only an ordered factor and its own levels can be compared by size.")
-        levels = declared.levels
-    codes = [side.with_levels(levels).codes for side in sides]
-    return [np.where(code < 0, np.nan, code) for code in codes]
-
-
-def _is_in(left: Any, right: Any) -> Any:
-    items = right.labels() if isinstance(right, Factor) else np.atleast_1d(np.asarray(right, dtype=object))
-    if isinstance(left, Factor) or any(isinstance(item, str) for item in items):
-        factor = left if isinstance(left, Factor) else text_factor(np.atleast_1d(left))
-        found = factor.with_levels([level_name(item) for item in items]).codes >= 0
-    else:
-        found = np.isin(np.atleast_1d(as_numbers(left)), items.astype(float))
-    found |= is_missing(left) & is_missing(items).any()
-    return Logical(found, np.zeros_like(found))
+    return result if any(map(is_column, values)) else np.asarray(result, dtype=float).tolist()
 
 
 def sequence(start: float, stop: float, step: float) -> list[float]:
+    if start == stop:
+        return [start]
     size = int(np.floor((stop - start) / step + 1e-10)) + 1
-    if not 0 < size <= _MAX_SEQUENCE:
-        raise DataError(f"A sequence must have from 1 to {_MAX_SEQUENCE:,} values, and this has {size:,}.")
-    return (start + step * np.arange(size)).tolist()
+    if not 0 < size <= MAX_SEQUENCE:
+        raise DataError(f"A sequence must have from 1 to {MAX_SEQUENCE:,} values, and this has {size:,}.")
+    return np.clip(start + step * np.arange(size), min(start, stop), max(start, stop)).tolist()
 
 
 def _colon(left: Any, right: Any) -> list[float]:
@@ -80,12 +53,7 @@ def _colon(left: Any, right: Any) -> list[float]:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    return base * base if np.ndim(exponent) == 0 and exponent == 2 else np.power(base, exponent)
-
-
-def _negate(value: Any) -> Any:
-    logical = as_logical(value)
-    return not logical if isinstance(logical, bool) else ~logical
+    return base * base if np.ndim(exponent) == 0 and exponent == 2 else np.float_power(base, exponent)
 
 
 _ARITHMETIC: dict[str, Any] = {
@@ -97,25 +65,64 @@ _ARITHMETIC: dict[str, Any] = {
     "%%": np.mod,
     "%/%": np.floor_divide,
 }
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+
+
+def _is_date(value: Any) -> bool:
+    return value.kind == "date" if isinstance(value, Exact) else type(value) is datetime.date
+
+
+def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
+    """Compute in doubles. A result keeps what its operands had to lose: all their digits, their precision or a date."""
+    if symbol == "^" and isinstance(left, Logical) and isinstance(right, Logical):
+        raise DataError("'^' is a power, as in R. For 'one but not both', write xor(a, b).")
+    result = elementwise(_ARITHMETIC[symbol], left, right)
+    if isinstance(result, Matrix | list) or np.isinf(result).any():
+        return result
+    if symbol in "+-" and _is_date(left) and not _is_date(right) and not np.any(result % 1 > 0):
+        return dates(result) if np.ndim(result) else dates(np.array([result])).values.iloc[0].date()
+    if not np.ndim(result):
+        return result
+    if is_single(left) or is_single(right):
+        return Exact(pd.Series(result), "single")
+    is_large = is_long(left) or is_long(right) or (np.abs(result) >= LONGEST_DOUBLE).any()
+    if is_large and symbol not in "/^" and (sides := integers(left, right)):
+        known, exact = ~np.isnan(result), np.full(len(result), np.nan, dtype=object)
+        exact[known] = _ARITHMETIC[symbol](*(np.broadcast_to(side, known.shape)[known] for side in sides))
+        return Exact(pd.Series(exact, dtype=object), "integer")
+    return result
+
+
+def _logic(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    if any(isinstance(side, str | float) and side not in (0, 1) and side == side for side in (left, right)):
+        raise DataError("Each side of '&' and '|' must be a condition. To allow several values, write x %in% c(1, 2).")
+    sides = [pd.NA if not is_column(side) and is_missing(side).all() else as_logical(side) for side in (left, right)]
+    return np.nan if (result := function(*sides)) is pd.NA else result
+
+
+def _negate(value: Any) -> Any:
+    if isinstance(value, float) and np.isnan(value):
+        return value
+    logical = as_logical(value)
+    return not logical if isinstance(logical, bool) else ~logical
+
+
+def _invert(value: Any) -> Any:
+    if not isinstance(value, Logical | bool):
+        raise DataError("'~' can negate only a condition. Write '!', with parentheses around what it negates.")
+    return _negate(value)
+
+
 BINARY: dict[str, Callable[[Any, Any], Any]] = {
-    **{symbol: partial(elementwise, function) for symbol, function in _ARITHMETIC.items()},
-    **{symbol: partial(_compare, function) for symbol, function in _COMPARISONS.items()},
-    "&": lambda left, right: as_logical(left) & as_logical(right),
-    "|": lambda left, right: as_logical(left) | as_logical(right),
-    "%in%": _is_in,
+    **{symbol: partial(_arithmetic, symbol) for symbol in _ARITHMETIC},
+    **{symbol: partial(compare, function) for symbol, function in COMPARISONS.items()},
+    "&": partial(_logic, operator.and_),
+    "|": partial(_logic, operator.or_),
+    "%in%": is_in,
     ":": _colon,
 }
 PREFIX: dict[str, Callable[[Any], Any]] = {
     "+": partial(elementwise, np.positive),
-    "-": partial(elementwise, np.negative),
+    "-": lambda x: -x if type(x) is int else _arithmetic("*", -1.0, x),
     "!": _negate,
-    "~": _negate,
+    "~": _invert,
 }

@@ -1,10 +1,11 @@
 """The caller's variables and functions, and what a fit remembers of them."""
 
 import copy
+import functools
 import importlib
 import sys
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ def sealed() -> AbstractContextManager[None]:
 
 def inheriting(names: dict[str, Any]) -> AbstractContextManager[None]:
     """Let formulas see the names that an earlier fit remembers, in front of the caller's own."""
-    return _setting(_INHERITED, names)
+    return _setting(_INHERITED, (_INHERITED.get() or {}) | names)
 
 
 def caller_scope() -> Mapping[str, Any] | None:
@@ -73,6 +74,7 @@ class Memory(Stored, kind="formula.memory"):
     names: dict[str, Any] = field(default_factory=dict)  # the caller's constants and functions
     addresses: dict[str, tuple[str, str]] = field(default_factory=dict)
     is_sealed: bool = False
+    dates: list[str] = field(default_factory=list)  # the columns that held dates
 
     def remember(self, name: str, value: Any) -> None:
         self.names[name] = copy.deepcopy(value) if is_plain(value) else value
@@ -94,6 +96,19 @@ class Memory(Stored, kind="formula.memory"):
             with suppress(KeyError):
                 found[name] = self.recall(name)
         return found
+
+    def carrying(self, function: Callable[..., Any] | None) -> Any:
+        """Wrap a function so that it takes the formula's own functions along to a worker, as a pickled fit cannot."""
+        names = {name: value for name, value in self.names.items() if callable(value)}
+        if not (names and callable(function)):
+            return function
+
+        @functools.wraps(function, assigned=("__name__",), updated=())
+        def carrier(*arguments: Any) -> Any:
+            with inheriting(names):
+                return function(*arguments)
+
+        return carrier
 
     def _state(self) -> dict[str, Any]:
         # A lambda has no address. It is left out, and prediction looks for its name in the caller's scope.

@@ -11,36 +11,31 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import count, rows_named
+from smoothinfer._formula.arguments import argument_node, numeric_values, require_finite, row_values, subset_mask
 from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.frame import (
-    ModelFrame,
-    expression_node,
-    numeric_values,
-    require_finite,
-    row_values,
-    settled,
-    used_variables,
-)
+from smoothinfer._formula.exact import Exact
+from smoothinfer._formula.frame import GIVEN_OFFSET, ModelFrame, settled, used_variables
 from smoothinfer._formula.scope import Memory, caller_scope
-from smoothinfer._formula.syntax import Node
+from smoothinfer._formula.syntax import Node, parse
 from smoothinfer._formula.table import as_frame
 from smoothinfer._formula.terms import expand, split_formula
-from smoothinfer._formula.values import Logical, is_missing
+from smoothinfer._formula.values import as_factor, from_python, is_missing
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
-def _subset_mask(subset: Any, evaluator: Evaluator) -> tuple[Array, Array]:
-    """Return the rows that are chosen, and the rows for which the condition is missing."""
-    if subset is None:
-        return np.ones(len(evaluator.data), dtype=bool), np.zeros(len(evaluator.data), dtype=bool)
-    value = row_values("subset", subset, evaluator)
-    if not isinstance(value, Logical):
-        raise DataError(
-            "subset must be True or False for each row, such as 'age > 30'. To pick rows by label or "
-            "position, use data.index.isin(labels), or index the data."
-        )
-    return value.to_numpy(dtype=bool, na_value=True), is_missing(value)
+def _labels(value: Any) -> Any:
+    """Keep what only marks groups as a factor, unless doubles hold it."""
+    is_plain = not isinstance(value, Exact) or (value.kind == "integer" and not value.is_long)
+    return from_python(value) if is_plain else as_factor(value)
+
+
+def _offset_term(offset: str, columns: pd.Index, taken: list[Node]) -> Node:
+    """Write ``offset=`` as a term. It adds to an equal offset of the formula, so it needs another name."""
+    text = str(argument_node(offset, columns))
+    while f"offset({text})" in map(str, taken):
+        text = f"({text})"
+    return parse(f"offset({text})")
 
 
 def _check_weights(weights: Array, index: pd.Index) -> None:
@@ -83,13 +78,16 @@ def model_frame(
     *,
     weights: Any = None,
     subset: Any = None,
+    offset: Any = None,
     right: Node | None = None,
     also: Sequence[Node] = (),
+    labels: Sequence[Node] = (),
 ) -> ModelFrame:
     """Evaluate a formula on a table.
 
     `right` replaces the formula's right side, for a model that has taken its own terms out of it. The
-    variables in `also` belong to no term, but are kept and have a say in which rows are complete.
+    variables in `also` belong to no term, but are kept and have a say in which rows are complete. So do those in
+    `labels`, which need not be numbers.
     """
     left, written = split_formula(formula)
     if left is None:
@@ -102,21 +100,30 @@ def model_frame(
     response_name = str(left)
 
     nodes = {response_name: left} | {name: expanded.variables[name] for name in used_variables(expanded)}
-    nodes |= {str(node): node for node in (*also, *expanded.offsets)}
+    offset_terms = list(expanded.offsets)
+    if isinstance(offset, str):
+        offset_terms.append(_offset_term(offset, table.columns, offset_terms))
+    nodes |= {str(node): node for node in (*also, *offset_terms)}
     values = {name: evaluator.column(node) for name, node in nodes.items()}
+    values |= {str(node): _labels(evaluator.exact(node)) for node in labels if str(node) not in values}
+    nodes |= {str(node): node for node in labels}
+    offset_names = [str(node) for node in offset_terms]
+    if offset is not None and not isinstance(offset, str):
+        values[GIVEN_OFFSET] = numeric_values("offset", row_values("offset", offset, evaluator))
+        offset_names.append(GIVEN_OFFSET)
     values[response_name] = numeric_values(f"The response {response_name}", values[response_name])
     gaps = {name: is_missing(value) for name, value in values.items()}
     for name, node in expanded.variables.items():
         if name not in values:  # R drops a row even for a variable that "-" took out
-            gaps[name] = is_missing(evaluator.raw(node) if node.is_name else evaluator.column(node))
+            gaps[name] = is_missing(evaluator.exact(node))
     row_weights = None
     if weights is not None:
         row_weights = numeric_values("weights", row_values("weights", weights, evaluator))
         gaps["(weights)"] = np.isnan(row_weights)
         if isinstance(weights, str):
-            nodes["(weights)"] = expression_node(weights, table.columns)
+            nodes["(weights)"] = argument_node(weights, table.columns)
     chooser = Evaluator(table, evaluator.memory.fresh())  # apart, because new rows need not have its columns
-    chosen, gaps["(subset)"] = _subset_mask(subset, chooser)
+    chosen, gaps["(subset)"] = subset_mask(subset, chooser, response_name)
     evaluator.memory.names = chooser.memory.names | evaluator.memory.names
     _check_defined(evaluator, nodes, gaps, chosen)
 
@@ -134,9 +141,8 @@ def model_frame(
     if row_weights is not None:
         _check_weights(row_weights, index)
 
-    offset_names = [str(node) for node in expanded.offsets]
     offsets = [numeric_values(name, values.pop(name)) for name in offset_names]
-    in_terms = any(response_name in term for term in expanded.terms) or response_name in map(str, also)
+    in_terms = any(response_name in term for term in expanded.terms) or response_name in map(str, (*also, *labels))
     return ModelFrame(
         formula=formula,
         data=table,
@@ -153,4 +159,5 @@ def model_frame(
         weights_name=weights if isinstance(weights, str) else None,
         subset_name=subset if isinstance(subset, str) else None,
         memory=evaluator.memory,
+        offset_argument=offset if isinstance(offset, str | None) else "<array>",
     )

@@ -40,8 +40,18 @@ _RESERVED = frozenset(
 
 _LEVELS = ["~", "| ||", "& &&", "", "== != < > <= >=", "+ -", "* /", "%in% %% %/%", ":", "", "^"]
 _PRECEDENCE = {operator: level for level, group in enumerate(_LEVELS) for operator in group.split()}
-_PREFIX_PRECEDENCE = {"~": 1, "!": 4, "-": 10, "+": 10}
+_PREFIX_PRECEDENCE = {"~": 4, "!": 4, "-": 10, "+": 10}
 _UNSPACED = frozenset({"/", "^", ":", "%%", "%/%"})
+_FROM_PYTHON = {
+    "and": "Write '&' for 'and'.",
+    "or": "Write '|' for 'or'.",
+    "not": "Write '!' for 'not', as in !(x > 1) or !(g %in% c(1, 2)).",
+    "in": "Write '%in%' for 'in', as in g %in% c(1, 2).",
+    "is": "Write is.na(x) to find missing values, and '==' to compare.",
+    "if": "Write ifelse(condition, a, b) to choose between values.",
+    "@": "Write a variable of your own without '@'.",
+    "=": "Compare with '=='.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +61,7 @@ class Node:
     ========== ============================== ===================================
     kind       value                          children
     ========== ============================== ===================================
-    number     float
+    number     float, or int (2L, or a long id)
     string     str
     name       str
     quoted     str (a name in backticks)
@@ -111,6 +121,19 @@ def _escape(text: str, quote: str) -> str:
     return text
 
 
+def _read_number(text: str) -> float:
+    digits, number = text.rstrip("L"), float(text.rstrip("L"))
+    is_integer = 2**53 <= number < 1e40 or (text[-1] == "L" and number < 2**31)
+    return int(digits.lstrip("0") or 0) if is_integer and digits.isdigit() else number
+
+
+def _write_number(value: float) -> str:
+    """Write R's 15 digits, or all that it takes to read the same number back."""
+    if isinstance(value, int):
+        return f"{value}L" if value < 2**31 else str(value)
+    return text if float(text := as_character(value)) == value else repr(value)
+
+
 def _write_chain(operators: tuple[str, ...], parts: list[str]) -> str:
     joints = [operator if operator in _UNSPACED else f" {operator} " for operator in operators]
     return parts[0] + "".join(joint + part for joint, part in zip(joints, parts[1:], strict=True))
@@ -122,7 +145,7 @@ def _write_call(names: tuple[str | None, ...], parts: list[str]) -> str:
 
 
 _WRITERS: dict[str, Any] = {
-    "number": lambda value, _: as_character(value),
+    "number": lambda value, _: _write_number(value),
     "string": lambda value, _: quote_string(value),
     "name": lambda value, _: value if value in _RESERVED or value == "." else quote_name(value),
     "quoted": lambda value, _: quote_name(value),
@@ -157,7 +180,7 @@ def _tokens(code: str) -> Iterator[_Token]:
         match = _TOKEN.match(code, position)
         if match is None:
             character = code[position]
-            problem = "This quote is empty or never closed." if character in "`'\"" else None
+            problem = "This quote is empty or never closed." if character in "`'\"" else _FROM_PYTHON.get(character)
             problem = problem or f"Unexpected character {character!r}. Put an unusual name in `backticks`."
             raise _underlined(problem, Origin(code, position, position + 1))
         if match.lastgroup != "space":
@@ -174,8 +197,8 @@ def _unquote(text: str) -> str:
 class _Parser:
     """Precedence climbing. A run of equal operators makes one flat node, so a long sum is not deep."""
 
-    def __init__(self, code: str) -> None:
-        self.code = code
+    def __init__(self, code: str, is_formula: bool) -> None:
+        self.code, self.is_formula = code, is_formula
         self.tokens = list(_tokens(code))
         self.position = 0
         self.depth = 0
@@ -206,7 +229,13 @@ class _Parser:
         if self.next.kind == "end":
             raise _underlined(f"This {opening.text!r} is never closed.", opening.origin)
         if not self.accept(symbol):
-            raise _underlined(f"Expected an operator or {symbol!r} here.", self.next.origin)
+            raise self.unexpected(f"an operator or {symbol!r}")
+
+    def unexpected(self, wanted: str) -> FormulaError:
+        token, before = self.next, self.tokens[self.position - 1]
+        hint = "Put a name with spaces in `backticks`." if token.kind == "name" else ""
+        hint = _FROM_PYTHON.get("not" if before.text == "not" else token.text, hint)
+        return _underlined(f"Expected {wanted} here, but found {token.text!r}. {hint}".rstrip(), token.origin)
 
     def expression(self, lowest: int = 0) -> Node:
         depth = self.depth
@@ -218,13 +247,17 @@ class _Parser:
                 operators.append(self.take().text)
                 operands.append(self.expression(level if operators[-1] == "^" else level + 1))
             left = self.node("chain", tuple(operators), operands, left.origin)
+            if level == _PRECEDENCE["<"] and len(operators) > 1:
+                pairs = [f"{a} {symbol} {b}" for a, symbol, b in zip(operands, operators, operands[1:], strict=False)]
+                raise left.error(f"Comparisons cannot be chained. Write {' & '.join(pairs)}.")
         self.depth = depth
         return left
 
     def operand(self) -> Node:
         token = self.take()
         if token.text in _PREFIX_PRECEDENCE:
-            inner = self.expression(_PREFIX_PRECEDENCE[token.text])
+            opens_formula = token.text == "~" and self.position == 1 and self.is_formula  # any other is pandas' "not"
+            inner = self.expression(1 if opens_formula else _PREFIX_PRECEDENCE[token.text])
             return self.node("prefix", token.text, [inner], token.origin)
         node = self.atom(token)
         while (longer := self.suffix(node)) is not None:
@@ -234,7 +267,9 @@ class _Parser:
 
     def atom(self, token: _Token) -> Node:
         if token.kind == "number":
-            return Node("number", float(token.text.rstrip("L")), (), token.origin)
+            return Node("number", _read_number(token.text), (), token.origin)
+        if token.text == "not" and self.next.text == "(":
+            raise _underlined(_FROM_PYTHON["not"], token.origin)
         if token.kind in ("name", "packaged"):
             return Node(token.kind, token.text, (), token.origin)
         if token.kind in ("quoted", "string"):
@@ -285,16 +320,14 @@ class _Parser:
         return names, values
 
 
-def parse(code: str) -> Node:
-    """Parse a formula or an expression."""
+def parse(code: str, *, is_formula: bool = True) -> Node:
+    """Parse a formula or an expression. Unless `is_formula`, a leading tilde negates as it does in pandas."""
     if len(code) > MAX_LENGTH:
         raise FormulaError(f"The formula has {len(code):,} characters, and the limit is {MAX_LENGTH:,}.")
-    parser = _Parser(code)
+    parser = _Parser(code, is_formula)
     node = parser.expression()
     if parser.next.kind != "end":
-        hint = " Put a name with spaces in `backticks`." if parser.next.kind == "name" else ""
-        hint = " Compare with '=='." if parser.next.text == "=" else hint
-        raise _underlined(f"Expected an operator here, but found {parser.next.text!r}.{hint}", parser.next.origin)
+        raise parser.unexpected("an operator")
     return node
 
 

@@ -19,7 +19,8 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     elif hasattr(data, "get_columns"):
         frame = pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     elif hasattr(data, "to_pandas"):
-        frame = pd.DataFrame(data.to_pandas())
+        is_arrow = type(data).__module__.startswith("pyarrow")
+        frame = pd.DataFrame(data.to_pandas(integer_object_nulls=True) if is_arrow else data.to_pandas())
     elif isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
         frame = _from_columns(data, argument)
     else:
@@ -35,37 +36,52 @@ def _from_columns(data: Any, argument: str) -> pd.DataFrame:
     try:
         if isinstance(data, Mapping):
             is_one_row = len(data) > 0 and all(np.ndim(value) == 0 for value in data.values())
-            data = [dict(data)] if is_one_row else dict(data)
+            data = [dict(data)] if is_one_row else {name: _unrounded(value) for name, value in data.items()}
         return pd.DataFrame(data, copy=True)
     except (ValueError, TypeError) as error:
         raise DataError(f"The columns of {argument} must be one-dimensional and equally long: {error}.") from None
+
+
+def _unrounded(values: Any) -> Any:
+    """Keep a list of long integers as objects. Beside a missing value, pandas would make them floats."""
+    is_long = isinstance(values, list | tuple) and any(type(item) is int and abs(item) > 2**53 for item in values)
+    return np.array(values, dtype=object) if is_long else values
 
 
 def _from_polars(column: Any) -> Any:
     """Convert without pyarrow. An Enum declares its order, and a Categorical does not."""
     if type(column.dtype).__name__ == "Enum":
         return pd.Categorical(column.to_list(), categories=column.dtype.categories.to_list())
+    if column.dtype.is_integer() and column.null_count():
+        return pd.array(column.to_list())
     return column.to_numpy().copy() if column.dtype.is_numeric() else pd.Series(column.to_list())
+
+
+def aligned(argument: str, values: Any, index: pd.Index) -> Any:
+    """Give the rows of a Series or a DataFrame that have the labels of `index`."""
+    if values.index.equals(index):
+        return values
+    if not values.index.is_unique:
+        raise DataError(
+            f"{argument} cannot be aligned with the data, because its index differs and has repeated "
+            "labels. Pass an array, from .to_numpy(), to match by position."
+        )
+    if len(absent := index[~index.isin(values.index)]):
+        raise DataError(
+            f"{argument} has no value for {rows_named(absent)}. A Series aligns on its index; pass an "
+            "array, from .to_numpy(), to match by position."
+        )
+    return values.reindex(index)
 
 
 def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
     """Give one value for each label of `index`. A Series aligns on its own index, and the rest by position."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        if values.index.equals(index):
-            return values.copy()
-        if not values.index.is_unique:
-            raise DataError(
-                f"{argument} cannot be aligned with the data, because its index differs and has repeated "
-                "labels. Pass an array to match by position."
-            )
-        if len(absent := index[~index.isin(values.index)]):
-            raise DataError(
-                f"{argument} has no value for {rows_named(absent)}. A Series aligns on its index; pass an "
-                "array to match by position."
-            )
-        return values.reindex(index)
+        return aligned(argument, values, index).copy()
     if np.ndim(values) != 1 or len(values) != len(index):
         found = f"{len(values):,} values" if np.ndim(values) == 1 else f"shape {np.shape(values)}"
         raise DataError(f"{argument} needs one value for each of the {len(index):,} rows, but has {found}.")
     is_polars = type(values).__module__.startswith("polars")
-    return pd.Series(_from_polars(values) if is_polars else values, copy=True).set_axis(index)
+    return pd.Series(_from_polars(values) if is_polars else _unrounded(values), copy=True).set_axis(index)

@@ -130,7 +130,7 @@ class Expansion:
 
     def power(self, node: Node, adding: bool) -> _Terms:
         exponent = node.children[1]
-        if exponent.kind != "number" or exponent.value < 1 or not exponent.value.is_integer():
+        if exponent.kind != "number" or exponent.value < 1 or exponent.value % 1 != 0:
             raise exponent.error("'^' crosses terms and needs a whole number. For a power, use I(x^p).")
         result = base = self.terms(node.children[0], adding)
         for _ in range(min(int(exponent.value), len(base)) - 1):

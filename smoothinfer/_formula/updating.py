@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from smoothinfer._formula.frame import ModelFrame
 from smoothinfer._formula.syntax import Node, parse
-from smoothinfer._formula.terms import Expansion, split_formula
+from smoothinfer._formula.terms import Expansion, is_bar, split_formula
 
 
 def _substituted(node: Node, old: Node, is_operand: bool = False) -> Node:
@@ -19,10 +19,15 @@ def _substituted(node: Node, old: Node, is_operand: bool = False) -> Node:
     return replace(node, children=tuple(_substituted(child, old, is_operator) for child in node.children))
 
 
+def _enclosed(right: Node) -> Node:
+    """Put the parentheses around a bare random term, as in ``y ~ 1 | g``."""
+    return Node("group", None, (right,), right.origin) if is_bar(right) else right
+
+
 def _written_out(left: Node, right: Node, columns: Sequence[str]) -> str:
     """Put the terms in R's order, with the offsets and a lacking intercept last."""
     expansion = Expansion(left, columns, keeps_bars=True)
-    terms = expansion.ordered(expansion.terms(right))
+    terms = expansion.ordered(expansion.terms(_enclosed(right)))
     offsets = dict.fromkeys(name for term in terms for name in term if expansion.variables[name].calls("offset"))
     kept = [":".join(term) for term in terms if not offsets.keys() & term]
     return " + ".join([*kept, *offsets] or ["1"]) + " - 1" * (not expansion.intercept)
@@ -31,7 +36,7 @@ def _written_out(left: Node, right: Node, columns: Sequence[str]) -> str:
 def term_variables(formula: str, columns: Iterable[str]) -> set[str]:
     """Name the variables of a formula's fixed terms."""
     left, right = split_formula(formula)
-    return set().union(*Expansion(left, list(columns), keeps_bars=True).terms(right))
+    return set().union(*Expansion(left, list(columns), keeps_bars=True).terms(_enclosed(right)))
 
 
 def updated_formula(frame: ModelFrame, change: str) -> str:

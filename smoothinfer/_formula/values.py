@@ -2,10 +2,11 @@
 
 Numbers are float arrays with NaN for missing. Logicals are pandas' nullable booleans, whose three-valued
 logic is R's. Text and factors are a `Factor`, and several numeric columns are a `Matrix`. Constants stay
-Python scalars, and ``c()`` makes a list.
+Python scalars, and ``c()`` makes a list. While an expression is evaluated, a column may also be `Exact`.
 """
 
-import unicodedata
+import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,7 +15,8 @@ import pandas as pd
 from pandas.api import types
 
 from smoothinfer._checks import listing
-from smoothinfer._numbers import as_character
+from smoothinfer._formula.exact import EPOCH, LONGEST_DOUBLE, NO_UNIT, TIME_TYPES, Exact, exact_column
+from smoothinfer._formula.levels import collation_key, level_names, respelled
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -48,6 +50,10 @@ class Factor(Stored, kind="formula.factor"):
         recode = np.array([position.get(level, -1) for level in self.levels] + [-1])
         return replace(self, codes=recode[self.codes], levels=levels)
 
+    def spelled_like(self, known: Sequence[str]) -> Self:
+        """Rename the levels that are in `known` under another spelling, as "1e+05" is beside "100000"."""
+        return replace(self, levels=respelled(self.levels, known))
+
     def used(self) -> Self:
         """Drop the levels that no row has."""
         present = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:] > 0
@@ -72,41 +78,9 @@ class Matrix(Stored, kind="formula.matrix"):
         return replace(self, values=self.values[rows])
 
 
-_PUNCTUATION = "\t\n\v\f\r _-\u2013\u2014,;:!¡?¿.·'‘’\"“”«»()[]{}§¶@*/\\&#%`´^°©®+±÷×<=>¬|~≤≥¤¢$£¥€"
-_SPELLED = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o\u0338", "ł": "l\u0335", "đ": "d\u0335", "ð": "d\u0336"}
-_ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
-
-
-def collation_key(text: str) -> tuple[Any, ...]:
-    """Order text as an English locale does: by letters, then by accents, then lower case first."""
-    letters: list[int] = []
-    accents: list[int] = []
-    for character in unicodedata.normalize("NFKD", "".join(_SPELLED.get(c, c) for c in text.lower())):
-        if unicodedata.combining(character):
-            accents.append(_ACCENTS.find(character) + 1 or ord(character))
-        else:
-            symbol = _PUNCTUATION.find(character)
-            letters.append(symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99))
-            accents.append(0)
-    return letters, accents, [character.isupper() for character in text], text
-
-
-def level_name(value: Any) -> str:
-    """Name a level as R's as.character does."""
-    if isinstance(value, bool | np.bool_):
-        return "TRUE" if value else "FALSE"
-    if isinstance(value, int | np.integer) and abs(int(value)) >= 10**15:
-        return str(value)
-    if isinstance(value, int | float | np.number):
-        return as_character(float(value))
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
-        return value.date().isoformat()
-    return str(value)
-
-
 def _factor(codes: Array, values: Any, **flags: bool) -> Factor:
     """Name the levels, and merge those that print alike."""
-    names = [level_name(value) for value in values]
+    names = level_names(values)
     return Factor(np.asarray(codes, dtype=np.intp), names, **flags).with_levels(list(dict.fromkeys(names)))
 
 
@@ -115,26 +89,93 @@ def text_factor(values: Any) -> Factor:
     return factor.with_levels(sorted(factor.levels, key=collation_key))
 
 
-def as_factor(value: Any) -> Factor:
-    """Treat any column as a factor, with sorted levels."""
-    if isinstance(value, Factor):
-        return value
+def distinct(value: Any) -> tuple[Array, pd.Index]:
+    """Number the distinct values of a column in order, with -1 for missing."""
+    if isinstance(value, Exact):
+        return value.factorized()
+    if isinstance(value, Matrix) and len(value.suffixes) == 1:
+        value = value.values[:, 0]
     if isinstance(value, Matrix) or np.ndim(value) != 1:
         raise DataError("A factor needs one column of values.")
-    return _factor(*pd.factorize(value, sort=True))
+    codes, values = pd.factorize(pd.Series(value), sort=True)
+    return codes, whole(values) if (codes < 0).any() else values  # a gap turns pandas' integers into floats
+
+
+def whole(values: pd.Index) -> pd.Index:
+    """Turn floats into integers if all are whole."""
+    is_whole = values.dtype == float and ((values == np.trunc(values)) & (np.abs(values) < LONGEST_DOUBLE)).all()
+    return values.astype(np.int64) if is_whole else values
+
+
+def as_factor(value: Any) -> Factor:
+    """Treat any column as a factor, with sorted levels."""
+    if isinstance(value, list):
+        value = held(pd.Series(value, dtype=object))
+    return value if isinstance(value, Factor) else _factor(*distinct(value))
 
 
 def as_numbers(value: Any) -> Any:
     """Return floats for arithmetic: a scalar, a column or a matrix."""
+    if isinstance(value, Exact):
+        return value.numbers
     if isinstance(value, Factor):
         raise DataError(f"Numbers are needed here, not text or a factor such as {listing(value.levels, 3)}.")
     if isinstance(value, Matrix):
         return value.values[:, 0] if len(value.suffixes) == 1 else value.values
     if isinstance(value, Logical):
         return value.to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(value, list) and any(isinstance(item, (str, *TIME_TYPES)) for item in value):
+        return np.array([as_numbers(item) for item in value])
     if isinstance(value, str) or value is None:
         raise DataError(f"Numbers are needed here, not {value!r}.")
+    if type(value) is datetime.date:
+        return np.float64((value - EPOCH.date()).days)
+    if isinstance(value, TIME_TYPES):
+        raise DataError(NO_UNIT)
     return np.asarray(value, dtype=float)[()]
+
+
+def as_decimals(value: Any) -> Any:
+    """Return floats as they print. Only a float32 differs from `as_numbers`, which can decide how it is rounded."""
+    if not is_single(value):
+        return as_numbers(value)
+    codes, values = value.factorized()
+    return np.append(values.to_numpy().astype(str).astype(float), np.nan)[codes]
+
+
+def is_single(value: Any) -> bool:
+    return isinstance(value, Exact) and value.kind == "single"
+
+
+def is_long(value: Any) -> bool:
+    """Say whether a column or a constant has whole numbers that doubles cannot hold."""
+    return value.is_long if isinstance(value, Exact) else isinstance(value, int) and abs(value) >= LONGEST_DOUBLE
+
+
+def integers(*values: Any) -> list[Array] | None:
+    """Give columns of integers and whole constants as Python's integers, with 0 for missing. Otherwise give None."""
+    found = []
+    for value in values:
+        if isinstance(value, Exact) and value.kind == "integer":
+            found.append(np.array([0 if pd.isna(item) else int(item) for item in value.values], dtype=object))
+        elif isinstance(value, int | float) and value % 1 == 0:
+            found.append(np.array(int(value), dtype=object))
+        else:
+            return None
+    return found
+
+
+def items_of(value: Any) -> list[Any]:
+    """List the values of a constant or a column, with NaN for missing."""
+    if isinstance(value, Exact):
+        value = (
+            as_decimals(value) if is_single(value) else value.values.dt.date if value.kind == "date" else value.values
+        )
+    elif isinstance(value, Factor | Matrix):
+        value = value.labels() if isinstance(value, Factor) else value.values.ravel(order="F")
+    if value is None or types.is_scalar(value):
+        return [] if value is None else [value]
+    return [np.nan if item is None or item is pd.NA or item is pd.NaT else held(item) for item in value]
 
 
 def as_logical(value: Any) -> Any:
@@ -145,7 +186,7 @@ def as_logical(value: Any) -> Any:
 
 
 def is_column(value: Any) -> bool:
-    return isinstance(value, Factor | Matrix | Logical) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return isinstance(value, Factor | Matrix | Logical | Exact) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
 def is_missing(value: Any) -> Array:
@@ -153,13 +194,21 @@ def is_missing(value: Any) -> Array:
         return value.codes < 0
     if isinstance(value, Matrix):
         return np.asarray(np.isnan(value.values).any(axis=1))
-    return np.asarray(pd.isna(value))
+    return np.asarray(pd.isna(value.values if isinstance(value, Exact) else value))
 
 
 def from_python(value: Any) -> Any:
-    """Convert a pandas or numpy object. Anything else passes unchanged."""
+    """Convert a pandas or numpy object to numbers, logicals, a factor or a matrix. Anything else passes unchanged."""
+    value = held(value)
+    return value.numbers if isinstance(value, Exact) else value
+
+
+def held(value: Any) -> Any:
+    """Convert like `from_python`, but keep a column `Exact` if doubles could spoil it."""
     if isinstance(value, Logical):
         return value
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return pd.Series([value]).iloc[0]
     if isinstance(value, pd.DataFrame):
         return Matrix(value.to_numpy(dtype=float, na_value=np.nan), [str(name) for name in value.columns])
     if isinstance(value, np.ndarray) and value.ndim == 2:
@@ -168,7 +217,7 @@ def from_python(value: Any) -> Any:
         return value.item()
     if isinstance(value, np.ndarray | pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         return _from_series(value if isinstance(value, pd.Series) else pd.Series(value, copy=False))
-    return list(value) if isinstance(value, tuple | range) else value
+    return list(value) if isinstance(value, tuple | range | set | frozenset) else value
 
 
 def _from_series(series: pd.Series) -> Any:
@@ -182,32 +231,27 @@ def _from_series(series: pd.Series) -> Any:
     if types.is_bool_dtype(dtype):
         return series.astype("boolean").array
     kind = types.infer_dtype(series, skipna=True)
-    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        if types.is_object_dtype(dtype):
-            series = series.where(series.notna(), np.nan)
-        return series.to_numpy(dtype=float, na_value=np.nan)
     if kind == "boolean":
         return series.astype("boolean").array
     if kind == "string":
         return text_factor(series)
-    if kind == "date":
-        return ((pd.to_datetime(series) - pd.Timestamp(0)) / pd.Timedelta(days=1)).to_numpy(dtype=float)
-    if series.isna().all():
-        return np.full(len(series), np.nan)
-    if kind.startswith(("datetime", "timedelta", "period")):
-        raise DataError(
-            "Times have no natural unit. Convert them to numbers first, for example with "
-            "(t - t.min()) / pd.Timedelta(days=1), or use factor()."
-        )
-    examples = list({type(item): item for item in series.dropna()}.values())
-    raise DataError(f"A column must hold only numbers, only text or only logicals, not {listing(examples)}.")
+    if types.is_object_dtype(dtype) or kind == "decimal":
+        series = series.astype(object).where(series.notna(), np.nan)
+        if kind in ("decimal", "mixed-integer-float") and all(item % 1 == 0 for item in series.dropna()):
+            series, kind = pd.Series([item if item != item else int(item) for item in series], dtype=object), "integer"
+    is_double = kind in ("mixed-integer-float", "decimal") or (kind == "floating" and series.dtype.itemsize == 8)
+    if is_double or series.isna().all():
+        return series.to_numpy(dtype=float, na_value=np.nan) if is_double else np.full(len(series), np.nan)
+    return exact_column(series, kind)
 
 
 def to_python(value: Any, index: pd.Index) -> Any:
     """Convert to what a Python function expects: Series for columns, and ints for whole constants."""
     if isinstance(value, Matrix):
         return value.values.copy()
-    if isinstance(value, Factor):
+    if isinstance(value, Exact):
+        value = value.values.array
+    elif isinstance(value, Factor):
         value = value.labels() if value.is_text else pd.Categorical.from_codes(value.codes, value.levels)
     elif isinstance(value, Logical) and not value.isna().any():
         value = value.to_numpy(dtype=bool)

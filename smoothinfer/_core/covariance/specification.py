@@ -41,6 +41,12 @@ class Specification(Stored, kind="gls.specification"):
     def variables(self) -> list[Node]:
         return [node for node in self.covariates if str(node) != FITTED_MEAN] + self.parts.groups
 
+    @property
+    def measured(self) -> list[Node]:
+        """The variables whose sizes matter. The others only mark groups or occasions."""
+        is_by_occasion = self.function in ("cor_symm", "cor_comp_symm")
+        return [] if is_by_occasion else [node for node in self.covariates if str(node) != FITTED_MEAN]
+
     def __repr__(self) -> str:
         options = dict(zip("pq", self.orders or (), strict=False)) | {"value": self.value, "fixed": self.fixed}
         shown = "".join(f", {name}={value!r}" for name, value in options.items() if value)

@@ -18,7 +18,7 @@ from smoothinfer._checks import listing, rows_named, suggestion
 from smoothinfer._core.covariance.specification import FITTED_MEAN, Specification
 from smoothinfer._core.groups import grouping, new_codes
 from smoothinfer._core.working import Working
-from smoothinfer._formula import Factor, Matrix, Node, as_numbers, level_name
+from smoothinfer._formula import Factor, Matrix, Node, as_numbers, level_name, respelled
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -45,7 +45,10 @@ class VarianceFunction:
         met = pd.unique(codes[order]) if original is None else labels.get_indexer(original.labels)
         if (met < 0).any():
             raise DataError(f"The resample lacks a stratum of {structure!r}.")
-        given = structure.value if isinstance(structure.value, dict) else {}
+        value = structure.value
+        if isinstance(value, dict):
+            value = dict(zip(respelled(list(value), [*map(_stratum_name, labels)]), value.values(), strict=True))
+        given = value if isinstance(value, dict) else {}
         if self.is_ratio:
             reference = np.argmin([_stratum_name(label) in given for label in labels[met]])
             met = np.append(met[reference], np.delete(met, reference))
@@ -53,7 +56,7 @@ class VarianceFunction:
         self.strata = [_stratum_name(label) for label in self.labels]
         self.values = {str(node): self.frame.variables[str(node)][working.active] for node in structure.variables}
         self.names = self._names([name for name, _ in self._columns(self.values, np.ones(working.nobs), working.index)])
-        self.start, self.held = self._given(structure.value, structure.fixed)
+        self.start, self.held = self._given(value, structure.fixed)
 
     def _names(self, columns: list[str]) -> list[str]:
         if self.is_ratio:

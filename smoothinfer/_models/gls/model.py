@@ -76,8 +76,11 @@ def gls(
     if sigma is not None:
         check_unused("beside sigma=, the whole covariance", correlation=correlation, variance=variance, weights=weights)
     request = read_request(method, correlation, variance)
-    also = [node for structure in request.structures for node in structure.variables]
-    design = build_design(model_frame(formula, data, weights=weights, subset=subset, also=also), contrasts)
+    also = [node for structure in request.structures for node in structure.measured]
+    labels = [node for structure in request.structures for node in structure.variables]
+    design = build_design(
+        model_frame(formula, data, weights=weights, subset=subset, also=also, labels=labels), contrasts
+    )
     if sigma is not None:
         request = replace(request, sigma_root=sigma_root(sigma, design.frame))
     covariance = Covariance(request, Working(design))

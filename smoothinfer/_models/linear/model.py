@@ -9,7 +9,9 @@ from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
 
 
-def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, contrasts: Any = None) -> LinearResults:
+def lm(
+    formula: str, data: Any, *, weights: Any = None, offset: Any = None, subset: Any = None, contrasts: Any = None
+) -> LinearResults:
     """Fit a linear model by ordinary or weighted least squares. R: ``lm``.
 
     Rows with a missing value are dropped, and the summary counts them.
@@ -37,7 +39,7 @@ def lm(formula: str, data: Any, *, weights: Any = None, subset: Any = None, cont
     {'(Intercept)': 0.069, 'x': 1.974}
     """
     arguments = dict(locals())
-    design = build_design(model_frame(formula, data, weights=weights, subset=subset), contrasts)
+    design = build_design(model_frame(formula, data, weights=weights, subset=subset, offset=offset), contrasts)
     return checked_results(Working(design), Call.of(lm, design, arguments))
 
 

@@ -13,7 +13,14 @@ from smoothinfer._models.mixed.terms import read_mixed
 
 
 def lmer(
-    formula: str, data: Any, *, weights: Any = None, method: str = "REML", subset: Any = None, contrasts: Any = None
+    formula: str,
+    data: Any,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    method: str = "REML",
+    subset: Any = None,
+    contrasts: Any = None,
 ) -> MixedResults:
     """Fit a linear model with random intercepts and slopes for one grouping factor. R: ``lmerTest::lmer``.
 
@@ -43,7 +50,16 @@ def lmer(
     arguments = dict(locals())
     check_choice("method", method, LIKELIHOOD_METHODS)
     parts = read_mixed(formula)
-    frame = model_frame(formula, data, weights=weights, subset=subset, right=parts.fixed, also=parts.variables)
+    frame = model_frame(
+        formula,
+        data,
+        weights=weights,
+        subset=subset,
+        offset=offset,
+        right=parts.fixed,
+        also=parts.variables,
+        labels=parts.groups,
+    )
     plain = Working(build_design(frame, contrasts))
     random = RandomDesign(plain, parts.designs(frame), *grouping(frame, parts.groups, plain.active))
     deviance = MixedDeviance(random, method)

@@ -3,7 +3,18 @@
 from dataclasses import dataclass, replace
 
 from smoothinfer._core import group_variables
-from smoothinfer._formula import Design, Formula, ModelFrame, Node, build_design, expand, is_bar, split_formula
+from smoothinfer._formula import (
+    Design,
+    Formula,
+    ModelFrame,
+    Node,
+    build_design,
+    expand,
+    is_bar,
+    quote_string,
+    split_formula,
+)
+from smoothinfer.errors import DataError
 
 _REFUSAL = "lmer fits one grouping factor, and these are {}. Make one of them a fixed effect, or use R's lme4."
 
@@ -13,6 +24,7 @@ class MixedFormula:
     fixed: Node  # the right side without its random terms
     blocks: list[Formula]  # the effects of different blocks are uncorrelated
     groups: list[Node]
+    is_split: bool = False  # whether '||' made some of the blocks
 
     @property
     def group_name(self) -> str:
@@ -20,12 +32,29 @@ class MixedFormula:
 
     @property
     def variables(self) -> list[Node]:
-        return [block.variables[name] for block in self.blocks for term in block.terms for name in term] + self.groups
+        return [block.variables[name] for block in self.blocks for term in block.terms for name in term]
 
     def designs(self, frame: ModelFrame) -> list[Design]:
         """Code each block on a frame that has its variables."""
-        bare = replace(frame, offset_names=[], offset=None)
-        return [build_design(replace(bare, terms=block.terms, intercept=block.intercept)) for block in self.blocks]
+        bare = replace(frame, offset_names=[], offset=None, offset_argument=None)
+        designs = [build_design(replace(bare, terms=block.terms, intercept=block.intercept)) for block in self.blocks]
+        if self.is_split and any(block.intercept for block in self.blocks):
+            _check_no_factor(designs, self.group_name)
+        return designs
+
+
+def _check_no_factor(designs: list[Design], group: str) -> None:
+    """lme4 gives a factor after '||' an effect for each level, whose sum is the intercept that it fits too."""
+    for design in designs:
+        if [tuple(full) for full in design.indicators] == design.frame.terms and len(design.contrasts) == 1:
+            name = design.frame.terms[0][0]
+            levels = design.frame.variables[name].levels[1:]
+            slopes = " + ".join(f"dummy({name}, {quote_string(level)})" for level in levels[:10])
+            raise DataError(
+                f"'||' does not separate the levels of the factor {name}, whose effects would repeat the random "
+                f"intercept. Write ({name} | {group}) for the model that lme4 fits, or ({slopes} || {group}) for "
+                "uncorrelated effects."
+            )
 
 
 def _bar(node: Node) -> Node | None:
@@ -67,8 +96,10 @@ def _groups(bars: list[Node]) -> list[Node]:
 
 def read_mixed(text: str) -> MixedFormula:
     right = split_formula(text)[1]
-    if is_bar(right):
-        raise right.error("Put a random term in parentheses, as in 'y ~ x + (1 | subject)'.")
+    if is_bar(right):  # as in lme4, 'y ~ x | g' is 'y ~ (x | g)'
+        if right.children[0].kind == "chain" and "+" in right.children[0].value:
+            raise right.error("Put a random term in parentheses, as in 'y ~ x + (1 | subject)'.")
+        right = Node("group", None, (right,), right.origin)
     is_sum = right.kind == "chain" and set(right.value) <= {"+", "-"}
     operands = list(zip(("+", *right.value), right.children, strict=True)) if is_sum else [("+", right)]
     bars = [bar for sign, operand in operands if sign == "+" and (bar := _bar(operand))]
@@ -81,4 +112,5 @@ def read_mixed(text: str) -> MixedFormula:
     one = Node("number", 1.0, (), right.origin)
     signs, nodes = tuple(sign for sign, _ in fixed), tuple(operand for _, operand in fixed)
     rest = Node("chain", signs, (one, *nodes), right.origin) if fixed else one
-    return MixedFormula(rest, [block for bar in bars for block in _blocks(text, bar)], _groups(bars))
+    blocks = [block for bar in bars for block in _blocks(text, bar)]
+    return MixedFormula(rest, blocks, _groups(bars), any(bar.value == ("||",) for bar in bars))

@@ -1,0 +1,78 @@
+"""Name and order the levels of a factor, and recognise one level under two spellings.
+
+A level is known by its name, as in R. One value can get two names, because the name follows the column's type: the
+integer 100000 is "100000" and the double is "1e+05". New rows and constants often have another type than the fitted
+column, so a name that matches no level is tried again by what it means.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._numbers import as_character
+
+ISO_TIME = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d\d?:\d\d.*)?")
+_SCIENTIFIC = re.compile(r"-?\d(\.\d+)?e\+\d\d")
+_PUNCTUATION = "\t\n\v\f\r _-\u2013\u2014,;:!¡?¿.·'‘’\"“”«»()[]{}§¶@*/\\&#%`´^°©®+±÷×<=>¬|~≤≥¤¢$£¥€"
+_SPELLED = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o\u0338", "ł": "l\u0335", "đ": "d\u0335", "ð": "d\u0336"}
+_ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
+
+
+def collation_key(text: str) -> tuple[Any, ...]:
+    """Order text as an English locale does: by letters, then by accents, then lower case first."""
+    letters: list[int] = []
+    accents: list[int] = []
+    for character in unicodedata.normalize("NFKD", "".join(_SPELLED.get(c, c) for c in text.lower())):
+        if unicodedata.combining(character):
+            accents.append(_ACCENTS.find(character) + 1 or ord(character))
+        else:
+            symbol = _PUNCTUATION.find(character)
+            letters.append(symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99))
+            accents.append(0)
+    return letters, accents, [character.isupper() for character in text], text
+
+
+def level_name(value: Any) -> str:
+    """Name a level as R's as.character does, but never give two whole numbers one name."""
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float | np.floating):
+        number = float(str(value))  # a float32 stands for the decimal that it prints as
+        name = as_character(number)
+        return str(int(number)) if 1e15 <= abs(number) < 1e20 and number % 1 == 0 and float(name) != number else name
+    if isinstance(value, pd.Timestamp) and value == value.normalize():
+        return value.date().isoformat()
+    return str(value)
+
+
+def level_names(values: Any) -> list[str]:
+    """Name the distinct values of a column. Times show their hours unless all are at midnight."""
+    if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return list(values.astype(str))
+    return [level_name(value) for value in (values.to_numpy() if values.dtype == np.float32 else values)]
+
+
+def _meanings(name: str) -> list[Any]:
+    if _SCIENTIFIC.fullmatch(name):
+        return [format(Decimal(name), "f")]
+    if ISO_TIME.fullmatch(name):
+        with suppress(ValueError):
+            time = pd.Timestamp(name)
+            return [time, time.tz_localize(None)]  # the instant, or else the time on the clock
+    return [name.removesuffix(" 00:00:00")]
+
+
+def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Write each name as `known` does, if it is there under another spelling."""
+    exact = set(known)
+    if exact.issuperset(names):
+        return list(names)
+    spelling = {meaning: name for name in reversed(known) for meaning in _meanings(name)}
+    # Two zones' clocks can agree at different instants, so a time with a zone is only looked up as an instant.
+    return [name if name in exact else spelling.get(_meanings(name)[0], name) for name in names]
