@@ -90,7 +90,7 @@ def _on_one_scale(left: Any, right: Any, needs_order: bool) -> list[Any]:
     return [np.asarray(as_numbers(side), dtype=precision) for side in (left, right)]
 
 
-def compare(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+def compared(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     left, right = (side[0] if isinstance(side, list) and len(side) == 1 else side for side in (left, right))
     if left is None or right is None:
         raise DataError("Nothing can be compared with None or NULL. To find missing values, write is.na(x).")

@@ -27,7 +27,7 @@ from smoothinfer._formula.matching import call_builtin
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
 from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.table import aligned
+from smoothinfer._formula.table import on_labels
 from smoothinfer._formula.values import Matrix, from_python, held, is_column, is_missing, to_python
 from smoothinfer._formula.vectors import as_date, cbind
 from smoothinfer._typing import Array
@@ -119,7 +119,7 @@ class Evaluator:
                 "This returns a Series numbered from 0, while the data's rows have those labels in another order. "
                 f"Keep the index of the function's argument, or write {node}.to_numpy() to match by position."
             )
-        return aligned(str(node), found, index) if must or is_reordered else found
+        return on_labels(str(node), found, index) if must or is_reordered else found
 
     def raw(self, node: Node) -> Any:
         """Evaluate, leaving a column or a Python function's result as pandas has it."""

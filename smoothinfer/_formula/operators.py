@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula.comparisons import COMPARISONS, compare, is_in
+from smoothinfer._formula.comparisons import COMPARISONS, compared, is_in
 from smoothinfer._formula.exact import LONGEST_DOUBLE, Exact, dates
 from smoothinfer._formula.values import (
     Logical,
@@ -114,7 +114,7 @@ def _invert(value: Any) -> Any:
 
 BINARY: dict[str, Callable[[Any, Any], Any]] = {
     **{symbol: partial(_arithmetic, symbol) for symbol in _ARITHMETIC},
-    **{symbol: partial(compare, function) for symbol, function in COMPARISONS.items()},
+    **{symbol: partial(compared, function) for symbol, function in COMPARISONS.items()},
     "&": partial(_logic, operator.and_),
     "|": partial(_logic, operator.or_),
     "%in%": is_in,

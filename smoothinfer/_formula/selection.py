@@ -82,12 +82,14 @@ def model_frame(
     right: Node | None = None,
     also: Sequence[Node] = (),
     labels: Sequence[Node] = (),
+    any_response: bool = False,
 ) -> ModelFrame:
     """Evaluate a formula on a table.
 
     `right` replaces the formula's right side, for a model that has taken its own terms out of it. The
     variables in `also` belong to no term, but are kept and have a say in which rows are complete. So do those in
-    `labels`, which need not be numbers.
+    `labels`, which need not be numbers. With `any_response`, the response may be logical, a factor or a matrix,
+    and the caller converts it.
     """
     left, written = split_formula(formula)
     if left is None:
@@ -111,7 +113,8 @@ def model_frame(
     if offset is not None and not isinstance(offset, str):
         values[GIVEN_OFFSET] = numeric_values("offset", row_values("offset", offset, evaluator))
         offset_names.append(GIVEN_OFFSET)
-    values[response_name] = numeric_values(f"The response {response_name}", values[response_name])
+    if not any_response:
+        values[response_name] = numeric_values(f"The response {response_name}", values[response_name])
     gaps = {name: is_missing(value) for name, value in values.items()}
     for name, node in expanded.variables.items():
         if name not in values:  # R drops a row even for a variable that "-" took out

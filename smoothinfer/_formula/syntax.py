@@ -31,6 +31,7 @@ _TOKEN = re.compile(
     |(?P<symbol>%in%|%/%|%%|\*\*|//|\|\||&&|[<>=!]=|[-+*/^:~|&!<>=%$,()\[\]])""",
     re.VERBOSE | re.DOTALL,
 )
+_STRUCTURE = re.compile(r"\s*(cor|var)[_A-Z]\w*\s*\(")  # a call whose arguments are formulas
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _SYNONYMS = {"**": "^", "%": "%%", "//": "%/%"}
 _RESERVED = frozenset(
@@ -256,7 +257,8 @@ class _Parser:
     def operand(self) -> Node:
         token = self.take()
         if token.text in _PREFIX_PRECEDENCE:
-            opens_formula = token.text == "~" and self.position == 1 and self.is_formula  # any other is pandas' "not"
+            is_opening = self.position == 1 or _STRUCTURE.match(self.code)  # any other tilde is pandas' "not"
+            opens_formula = token.text == "~" and self.is_formula and is_opening
             inner = self.expression(1 if opens_formula else _PREFIX_PRECEDENCE[token.text])
             return self.node("prefix", token.text, [inner], token.origin)
         node = self.atom(token)

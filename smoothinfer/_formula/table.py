@@ -57,7 +57,7 @@ def _from_polars(column: Any) -> Any:
     return column.to_numpy().copy() if column.dtype.is_numeric() else pd.Series(column.to_list())
 
 
-def aligned(argument: str, values: Any, index: pd.Index) -> Any:
+def on_labels(argument: str, values: Any, index: pd.Index) -> Any:
     """Give the rows of a Series or a DataFrame that have the labels of `index`."""
     if values.index.equals(index):
         return values
@@ -79,7 +79,7 @@ def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        return aligned(argument, values, index).copy()
+        return on_labels(argument, values, index).copy()
     if np.ndim(values) != 1 or len(values) != len(index):
         found = f"{len(values):,} values" if np.ndim(values) == 1 else f"shape {np.shape(values)}"
         raise DataError(f"{argument} needs one value for each of the {len(index):,} rows, but has {found}.")
