@@ -5,7 +5,16 @@ from smoothinfer._core.curve import Curve
 from smoothinfer._core.deviance import LIKELIHOOD_METHODS, Profile, check_same_rank, profile, standard_columns
 from smoothinfer._core.estimates import Estimates, Sandwich
 from smoothinfer._core.fit import Fit, Regression
-from smoothinfer._core.frames import BAND_KINDS, TIDY_COLUMNS, band_frame, row_series, t_quantile, tidy_frame
+from smoothinfer._core.frames import (
+    BAND_KINDS,
+    TIDY_COLUMNS,
+    band_frame,
+    f_quantile,
+    f_tail,
+    row_series,
+    t_quantile,
+    tidy_frame,
+)
 from smoothinfer._core.groups import Layout, group_variables, grouping, is_split, new_codes, within
 from smoothinfer._core.likelihood import Likelihood, Outcome
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram

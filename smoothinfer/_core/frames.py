@@ -21,6 +21,18 @@ def t_quantile(alpha: float, df: Any) -> Any:
     return -special.stdtrit(df, check_alpha(alpha) / 2)
 
 
+def f_tail(statistic: float, size: int, df: float) -> float:
+    """Return the p-value of an F statistic. On infinite `df` it is that of a chi-square over its `size`."""
+    return float(special.chdtrc(size, size * statistic) if np.isinf(df) else special.fdtrc(size, df, statistic))
+
+
+def f_quantile(alpha: float, size: int, df: float) -> float:
+    """Return the statistic at which `f_tail` is `alpha`."""
+    if np.isinf(df):
+        return float(special.chdtri(size, check_alpha(alpha)) / size)
+    return float(df * (1 / special.betaincinv(df / 2, size / 2, check_alpha(alpha)) - 1) / size)
+
+
 def band_frame(fit: Array, se: Array, half_width: Array, index: pd.Index) -> pd.DataFrame:
     """Lay out a band. `se` is always the standard error of the fit."""
     return pd.DataFrame({"fit": fit, "se": se, "lower": fit - half_width, "upper": fit + half_width}, index=index)
