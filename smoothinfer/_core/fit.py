@@ -5,6 +5,7 @@ a part. They may ask a fit whether it `offers` one, and never which model it is.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core.call import Call
+from smoothinfer._core.checking import Check
 from smoothinfer._core.curve import Curve
 from smoothinfer._core.estimates import Estimates, Sandwich
 from smoothinfer._core.groups import Layout, is_split
@@ -41,6 +43,8 @@ class Fit(Stored):
     curve: Curve  # `smoothing` itself, when its points are values of the predictors
     residuals: Residuals
     layout: Layout  # the rows in order of group and time
+    checks: Mapping[str, Check | None]  # the model's own checks for the report. None drops a shared one
+    table_rows: dict[str, float | int | str]  # what a table of models shows below the coefficients
 
     def offers(self, part: str) -> bool:
         return hasattr(type(self), part) or part in vars(self)
