@@ -26,7 +26,8 @@ _KINDS = {
     "_core.covariance": "gls.request gls.parameters gls.specification",
     "_core.differences": "differences.recipe",
     "_inference": "hypothesis.test linear.box_cox linear.spread_level linear.region linear.sandwich "
-    "sandwich.unequal sandwich.clustered sandwich.newey_west sandwich.supplied",
+    "sandwich.unequal sandwich.clustered sandwich.newey_west sandwich.supplied sandwich.bias_reduced "
+    "sandwich.kernel sandwich.across_panels sandwich.within_panels",
     "_inference.resampling": "resampling.fit resampling.record resampling.seeded resampling.r_stream "
     "resampling.r_random",
     "_results.bootstrap": "resampling.results",

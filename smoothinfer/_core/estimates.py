@@ -59,6 +59,11 @@ class Sandwich(Stored, ABC):
         return []
 
     @property
+    def periods(self) -> Array | None:
+        """The rank of each row's time, if the sandwich was given times."""
+        return None
+
+    @property
     def covers_dependence(self) -> bool:
         return self.covers_clusters or self.covers_series or self.name in ("cluster", "HAC")
 
@@ -138,10 +143,10 @@ class Estimates:
     def check_testable(self, variances: Array) -> None:
         """Refuse a Wald test unless the rising eigenvalues of the tested effects' covariance are all positive."""
         if variances[0] < -max(1e-12 * np.abs(self.effects_cov).max(), self._noise):
-            remedy = "Repair it with robust(..., fix=True)." if self.sandwich and self.sandwich.clusters else ""
+            remedy = "kernel='bartlett'" if self.sandwich and self.sandwich.covers_series else "fix=True"
             raise DataError(
                 f"The {self.cov_type} covariance gives a negative variance to what is tested, so there is no test. "
-                + (remedy or "Use a covariance that cannot, such as HAC with kernel='bartlett'.")
+                f"Pass {remedy} to robust()."
             )
         if variances[-1] < self._noise:
             raise DataError(

@@ -43,6 +43,7 @@ class Working(Stored, kind="core.working"):
 
     design: Design
     structure: Whitener | None = None  # takes the place of the frame's weights
+    drawn: tuple[Array, Array | None] | None = None  # for a resample: each row's draw, and its cluster if any
 
     @property
     def frame(self) -> ModelFrame:

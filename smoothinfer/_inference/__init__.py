@@ -11,13 +11,21 @@ from smoothinfer._inference.influence import influence_table, outlier_table
 from smoothinfer._inference.operators import gcv_score, kernel_matrix, loocv_score
 from smoothinfer._inference.region import ConfidenceRegion, region_of
 from smoothinfer._inference.sandwiches import (
+    CLUSTER_KINDS,
+    FEW_CLUSTERS,
+    HAC_KERNELS,
     HC_KINDS,
+    AcrossPanels,
+    BiasReduced,
     Clustered,
+    KernelHAC,
     NeweyWest,
     Supplied,
     Unequal,
+    WithinPanels,
     choose_sandwich,
     robust_arguments,
+    sandwich_cautions,
 )
 from smoothinfer._inference.score_test import variance_test
 from smoothinfer._inference.spread_level import SpreadLevel, spread_line

@@ -12,7 +12,7 @@ from smoothinfer._inference.clusters import one_clustering
 
 def acf_table(fit: Regression, kind: str = "normalized", lags: int | None = None, groups: Any = None) -> pd.DataFrame:
     check_choice("kind", kind, ("normalized", "pearson"))
-    layout = fit.layout if groups is None else Layout.of(one_clustering(fit.working, groups))
+    layout = fit.layout if groups is None else Layout.of(one_clustering(fit.plain, groups))
     resid = (fit.pearson if kind == "pearson" else fit.working.white_resid)[layout.order]
     longest = int(layout.sizes.max())
     usual = min(longest - 1, int(10 * np.log10(longest)))

@@ -1,13 +1,16 @@
-"""Read ``groups=`` as clusters of a fit's active rows."""
+"""Read ``groups=`` and ``order_by=`` as the clusters and times of a fit's active rows, and carry them to a resample."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from smoothinfer._checks import rows_named
-from smoothinfer._core import Regression, Working
-from smoothinfer._formula import as_factor
+from smoothinfer._core import Layout, Regression, Working, is_split, within
+from smoothinfer._formula import as_factor, as_numbers
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -22,6 +25,8 @@ def group_codes(working: Working, groups: Any) -> list[Array]:
     else:
         values = [frame.labels("groups", way) for way in clustering_ways(groups, len(frame))]
     codes = [pd.factorize(as_factor(value).codes[working.active])[0] for value in values]
+    if working.drawn is not None:
+        codes = [carried(way, np.arange(working.nobs), *working.drawn) for way in codes]
     if not 1 <= len(codes) <= 4:
         raise OptionError(f"groups must give one to four ways of clustering, not {len(codes)}.")
     if any(way.max() == 0 for way in codes):
@@ -53,10 +58,67 @@ def independent_clusters(fit: Regression, groups: Any) -> Array:
         return _only(fit.sandwich.clusters)
     if groups is None and fit.groups is not None and fit.groups.any():
         return fit.groups
-    codes = one_clustering(fit.working, groups)
+    codes = one_clustering(fit.plain, groups)
     if (split := fit.splits(codes)).any():
         raise DataError(
             f"groups separates rows that the model correlates, such as {rows_named(fit.working.index[split][:1])} "
             "from the others of its group. Each cluster must hold whole groups."
         )
     return codes
+
+
+def time_codes(working: Working, order_by: Any) -> Array:
+    """Number the distinct times of the active rows, from the first. The default is the order of the rows."""
+    if order_by is None:
+        return np.arange(working.nobs)
+    times = np.unique(as_numbers(working.frame.column("order_by", order_by))[working.active], return_inverse=True)[1]
+    if working.drawn is not None:
+        times = carried_times(times, np.arange(working.nobs), *working.drawn)
+    if not times.any():
+        raise DataError("order_by has a single time, so it gives the rows no order. At least two are needed.")
+    return times
+
+
+def series_times(working: Working, groups: Any, order_by: Any, allows_ties: bool = False) -> tuple[Array, Array]:
+    """Number each row's series and its time. Without `order_by`, the rows of each series are in order."""
+    codes = one_clustering(working, groups)
+    if order_by is None:
+        if len(layout := Layout.of(codes)) == len(layout.sizes):
+            raise DataError("groups gives each row a series of its own. Name the column that the rows of one share.")
+        return codes, layout.unsorted(layout.position)
+    times = time_codes(working, order_by)
+    if not allows_ties and working.drawn is None:
+        cells = within(codes, times)
+        if (is_tied := np.bincount(cells)[cells] > 1).any():
+            tied = working.index[cells == cells[is_tied][0]]
+            raise DataError(
+                f"order_by has tied times within a series of groups, as in {rows_named(tied)}. Give each series one "
+                "row at each time, or use robust('CR2', groups=...), which needs no times."
+            )
+    return codes, times
+
+
+def carried(way: Array, rows: Array, copies: Array, drawn: Array | None) -> Array:
+    """Number a resample's groups. One that lies inside a unit that was `drawn` twice becomes two."""
+    return pd.factorize(way[rows])[0] if drawn is None or is_split(way, drawn).any() else within(copies, way[rows])
+
+
+def carried_times(times: Array, rows: Array, copies: Array, drawn: Array | None) -> Array:
+    """Number a resample's times. If whole times were `drawn`, they follow each other in the order of the draws."""
+    if drawn is None or is_split(times, drawn).any():
+        return np.unique(times[rows], return_inverse=True)[1]
+    return within(copies, times[rows])
+
+
+def group_sums(codes: Array, factors: Array, matrix: Array) -> Array:
+    """Sum the rows of `matrix`, each times its factor, within each group."""
+    return sparse.csr_array((factors, (codes, np.arange(len(codes))))) @ matrix
+
+
+def equal_sized(codes: Array, width: int) -> Iterator[Array]:
+    """Give the rows of the groups in batches: a row of positions for each group of one size."""
+    layout = Layout.of(codes)
+    for size in np.unique(layout.sizes):
+        starts = layout.starts[layout.sizes == size]
+        for part in blocks(len(starts), size * width):
+            yield layout.order[starts[part, None] + np.arange(size)]

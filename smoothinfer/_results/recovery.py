@@ -29,8 +29,8 @@ def _robust(frame: ModelFrame, sandwich: Sandwich) -> dict[str, Any]:
     stored = vars(sandwich)
     options = {name: stored.get(name) for name in ("df", "adjust", "lags", "prewhite")}
     options["groups"] = [frame.on_all_rows(way, -1) for way in sandwich.clusters] or None
-    if stored.get("order") is not None:
-        options["order_by"] = frame.on_all_rows(np.argsort(stored["order"]), -1)
+    if sandwich.periods is not None:
+        options["order_by"] = frame.on_all_rows(sandwich.periods, -1)
     return robust_arguments(frame, sandwich.name, options)
 
 

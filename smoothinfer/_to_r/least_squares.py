@@ -1,16 +1,17 @@
-"""The script for least squares under a known covariance: lm, with a covariance from the sandwich package."""
+"""The script for least squares under a known covariance: lm, with a covariance from sandwich or clubSandwich."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from smoothinfer._core import Dense, Regression
+from smoothinfer._core import Dense, Regression, Sandwich
 from smoothinfer._formula import Design, GivenDesign, ModelFrame
-from smoothinfer._inference import Clustered, NeweyWest, Unequal
+from smoothinfer._inference import HAC_KERNELS, AcrossPanels, BiasReduced, Clustered, KernelHAC, NeweyWest, Unequal, WithinPanels
 from smoothinfer._to_r.agreement import EXACT, Quantity, linear_units
 from smoothinfer._to_r.script import Script
-from smoothinfer._to_r.spelling import r_call, r_flag, r_number, r_string, r_strings
+from smoothinfer._to_r.spelling import r_call, r_flag, r_number, r_numbers, r_string, r_strings
 from smoothinfer._to_r.variables import Variables, formula
+from smoothinfer._typing import Array
 
 
 def has_constant_first(design: GivenDesign) -> bool:
@@ -29,33 +30,82 @@ def _unequal(script: Script, frame: ModelFrame, sandwich: Unequal, rows: str) ->
     return r_call("sandwich::vcovHC", "model", type=r_string(sandwich.name))
 
 
+def _coded(script: Script, frame: ModelFrame, name: str, codes: Array, rows: str) -> str:
+    return f"d[{rows}, {r_string(script.table.add(name, frame.on_all_rows(codes + 1, 0.0)))}]"
+
+
 def _clustered(script: Script, frame: ModelFrame, sandwich: Clustered, rows: str) -> str:
     names = [script.table.add("cluster", frame.on_all_rows(codes + 1, 0.0)) for codes in sandwich.groups]
     cluster, kind = f"d[{rows}, {r_strings(names)}]", r_string("HC1" if sandwich.adjust else "HC0")
-    return r_call("sandwich::vcovCL", "model", cluster=cluster, type=kind, cadjust=r_flag(sandwich.adjust))
+    options = {"cadjust": r_flag(sandwich.adjust), "fix": "TRUE" if sandwich.fix else None}
+    return r_call("sandwich::vcovCL", "model", cluster=cluster, type=kind, **options)
+
+
+def _bias_reduced(script: Script, frame: ModelFrame, sandwich: BiasReduced, rows: str) -> str:
+    cluster = _coded(script, frame, "cluster", sandwich.groups, rows)
+    return r_call("clubSandwich::vcovCR", "model", cluster=cluster, type=r_string(sandwich.name))
 
 
 def _newey_west(script: Script, frame: ModelFrame, sandwich: NeweyWest, rows: str) -> str:
-    time = None
-    if sandwich.order is not None:
-        ranks = frame.on_all_rows(np.argsort(sandwich.order) + 1, 0.0)
-        time = f"d[{rows}, {r_string(script.table.add('time', ranks))}]"
+    time = None if sandwich.periods is None else _coded(script, frame, "time", sandwich.periods, rows)
     options = {"prewhite": r_flag(sandwich.prewhite), "adjust": r_flag(sandwich.adjust)}
     return r_call("sandwich::NeweyWest", "model", lag=str(sandwich.lags), order_by=time, **options)
 
 
-_SANDWICHES: dict[type, Callable[..., str]] = {Unequal: _unequal, Clustered: _clustered, NeweyWest: _newey_west}
+def _weighting(sandwich: KernelHAC | WithinPanels) -> dict[str, str]:
+    kernel = r_string(HAC_KERNELS[sandwich.kernel].title)
+    return {"kernel": kernel, "bw": r_number(sandwich.bandwidth), "adjust": r_flag(sandwich.adjust)}
+
+
+def _has_ties(sandwich: KernelHAC) -> bool:
+    return bool(sandwich.times.max() + 1 < len(sandwich.times))
+
+
+def _kernel(script: Script, frame: ModelFrame, sandwich: KernelHAC, rows: str) -> str:
+    time = _coded(script, frame, "time", sandwich.times, rows)
+    if _has_ties(sandwich):
+        return r_call("sandwich::vcovPL", "model", order_by=time, **_weighting(sandwich))
+    return r_call("sandwich::kernHAC", "model", order_by=time, prewhite=r_flag(sandwich.prewhite), **_weighting(sandwich))
+
+
+def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, rows: str) -> str:
+    script.run(
+        f"series <- {_coded(script, frame, 'series', sandwich.groups, rows)}",
+        f"time <- {_coded(script, frame, 'time', sandwich.times, rows)}",
+        "# vcovPL pairs the right rows only if they are sorted.",
+        "sorted <- order(series, time)",
+        "model <- lm(model$residuals[sorted] ~ 0 + model.matrix(model)[sorted, ], weights = model$weights[sorted])",
+    )
+    options = {"cluster": "series[sorted]", "order_by": "time[sorted]", "aggregate": "FALSE"}
+    return r_call("sandwich::vcovPL", "model", **options, **_weighting(sandwich))
+
+
+_SANDWICHES: dict[type, Callable[..., str]] = {Unequal: _unequal, Clustered: _clustered, BiasReduced: _bias_reduced}
+_SANDWICHES |= {NeweyWest: _newey_west, KernelHAC: _kernel, AcrossPanels: _kernel, WithinPanels: _within_panels}
+
+
+def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
+    """Say why R cannot compute the same standard errors."""
+    if not sandwich.is_repeatable:
+        return "statsmodels computed the standard errors, and they are not checked."
+    reason = None
+    if isinstance(sandwich, Unequal) and sandwich.uses_leverage and fit.working.isolated.any():
+        reason = "a row has leverage 1, where R's sandwich is undefined"
+    elif isinstance(sandwich, KernelHAC) and sandwich.prewhite and _has_ties(sandwich):
+        reason = "R does not prewhiten a panel"
+    elif isinstance(sandwich, BiasReduced) and fit.is_correlated:
+        reason = "the whitened fit has another working covariance"
+    elif isinstance(sandwich, BiasReduced) and sandwich.name == "CR3" and sandwich.has_own_terms(fit.working):
+        reason = "a cluster has a term of its own, where R's CR3 is undefined"
+    return reason and f"{reason}, so the standard errors are not checked."
 
 
 def check_errors(script: Script, fit: Regression) -> None:
     working, sandwich, kept = fit.working, fit.sandwich, fit.estimates.params.notna().to_numpy()
     if not (working.df_resid and working.qr.rank):
         return
-    if sandwich is not None and not sandwich.is_repeatable:
-        script.note("statsmodels computed the standard errors, and they are not checked.")
-        return
-    if isinstance(sandwich, Unequal) and sandwich.uses_leverage and working.isolated.any():
-        script.note("a row has leverage 1, where R's sandwich is undefined, so the standard errors are not checked.")
+    if sandwich is not None and (obstacle := _obstacle(fit, sandwich)):
+        script.note(obstacle)
         return
     script.run("")
     if sandwich is None:
@@ -69,14 +119,15 @@ def check_errors(script: Script, fit: Regression) -> None:
         rows = "" if isinstance(working.active, slice) else "used"
         script.run(f"covariance <- {_SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)}")
     df = r_number(sandwich.df) if sandwich is not None and sandwich.df else "df.residual(fit)"
+    if sandwich is not None and sandwich.has_own_df:
+        df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
     script.run("errors <- suppressWarnings(sqrt(diag(covariance)))")
+    if (is_noise := np.isnan(fit.estimates.signed_variance(np.eye(working.qr.rank)))).any():
+        script.run(f"errors[{r_numbers(np.flatnonzero(is_noise) + 1)}] <- NaN  # only rounding error")
     script.check(Quantity("standard errors", "errors", fit.estimates.bse[kept], EXACT, linear_units(fit).errors[kept]))
     if not working.is_perfect:
-        script.check(
-            Quantity(
-                "p-values", f"2 * pt(-abs(na.omit(coef(fit))) / errors, {df})", fit.estimates.pvalues[kept], 1e-6, 1
-            )
-        )
+        code = f"2 * pt(-abs(na.omit(coef(fit))) / errors, {df})"
+        script.check(Quantity("p-values", code, fit.estimates.pvalues[kept], 1e-6, 1))
 
 
 def least_squares_script(fit: Regression) -> Script:

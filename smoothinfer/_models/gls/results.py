@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_unused
+from smoothinfer._checks import check_choice, check_unused, warn
 from smoothinfer._core import row_series
 from smoothinfer._display import Summary
-from smoothinfer._inference import HC_KINDS, acf_table, choose_sandwich, independent_clusters, robust_arguments
+from smoothinfer._inference import CLUSTER_KINDS, HC_KINDS, acf_table, choose_sandwich, independent_clusters, robust_arguments, sandwich_cautions
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.script import gls_script
 from smoothinfer._models.gls.summary import gls_summary
@@ -85,27 +85,46 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
     ) -> GLSResults:
         """Return the same fit with a sandwich covariance, which holds even if the structure is wrong.
 
-        R: ``sandwich::vcovCL`` on the whitened data.
+        R: ``clubSandwich::coef_test`` for CR2 and CR3, and otherwise ``sandwich::vcovCL`` on the whitened data.
 
         Parameters
         ----------
-        kind : {"cluster", "HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"}
-            The HC kinds are for fits without correlation.
+        kind : {"cluster", "CR2", "CR3", "HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5"}
+            CR2 holds its level with few clusters, and is unbiased if the structure is right. It and the jackknife,
+            CR3, give each contrast Satterthwaite's df. The HC kinds are for fits without correlation.
         groups : str or array, optional
             The clusters. The default is the groups of the correlation, and others must hold those whole.
-        adjust, df
-            As for `LinearResults.robust`.
+        adjust : bool, optional
+            For ``"cluster"``: apply the small-sample factors, which is the default.
+        df : float, optional
+            Degrees of freedom for every t and F. ``"cluster"`` warns of fewer than 30 clusters unless it is given.
+
+        Returns
+        -------
+        GLSResults
+            A new result with the same coefficients.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"g": list("aaabbbcccddd"), "x": [1, 2, 3] * 4, "y": [1, 3, 4, 3, 4, 7, 0, 2, 2, 4, 4, 6]}
+        >>> fit = si.gls("y ~ x", data, correlation=si.cor_ar1("~ x | g"))
+        >>> fit.robust("CR2").bse.round(2).to_dict()
+        {}
         """
         fit, clusters = self._fit, groups
-        check_choice("kind", kind, ("cluster", *HC_KINDS))
-        if kind == "cluster":
+        check_choice("kind", kind, (*CLUSTER_KINDS, *HC_KINDS))
+        if kind in CLUSTER_KINDS:
             clusters = fit.frame.on_all_rows(independent_clusters(fit, groups), 0)
             groups = (fit.call.robust or {}).get("groups") if groups is None else groups
         elif fit.is_correlated:
-            raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster'.")
+            raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster' or 'CR2'.")
         sandwich = choose_sandwich(fit.working, kind, groups=clusters, adjust=adjust, df=df)
         arguments = robust_arguments(fit.frame, kind, {"groups": groups, "adjust": adjust, "df": df})
-        return GLSResults(fit.with_sandwich(sandwich, arguments))
+        robust = fit.with_sandwich(sandwich, arguments)
+        for caution in sandwich_cautions(robust.estimates):
+            warn(caution)
+        return GLSResults(robust)
 
     def get_robustcov_results(self, cov_type: str = "cluster", *, groups: Any = None) -> GLSResults:
         """Call `robust` by statsmodels' name."""

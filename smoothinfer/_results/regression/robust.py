@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-from smoothinfer._checks import check_unused, listing, warn
-from smoothinfer._inference import choose_sandwich, robust_arguments
+from smoothinfer._checks import check_unused, warn
+from smoothinfer._inference import choose_sandwich, robust_arguments, sandwich_cautions
 from smoothinfer._results.regression.coefficients import CoefficientResults
 from smoothinfer.errors import OptionError
 
@@ -25,27 +25,49 @@ class RobustMethods(CoefficientResults):
         prewhite: bool | None = None,
         adjust: bool | None = None,
         df: float | None = None,
+        kernel: str | None = None,
+        bandwidth: float | None = None,
+        fix: bool | None = None,
     ) -> Self:
         """Return the same fit with a sandwich covariance behind its errors, tests and bands.
 
-        R: ``lmtest::coeftest(fit, vcov. = )`` with ``sandwich::vcovHC``, ``vcovCL`` or ``NeweyWest``.
+        R: ``lmtest::coeftest(fit, vcov. = )`` with ``sandwich::vcovHC``, ``vcovCL``, ``NeweyWest``, ``kernHAC`` or
+        ``vcovPL``, and ``clubSandwich::coef_test`` and ``Wald_test`` for CR2 and CR3.
 
         Parameters
         ----------
-        kind : {"HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5", "cluster", "HAC"}
+        kind : str
+            For unequal variances: ``"HC0"`` to ``"HC5"`` or ``"HC4m"``. For clusters: ``"CR2"``, which holds its
+            level with few of them, the jackknife ``"CR3"``, or ``"cluster"``, which can cluster in several ways.
+            CR2 and CR3 give each contrast Satterthwaite's df, and test several at once by Hotelling's T².
+            For series: ``"HAC"``, or ``"driscoll-kraay"`` for panels that are correlated with each other too.
         groups : str, array or a list of them
-            For ``"cluster"``: the cluster of each row. Two columns cluster in two ways.
+            The cluster of each row. For ``"cluster"``, two columns cluster in two ways. For ``"HAC"`` and
+            ``"driscoll-kraay"``, the series of each row in a panel. ``"HAC"`` takes the series as independent.
         lags : int, optional
-            For ``"HAC"``: the last lag that gets weight. The default is Newey and West's automatic choice.
+            For series: the last lag that gets weight, which sets `bandwidth` to one more. The default is Newey and
+            West's automatic choice, or in a panel the fourth root of the number of times.
         order_by : str or array, optional
-            For ``"HAC"``: the time order. The default is the order of the rows.
+            For series: the time of each row. A lag counts the distinct times. The default is the order of the rows.
         prewhite : bool, optional
-            For ``"HAC"``: remove a VAR(1) fit from the scores first. Off by default, but on in R.
+            For ``"HAC"`` of one series: remove a VAR(1) fit from the scores first. Off by default, but on in R.
         adjust : bool, optional
-            Apply the small-sample factors. As in R, on for clusters and off for ``"HAC"``.
+            Apply the small-sample factors. On for ``"cluster"`` and ``"driscoll-kraay"``, and off for ``"HAC"``.
         df : float, optional
-            Degrees of freedom for t and F. The default is the residual df, as in R. With few clusters,
-            their number less one is safer.
+            Degrees of freedom for every t and F. Except under CR2 and CR3, the default is the residual df, as in R.
+            ``"cluster"`` warns of fewer than 30 clusters unless this is given. Their number less one is usual.
+        kernel : {"bartlett", "quadratic-spectral", "parzen", "tukey-hanning", "truncated"}, optional
+            For series: how the weight falls with the lag. The default is Bartlett's. If you name one for a single
+            series, the default bandwidth is Andrews'.
+        bandwidth : float, optional
+            For series: what divides the lag in the kernel.
+        fix : bool, optional
+            For ``"cluster"`` in several ways: set the negative eigenvalues of the covariance to zero.
+
+        Returns
+        -------
+        result
+            A new result of the same class, with the same coefficients.
 
         Examples
         --------
@@ -54,25 +76,42 @@ class RobustMethods(CoefficientResults):
         >>> print(fit.robust("HC3").bse.round(3).tolist())
         [0.523, 0.228]
         """
-        options = {
-            "groups": groups,
-            "lags": lags,
-            "order_by": order_by,
-            "prewhite": prewhite,
-            "adjust": adjust,
-            "df": df,
-        }
+        options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
+        options |= {"df": df, "kernel": kernel, "bandwidth": bandwidth, "fix": fix}
         sandwich = choose_sandwich(self._fit.working, kind, **options)
-        result = type(self)(self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options)))
-        errors = result.bse
-        if negative := list(errors.index[errors.isna() & self.params.notna()]):
-            warn(f"The multiway cluster variance is negative for {listing(negative)}, and is shown as NaN.")
-        return result
+        fit = self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options))
+        for caution in sandwich_cautions(fit.estimates):
+            warn(caution)
+        return type(self)(fit)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None
     ) -> Self:
-        """Call `robust` by statsmodels' name."""
+        """Call `robust` by statsmodels' name. R: ``lmtest::coeftest(fit, vcov. = )``.
+
+        Parameters
+        ----------
+        cov_type : str
+            A kind that `robust` takes, or ``"nonrobust"`` for the classical covariance.
+        use_t : bool, optional
+            Only t inference is offered, so False is refused.
+        groups : str or array, optional
+            The cluster of each row.
+        maxlags : int, optional
+            For ``"HAC"``: the last lag that gets weight.
+
+        Returns
+        -------
+        result
+            A new result of the same class, with the same coefficients.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.get_robustcov_results("HC1").cov_type
+        'HC1'
+        """
         if use_t is not None and not use_t:
             raise OptionError("Robust fits use t inference. For z tests, call t_test(..., use_t=False).")
         if cov_type == "nonrobust":

@@ -1,0 +1,11 @@
+"""Sandwich covariances (Zeileis 2004, 2006; Zeileis, Köll and Graham 2020).
+
+In the basis Q of the whitened design the bread is the identity, so each estimator is only a meat. A kind is a small
+class: `chosen` takes the options of ``robust`` that apply to it, and `meat` computes it for any design and response.
+"""
+
+from smoothinfer._inference.sandwiches.choice import Supplied, choose_sandwich, robust_arguments, sandwich_cautions
+from smoothinfer._inference.sandwiches.clustered import CLUSTER_KINDS, FEW_CLUSTERS, BiasReduced, Clustered
+from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, ar1_ratio
+from smoothinfer._inference.sandwiches.serial import AcrossPanels, KernelHAC, NeweyWest, WithinPanels
+from smoothinfer._inference.sandwiches.unequal import HC_KINDS, Unequal

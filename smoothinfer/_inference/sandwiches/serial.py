@@ -1,0 +1,238 @@
+"""The sandwiches for errors that are correlated in time.
+
+Each weights the autocovariances of the scores by a kernel. As in R, a lag counts the distinct times that the data have,
+whatever the gaps between them. Scores that share a time, and a series, are summed first, so the order of the rows never
+matters once times are given.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, warn
+from smoothinfer._core import Sandwich, Working, within
+from smoothinfer._inference.clusters import carried, carried_times, group_sums, series_times, time_codes
+from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth, lag_weights, newey_west_lags
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+
+def _serial_scores(working: Working, times: Array | None, prewhite: bool) -> tuple[Array, Array]:
+    """Return the scores of each time, less a VAR(1) fit if asked, and the matrix that undoes that fit."""
+    q, resid = working.qr.q, working.white_resid
+    scores = q * resid[:, None] if times is None else group_sums(times, resid, q)
+    if not prewhite:
+        return scores, np.eye(working.qr.rank)
+    transition = np.linalg.lstsq(scores[:-1], scores[1:], rcond=None)[0]
+    return scores[1:] - scores[:-1] @ transition, np.linalg.pinv(np.eye(working.qr.rank) - transition.T)
+
+
+def _slope_scores(working: Working, times: Array | None, prewhite: bool) -> Array:
+    """Return the scores from which a bandwidth is chosen: the slopes', or the intercept's if it is alone."""
+    is_slope = np.isin(working.qr.kept, [c for term in working.design.terms if term.variables for c in term.columns])
+    return _serial_scores(working, times, prewhite)[0] @ working.qr.r[:, is_slope if is_slope.any() else ~is_slope]
+
+
+def _weighting(kernel: Any, lags: Any, bandwidth: Any, times: int) -> tuple[str, float | None]:
+    """Check the kernel and its width, which is None if it is left to a rule."""
+    kernel = kernel.lower().replace(" ", "-") if isinstance(kernel, str) else "bartlett" if kernel is None else kernel
+    check_choice("kernel", kernel, HAC_KERNELS)
+    if lags is None:
+        return kernel, None if bandwidth is None else check_number("bandwidth", bandwidth, 0)
+    check_unused("beside lags=, which sets it to one more", bandwidth=bandwidth)
+    return kernel, check_integer("lags", lags, 0, times - 1) + 1
+
+
+def _width_text(kernel: str, bandwidth: float) -> str:
+    if kernel == "bartlett" and bandwidth == int(bandwidth):
+        return f"lag {int(bandwidth) - 1}"
+    return f"{HAC_KERNELS[kernel].title} kernel, bandwidth {bandwidth:.4g}"
+
+
+@dataclass(frozen=True, eq=False)
+class NeweyWest(Sandwich, kind="sandwich.newey_west"):
+    """Bartlett's triangle over whole lags, for one row at each time."""
+
+    adjust: bool
+    lags: int
+    prewhite: bool
+    order: Array | None  # sorts the rows by time
+
+    covers_series = True
+
+    @property
+    def periods(self) -> Array | None:
+        return None if self.order is None else np.argsort(self.order)
+
+    def meat(self, working: Working) -> Array:
+        from scipy import signal  # slow to import
+
+        scores, recolour = _serial_scores(working, self.periods, self.prewhite)
+        # The triangle is a box convolved with itself, so the meat is a Gram matrix of moving sums.
+        sums = signal.convolve(scores, np.ones((self.lags + 1, 1))) if scores.size else scores
+        return (
+            recolour @ (sums.T @ sums / (self.lags + 1)) @ recolour.T * (working.nobs / working.df_resid) ** self.adjust
+        )
+
+    def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
+        times = rows if self.order is None else np.argsort(self.order)[rows]
+        return replace(self, order=np.argsort(times, kind="stable") if drawn is None else np.lexsort((times, copies)))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelHAC(Sandwich, kind="sandwich.kernel"):
+    """Any kernel and bandwidth, for one series (Andrews 1991; Andrews and Monahan 1992)."""
+
+    adjust: bool
+    kernel: str
+    bandwidth: float
+    times: Array
+    prewhite: bool = False
+
+    covers_series = True
+
+    @classmethod
+    def chosen(
+        cls,
+        working: Working,
+        kind: str,
+        df: float | None,
+        *,
+        groups: Any = None,
+        order_by: Any = None,
+        kernel: Any = None,
+        lags: Any = None,
+        bandwidth: Any = None,
+        prewhite: bool = False,
+        adjust: bool = False,
+    ) -> Sandwich:
+        """Choose among the classes of the kind "HAC"."""
+        adjust, prewhite = check_flag("adjust", adjust), check_flag("prewhite", prewhite)
+        if groups is not None:
+            if prewhite:
+                raise OptionError("prewhite=True is for one series. Leave it out with groups=.")
+            return WithinPanels.of(working, df, groups, order_by, (kernel, lags, bandwidth), adjust)
+        times = time_codes(working, order_by)
+        if is_tied := (size := int(times.max()) + 1) < working.nobs:
+            warn(
+                f"order_by has tied times: {working.nobs:,} rows share {size:,}. Rows of the same time are summed, as "
+                "by robust('driscoll-kraay', order_by=...). For several independent series, name them with groups=."
+            )
+        name, width = _weighting(kernel, lags, bandwidth, size)
+        if size < 3 and width is None:
+            raise DataError(f"{size} times are too few to choose a bandwidth from. Give lags=.")
+        if prewhite and is_tied and size <= working.qr.rank + 1:
+            raise DataError(f"{size} times are too few to prewhiten {working.qr.rank} scores. Leave out prewhite=.")
+        if width is None:
+            series = _slope_scores(working, times, prewhite)
+            width = andrews_bandwidth(series, name) if kernel else newey_west_lags(series.sum(axis=1), prewhite) + 1
+        notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
+        if is_tied or kernel or bandwidth:
+            return cls(kind, f"{'Driscoll-Kraay' if is_tied else 'HAC'}, {notes}", df, adjust, name, width, times, prewhite)
+        order = None if order_by is None else np.argsort(times)
+        return NeweyWest(kind, f"Newey-West, {notes}", df, adjust, int(width) - 1, prewhite, order)
+
+    @property
+    def periods(self) -> Array:
+        return self.times
+
+    def meat(self, working: Working) -> Array:
+        from scipy import signal  # slow to import
+
+        scores, recolour = _serial_scores(working, self.times, self.prewhite)
+        weights = lag_weights(self.kernel, self.bandwidth, len(scores))
+        window = np.append(weights[:0:-1], weights)[:, None]
+        smooth = signal.fftconvolve(scores, window, "same", axes=0) if scores.size else scores
+        meat = recolour @ (scores.T @ smooth) @ recolour.T
+        return (meat + meat.T) / 2 * (working.nobs / working.df_resid) ** self.adjust
+
+    def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
+        return replace(self, times=carried_times(self.times, rows, copies, drawn))
+
+
+def _panel_weighting(options: tuple[Any, Any, Any], times: Array) -> tuple[str, float]:
+    """The default is as many lags as the fourth root of the number of times, as in R."""
+    kernel, bandwidth = _weighting(*options, size := int(times.max()) + 1)
+    return kernel, bandwidth or int(size**0.25) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
+    """Driscoll and Kraay's (1998) sandwich, which lets the series be correlated with each other too."""
+
+    @classmethod
+    def chosen(  # type: ignore[override]
+        cls,
+        working: Working,
+        kind: str,
+        df: float | None,
+        *,
+        groups: Any = None,
+        order_by: Any = None,
+        kernel: Any = None,
+        lags: Any = None,
+        bandwidth: Any = None,
+        adjust: bool = True,
+    ) -> Self:
+        if groups is None and order_by is None:
+            raise OptionError("Driscoll-Kraay errors need order_by=, the time of each row, or groups=, its series.")
+        times = time_codes(working, order_by) if groups is None else series_times(working, groups, order_by, True)[1]
+        kernel, bandwidth = _panel_weighting((kernel, lags, bandwidth), times)
+        notes = f"{times.max() + 1:,} times, {_width_text(kernel, bandwidth)}"
+        adjust = check_flag("adjust", adjust)
+        return cls(kind, f"Driscoll-Kraay, {notes}{', unadjusted' * (not adjust)}", df, adjust, kernel, bandwidth, times)
+
+
+@dataclass(frozen=True, eq=False)
+class WithinPanels(Sandwich, kind="sandwich.within_panels"):
+    """Pair rows only within each of several independent series."""
+
+    adjust: bool
+    kernel: str
+    bandwidth: float
+    times: Array
+    groups: Array
+
+    covers_series = True
+
+    @classmethod
+    def of(
+        cls, working: Working, df: float | None, groups: Any, order_by: Any, weighting: tuple[Any, Any, Any], adjust: bool
+    ) -> Self:
+        codes, times = series_times(working, groups, order_by)
+        kernel, bandwidth = _panel_weighting(weighting, times)
+        order = np.lexsort((times, codes))
+        gaps = np.diff(times[order])[np.diff(codes[order]) == 0]
+        if bandwidth > 1 and np.mean(gaps < bandwidth) < 0.5:
+            warn(
+                f"A lag counts the {times.max() + 1:,} distinct times of all the series, and most neighbours within a "
+                "series are too many lags apart to get any weight. To count rows, sort them and leave out order_by=. "
+                "robust('CR2', groups=...) needs no lags."
+            )
+        notes = f"{codes.max() + 1:,} series, {_width_text(kernel, bandwidth)}{', adjusted' * adjust}"
+        return cls("HAC", f"HAC within {notes}", df, adjust, kernel, bandwidth, times, codes)
+
+    @property
+    def clusters(self) -> list[Array]:
+        return [self.groups]
+
+    @property
+    def periods(self) -> Array:
+        return self.times
+
+    def meat(self, working: Working) -> Array:
+        weights = lag_weights(self.kernel, self.bandwidth, size := int(self.times.max()) + 1)
+        places = np.unique(self.groups * 2 * size + self.times)  # no lag reaches from one series to the next
+        scores = group_sums(within(self.groups, self.times), working.white_resid, working.qr.q)
+        half = scores.T @ scores / 2
+        for step in range(1, len(weights)):
+            lags = places[step:] - places[:-step]
+            if not len(near := np.flatnonzero(lags < len(weights))):
+                break
+            half += scores[near + step].T * weights[lags[near]] @ scores[near]
+        return (half + half.T) * (working.nobs / working.df_resid) ** self.adjust
+
+    def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
+        times, groups = carried_times(self.times, rows, copies, drawn), carried(self.groups, rows, copies, drawn)
+        return replace(self, times=times, groups=groups)

@@ -1,0 +1,52 @@
+"""The HC sandwiches, for independent rows with unequal variances (Zeileis 2004)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from smoothinfer._core import Sandwich, Working, gram
+from smoothinfer._numerics import triangular_factor
+from smoothinfer._typing import Array
+
+# A squared residual is divided by 1 - h to this power, a function of each leverage over the mean leverage.
+_LEVERAGE_POWERS: dict[str, Callable[[Array], Any]] = {
+    "HC2": lambda ratio: 1,
+    "HC3": lambda ratio: 2,
+    "HC4": lambda ratio: np.minimum(ratio, 4),
+    "HC4m": lambda ratio: np.minimum(ratio, 1) + np.minimum(ratio, 1.5),
+    "HC5": lambda ratio: np.minimum(ratio, max(4, 0.7 * ratio.max())) / 2,
+}
+HC_KINDS = ("HC0", "HC1", *_LEVERAGE_POWERS)
+
+
+@dataclass(frozen=True, eq=False)
+class Unequal(Sandwich, kind="sandwich.unequal"):
+    """The HC kinds, for independent rows. Each row's own residual gives its variance."""
+
+    @classmethod
+    def chosen(cls, working: Working, kind: str, df: float | None) -> Self:
+        return cls(kind, kind, df)
+
+    @property
+    def uses_leverage(self) -> bool:
+        return self.name in _LEVERAGE_POWERS
+
+    def _variances(self, working: Working) -> Array:
+        squares, qr = working.white_resid**2, working.qr
+        if not self.uses_leverage:
+            return squares * (working.nobs / working.df_resid if self.name == "HC1" else 1)
+        power = _LEVERAGE_POWERS[self.name](qr.leverage * (working.nobs / max(qr.rank, 1)))
+        # At leverage 1 the ratio is 0/0. The pooled variance is all that the data say about such a row.
+        return np.where(
+            working.isolated, working.scale, squares / np.where(working.isolated, 1, 1 - qr.leverage) ** power
+        )
+
+    def meat(self, working: Working) -> Array:
+        return gram(working.qr.q, self._variances(working), working.qr.q)
+
+    def root(self, working: Working) -> Array:
+        return triangular_factor(working.qr.q * np.sqrt(self._variances(working))[:, None])
+
+
