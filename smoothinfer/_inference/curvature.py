@@ -1,60 +1,97 @@
-"""Test for curvature by adding one square at a time, and Tukey's (1949) test for non-additivity."""
+"""Test for curvature by adding powers: one square at a time, Tukey's (1949) test and Ramsey's (1969) RESET."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from smoothinfer._core import Sandwich, Working
-from smoothinfer._formula import Matrix
+from smoothinfer._checks import check_choice, check_integer
+from smoothinfer._core import Estimates, Sandwich, Working
+from smoothinfer._formula import Factor, Matrix
+from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._numerics import ALIAS_TOLERANCE, QR
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
+from smoothinfer.errors import DataError, OptionError
 
 FITTED = "(fitted)"
+_SUBJECTS = {"fitted": "the fitted values", "regressor": "the predictors", "princomp": "their first component"}
 
 
-def _added_t(working: Working, sandwich: Sandwich | None, values: Array) -> float | None:
-    """Return the t statistic of the square of `values`, or None if the model has that square already."""
-    values = values[working.active]
+def _powers(working: Working, values: Array, powers: list[int]) -> list[Array]:
+    """Return whitened powers of the active rows' values, or none if they are constant."""
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
-        return None
-    # With an intercept a shift changes nothing but the rounding error. An offset is outside the model's span.
-    square = working.whiten((values / np.abs(values).max()) ** 2)
-    if working.frame.intercept:
-        centred = (values - values.mean()) / np.ptp(values)
-        if np.linalg.norm(working.qr.residual(white := working.whiten(centred))) <= 1e-6 * np.linalg.norm(white):
-            square = working.whiten(centred**2)
-    direction = working.qr.residual(working.qr.residual(square))
-    if (length := np.linalg.norm(direction)) <= ALIAS_TOLERANCE * np.linalg.norm(square):
-        return None
-    direction /= length
-    effect = float(direction @ working.white_resid)
-    if sandwich is None:
-        variance = np.sum((working.white_resid - effect * direction) ** 2) / (working.df_resid - 1)
-    else:
-        qr, wider = working.qr, replace(working)
-        basis = np.column_stack([qr.q, direction])
-        vars(wider)["qr"] = QR(basis, linalg.block_diag(qr.r, 1), np.append(qr.kept, -1), qr.aliased, qr.alias)
-        variance = sandwich.meat(wider)[-1, -1]
-    return effect / float(np.sqrt(variance)) if variance > 0 else float(np.copysign(np.inf, effect))
+        return []
+    # With an intercept and all the lower powers, a shift changes nothing but the rounding error. An offset is outside
+    # the model's span.
+    if working.frame.intercept and powers == list(range(2, len(powers) + 2)):
+        white = working.whiten(centred := values - values.mean())
+        if np.linalg.norm(working.qr.residual(white)) <= 1e-6 * np.linalg.norm(white):
+            values = centred
+    return [working.whiten((values / np.abs(values).max()) ** power) for power in powers]
+
+
+def _widened(working: Working, sandwich: Sandwich | None, columns: list[Array]) -> Estimates:
+    """Fit whitened columns too. The last effects belong to those that the model does not span already."""
+    if sandwich is not None and not sandwich.is_repeatable:
+        raise DataError("A covariance that statsmodels computed cannot cover an added term. Call robust() first.")
+    qr, wider = working.qr, replace(working)
+    for column in columns:
+        rest = qr.residual(qr.residual(column))
+        if (length := np.linalg.norm(rest)) > ALIAS_TOLERANCE * np.linalg.norm(column):
+            basis = np.column_stack([qr.q, rest / length])
+            qr = QR(basis, linalg.block_diag(qr.r, 1), np.append(qr.kept, -1), qr.aliased, qr.alias)
+    vars(wider)["qr"] = qr
+    return Estimates(wider, sandwich)
 
 
 def curvature_table(working: Working, sandwich: Sandwich | None) -> pd.DataFrame:
     if working.with_residuals("a test for curvature").df_resid < 2:
         raise DataError("A test for curvature needs at least two residual degrees of freedom.")
-    if sandwich is not None and not sandwich.is_repeatable:
-        raise DataError("A covariance that statsmodels computed cannot cover an added term. Call robust() first.")
-    frame, candidates = working.frame, {}
+    frame, candidates, rows = working.frame, {}, {}
     for name in (term[0] for term in frame.terms if len(term) == 1):
         value = frame.variables[name]
         if isinstance(value, Matrix) and len(value.suffixes) == 1:
             value = value.values[:, 0]
         if isinstance(value, np.ndarray):
             candidates[name] = value
-    df, rows = (sandwich and sandwich.df) or working.df_resid - 1, {}
     for name, values in (candidates | {FITTED: working.fitted}).items():
-        if (t := _added_t(working, sandwich, values)) is not None:
-            rows[name] = t, 2 * (special.ndtr(-abs(t)) if name == FITTED else special.stdtr(df, -abs(t)))
+        wider = _widened(working, sandwich, _powers(working, values[working.active], [2]))
+        if len(added := np.eye(wider.working.qr.rank)[working.qr.rank :]):
+            with np.errstate(divide="ignore"):  # the square may make the fit perfect
+                t = wider.working.effects[-1] / np.sqrt(wider.variance(added)[0])
+            df = np.inf if name == FITTED and not (sandwich and sandwich.has_own_df) else wider.contrast_df(added)
+            rows[name] = t, 2 * special.stdtr(np.squeeze(df), -abs(t))
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=["statistic", "p_value"], dtype=float)
+
+
+def _reset_values(working: Working, kind: str) -> Array:
+    """Return the columns whose powers are added."""
+    if kind == "fitted":
+        return working.fitted[working.active, None]
+    factors = {name for name, value in working.frame.variables.items() if isinstance(value, Factor)}
+    terms = [term for term in working.design.terms if term.variables and not term.variables & factors]
+    x = working.design.matrix()[working.active][:, [column for term in terms for column in term.columns]]
+    if kind == "regressor" or not x.size:
+        return x
+    return (centred := x - x.mean(axis=0)) @ np.linalg.svd(centred, full_matrices=False)[2][:1].T
+
+
+def power_test(working: Working, sandwich: Sandwich | None, power: Any, kind: str) -> HypothesisTest:
+    check_choice("kind", kind, _SUBJECTS)
+    if not (powers := sorted({check_integer("power", each, 2, 12) for each in np.ravel(power).tolist()})):
+        raise OptionError("power is empty. Give whole numbers, as in power=[2, 3].")
+    columns = [c for values in _reset_values(working, kind).T for c in _powers(working, values, powers)]
+    wider, rank = _widened(working, sandwich, columns), working.qr.rank
+    if not (size := wider.working.qr.rank - rank):
+        raise DataError(f"The model spans the powers of {_SUBJECTS[kind]} already, as one of group means does.")
+    if wider.working.is_perfect:
+        raise DataError("The added powers make the fit perfect, which leaves no residuals for a RESET test.")
+    effects, covariance = wider.working.effects[rank:], wider.effects_cov[rank:, rank:]
+    wider.check_testable(np.linalg.eigvalsh(covariance))
+    df = wider.joint_df(np.eye(rank + size)[rank:])
+    statistic = float(effects @ np.linalg.solve(covariance, effects) / size * wider.joint_scale(size, df))
+    null = f"powers {', '.join(map(str, powers))} of {_SUBJECTS[kind]} add nothing to the model"
+    method = "RESET test" if sandwich is None else f"RESET test, with {sandwich.name} errors"
+    return HypothesisTest(statistic, (size, df), float(special.fdtrc(size, df, statistic)), null, method)

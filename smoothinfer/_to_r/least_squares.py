@@ -6,7 +6,16 @@ import numpy as np
 
 from smoothinfer._core import Dense, Regression, Sandwich
 from smoothinfer._formula import Design, GivenDesign, ModelFrame
-from smoothinfer._inference import HAC_KERNELS, AcrossPanels, BiasReduced, Clustered, KernelHAC, NeweyWest, Unequal, WithinPanels
+from smoothinfer._inference import (
+    HAC_KERNELS,
+    AcrossPanels,
+    BiasReduced,
+    Clustered,
+    KernelHAC,
+    NeweyWest,
+    Unequal,
+    WithinPanels,
+)
 from smoothinfer._to_r.agreement import EXACT, Quantity, linear_units
 from smoothinfer._to_r.script import Script
 from smoothinfer._to_r.spelling import r_call, r_flag, r_number, r_numbers, r_string, r_strings
@@ -65,7 +74,9 @@ def _kernel(script: Script, frame: ModelFrame, sandwich: KernelHAC, rows: str) -
     time = _coded(script, frame, "time", sandwich.times, rows)
     if _has_ties(sandwich):
         return r_call("sandwich::vcovPL", "model", order_by=time, **_weighting(sandwich))
-    return r_call("sandwich::kernHAC", "model", order_by=time, prewhite=r_flag(sandwich.prewhite), **_weighting(sandwich))
+    return r_call(
+        "sandwich::kernHAC", "model", order_by=time, prewhite=r_flag(sandwich.prewhite), **_weighting(sandwich)
+    )
 
 
 def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, rows: str) -> str:

@@ -96,5 +96,7 @@ class _FormatOne(Stored, kind="linear.sandwich"):
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Sandwich:
-        kind = Supplied if state["given"] is not None else NeweyWest if state["name"] == "HAC" else _KINDS[state["name"]]
+        kind = (
+            Supplied if state["given"] is not None else NeweyWest if state["name"] == "HAC" else _KINDS[state["name"]]
+        )
         return kind(**{field.name: state[field.name] for field in dataclasses.fields(kind) if field.name in state})

@@ -129,7 +129,9 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
             width = andrews_bandwidth(series, name) if kernel else newey_west_lags(series.sum(axis=1), prewhite) + 1
         notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
         if is_tied or kernel or bandwidth:
-            return cls(kind, f"{'Driscoll-Kraay' if is_tied else 'HAC'}, {notes}", df, adjust, name, width, times, prewhite)
+            return cls(
+                kind, f"{'Driscoll-Kraay' if is_tied else 'HAC'}, {notes}", df, adjust, name, width, times, prewhite
+            )
         order = None if order_by is None else np.argsort(times)
         return NeweyWest(kind, f"Newey-West, {notes}", df, adjust, int(width) - 1, prewhite, order)
 
@@ -181,7 +183,9 @@ class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
         kernel, bandwidth = _panel_weighting((kernel, lags, bandwidth), times)
         notes = f"{times.max() + 1:,} times, {_width_text(kernel, bandwidth)}"
         adjust = check_flag("adjust", adjust)
-        return cls(kind, f"Driscoll-Kraay, {notes}{', unadjusted' * (not adjust)}", df, adjust, kernel, bandwidth, times)
+        return cls(
+            kind, f"Driscoll-Kraay, {notes}{', unadjusted' * (not adjust)}", df, adjust, kernel, bandwidth, times
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,7 +202,13 @@ class WithinPanels(Sandwich, kind="sandwich.within_panels"):
 
     @classmethod
     def of(
-        cls, working: Working, df: float | None, groups: Any, order_by: Any, weighting: tuple[Any, Any, Any], adjust: bool
+        cls,
+        working: Working,
+        df: float | None,
+        groups: Any,
+        order_by: Any,
+        weighting: tuple[Any, Any, Any],
+        adjust: bool,
     ) -> Self:
         codes, times = series_times(working, groups, order_by)
         kernel, bandwidth = _panel_weighting(weighting, times)

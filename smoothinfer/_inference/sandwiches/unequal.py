@@ -48,5 +48,3 @@ class Unequal(Sandwich, kind="sandwich.unequal"):
 
     def root(self, working: Working) -> Array:
         return triangular_factor(working.qr.q * np.sqrt(self._variances(working))[:, None])
-
-

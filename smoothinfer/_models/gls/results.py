@@ -10,7 +10,15 @@ import pandas as pd
 from smoothinfer._checks import check_choice, check_unused, warn
 from smoothinfer._core import row_series
 from smoothinfer._display import Summary
-from smoothinfer._inference import CLUSTER_KINDS, HC_KINDS, acf_table, choose_sandwich, independent_clusters, robust_arguments, sandwich_cautions
+from smoothinfer._inference import (
+    CLUSTER_KINDS,
+    HC_KINDS,
+    acf_table,
+    choose_sandwich,
+    independent_clusters,
+    robust_arguments,
+    sandwich_cautions,
+)
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.script import gls_script
 from smoothinfer._models.gls.summary import gls_summary
