@@ -66,17 +66,14 @@ def _weighting(sandwich: KernelHAC | WithinPanels) -> dict[str, str]:
     return {"kernel": kernel, "bw": r_number(sandwich.bandwidth), "adjust": r_flag(sandwich.adjust)}
 
 
-def _has_ties(sandwich: KernelHAC) -> bool:
-    return bool(sandwich.times.max() + 1 < len(sandwich.times))
-
-
 def _kernel(script: Script, frame: ModelFrame, sandwich: KernelHAC, rows: str) -> str:
+    time, prewhite = _coded(script, frame, "time", sandwich.times, rows), r_flag(sandwich.prewhite)
+    return r_call("sandwich::kernHAC", "model", order_by=time, prewhite=prewhite, **_weighting(sandwich))
+
+
+def _across_panels(script: Script, frame: ModelFrame, sandwich: AcrossPanels, rows: str) -> str:
     time = _coded(script, frame, "time", sandwich.times, rows)
-    if _has_ties(sandwich):
-        return r_call("sandwich::vcovPL", "model", order_by=time, **_weighting(sandwich))
-    return r_call(
-        "sandwich::kernHAC", "model", order_by=time, prewhite=r_flag(sandwich.prewhite), **_weighting(sandwich)
-    )
+    return r_call("sandwich::vcovPL", "model", order_by=time, **_weighting(sandwich))
 
 
 def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, rows: str) -> str:
@@ -92,7 +89,7 @@ def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, ro
 
 
 _SANDWICHES: dict[type, Callable[..., str]] = {Unequal: _unequal, Clustered: _clustered, BiasReduced: _bias_reduced}
-_SANDWICHES |= {NeweyWest: _newey_west, KernelHAC: _kernel, AcrossPanels: _kernel, WithinPanels: _within_panels}
+_SANDWICHES |= {NeweyWest: _newey_west, KernelHAC: _kernel, AcrossPanels: _across_panels, WithinPanels: _within_panels}
 
 
 def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
@@ -102,8 +99,6 @@ def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
     reason = None
     if isinstance(sandwich, Unequal) and sandwich.uses_leverage and fit.working.isolated.any():
         reason = "a row has leverage 1, where R's sandwich is undefined"
-    elif isinstance(sandwich, KernelHAC) and sandwich.prewhite and _has_ties(sandwich):
-        reason = "R does not prewhiten a panel"
     elif isinstance(sandwich, BiasReduced) and fit.is_correlated:
         reason = "the whitened fit has another working covariance"
     elif isinstance(sandwich, BiasReduced) and sandwich.name == "CR3" and sandwich.has_own_terms(fit.working):

@@ -180,11 +180,10 @@ def test_panel_errors_match_vcovpl_in_any_order_of_the_rows(rows, name):
         assert_close(same.cov_params(), numbers(R["panel"][rows][name]))
 
 
-def test_tied_times_are_summed_with_a_warning():
-    fit = si.lm("inv ~ value + capital", FIRMS.sample(frac=1, random_state=0), weights="w")
-    with pytest.warns(si.SmoothinferWarning, match="tied times.*driscoll-kraay.*groups="):
-        tied = fit.robust("HAC", lags=2, order_by="year", adjust=True)
-    assert_close(tied.cov_params(), R["panel"]["firms"]["across"])
+@pytest.mark.parametrize("options", [{"lags": 2}, {"kernel": "parzen"}])
+def test_tied_times_of_one_series_warn(options):
+    with pytest.warns(si.SmoothinferWarning, match="tied times: 200 rows share 20.*groups=.*driscoll-kraay"):
+        si.lm("inv ~ value + capital", FIRMS).robust("HAC", order_by="year", **options)
 
 
 def test_series_with_times_of_their_own_warn():

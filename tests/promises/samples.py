@@ -29,7 +29,7 @@ def _variants():
         "two ways": si.lm("y ~ 1", DATA).robust("cluster", groups=["g", "t"], df=5),
         "arrays": si.lm("y ~ x + arm", COMPLETE, weights=weights, contrasts="sum"),
         "arrays on some rows": si.lm("y ~ x + z", DATA, weights=DATA["w"].to_numpy(), subset=chosen),
-        "robust gls": si.gls("y ~ x", DATA, correlation=si.cor_arma("~ t | g", q=1), method="ML").robust(),
+        "robust gls": si.gls("y ~ x", DATA, correlation=si.cor_arma("~ t | g", q=1), method="ML").robust("CR3"),
         "random slopes": si.lmer("y ~ 1 + (0 + x | g)", DATA, method="ML"),
         "chosen kernel": si.kernel_smooth("y ~ x", DATA, degree=0),
         "sgw": si.diff_variance("y ~ x", DATA, method="sgw", ties="pool"),

@@ -72,6 +72,14 @@ CASES: dict[str, Callable[[], Any]] = {
     **{kind: lambda kind=kind: firms().robust(kind) for kind in ("HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")},
     "HC1, zero weights": lambda: firms(weights=SOME_ZERO).robust("HC1"),
     "cluster": lambda: firms(weights=SOME_ZERO).robust("cluster", groups="firm", df=9),
+    "cluster, repaired": lambda: (
+        firms().update(". ~ . + factor(year)").robust("cluster", groups=["firm", "year"], fix=True)
+    ),
+    "CR2": lambda: firms(weights=SOME_ZERO).update(". ~ . + factor(firm)").robust("CR2", groups="firm"),
+    "CR3": lambda: firms().robust("CR3", groups="firm", df=9),
+    "HAC, kernel": lambda: firms(weights=SOME_ZERO).robust("HAC", kernel="quadratic-spectral", prewhite=True),
+    "HAC, panel": lambda: firms(weights=SOME_ZERO).robust("HAC", groups="firm", order_by="-year"),
+    "Driscoll-Kraay": lambda: firms(weights=SOME_ZERO).robust("driscoll-kraay", order_by="year", kernel="parzen"),
     "cluster, two ways": lambda: firms().robust("cluster", groups=["firm", "year"], adjust=False),
     "HAC": lambda: firms().robust("HAC"),
     "HAC, options": lambda: firms().robust("HAC", lags=3, order_by="year", prewhite=True, adjust=True),

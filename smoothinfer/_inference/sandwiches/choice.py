@@ -77,8 +77,8 @@ def sandwich_cautions(estimates: Estimates) -> list[str]:
     if len(noise := names[np.isnan(variances)]):
         unit = "cluster" if sandwich.covers_clusters else "time"
         cautions.append(
-            f"The {sandwich.name} error of {listing(noise)} is only rounding error, and is shown as NaN. The model fits "
-            f"the mean of each {unit} that bears on it, so the residuals cancel there and cannot show its variance."
+            f"The {sandwich.name} error of {listing(noise)} is only rounding error, and is shown as NaN. The model "
+            f"fits the mean of each {unit} that bears on it, so the residuals cancel there and cannot show its variance."
         )
     return cautions
 

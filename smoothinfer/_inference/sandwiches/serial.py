@@ -1,8 +1,7 @@
 """The sandwiches for errors that are correlated in time.
 
 Each weights the autocovariances of the scores by a kernel. As in R, a lag counts the distinct times that the data have,
-whatever the gaps between them. Scores that share a time, and a series, are summed first, so the order of the rows never
-matters once times are given.
+whatever the gaps between them. In a panel, the scores that share a time are summed first.
 """
 
 from dataclasses import dataclass, replace
@@ -101,9 +100,9 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
         *,
         groups: Any = None,
         order_by: Any = None,
-        kernel: Any = None,
-        lags: Any = None,
-        bandwidth: Any = None,
+        kernel: str | None = None,
+        lags: int | None = None,
+        bandwidth: float | None = None,
         prewhite: bool = False,
         adjust: bool = False,
     ) -> Sandwich:
@@ -114,26 +113,23 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
                 raise OptionError("prewhite=True is for one series. Leave it out with groups=.")
             return WithinPanels.of(working, df, groups, order_by, (kernel, lags, bandwidth), adjust)
         times = time_codes(working, order_by)
-        if is_tied := (size := int(times.max()) + 1) < working.nobs:
+        if times.max() + 1 < working.nobs and working.drawn is None:
             warn(
-                f"order_by has tied times: {working.nobs:,} rows share {size:,}. Rows of the same time are summed, as "
-                "by robust('driscoll-kraay', order_by=...). For several independent series, name them with groups=."
+                f"order_by has tied times: {working.nobs:,} rows share {times.max() + 1:,}. As in R, tied rows count "
+                "as lags of each other, so the errors depend on their order. For a panel, name its series with "
+                "groups=, or use robust('driscoll-kraay', order_by=...)."
             )
-        name, width = _weighting(kernel, lags, bandwidth, size)
-        if size < 3 and width is None:
-            raise DataError(f"{size} times are too few to choose a bandwidth from. Give lags=.")
-        if prewhite and is_tied and size <= working.qr.rank + 1:
-            raise DataError(f"{size} times are too few to prewhiten {working.qr.rank} scores. Leave out prewhite=.")
+        times = np.argsort(order := np.argsort(times, kind="stable"))
+        name, width = _weighting(kernel, lags, bandwidth, working.nobs)
         if width is None:
             series = _slope_scores(working, times, prewhite)
             width = andrews_bandwidth(series, name) if kernel else newey_west_lags(series.sum(axis=1), prewhite) + 1
         notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
-        if is_tied or kernel or bandwidth:
-            return cls(
-                kind, f"{'Driscoll-Kraay' if is_tied else 'HAC'}, {notes}", df, adjust, name, width, times, prewhite
-            )
-        order = None if order_by is None else np.argsort(times)
-        return NeweyWest(kind, f"Newey-West, {notes}", df, adjust, int(width) - 1, prewhite, order)
+        if kernel or bandwidth:
+            return cls(kind, f"HAC, {notes}", df, adjust, name, width, times, prewhite)
+        return NeweyWest(
+            kind, f"Newey-West, {notes}", df, adjust, int(width) - 1, prewhite, None if order_by is None else order
+        )
 
     @property
     def periods(self) -> Array:
@@ -172,9 +168,9 @@ class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
         *,
         groups: Any = None,
         order_by: Any = None,
-        kernel: Any = None,
-        lags: Any = None,
-        bandwidth: Any = None,
+        kernel: str | None = None,
+        lags: int | None = None,
+        bandwidth: float | None = None,
         adjust: bool = True,
     ) -> Self:
         if groups is None and order_by is None:

@@ -118,7 +118,7 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
         >>> data = {"g": list("aaabbbcccddd"), "x": [1, 2, 3] * 4, "y": [1, 3, 4, 3, 4, 7, 0, 2, 2, 4, 4, 6]}
         >>> fit = si.gls("y ~ x", data, correlation=si.cor_ar1("~ x | g"))
         >>> fit.robust("CR2").bse.round(2).to_dict()
-        {}
+        {'(Intercept)': 0.85, 'x': 0.24}
         """
         fit, clusters = self._fit, groups
         check_choice("kind", kind, (*CLUSTER_KINDS, *HC_KINDS))
