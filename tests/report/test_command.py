@@ -72,6 +72,7 @@ def test_json_gives_the_published_weighted_fit(run):
         ("--method ML", lambda f, d: si.lmer(f, d, method="ML")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:With as few as")
 def test_the_flags_reach_each_model(run, flags, fit):
     formula = "Reaction ~ Days" + " + (Days | Subject)" * ("ML" in flags)
     _, out, _ = run(f"sleepstudy.csv '{formula}' {flags} --resamples 0 --format json")

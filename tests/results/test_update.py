@@ -14,6 +14,8 @@ from tests.promises.catalogue import COMPLETE, DATA
 from tests.promises.samples import SAMPLES
 from tests.support import VALIDATION, assert_close, reference, table
 
+pytestmark = pytest.mark.filterwarnings("ignore:With as few as", "ignore:order_by has tied times")
+
 CASES, PRESTIGE = reference("update"), table("prestige")
 
 

@@ -161,6 +161,7 @@ def test_a_row_of_leverage_one():
         fit.bootstrap("wild")
 
 
+@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_bootstrap_that_ignores_the_fits_clusters(fit):
     with pytest.warns(si.SmoothinferWarning, match="treats its rows as independent"):
         fit.robust("cluster", groups="firm").bootstrap("case")

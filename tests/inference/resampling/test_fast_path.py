@@ -126,6 +126,7 @@ def test_the_parametric_studentized_interval_is_the_t_interval():
     assert_close(boot.tidy(method="studentized")["p_value"], fit.pvalues, 0, 0.01)
 
 
+@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_cluster_drawn_twice_counts_as_two():
     data = table("grunfeld")
     fit = si.lm("inv ~ value", data).robust("cluster", groups="firm")

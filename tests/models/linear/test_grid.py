@@ -60,6 +60,7 @@ OTHERS = {
 
 
 @pytest.mark.filterwarnings("ignore:The multiway cluster variance is negative")
+@pytest.mark.filterwarnings("ignore:With as few as", "ignore:order_by has tied times")
 def test_sandwiches(pair):
     fit, case, _ = pair
     for name, expected in case["robust"].items():
