@@ -24,7 +24,7 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
 
     Parameters
     ----------
-    *fits
+    *fits : result
         One linear, GLS or mixed fit, or several fits of the same rows, in any order. Linear fits are compared
         by F tests, GLS and mixed fits by likelihood ratios, and smoothers by `f_test`. A robust fit gives Wald
         tests under its own covariance.
@@ -32,7 +32,7 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
         For one fit: test each term after the earlier terms (1, the default), after all that do not contain it
         (2), or after all others (3). With interactions, type 3 depends on the contrasts: fit with
         ``contrasts="sum"`` for the usual hypotheses.
-    **options
+    **options : dict
         For smoothers only: the options of `f_test`.
 
     Returns
@@ -76,7 +76,13 @@ def _smoothing_fit(given: Any) -> Fit:
 
 
 def f_test(
-    small: Any, large: Any, *, method: str | None = None, n_resamples: int | None = None, rng: Any = None
+    small: Any,
+    large: Any,
+    *,
+    method: str | None = None,
+    n_resamples: int | None = None,
+    rng: Any = None,
+    variance: str | None = None,
 ) -> HypothesisTest:
     """Test whether a simpler fit is enough, against a more flexible one. R: ``anova`` of loess fits.
 
@@ -93,6 +99,9 @@ def f_test(
         For the bootstrap, 999 by default. Its p-value is at least 1 / (n_resamples + 1).
     rng : int or Generator, optional
         For the bootstrap.
+    variance : {"HC3"}, optional
+        Allow the errors to have unequal variances. The statistic then takes each row's variance from its own
+        residual, and a wild bootstrap gives the p-value. By default the variances are as the weights say.
 
     Returns
     -------
@@ -110,4 +119,6 @@ def f_test(
     >>> round(test.statistic, 2), round(test.pvalue, 3)
     (1.34, 0.248)
     """
-    return nested_f_test(_smoothing_fit(small), _smoothing_fit(large), method=method, n_resamples=n_resamples, rng=rng)
+    return nested_f_test(
+        _smoothing_fit(small), _smoothing_fit(large), method=method, n_resamples=n_resamples, rng=rng, variance=variance
+    )

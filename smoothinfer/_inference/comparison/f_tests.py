@@ -2,6 +2,7 @@
 
 Unless both fits are projections, the ratio of their sums of squares has no F distribution. With fixed smoothing,
 `ratio` gives its true one. When the data chose the smoothing, `reselection` repeats that choice in a bootstrap.
+When the variances are unequal, `wild` has another statistic.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,11 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_choice, check_unused, listing, warn
-from smoothinfer._core import Fit
+from smoothinfer._core import Fit, Regression
 from smoothinfer._inference.comparison.pairing import by_size, nested_pair, white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
 from smoothinfer._inference.comparison.reselection import bootstrap_pvalue
+from smoothinfer._inference.comparison.wild import studentized_ratios, wild_pvalue
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.resampling import open_stream
 from smoothinfer.errors import DataError, OptionError
@@ -26,7 +28,7 @@ _TEXTBOOK = {
     "unbiased": "F test with df = tr(2S - S'S)",
     "satterthwaite": "F test with two-moment df",
 }
-_OPTIONS = ("method", "n_resamples", "rng")
+_OPTIONS = ("method", "n_resamples", "rng", "variance")
 
 
 def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, float], float]:
@@ -60,12 +62,50 @@ def _exact(small: Fit, large: Fit, pair: NestedPair, ratio: float) -> tuple[floa
     return pvalue, "Exact F test" if is_exact else "Exact F test, with the small eigenvalues matched by their moments"
 
 
+def _null_text(small: Fit, large: Fit) -> str:
+    return " ".join(f"{small.label} describes the mean, against {large.label}".split())
+
+
+def _without_hc(fit: Fit) -> Fit:
+    """Drop a sandwich that the wild test stands in for. One for dependent errors stays, and is refused."""
+    if isinstance(fit, Regression) and fit.sandwich and not fit.sandwich.covers_dependence:
+        return fit.with_sandwich(None)
+    return fit
+
+
+def _wild_test(small: Fit, large: Fit, n_resamples: int | None, rng: Any) -> HypothesisTest:
+    pair, stream = nested_pair(small, large), open_stream(rng, 999 if n_resamples is None else n_resamples)
+    drop, rest = pair.df
+    statistic = float(studentized_ratios([pair], white_response(large)[:, None])[0, 0]) if drop > 1e-6 else 0.0
+    notes = [f"Wild bootstrap F test with HC3 variances, {stream.count:,} resamples"]
+    if large.smoothing.criterion:
+        notes.append("the p-value covers a range of smoothing parameters, as the data chose this one")
+    if small.smoothing.criterion:
+        notes.append("approximate, because the data chose the smaller fit's smoothing")
+    if any(fit.smoothing.caveat for fit in (small, large)):
+        notes.append("approximate, because the smoother is not linear in the response")
+    pvalue = wild_pvalue(small, large, pair, stream)
+    return HypothesisTest(statistic, (drop * (drop > 1e-6), rest), pvalue, _null_text(small, large), "; ".join(notes))
+
+
 def nested_f_test(
-    small: Fit, large: Fit, *, method: str | None = None, n_resamples: int | None = None, rng: Any = None
+    small: Fit,
+    large: Fit,
+    *,
+    method: str | None = None,
+    n_resamples: int | None = None,
+    rng: Any = None,
+    variance: str | None = None,
 ) -> HypothesisTest:
     if small is large:
         raise DataError("small and large are the same fit, so there is nothing to test.")
     small, large = by_size([small, large])
+    if variance is not None:
+        check_choice("variance", variance, ("HC3",))
+        check_unused(
+            "with variance='HC3', which is always a bootstrap", method=None if method == "bootstrap" else method
+        )
+        return _wild_test(_without_hc(small), _without_hc(large), n_resamples, rng)
     criteria = list(dict.fromkeys(name.upper() for fit in (small, large) if (name := fit.smoothing.criterion)))
     if method is None:
         method = "bootstrap" if criteria else "exact"
@@ -98,8 +138,7 @@ def nested_f_test(
             warn("The data chose the smoothing parameter, so this test rejects too often. Use method='bootstrap'.")
     if any(fit.smoothing.caveat for fit in (small, large)):
         notes.append("approximate, because the smoother is not linear in the response")
-    null = " ".join(f"{small.label} describes the mean, against {large.label}".split())
-    return HypothesisTest(statistic, df, pvalue, null, "; ".join([name, *reversed(notes)]))
+    return HypothesisTest(statistic, df, pvalue, _null_text(small, large), "; ".join([name, *reversed(notes)]))
 
 
 def comparison_table(fits: Sequence[Fit], **options: Any) -> pd.DataFrame:
