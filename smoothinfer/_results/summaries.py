@@ -35,8 +35,9 @@ def footnote_lines(estimates: Estimates) -> list[str]:
     """Say, below a table of coefficients, which are aliased and which sandwich gave the errors."""
     lines = [f"Aliased: {', '.join(estimates.aliased)}"] if estimates.aliased else []
     if estimates.sandwich is not None:
-        df = format_number(estimates.contrast_df(estimates.working.qr.r), 7)
-        lines.append(f"Standard errors: {estimates.sandwich.description}, with t on {df} degrees of freedom")
+        df = estimates.contrast_df(estimates.working.qr.r)
+        shown = "Satterthwaite's" if np.ndim(df) else format_number(df, 7)
+        lines.append(f"Standard errors: {estimates.sandwich.description}, with t on {shown} degrees of freedom")
     return lines
 
 

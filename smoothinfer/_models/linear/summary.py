@@ -42,7 +42,8 @@ def _coefficient_lines(fit: LinearFit) -> list[str]:
     title = "Coefficients:"
     if fit.estimates.aliased:
         title += f" ({len(fit.estimates.aliased)} not defined because of singularities)"
-    return [title, *coefficient_lines(fit.tidy()), *footnote_lines(fit.estimates)]
+    df = fit.estimates.coefficient_df if fit.sandwich and fit.sandwich.has_own_df else None
+    return [title, *coefficient_lines(fit.tidy(), df), *footnote_lines(fit.estimates)]
 
 
 def _fit_lines(fit: LinearFit) -> list[str]:
