@@ -14,6 +14,7 @@ from scipy import special
 from smoothinfer._checks import check_alpha, check_number, rows_named, warn
 from smoothinfer._core import Working
 from smoothinfer._inference.hypothesis import HypothesisTest
+from smoothinfer._inference.nesting import spans_constant
 from smoothinfer._numbers import format_number, format_p_value
 from smoothinfer._storage import Stored
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
@@ -40,7 +41,8 @@ class BoxCox(Stored, kind="linear.box_cox"):
         logs = np.log(response)
         self._log_mean = float(logs.mean())
         self._logs = logs - self._log_mean
-        self._reach = min(_REACH, 300 / max(np.abs(self._logs if frame.intercept else logs).max(), 1))
+        self._has_constant = spans_constant(working)
+        self._reach = min(_REACH, 300 / max(np.abs(self._logs if self._has_constant else logs).max(), 1))
         self._powers = None if powers is None else self._checked(powers)
 
     def _checked(self, powers: Any) -> list[float]:
@@ -59,7 +61,7 @@ class BoxCox(Stored, kind="linear.box_cox"):
         # Powers of y over its geometric mean have a Jacobian of 1, and neither overflow nor cancel.
         working = self._working
         scaled = self._logs * special.exprel(power * self._logs)
-        if not working.frame.intercept:
+        if not self._has_constant:
             scaled += self._log_mean * special.exprel(-power * self._log_mean)
         rest = working.qr.residual(working.whiten(scaled))
         log_variance = np.log(max(rest @ rest / working.nobs, np.finfo(float).tiny)) + 2 * self._log_mean

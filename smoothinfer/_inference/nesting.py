@@ -13,6 +13,17 @@ from smoothinfer.errors import DataError
 _OUTSIDE = 1e-6  # a column lies outside a model when this share of its length is left over
 
 
+def spans(working: Working, values: Array) -> bool:
+    """Say whether the model could fit these values of the active rows exactly."""
+    white = working.whiten(values)
+    return bool(np.linalg.norm(working.qr.residual(white)) <= _OUTSIDE * np.linalg.norm(white))
+
+
+def spans_constant(working: Working) -> bool:
+    """Say whether the model has an intercept or columns that make one, as the dummies of ``0 + g`` do."""
+    return working.frame.intercept or spans(working, np.ones(working.nobs))
+
+
 def check_same_rows(frames: Sequence[ModelFrame], *, same_weights: bool = True) -> None:
     """Refuse fits whose rows or responses differ. A likelihood can compare weights, and a sum of squares cannot."""
     first, *others = frames

@@ -163,3 +163,10 @@ def test_a_response_that_is_exact_to_fourteen_digits_counts_as_perfect():
     data = {"year": 1988 + year, "month": month, "t": [float(f"{t:.14g}") for t in 1988 + year + month / 12]}
     with pytest.warns(si.SmoothinferWarning, match="essentially perfect"):
         si.lm("t ~ year + month", data)
+
+
+def test_box_cox_does_not_depend_on_how_the_constant_is_coded():
+    i = np.arange(40)
+    data = {"i": i, "f": ["a", "b"] * 20, "y": 200 + 0.4 * i + 0.01 * (i * 7 % 11) ** 3}
+    means, usual = (si.lm(formula, data).box_cox() for formula in ("y ~ 0 + f + i", "y ~ f + i"))
+    assert_close([means.power, *means.conf_int()], [usual.power, *usual.conf_int()], 1e-5)
