@@ -9,7 +9,6 @@ from scipy import sparse
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Layout, Regression, Working, is_split, within
-from smoothinfer._formula import as_factor, as_numbers
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -20,11 +19,8 @@ def group_codes(working: Working, groups: Any) -> list[Array]:
     frame = working.frame
     if groups is None:
         raise OptionError("Clusters need groups=: a column, an array, or a list of two.")
-    if isinstance(groups, str) and groups.lstrip().startswith("~"):
-        values = list(frame.beside(groups).variables.values())
-    else:
-        values = [frame.labels("groups", way) for way in clustering_ways(groups, len(frame))]
-    codes = [pd.factorize(as_factor(value).codes[working.active])[0] for value in values]
+    ways = [way for given in clustering_ways(groups, len(frame)) for way in frame.groupings("groups", given)]
+    codes = [pd.factorize(way.codes[working.active])[0] for way in ways]
     if working.drawn is not None:
         codes = [carried(way, np.arange(working.nobs), *working.drawn) for way in codes]
     if not 1 <= len(codes) <= 4:
@@ -71,7 +67,7 @@ def time_codes(working: Working, order_by: Any) -> Array:
     """Number the distinct times of the active rows, from the first. The default is the order of the rows."""
     if order_by is None:
         return np.arange(working.nobs)
-    times = np.unique(as_numbers(working.frame.column("order_by", order_by))[working.active], return_inverse=True)[1]
+    times = np.unique(working.frame.ranks("order_by", order_by)[working.active], return_inverse=True)[1]
     if working.drawn is not None:
         times = carried_times(times, np.arange(working.nobs), *working.drawn)
     if not times.any():

@@ -191,6 +191,16 @@ def test_series_with_times_of_their_own_warn():
         si.lm("inv ~ value", FIRMS).robust("HAC", groups="firm", order_by="year + firm / 20")
 
 
+def test_any_labels_make_clusters_and_any_times_an_order():
+    days = pd.to_datetime(FIRMS.year.astype(str))
+    data = FIRMS.assign(id=(FIRMS.firm // 2 + 1) * 10**17 + FIRMS.firm % 2, day=days, text=days.astype(str))
+    fit = si.lm("inv ~ value", data.sample(frac=1, random_state=0))
+    for groups in ("id + day", "~ id + day", ["id", "text"]):
+        assert_close(*(fit.robust("cluster", groups=each, df=9).bse for each in (groups, ["firm", "year"])))
+    for times in ("day", "text"):
+        assert_close(*(fit.robust("HAC", groups="id", order_by=each).bse for each in (times, "year")))
+
+
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
