@@ -11,6 +11,7 @@ from smoothinfer._checks import check_choice, check_integer
 from smoothinfer._core import Estimates, Sandwich, Working
 from smoothinfer._formula import Factor, Matrix
 from smoothinfer._inference.hypothesis import HypothesisTest
+from smoothinfer._inference.nesting import spans, spans_constant
 from smoothinfer._numerics import ALIAS_TOLERANCE, QR
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -19,16 +20,19 @@ FITTED = "(fitted)"
 _SUBJECTS = {"fitted": "the fitted values", "regressor": "the predictors", "princomp": "their first component"}
 
 
+def _varies(values: Array) -> bool:
+    return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
 def _powers(working: Working, values: Array, powers: list[int]) -> list[Array]:
     """Return whitened powers of the active rows' values, or none if they are constant."""
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+    if not _varies(values):
         return []
     # With an intercept and all the lower powers, a shift changes nothing but the rounding error. An offset is outside
     # the model's span.
-    if working.frame.intercept and powers == list(range(2, len(powers) + 2)):
-        white = working.whiten(centred := values - values.mean())
-        if np.linalg.norm(working.qr.residual(white)) <= 1e-6 * np.linalg.norm(white):
-            values = centred
+    is_complete = powers == list(range(2, len(powers) + 2))
+    if is_complete and spans_constant(working) and spans(working, centred := values - values.mean()):
+        values = centred
     return [working.whiten((values / np.abs(values).max()) ** power) for power in powers]
 
 
@@ -67,9 +71,10 @@ def curvature_table(working: Working, sandwich: Sandwich | None) -> pd.DataFrame
 
 
 def _reset_values(working: Working, kind: str) -> Array:
-    """Return the columns whose powers are added."""
+    """Return the columns whose powers are added. As in R, the fitted values are centred if there is an intercept."""
     if kind == "fitted":
-        return working.fitted[working.active, None]
+        fitted = working.fitted[working.active, None]
+        return fitted - fitted.mean() if working.frame.intercept and _varies(fitted) else fitted
     factors = {name for name, value in working.frame.variables.items() if isinstance(value, Factor)}
     terms = [term for term in working.design.terms if term.variables and not term.variables & factors]
     x = working.design.matrix()[working.active][:, [column for term in terms for column in term.columns]]
@@ -80,6 +85,7 @@ def _reset_values(working: Working, kind: str) -> Array:
 
 def power_test(working: Working, sandwich: Sandwich | None, power: Any, kind: str) -> HypothesisTest:
     check_choice("kind", kind, _SUBJECTS)
+    working.with_residuals("a RESET test")
     if not (powers := sorted({check_integer("power", each, 2, 12) for each in np.ravel(power).tolist()})):
         raise OptionError("power is empty. Give whole numbers, as in power=[2, 3].")
     columns = [c for values in _reset_values(working, kind).T for c in _powers(working, values, powers)]

@@ -59,17 +59,23 @@ for (name in c("firms", "ragged")) {
 }
 
 figures <- function(test) unname(c(test$statistic, test$p.value))
+# dwtest's own exact p-value drifts in the fifth digit from about 100 rows, so Imhof's integral stands beside it.
+imhof <- function(fit, order = seq_len(nobs(fit))) {
+  x <- model.matrix(fit)[order, ]
+  statistic <- sum(diff(resid(fit)[order])^2) / deviance(fit)
+  values <- eigen(crossprod(diff(qr.Q(qr(x), complete = TRUE)[, -seq_len(ncol(x))])))$values - statistic
+  height <- Vectorize(function(u) sin(sum(atan(values * u)) / 2) / (u * prod(1 + (values * u)^2)^0.25))
+  c(statistic, 0.5 - integrate(height, 0, Inf, rel.tol = 1e-12)$value / pi)
+}
 for (size in c(30, nrow(air))) {
   d <- air[seq_len(size), ]
   fit <- lm(Ozone ~ Wind + Temp + factor(Day > 15), d)
   root <- sqrt(d$Month)
   white <- lm(I(root * d$Ozone) ~ 0 + I(root * model.matrix(fit)))
   cases$tests[[paste(size)]] <- list(
-    dw = lapply(setNames(nm = c("greater", "less", "two.sided")), function(side)
-      figures(dwtest(fit, alternative = side, exact = TRUE, iterations = 200))),
-    dw_normal = figures(dwtest(fit, exact = FALSE)),
-    dw_ordered = figures(dwtest(fit, order.by = d$when, exact = TRUE, iterations = 200)),
-    dw_weighted = figures(dwtest(white, exact = TRUE, iterations = 200)),
+    sides = lapply(setNames(nm = c("greater", "less", "two.sided")), function(side)
+      figures(dwtest(fit, order.by = d$when, alternative = side, exact = TRUE, iterations = 200))),
+    dw = imhof(fit), dw_ordered = imhof(fit, order(d$when)), dw_weighted = imhof(white),
     bg = figures(bgtest(fit)), bg_3 = figures(bgtest(fit, order = 3)), bg_weighted = figures(bgtest(white, order = 2)),
     bg_f = figures(bgtest(fit, order = 2, type = "F", order.by = d$when)),
     bg_dropped = figures(bgtest(fit, order = 2, fill = NA)),

@@ -1,11 +1,11 @@
 """The test between two nested fits when the errors' variances are unequal.
 
-The drop in the sum of squares has mean Σ a_i σ_i², where a_i is about the leverage that the larger fit adds at row i. We
-divide the drop by that mean, with HC3's variances from the smaller fit's residuals, and refer the ratio to a wild
+The drop in the sum of squares has mean Σ a_i σ_i², where a_i is about the leverage that the larger fit adds at row i.
+We divide the drop by that mean, with HC3's variances from the smaller fit's residuals, and refer the ratio to a wild
 bootstrap of those residuals. The larger fit's residuals would be too small just where a lone noisy row bends the curve.
 
-GCV and its kin take the variances as equal, and chase the noisiest rows. So a smoothing parameter that the data chose is
-not used. The test takes the largest standardised ratio over a ladder of parameters (Horowitz and Spokoiny 2001).
+GCV and its kin take the variances as equal, and chase the noisiest rows. So a smoothing parameter that the data chose
+is not used. The test takes the largest standardised ratio over a ladder of parameters (Horowitz and Spokoiny 2001).
 """
 
 from dataclasses import dataclass

@@ -78,7 +78,7 @@ def sandwich_cautions(estimates: Estimates) -> list[str]:
         unit = "cluster" if sandwich.covers_clusters else "time"
         cautions.append(
             f"The {sandwich.name} error of {listing(noise)} is only rounding error, and is shown as NaN. The model "
-            f"fits the mean of each {unit} that bears on it, so the residuals cancel there and cannot show its variance."
+            f"fits the mean of each {unit} that bears on it, so the residuals cancel there and show no variance."
         )
     return cautions
 

@@ -14,7 +14,7 @@ from smoothinfer._core import Sandwich, Working, within
 from smoothinfer._inference.clusters import carried, carried_times, group_sums, series_times, time_codes
 from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth, lag_weights, newey_west_lags
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import OptionError
 
 
 def _serial_scores(working: Working, times: Array | None, prewhite: bool) -> tuple[Array, Array]:
