@@ -32,7 +32,8 @@ def _moments(layout: Layout, q: Array, count: int) -> Array:
     steps, (rows, rank) = neighbour_steps(layout), q.shape
     averaging = sparse.csr_array(sparse.identity(rows)) - steps.T @ steps / 2
     sizes, times = np.unique(layout.sizes, return_counts=True)
-    moments, series, slopes = [float(rows - rank)], [], []
+    moments, series = [float(rows - rank)], []
+    slopes: list[Array] = []  # of the series' logarithm, times w
     before, now = q, averaging @ q
     for k in range(1, count):
         series.append(2 * q.T @ now)

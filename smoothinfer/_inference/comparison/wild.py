@@ -39,7 +39,8 @@ def studentized_ratios(pairs: list[NestedPair], z: Array) -> Array:
 def _ladder(large: Fit, pair: NestedPair) -> list[NestedPair]:
     if not large.smoothing.criterion:
         return [pair]
-    rungs, wanted = [], _FIRST_RUNG
+    rungs: list[NestedPair] = []
+    wanted = _FIRST_RUNG
     highest = max(min(pair.size / 4, _LAST_RUNG), min(pair.large.trace, pair.size / 2))
     for _, operator in large.curve.method.operators(large.curve.points):
         if (added := operator.trace - pair.small.trace) > highest and rungs:
