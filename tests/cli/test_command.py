@@ -1,9 +1,7 @@
 """The command, run in this process except where its start matters."""
 
-import io
 import json
 import re
-import shlex
 import subprocess
 import sys
 
@@ -11,23 +9,7 @@ import pandas as pd
 import pytest
 
 import smoothinfer as si
-from smoothinfer.cli import main
 from tests.support import VALIDATION, assert_close, table
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    monkeypatch.chdir(VALIDATION / "data")
-
-    def command(line, stdin=b""):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
-        try:
-            status = main(["report", *shlex.split(line)])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return command
 
 
 def test_help_shows_examples_and_imports_nothing_heavy():
@@ -69,6 +51,38 @@ def test_json_gives_the_published_weighted_fit(run):
                 f, d, correlation=si.cor_ar1("~ Days | Subject", value=-0.1, fixed=True), variance=si.var_exp("~ Days")
             ),
         ),
+        (
+            "--model spline --spar 0.4 --knots 6",
+            lambda f, d: si.smooth_spline(f, d, spar=0.4, knots=6),
+        ),
+        ("--model spline --criterion reml", lambda f, d: si.smooth_spline(f, d, criterion="reml")),
+        (
+            "--model loess --surface direct --family symmetric --iterations 2",
+            lambda f, d: si.loess(f, d, surface="direct", family="symmetric", iterations=2),
+        ),
+        (
+            "--model kernel --kernel tricube --bandwidth 3 --no-binned",
+            lambda f, d: si.kernel_smooth(f, d, kernel="tricube", bandwidth=3, binned=False),
+        ),
+        (
+            "--model differences --method 1,-2,1 --ties sequential",
+            lambda f, d: si.diff_variance(f, d, method=[1, -2, 1], ties="sequential"),
+        ),
+        ("--offset 2*Days --drop 0,5", lambda f, d: si.lm(f, d.drop(index=[0, 5]), offset="2*Days")),
+        ("--robust HAC --lags 2 --prewhite", lambda f, d: si.lm(f, d).robust("HAC", lags=2, prewhite=True)),
+        (
+            "--groups Subject --groups Days --df 9 --no-adjust",
+            lambda f, d: si.lm(f, d).robust("cluster", groups=["Subject", "Days"], df=9, adjust=False),
+        ),
+        *(
+            (
+                f'--variance "var_ident({arguments}, fixed=True)"',
+                lambda f, d: si.gls(
+                    f, d, variance=si.var_ident("~ 1 | factor(Days %/% 5)", value={"1": 2}, fixed=True)
+                ),
+            )
+            for arguments in ("~ 1 | factor(Days %/% 5), value=c('1'=2)", "'~ 1 | factor(Days %/% 5)', value={'1': 2}")
+        ),
         ("--method ML", lambda f, d: si.lmer(f, d, method="ML")),
     ],
 )
@@ -77,6 +91,31 @@ def test_the_flags_reach_each_model(run, flags, fit):
     formula = "Reaction ~ Days" + " + (Days | Subject)" * ("ML" in flags)
     _, out, _ = run(f"sleepstudy.csv '{formula}' {flags} --resamples 0 --format json")
     assert json.loads(out)["summary"] == str(fit(formula, table("sleepstudy")).summary())
+
+
+@pytest.mark.parametrize(
+    ("flags", "contrasts"),
+    [
+        ("sum", "sum"),
+        (
+            "wool=sum --contrasts 'tension=[[1,0],[0,1],[-1,-2]]'",
+            {"wool": "sum", "tension": [[1, 0], [0, 1], [-1, -2]]},
+        ),
+    ],
+)
+def test_contrasts(run, flags, contrasts):
+    _, out, _ = run(f"warpbreaks.csv 'breaks ~ wool + tension' --contrasts {flags} --resamples 0 --format json")
+    fit = si.lm("breaks ~ wool + tension", table("warpbreaks"), contrasts=contrasts)
+    assert json.loads(out)["summary"] == str(fit.summary())
+
+
+def test_a_bootstrap_gives_the_seed_that_repeats_it(run):
+    line = "grunfeld.csv 'inv ~ value' --bootstrap wild --cluster firm --multipliers webb --resamples 99 --format json"
+    _, out, err = run(line)
+    seed = int(re.search(r"--seed (\d+)", err)[1])
+    fit = si.lm("inv ~ value", table("grunfeld"))
+    expected = fit.bootstrap("wild", groups="firm", multipliers="webb", n_resamples=99, rng=seed)
+    assert json.loads(out)["summary"] == str(expected.summary())
 
 
 def test_standard_input_goes_to_the_format_of_the_output_file(run, tmp_path):
@@ -112,7 +151,7 @@ def test_the_data_file_is_never_overwritten(run, tmp_path):
         ("cars.csv 'dist ~ speed' --colour", "--colour"),
         ("cars.csv 'dist ~ speed' --format pdf", "invalid choice"),
         ("cars.csv 'dist ~ speed' --seed -1", "--seed must be"),
-        ("cars.csv 'dist ~ speed' --alpha 2", "alpha must be"),
+        ("cars.csv 'dist ~ speed' --alpha 2", "--alpha must be"),
         ("cars.csv 'dist ~ speed' --span 0.5", "--model loess"),
         ("cars.csv 'dist ~ speed' --robust HC3 --cluster speed", "Give one"),
         ("cars.csv 'dist ~ speed' --correlation 'ar1()'", "cor_ar1"),
@@ -120,6 +159,19 @@ def test_the_data_file_is_never_overwritten(run, tmp_path):
         ("cars.csv 'dist ~ speed' --variance 'var_exp(speed)'", "starts with '~'"),
         ("cars.csv 'dist ~ speed' --skip two", "count"),
         ("cars.csv 'dist ~ speed' --output nowhere/a.txt", "no folder"),
+        ("cars.csv 'dist ~ speed' --lags 2", "or add --robust"),
+        ("cars.csv 'dist ~ speed' --robust HC1 --lags 2", "--lags has no effect"),
+        ("cars.csv 'dist ~ speed' --robust HC9", "--robust HC9 is not offered"),
+        ("cars.csv 'dist ~ speed' --robust cluster", "--groups"),
+        ("cars.csv 'dist ~ speed' --bootstrap wilder --seed 1", "--bootstrap wilder is not offered"),
+        ("cars.csv 'dist ~ speed' --model knn --cluster speed", "--cluster has no effect on --model knn"),
+        ("cars.csv 'dist ~ speed' --model knn --k few", "--k must be"),
+        ("cars.csv 'dist ~ speed' --model spline --df 1", "--df 2"),
+        ("cars.csv 'dist ~ speed' --model differences --df-rule all", "--df-rule all is not offered"),
+        ("cars.csv 'dist ~ speed' --drop 50", "'50'"),
+        ("cars.csv 'dist ~ speed' --variance 'var_exp(~ speed, value=c(a=1, 2))'", "a name of its own"),
+        ("cars.csv 'dist ~ speed' --variance 'var_exp(~ speed, value={'", "as R does"),
+        ("cars.csv 'dist ~ speed' --weights 'speed - 7'", "rows 0, 1 (lines 2, 3)"),
         ("iris.csv 'Species ~ Sepal.Length'", "numeric"),
     ],
 )

@@ -1,0 +1,146 @@
+"""From the command's arguments to a written report."""
+
+import io
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import smoothinfer as si
+from smoothinfer._checks import check_alpha, check_integer, rows_named
+from smoothinfer._diagnosis import Wording
+from smoothinfer._display import visible
+from smoothinfer._files import EXTENSIONS, read_with_lines
+from smoothinfer._formula import sealed
+from smoothinfer._report import worded_report
+from smoothinfer.cli._messages import places, with_flags, with_lines
+from smoothinfer.cli._plan import STEPS, FitPlan, keywords
+from smoothinfer.cli._remedies import remedied
+from smoothinfer.cli._tables import FLAGS
+from smoothinfer.cli._values import flag_words, shell_line
+from smoothinfer.errors import FileError, FormulaError
+
+_FILE_OPTIONS = tuple(si.read_table.__kwdefaults__ or ())
+_ALWAYS = {"alpha": "alpha", "n_resamples": "resamples", "rng": "seed"}
+_ELSEWHERE = {"method", "variance", "kind"}  # keywords that mean other things in the tests and bands of a report
+
+
+def _format(data: str, output: str, given: str | None) -> str:
+    """Choose the format, and refuse a bad output before any slow work."""
+    if output == "-":
+        return given or "text"
+    target, source = Path(output).expanduser(), Path(data).expanduser()
+    if not os.path.isdir(target.parent):
+        raise FileError(f"Cannot write {output!r}: there is no folder {os.fspath(target.parent)!r}.")
+    if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
+        raise FileError(f"--output {output!r} is the data file. Choose another name.")
+    chosen = EXTENSIONS.get(target.suffix.lower())
+    return given or (chosen if chosen in ("json", "markdown", "html") else "text")
+
+
+def _print(text: str, chosen: str) -> None:
+    if sys.stdout is None:
+        raise FileError("Standard output is closed. Give a file with --output.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A page declares UTF-8. Text follows the terminal, which may lack some characters.
+        sys.stdout.reconfigure(encoding=sys.stdout.encoding if chosen == "text" else "utf-8", errors="backslashreplace")
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise FileError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+class Command:
+    """One run. `given` holds DATA, FORMULA and the flags that were given, by their keywords."""
+
+    def __init__(self, given: dict[str, Any]) -> None:
+        self.given, self.model_flags = given, dict(given)
+        self.data, self.formula = self.model_flags.pop("data"), self.model_flags.pop("formula")
+        self.report_flags, self.file_flags = (
+            {name: self.model_flags.pop(name) for name in names if name in given}
+            for names in (FLAGS["report"], _FILE_OPTIONS)
+        )
+        self.lines: pd.Series | None = None  # where each row stands in the file, once it has been read
+        self.flags = dict(_ALWAYS)  # for each keyword of the work in hand, its flag
+
+    def _begin(self, names: Iterable[str], **renamed: str) -> None:
+        self.flags = {name: name for name in names if any(name in flags for flags in FLAGS.values())}
+        self.flags |= _ALWAYS | renamed
+
+    def _reworded(self, message: object) -> str:
+        given = () if isinstance(message, FormulaError) else {*self.given, *["groups"] * ("cluster" in self.given)}
+        return with_lines(with_flags(str(message), self.flags, given), self.lines)
+
+    def say(self, label: str, message: object) -> None:
+        """Give a warning or an error in the reader's terms, which are flags and lines."""
+        print(f"smoothinfer: {label}: {visible(self._reworded(message))}", file=sys.stderr)
+
+    def _remedy(self, plan: FitPlan, fit: Any, call: str) -> str:
+        """Write the command that does what a finding's Python call does, if there is one."""
+        changed = remedied(plan, fit, call)
+        if changed is None or (words := changed.words()) is None:
+            return ""
+        flags = {name: value for name, value in self.report_flags.items() if name not in ("output", "title")}
+        if re.search(r"\.plot\([^()]*\)$", call):
+            flags |= {"format": None, "output": "report.html"}
+        if "bootstrap" in changed.steps:
+            flags["resamples"] = flags.get("resamples") or None
+        data = f"./{self.data}" if self.data.startswith("-") and self.data != "-" else self.data
+        return shell_line(["smoothinfer", "report", data, *words, *flag_words(self.file_flags | flags)])
+
+    def _read(self) -> pd.DataFrame:
+        if self.data == "-" and (sys.stdin is None or sys.stdin.isatty()):
+            raise FileError("DATA is '-', but nothing is piped to standard input.")
+        self._begin(_FILE_OPTIONS)
+        table, lines = read_with_lines(sys.stdin.buffer if self.data == "-" else self.data, **self.file_flags)
+        if not table.index.is_unique:  # a label must name one row, in the report and after --drop
+            table = table.reset_index(drop=True)
+        self.lines = None if lines is None else lines.set_axis(table.index)
+        return table
+
+    def _resampling(self) -> dict[str, int]:
+        """Give the size and the seed of --bootstrap."""
+        if (seed := self.report_flags.get("seed")) is None:
+            seed = secrets.randbelow(10**9)
+            self.say("note", f"To repeat this bootstrap, add --seed {seed}.")
+        return {"rng": seed, "n_resamples": self.report_flags.get("resamples", 999)}
+
+    def _result(self, plan: FitPlan, table: pd.DataFrame) -> Any:
+        offered = keywords(plan.model)
+        self._begin(offered["model"])
+        result = plan.fit(table)
+        for step, options in plan.steps.items():
+            self._begin(offered[step], **{STEPS[step]: step})
+            more = {name: value for name, value in options.items() if name != step}
+            result = getattr(result, step)(options[step], **more, **self._resampling() if step == "bootstrap" else {})
+        self._begin((offered["model"] | offered.get("robust", set())) - _ELSEWHERE)
+        return result
+
+    def run(self) -> None:
+        flags, plan = self.report_flags, FitPlan.of(self.formula, self.model_flags)
+        output, alpha = flags.get("output", "-"), check_alpha(flags.get("alpha", 0.05))
+        chosen = _format(self.data, output, flags.get("format"))
+        for name in ("seed", "resamples"):
+            check_integer(f"--{name}", flags.get(name, 0), 0)
+        table = self._read()
+        with sealed():
+            result = self._result(plan, table)
+            wording = Wording(
+                command=lambda call: self._remedy(plan, result, call),
+                rows=lambda labels: rows_named(labels) + places(pd.Index(labels), self.lines),
+            )
+            size = None if "bootstrap" in plan.steps else flags.get("resamples")
+            report = worded_report(
+                result, wording, alpha=alpha, n_resamples=size, rng=flags.get("seed"), title=flags.get("title")
+            )
+        if output == "-":
+            _print(getattr(report, f"as_{chosen}")(), chosen)
+        else:
+            report._save(output, chosen)
