@@ -9,6 +9,7 @@ from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.new_rows import on_new_rows
+from smoothinfer._formula.restrictions import linear_restrictions
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame

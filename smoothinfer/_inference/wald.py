@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
-from scipy import special
 
-from smoothinfer._checks import check_alpha, check_choice, check_unused, listing
-from smoothinfer._core import BAND_KINDS, Estimates, Regression, band_frame, t_quantile
+from smoothinfer._checks import check_choice, check_unused, listing
+from smoothinfer._core import BAND_KINDS, Estimates, Regression, band_frame, f_quantile, f_tail, t_quantile
+from smoothinfer._formula import linear_restrictions
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import DataError
 
 
 def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[float, int, float, float]:
@@ -26,7 +25,7 @@ def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[f
     estimates.check_testable(variances)
     df = estimates.joint_df(contrasts)
     statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size) * estimates.joint_scale(size, df)
-    return statistic, size, df, float(special.fdtrc(size, df, statistic))
+    return statistic, size, df, f_tail(statistic, size, df)
 
 
 def overall_f(estimates: Estimates) -> tuple[float, int, float, float]:
@@ -37,19 +36,14 @@ def overall_f(estimates: Estimates) -> tuple[float, int, float, float]:
 
 
 def read_restrictions(estimates: Estimates, given: Any) -> tuple[Array, Array]:
-    """Read restrictions in any of statsmodels' forms, and return them on the kept columns."""
+    """Read restrictions as text or as a matrix, and return them on the kept columns."""
     names, qr = estimates.working.design.names, estimates.working.qr
     if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] == qr.rank:
         return given.astype(float), np.zeros(len(given))  # built from `model`, which has no aliased column
-    try:
-        constraint = patsy.DesignInfo(names).linear_constraint(given)
-    except (patsy.PatsyError, ValueError, TypeError) as error:
-        raise OptionError(f"The restriction cannot be read: {error}\nThe terms are {listing(names, 12)}.") from None
-    if not (np.isfinite(constraint.coefs).all() and constraint.coefs.any(axis=1).all()):
-        raise OptionError("Each restriction needs finite multipliers, and at least one that is not zero.")
-    if not estimates.estimable(constraint.coefs).all():
+    matrix, values = linear_restrictions(given, names)
+    if not estimates.estimable(matrix).all():
         raise DataError(f"The data cannot test this, because of the aliased {listing(estimates.aliased)}.")
-    return constraint.coefs[:, qr.kept], constraint.constants.ravel()
+    return matrix[:, qr.kept], values
 
 
 def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weights: Any = None) -> pd.DataFrame:
@@ -61,9 +55,7 @@ def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weigh
     variance = estimates.variance(matrix)
     if kind == "simultaneous":
         df = estimates.joint_df(np.eye(rank))
-        multiple = np.sqrt(
-            df * (1 / special.betaincinv(df / 2, rank / 2, check_alpha(alpha)) - 1) / estimates.joint_scale(rank, df)
-        )
+        multiple = np.sqrt(rank * f_quantile(alpha, rank, df) / estimates.joint_scale(rank, df))
     else:
         multiple = t_quantile(alpha, estimates.contrast_df(matrix))
     noise = fit.noise(rows, mean, weights) if kind == "prediction" else 0
