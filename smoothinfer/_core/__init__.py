@@ -26,4 +26,4 @@ from smoothinfer._core.smoother import Method, Points, Reselected, active_points
 from smoothinfer._core.smoothing import Projection, Smoothing
 from smoothinfer._core.ties import tied, tied_variable
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
-from smoothinfer._core.working import Working
+from smoothinfer._core.working import Cases, Working

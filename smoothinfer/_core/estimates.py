@@ -7,7 +7,7 @@ meat for a sandwich, and an ill-conditioned design costs no digits until the las
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,9 @@ from smoothinfer._formula import NewRows
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
+
+if TYPE_CHECKING:
+    from smoothinfer._core.families.links import LinkFunction
 
 _NOISE = 1e-18  # a sandwich's variance below this share of the classical one is only rounding error
 
@@ -87,6 +90,11 @@ class Estimates:
     @property
     def df_resid(self) -> float:
         return self.working.df_resid
+
+    @property
+    def link(self) -> "LinkFunction | None":
+        """What the coefficients describe the mean through, unless that is the mean itself."""
+        return None
 
     @property
     def df_model(self) -> int:

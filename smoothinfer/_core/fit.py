@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,9 @@ from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
+if TYPE_CHECKING:
+    from smoothinfer._core.families import Deviance
+
 
 class Fit(Stored):
     """A part that a fit does not offer is an attribute that it lacks."""
@@ -39,6 +42,7 @@ class Fit(Stored):
     estimates: Estimates
     working: Working
     likelihood: Likelihood
+    deviance: "Deviance"  # of a model with a family and a link
     smoothing: Smoothing
     curve: Curve  # `smoothing` itself, when its points are values of the predictors
     residuals: Residuals

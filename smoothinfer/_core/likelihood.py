@@ -59,6 +59,10 @@ class Likelihood:
         return self.working.qr.rank + 1 + self.searched
 
     @property
+    def converged(self) -> bool:
+        return self.outcome is None or self.outcome.converged
+
+    @property
     def notes(self) -> list[str]:
         """What went wrong in the search."""
         return [] if self.outcome is None else self.outcome.notes

@@ -7,7 +7,7 @@ influence and score tests lose nothing to an ill-conditioned design, and never n
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from smoothinfer._core.operator import FULL_LEVERAGE, LowRank
 from smoothinfer._core.perfect import is_rounding
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
 from smoothinfer._formula import Design, ModelFrame
-from smoothinfer._numerics import QR, factorise, is_worth_refining, refined
+from smoothinfer._numerics import ALIAS_TOLERANCE, QR, factorise, is_worth_refining, refined
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -32,6 +32,7 @@ class Cases(NamedTuple):
     cooks_d: Array
     room: Array  # 1 - hat
     basis: Array  # the row of Q
+    pull: Array  # the studentized residual that moves the coefficients. In a linear model it is `rstudent`
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,9 @@ class Working(Stored, kind="core.working"):
 
     design: Design
     structure: Whitener | None = None  # takes the place of the frame's weights
+
+    is_exact: ClassVar[bool] = True  # whether this is the model itself, and not a linear approximation at its maximum
+    alias_tolerance: ClassVar[float] = ALIAS_TOLERANCE
     drawn: tuple[Array, Array | None] | None = None  # for a resample: each row's draw, and its cluster if any
 
     @property
@@ -79,7 +83,7 @@ class Working(Stored, kind="core.working"):
     @cached_property
     def qr(self) -> QR:
         with np.errstate(over="ignore", invalid="ignore"):
-            qr = factorise(self.whitener.whiten(self.design.matrix()[self.active]))
+            qr = factorise(self.whitener.whiten(self.design.matrix()[self.active]), self.alias_tolerance)
         if not np.isfinite(qr.r).all() or not np.isfinite(qr.alias).all():
             raise DataError("The design overflows. Rescale the predictors or the weights.")
         return qr
@@ -142,6 +146,11 @@ class Working(Stored, kind="core.working"):
         return float(self.white_resid @ self.white_resid)
 
     @property
+    def scale_df(self) -> float:
+        """The degrees of freedom behind `scale`, which are infinite if it is known."""
+        return self.df_resid
+
+    @property
     def scale(self) -> float:
         return self.rss / self.df_resid if self.df_resid else np.nan
 
@@ -185,16 +194,20 @@ class Working(Stored, kind="core.working"):
     @cached_property
     def cases(self) -> Cases:
         """What leaving out each row would change, in closed form (Belsley, Kuh and Welsch 1980)."""
-        (basis, resid, _), hat = self._own_parts, self.hat
+        return self._cases(self._own_parts[1], self.rss)
+
+    def _cases(self, resid: Array, total: float) -> Cases:
+        basis, hat = self._own_parts[0], self.hat
         room = np.where((hat == 1) | self.is_perfect, np.nan, 1 - hat)
         scaled = resid / np.sqrt(room)
         # Without the row the fit may be perfect. Rounding must not then make the sum of squares negative.
-        rss = np.maximum(self.rss - np.nan_to_num(scaled**2), 0)
+        rss = np.maximum(total - np.nan_to_num(scaled**2), 0)
         df = np.where(hat == 1, self.df_resid, self.df_resid - 1)
         sigma = np.sqrt(rss / np.where(df > 0, df, np.nan))
         with np.errstate(divide="ignore", invalid="ignore"):
             rstandard, rstudent = scaled / np.sqrt(self.scale), scaled / sigma
-            return Cases(hat, sigma, rstandard, rstudent, rstandard**2 * hat / (room * self.qr.rank), room, basis)
+            cooks_d = rstandard**2 * hat / (room * self.qr.rank)
+        return Cases(hat, sigma, rstandard, rstudent, cooks_d, room, basis, rstudent)
 
     @cached_property
     def operator(self) -> LowRank:

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import rows_named, warn
-from smoothinfer._core import Working
+from smoothinfer._core import Cases, Working
 
 
 def _warn_of_gaps(working: Working) -> None:
@@ -17,15 +17,15 @@ def _warn_of_gaps(working: Working) -> None:
         warn("With one residual degree of freedom, statistics that leave a row out are NaN.")
 
 
-def influence_table(working: Working) -> pd.DataFrame:
+def influence_table(working: Working, cases: Cases | None = None) -> pd.DataFrame:
     _warn_of_gaps(working)
-    cases, qr = working.cases, working.qr
+    cases, qr, df = cases or working.cases, working.qr, working.df_resid or np.nan
     names = ["hat", "rstandard", "rstudent", "cooks_d", "dffits", "covratio"]
     table = np.empty((working.nobs, len(names) + qr.rank), order="F")
-    step = cases.rstudent / np.sqrt(cases.room)
+    step = cases.pull / np.sqrt(cases.room)
     directions = qr.r_inverse / np.linalg.norm(qr.r_inverse, axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
-        covratio = (cases.sigma**2 / working.scale) ** qr.rank / cases.room
+        covratio = (df / (df - 1 + cases.pull**2)) ** qr.rank / cases.room
         for column, values in enumerate(
             [cases.hat, cases.rstandard, cases.rstudent, cases.cooks_d, step * np.sqrt(cases.hat), covratio]
         ):
@@ -38,7 +38,7 @@ def influence_table(working: Working) -> pd.DataFrame:
 def outlier_table(working: Working, alpha: float) -> pd.DataFrame:
     _warn_of_gaps(working)
     rstudent = working.cases.rstudent
-    p_values = 2 * special.stdtr(working.df_resid - 1, -np.abs(rstudent))
+    p_values = 2 * special.stdtr(working.scale_df - 1, -np.abs(rstudent))
     adjusted = np.minimum(p_values * np.count_nonzero(~np.isnan(rstudent)), 1)
     order = np.argsort(-np.abs(rstudent), kind="stable")[: max(np.count_nonzero(adjusted <= alpha), 1)]
     columns = {"rstudent": rstudent, "p_value": p_values, "p_bonferroni": adjusted}

@@ -65,7 +65,7 @@ def triangular_factor(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def independent_columns(matrix: Array) -> Array:
+def independent_columns(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> Array:
     """Return the positions of the columns that R would keep. For a matrix with few rows."""
     largest = np.abs(matrix).max(axis=0, initial=0)
     scaled = matrix / np.where(largest > 0, largest, 1)
@@ -76,22 +76,22 @@ def independent_columns(matrix: Array) -> Array:
         for _ in range(2):  # a second pass restores orthogonality
             rest = rest - (earlier @ rest) @ earlier
         length = np.linalg.norm(rest)
-        if length > ALIAS_TOLERANCE * np.linalg.norm(column) and len(kept) < len(basis):
+        if length > tolerance * np.linalg.norm(column) and len(kept) < len(basis):
             basis[len(kept)] = rest / length
             kept.append(position)
     return np.array(kept, dtype=np.intp)
 
 
-def factorise(matrix: Array) -> QR:
+def factorise(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> QR:
     """Factorise a matrix, overwriting it if it is column-major."""
     rows, width = matrix.shape
     columns = np.arange(width)
     if width == 0:
         return QR(matrix, np.empty((0, 0)), columns, columns, np.empty((0, 0)))
     q, r = linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
-    if rows >= width and (np.abs(r.diagonal()) > ALIAS_TOLERANCE * np.hypot.reduce(r, axis=0, initial=0)).all():
+    if rows >= width and (np.abs(r.diagonal()) > tolerance * np.hypot.reduce(r, axis=0, initial=0)).all():
         return QR(q, r, columns, columns[:0], np.empty((width, 0)))
-    kept = independent_columns(r)
+    kept = independent_columns(r, tolerance)
     aliased = np.setdiff1d(columns, kept)
     rotation, reduced = np.linalg.qr(r[:, kept])
     return QR((rotation.T @ q.T).T, reduced, kept, aliased, solve_upper(reduced, rotation.T @ r[:, aliased]))

@@ -1,0 +1,177 @@
+"""The Working and Estimates parts of a model with a family: the least-squares step at its maximum.
+
+The step regresses the working response on the design, with the working weights. Its fitted values are the linear
+predictor, its whitened residuals are Pearson's, and its basis Q is orthonormal under the expected information. So
+sandwiches, leverages and Wald tests need no change.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from smoothinfer._core.estimates import Estimates
+from smoothinfer._core.families.family import Family
+from smoothinfer._core.families.links import LinkFunction
+from smoothinfer._core.families.scoring import Scoring
+from smoothinfer._core.operator import gram
+from smoothinfer._core.perfect import is_rounding
+from smoothinfer._core.whiteners import Diagonal, Whitener
+from smoothinfer._core.working import Cases, Working
+from smoothinfer._numerics import QR, by_row, solve_upper
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+
+class PriorWeighted(Working):
+    """The design under the prior weights. It settles which columns are aliased, by the finer rule of R's glm."""
+
+    alias_tolerance = 1e-11
+
+    def basis(self, qr: QR) -> Array:
+        """Undo the weights in the Q of some whitened columns."""
+        return qr.q if self.frame.weights is None else qr.q / by_row(np.sqrt(self.weights), qr.q)
+
+    def scoring(self, family: Family, qr: QR | None = None, shift: Array | float = 0.0) -> Scoring:
+        """Set up the search over the design, or over other columns. `shift` adds to the offset."""
+        frame = self.frame
+        offset = shift if frame.offset is None else shift + frame.offset[self.active]
+        return Scoring(family, self.basis(qr or self.qr), frame.response[self.active], self.weights, offset)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reweighted(Working):
+    """`resid` is the working residual, and `fitted` the linear predictor."""
+
+    prior: PriorWeighted
+    family: Family
+    position: Array  # the maximum, as coefficients of the prior's basis
+
+    is_exact = False
+
+    @cached_property
+    def coefficients(self) -> Array:
+        return self.prior.qr.solve(self.position)
+
+    @cached_property
+    def eta(self) -> Array:
+        """The linear predictor on all rows."""
+        frame, prior = self.frame, self.prior
+        eta = frame.on_all_rows(prior.basis(prior.qr) @ self.position, 0.0)
+        if len(idle := frame.idle):
+            eta[idle] = self.design.take(idle).matrix()[:, prior.qr.kept] @ self.coefficients
+        return eta if frame.offset is None else eta + frame.offset
+
+    @cached_property
+    def mean(self) -> Array:
+        """The fitted mean on all rows."""
+        with np.errstate(all="ignore"):  # a row of zero weight may have an impossible one
+            return self.family.link.inverse(self.eta)
+
+    @cached_property
+    def _step(self) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            return self.family.step(
+                self.frame.response, self.eta, self.mean, self.frame.on_all_rows(self.prior.weights, 0.0)
+            )
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._step[0][self.active]
+
+    @cached_property
+    def resid(self) -> Array:
+        return self._step[1]
+
+    @property
+    def fitted(self) -> Array:
+        return self.eta.copy()
+
+    @cached_property
+    def whitener(self) -> Whitener:
+        return Diagonal(self.weights)
+
+    @cached_property
+    def target(self) -> Array:
+        return self.eta + self.resid - (0 if self.frame.offset is None else self.frame.offset)
+
+    @cached_property
+    def qr(self) -> QR:
+        """Turn the prior's factorisation, so that a column cannot become aliased as some weights vanish."""
+        first = self.prior.qr
+        if not first.rank:
+            return first
+        ratios = self.weights / self.prior.weights
+        information = gram(first.q, ratios, first.q)
+        if np.linalg.cond(information) < 1e3:
+            turn = np.linalg.cholesky(information).T
+            q = (solve_upper(turn, np.eye(first.rank)).T @ first.q.T).T
+            q *= np.sqrt(ratios)[:, None]
+        else:
+            q, turn = np.linalg.qr(first.q * np.sqrt(ratios)[:, None])
+        return QR(q, turn @ first.r, first.kept, first.aliased, first.alias)
+
+    @cached_property
+    def pearson(self) -> Array:
+        """The active rows' Pearson residuals. Unlike the whitened ones, they have the sign of y - μ under any link."""
+        mean = self.mean[self.active]
+        return (self.frame.response[self.active] - mean) * np.sqrt(self.prior.weights / self.family.variance(mean))
+
+    @cached_property
+    def deviance_resid(self) -> Array:
+        y, mean = self.frame.response[self.active], self.mean[self.active]
+        return np.sign(y - mean) * np.sqrt(self.prior.weights * self.family.deviances(y, mean))
+
+    @property
+    def scale_df(self) -> float:
+        return np.inf if self.family.has_known_scale else self.df_resid
+
+    @property
+    def pearson_scale(self) -> float:
+        return float(self.pearson @ self.pearson) / self.df_resid if self.df_resid else np.nan
+
+    @property
+    def scale(self) -> float:
+        return 1.0 if self.family.has_known_scale else self.pearson_scale
+
+    @cached_property
+    def is_perfect(self) -> bool:
+        mean = self.mean[self.active]
+        whole = float(self.prior.weights @ (mean * (mean / self.family.variance(mean))))
+        return not self.df_resid or is_rounding(self.rss, whole + float(self.effects @ self.effects))
+
+    @cached_property
+    def cases(self) -> Cases:
+        """The one-step approximations of Pregibon (1981), from Pearson's residuals as in R 4.6."""
+        cases = self._cases(self.pearson, float(self.pearson @ self.pearson))
+        if self.family.has_known_scale:
+            cases = cases._replace(rstudent=cases.rstandard)
+        return cases._replace(pull=cases.rstudent * np.where(self.resid[self.active] * self.pearson < 0, -1, 1))
+
+    @property
+    def deviance_cases(self) -> Cases:
+        """The same from deviance residuals, as up to R 4.5. Its `rstudent` is Williams' (1987) mix of the two kinds."""
+        resid = self.deviance_resid
+        cases = self._cases(resid, float(resid @ resid))
+        mixed = np.sign(resid) * np.sqrt(resid**2 + cases.hat * self.pearson**2 / cases.room)
+        is_scaled = self.family.name not in ("binomial", "poisson")
+        return cases._replace(rstudent=mixed / cases.sigma if is_scaled else mixed, cooks_d=self.cases.cooks_d)
+
+    def with_response(self, response: Array) -> Self:
+        raise DataError("Another response has other working weights, so the model must be fitted again.")
+
+
+class LinkedEstimates(Estimates):
+    """The coefficients of a linear predictor. As in R, tests are z tests under a known dispersion or a sandwich."""
+
+    working: Reweighted
+
+    @property
+    def link(self) -> LinkFunction:
+        return self.working.family.link
+
+    def joint_df(self, contrasts: Array) -> float:
+        if self.sandwich is None:
+            return self.working.scale_df
+        return super().joint_df(contrasts) if self.sandwich.df or self.sandwich.has_own_df else np.inf
