@@ -16,7 +16,7 @@ from scipy import special
 from smoothinfer._checks import listing, rows_named, warn
 from smoothinfer._core.frames import t_quantile, tidy_frame
 from smoothinfer._core.working import Working
-from smoothinfer._formula import NewRows
+from smoothinfer._formula import NewRows, Term
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -137,9 +137,13 @@ class Estimates:
             )
         return float(df)
 
-    def joint_scale(self, size: int, df: float) -> float:
-        """Return what multiplies the Wald F of `size` restrictions on `joint_df`. It is Hotelling's for own df."""
-        return df / (df + size - 1) if self.sandwich and self.sandwich.has_own_df else 1.0
+    def joint_scale(self, contrasts: Array, df: float) -> float:
+        """Return what multiplies the Wald F of these restrictions on `joint_df`. It is Hotelling's for own df."""
+        return df / (df + len(contrasts) - 1) if self.sandwich and self.sandwich.has_own_df else 1.0
+
+    def for_term(self, term: Term) -> Self:
+        """Return the estimates with which a term is tested. A model may give each term its own df."""
+        return self
 
     @property
     def _noise(self) -> float:

@@ -96,8 +96,8 @@ def power_test(working: Working, sandwich: Sandwich | None, power: Any, kind: st
         raise DataError("The added powers make the fit perfect, which leaves no residuals for a RESET test.")
     effects, covariance = wider.working.effects[rank:], wider.effects_cov[rank:, rank:]
     wider.check_testable(np.linalg.eigvalsh(covariance))
-    df = wider.joint_df(np.eye(rank + size)[rank:])
-    statistic = float(effects @ np.linalg.solve(covariance, effects) / size * wider.joint_scale(size, df))
+    df = wider.joint_df(contrasts := np.eye(rank + size)[rank:])
+    statistic = float(effects @ np.linalg.solve(covariance, effects) / size * wider.joint_scale(contrasts, df))
     null = f"powers {', '.join(map(str, powers))} of {_SUBJECTS[kind]} add nothing to the model"
     method = "RESET test" if sandwich is None else f"RESET test, with {sandwich.name} errors"
     return HypothesisTest(statistic, (size, df), float(special.fdtrc(size, df, statistic)), null, method)

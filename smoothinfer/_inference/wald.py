@@ -24,7 +24,7 @@ def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[f
     variances, directions = np.linalg.eigh(covariance)
     estimates.check_testable(variances)
     df = estimates.joint_df(contrasts)
-    statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size) * estimates.joint_scale(size, df)
+    statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size) * estimates.joint_scale(contrasts, df)
     return statistic, size, df, f_tail(statistic, size, df)
 
 
@@ -55,7 +55,7 @@ def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weigh
     variance = estimates.variance(matrix)
     if kind == "simultaneous":
         df = estimates.joint_df(np.eye(rank))
-        multiple = np.sqrt(rank * f_quantile(alpha, rank, df) / estimates.joint_scale(rank, df))
+        multiple = np.sqrt(rank * f_quantile(alpha, rank, df) / estimates.joint_scale(np.eye(rank), df))
     else:
         multiple = t_quantile(alpha, estimates.contrast_df(matrix))
     noise = fit.noise(rows, mean, weights) if kind == "prediction" else 0

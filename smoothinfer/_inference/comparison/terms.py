@@ -32,14 +32,14 @@ def _all_columns(qr: QR) -> Array:
     return columns
 
 
-def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[str, Array, Array]]:
-    """Give each term's name, its directions, and the directions that its Wald test uses."""
+def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[Term, Array, Array]]:
+    """Give each term, its directions, and the directions that its Wald test uses."""
     qr = fit.working.qr
     columns = _all_columns(qr)
     for term in terms:
         if kind == 1:
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):
-                yield term.name, directions, directions
+                yield term, directions, directions
             continue
         others = [t for t in fit.working.design.terms if t != term and (kind == 3 or not term.variables < t.variables)]
         directions, higher = added_directions(
@@ -50,9 +50,9 @@ def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple
         covariance = higher @ fit.estimates.effects_cov
         if len(higher) and np.isfinite(covariance).all():
             share = np.linalg.lstsq(covariance @ higher.T, covariance @ directions.T, rcond=None)[0]
-            yield term.name, directions, directions - share.T @ higher
+            yield term, directions, directions - share.T @ higher
         else:
-            yield term.name, directions, directions
+            yield term, directions, directions
 
 
 def term_table(fit: Regression, kind: int) -> pd.DataFrame:
@@ -60,10 +60,11 @@ def term_table(fit: Regression, kind: int) -> pd.DataFrame:
         raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.estimates.aliased)}. Use type=2.")
     terms = [term for term in fit.working.design.terms if term.variables or kind in fit.intercept_tests]
     rows: dict[str, tuple[float, ...]] = {}
-    for name, directions, tested in _hypotheses(fit, kind, terms):
+    for term, directions, tested in _hypotheses(fit, kind, terms):
         size, total = len(directions), float(np.sum((directions @ fit.working.effects) ** 2))
-        statistic, _, df, p_value = wald_f(fit.estimates, tested @ fit.working.qr.r) if size else (np.nan,) * 4
-        rows[name] = size, total, total / (size or np.nan), statistic, df, p_value
+        contrasts = tested @ fit.working.qr.r
+        statistic, _, df, p_value = wald_f(fit.estimates.for_term(term), contrasts) if size else (np.nan,) * 4
+        rows[term.name] = size, total, total / (size or np.nan), statistic, df, p_value
     if not fit.is_searched:  # sums of squares add up only under a known covariance
         label = "Residuals" if "Residuals" not in rows else "(Residuals)"
         rows[label] = fit.working.df_resid, fit.working.rss, fit.working.scale, np.nan, np.nan, np.nan
