@@ -1,8 +1,8 @@
 """Look into a file that R saved.
 
 The rdata package parses the file into a tree. Its own conversion walks the whole tree and fails on much that a
-fitted model holds, so `RValue` converts only the parts that are asked for. Functions and environments in the
-file are never looked at, and a call is only ever a tree of names and constants.
+fitted model holds, so `RValue` converts only the parts that are asked for. Functions in the file are never
+looked at, and a call is only ever a tree of names and constants.
 """
 
 from __future__ import annotations
@@ -101,6 +101,19 @@ class RValue:
             return list(self._pairs())
         nodes = (self._abbreviation[1] if self._type == "ALTREP" else self)._node.value
         return list(zip(self.attribute("names").texts() or [""] * len(nodes), map(self._child, nodes), strict=True))
+
+    def bindings(self) -> dict[str, RValue]:
+        """Return the variables of an environment and of those around it. R does not save the global one."""
+        found: dict[str, RValue] = {}
+        place, seen = self, set()
+        while place.kind == "environment" and id(place._node) not in seen:
+            seen.add(id(place._node))
+            parts = place._node.value
+            for chain in [self._child(parts.frame), *(cell for _, cell in self._child(parts.hash_table).items())]:
+                for name, value in chain.items():  # a function's argument is a promise, which starts with its value
+                    found.setdefault(name, self._child(value._node.value[0]) if value._type == "PROM" else value)
+            place = self._child(parts.enclosure)
+        return found
 
     def __getitem__(self, name: str) -> RValue:
         return next((value for key, value in self.items() if key == name), self._child(None))
