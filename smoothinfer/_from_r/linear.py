@@ -1,5 +1,6 @@
 """Refit a saved lm."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from smoothinfer._files import RValue, r_column, r_index
 from smoothinfer._formula import NAMES, Factor, Matrix, build_design, quote_name
 from smoothinfer._from_r.calls import deparse
 from smoothinfer._from_r.frame import SavedFrame, saved_frame, short_text, variable_name
+from smoothinfer._from_r.times import time_class
 from smoothinfer._models.linear import LinearResults, checked_results
 from smoothinfer._results import fit_of
 from smoothinfer._to_r import EXACT, Quantity, linear_units, spread
@@ -28,7 +30,7 @@ def _contrast(name: str, coding: RValue) -> Any:
     if coding.kind != "character":
         return _matrix(coding) if coding else None
     function = coding.texts()[0]
-    if function.removeprefix("contr.") not in NAMES:
+    if function.removeprefix("contr.") not in (*NAMES, "Treatment", "Sum", "Helmert"):
         raise coding.source.error(
             f"{name} is coded by the function {function}, which the file only names. "
             f"In R, give lm the matrix: contrasts = list({quote_name(name)} = {function}(levels))."
@@ -49,7 +51,7 @@ def _variable(fit: RValue, name: str, value: RValue) -> Any:
     return replace(factor, contrast=_contrast(name, coding))
 
 
-def _frame(fit: RValue) -> SavedFrame:
+def _frame(fit: RValue, workspace: Mapping[str, RValue]) -> SavedFrame:
     model, terms = fit["model"], fit["terms"]
     if not model:
         raise fit.source.error("the fit holds no data. In R, fit it again without model = FALSE.")
@@ -78,6 +80,8 @@ def _frame(fit: RValue) -> SavedFrame:
         offsets=offsets,
         intercept=bool(terms.attribute("intercept").number()),
         weights=fit["weights"].numbers() if fit["weights"] else None,
+        workspace=workspace,
+        classes={name: time_class(value) for name, (_, value) in zip(names, columns, strict=True)},
     )
 
 
@@ -89,8 +93,8 @@ def _unscaled_errors(fit: RValue) -> Array:
     return errors
 
 
-def refit_lm(fit: RValue) -> tuple[LinearResults, list[Quantity]]:
-    frame = _frame(fit)
+def refit_lm(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[LinearResults, list[Quantity]]:
+    frame = _frame(fit, workspace)
     result = checked_results(Working(build_design(frame)))
     weights = np.ones(len(frame)) if frame.weights is None else frame.weights
     df, units, names = fit["df.residual"].number(), linear_units(fit_of(result)), result.params.index

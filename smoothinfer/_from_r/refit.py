@@ -1,7 +1,7 @@
 """`from_r`: pick the saved fit, refit it, and attach the comparison."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from smoothinfer._from_r.linear import refit_lm
 from smoothinfer._from_r.smoothers import refit_loess, refit_spline
 from smoothinfer._to_r import Quantity
 
-_REFITS: dict[str, Callable[[RValue], tuple[Any, list[Quantity]]]] = {
+_REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quantity]]]] = {
     "lm": refit_lm,
     "aov": refit_lm,
     "smooth.spline": refit_spline,
@@ -59,10 +59,11 @@ def from_r(path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None,
     if source.format != "R":
         raise source.error('it is not a file that R saved. In R, run saveRDS(fit, "fit.rds").')
     with source.parsing():
-        fit = choose_object(source, load_r(source, encoding), name, ["lm", "smooth.spline", "loess"])
+        objects = load_r(source, encoding)
+        fit = choose_object(source, objects, name, ["lm", "smooth.spline", "loess"])
         if fit.description not in _REFITS:
             raise source.error(f"it holds a {fit.description}. Only lm, aov, smooth.spline and loess are refitted.")
-        result, quantities = _REFITS[fit.description](fit)
+        result, quantities = _REFITS[fit.description](fit, objects)
         result._r_comparison = compare(quantities, source.name)
     return result
 

@@ -1,6 +1,7 @@
 """Refit a saved smooth.spline or loess."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -37,14 +38,16 @@ def _spline_names(call: RValue) -> list[str]:
     return texts if is_plain else ["y", "x"]
 
 
-def refit_spline(fit: RValue) -> tuple[SmootherResults, list[Quantity]]:
+def refit_spline(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[SmootherResults, list[Quantity]]:
     if not fit["data"]:
         raise fit.source.error("the fit holds no data. In R, fit it again without keep.data = FALSE.")
     x, y, weights = fit["data"]["x"].numbers(), fit["data"]["y"].numbers(), _weights(fit["data"]["w"])
     (response, predictor), distinct = _spline_names(fit["call"]), fit["x"].numbers()
     values, formula = {response: y, predictor: x}, f"{response} ~ {predictor}"
     index = pd.RangeIndex(1, len(x) + 1)
-    frame = saved_frame(fit, formula, values, index, calls={}, terms=[(predictor,)], weights=weights)
+    frame = saved_frame(
+        fit, formula, values, index, calls={}, terms=[(predictor,)], weights=weights, workspace=workspace
+    )
 
     n_knots = int(fit["fit"]["nk"].number()) - 2
     knots = "all" if n_knots == len(distinct) else None if n_knots == default_count(len(distinct)) else n_knots
@@ -58,7 +61,7 @@ def refit_spline(fit: RValue) -> tuple[SmootherResults, list[Quantity]]:
     return result, quantities
 
 
-def _loess_frame(fit: RValue) -> SavedFrame:
+def _loess_frame(fit: RValue, workspace: Mapping[str, RValue]) -> SavedFrame:
     expressions = [expression for _, expression in fit["terms"].attribute("variables").items()[1:]]
     names = [variable_name(deparse(expression)) for expression in expressions]
     columns = [fit["y"].numbers().ravel(), *fit["x"].numbers().T]
@@ -71,11 +74,12 @@ def _loess_frame(fit: RValue) -> SavedFrame:
         calls=dict(zip(names, (call for _, call in fit["terms"].attribute("predvars").items()[1:]), strict=True)),
         terms=[(name,) for name in names[1:]],
         weights=_weights(fit["weights"]),
+        workspace=workspace,
     )
 
 
-def refit_loess(fit: RValue) -> tuple[SmootherResults, list[Quantity]]:
-    settings, frame = fit["pars"], _loess_frame(fit)
+def refit_loess(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[SmootherResults, list[Quantity]]:
+    settings, frame = fit["pars"], _loess_frame(fit, workspace)
     (surface,), (family,) = settings["surface"].texts(), settings["family"].texts()
     unusual = [name for name in ("parametric", "drop.square") if settings[name].numbers().any()]
     if unusual := unusual + ["cell"] * (surface == "interpolate" and settings["cell"].number() != CELL):

@@ -6,4 +6,4 @@ from smoothinfer._to_r.least_squares import check_errors, has_constant_first, le
 from smoothinfer._to_r.likelihood import SEARCH_TOLERANCE, check_search
 from smoothinfer._to_r.script import Script, on_arrays, write_script
 from smoothinfer._to_r.spelling import r_call, r_flag, r_number, r_numbers, r_string, wrapped
-from smoothinfer._to_r.variables import Variables, formula
+from smoothinfer._to_r.variables import R_CONSTANTS, Variables, formula, names_in

@@ -32,7 +32,7 @@ from smoothinfer._to_r.spelling import is_plain_name, r_call, r_expression, r_nu
 from smoothinfer.errors import SmoothinferError, SmoothinferWarning
 
 _R_FUNCTIONS = FUNCTIONS.keys() - {"freeman_tukey", "inverse", "asin_sqrt", "C", "as.character"}
-_R_CONSTANTS = ("TRUE", "FALSE", "T", "F", "NA", "Inf", "pi")
+R_CONSTANTS = ("TRUE", "FALSE", "T", "F", "NA", "NULL", "Inf", "pi")
 # Text goes to R as a factor, for the order of its levels. These treat a factor as they treat text.
 _FOR_TEXT = {
     "factor",
@@ -51,10 +51,11 @@ _FOR_TEXT = {
 }
 
 
-def _names(node: Node) -> list[str]:
+def names_in(node: Node) -> list[str]:
+    """List the names in an expression, other than those of its functions."""
     if node.is_name:
         return [node.value]
-    return [name for child in node.children[node.kind == "call" :] for name in _names(child)]
+    return [name for child in node.children[node.kind == "call" :] for name in names_in(child)]
 
 
 def _operations(node: Node) -> set[str]:
@@ -88,7 +89,7 @@ class Variables:
 
     def __init__(self, frame: ModelFrame, *, plain_names: bool = False) -> None:
         self.frame, self._plain_names = frame, plain_names  # nlme and loess cannot read a name in backticks
-        self.table = ScriptData(reserved=[*frame.data.columns, *_R_CONSTANTS])
+        self.table = ScriptData(reserved=[*frame.data.columns, *R_CONSTANTS])
         self._codes: dict[str, str] = {}
 
     def _column(self, name: str) -> pd.Series:
@@ -103,7 +104,7 @@ class Variables:
         """Return the expression as R code if R would get `value` from it."""
         try:
             node = parse(text)
-            names = [name for name in _names(node) if name in self.frame.data.columns or name not in _R_CONSTANTS]
+            names = [name for name in names_in(node) if name in self.frame.data.columns or name not in R_CONSTANTS]
             if not (_is_r(node) and all(map(self._is_usable, names))):
                 return None
             rows = pd.DataFrame({name: self._column(name).array for name in names})

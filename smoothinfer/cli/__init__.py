@@ -16,7 +16,7 @@ _EXAMPLES = """examples:
   smoothinfer report strong.csv "y ~ x" --weights "1/SD^2" --seed 1 --format json
   smoothinfer report prestige.xlsx "prestige ~ log(income) + type" --output report.html
   cat mcycle.csv | smoothinfer report - "accel ~ times" --model loess --span 0.3
-  smoothinfer report grunfeld.csv "inv ~ value + capital" --cluster firm
+  smoothinfer report grunfeld.csv "inv ~ value + capital" --robust CR2 --groups firm
   smoothinfer report ovary.csv "follicles ~ Time" --correlation "cor_ar1(~ 1 | Mare)"
   smoothinfer report sleepstudy.rds "Reaction ~ Days + (Days | Subject)"
 

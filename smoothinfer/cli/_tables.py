@@ -82,7 +82,9 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "fix": (_SWITCH, None, "clusters in several ways: set negative eigenvalues to zero"),
     },
     "a report on a bootstrap of the fit": {
-        "bootstrap": (_TEXT, "METHOD", "case, residual, wild, cluster or parametric"),
+        "bootstrap": (_TEXT, "METHOD", "case, residual, wild, cluster, block or parametric"),
+        "strata": (_TEXT, "COLUMN", "case: draw within the groups of this column"),
+        "block_length": (_VALUE, "N", "block: the rows in a block (default: automatic)"),
         "residuals": (_TEXT, "KIND", "residual, wild: modified (default) or raw"),
         "multipliers": (_TEXT, "KIND", "wild: rademacher (default), mammen or webb"),
     },
