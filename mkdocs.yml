@@ -9,7 +9,7 @@ theme:
   features: [content.code.copy, navigation.sections, navigation.footer]
 
 validation:
-  omitted_files: warn
+  omitted_files: info
   anchors: warn
 
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
