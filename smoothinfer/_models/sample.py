@@ -1,15 +1,17 @@
 """The bootstrap of any statistic of a plain sample."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import count, rows_named, suggestion
-from smoothinfer._formula import as_frame, per_row
-from smoothinfer._inference.resampling import Indices, Runner, cluster_rows, refit_plan, resample
+from smoothinfer._checks import check_unused, count
+from smoothinfer._formula import as_frame, table_labels
+from smoothinfer._inference.resampling import Relabeller, Runner, Units, refit_plan, resample
 from smoothinfer._results.bootstrap import BootstrapResults
+from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
@@ -32,19 +34,24 @@ def _own_copy(data: Any) -> Any:
     return sample
 
 
-def _cluster_codes(sample: Any, groups: Any) -> Any:
-    index = sample.index if isinstance(sample, pd.Series | pd.DataFrame) else pd.RangeIndex(len(sample))
-    if isinstance(groups, str):
-        names = list(getattr(sample, "columns", ()))
-        if groups not in names:
-            raise DataError(f"groups={groups!r} is not a column of data.{suggestion(groups, map(str, names))}")
-        groups = sample[groups]
-    codes = pd.factorize(per_row("groups", groups, index))[0]
-    if (codes < 0).any():
-        raise DataError(f"groups is missing in {rows_named(index[codes < 0])}. Fill it in, or leave those rows out.")
-    if not codes.any():
+def _labels(argument: str, given: Any, sample: Any) -> Array:
+    """Number the groups of the rows, in the order of their levels."""
+    if isinstance(sample, pd.DataFrame):
+        return table_labels(argument, given, sample).codes
+    if isinstance(given, str):
+        raise DataError(f"{argument}={given!r} names a column, but data is not a table. Give a value for each row.")
+    rows = pd.DataFrame({"row": range(len(sample))}, sample.index if isinstance(sample, pd.Series) else None)
+    return table_labels(argument, given, rows).codes
+
+
+def _units(sample: Any, groups: Any, strata: Any, block_length: Any) -> Units:
+    if block_length is not None:
+        check_unused("beside block_length=", groups=groups, strata=strata)
+        return Units.in_blocks(np.arange(len(sample)), block_length)
+    clusters = None if groups is None else pd.factorize(_labels("groups", groups, sample))[0]
+    if clusters is not None and not clusters.any():
         raise DataError("groups has a single cluster. At least two are needed.")
-    return codes
+    return Units.of(len(sample), clusters, None if strata is None else _labels("strata", strata, sample))
 
 
 def bootstrap(
@@ -54,6 +61,8 @@ def bootstrap(
     n_resamples: int = 999,
     std_error: Callable[[Any], Any] | None = None,
     groups: Any = None,
+    strata: Any = None,
+    block_length: int | None = None,
     rng: Any = None,
     n_jobs: int | None = None,
     batch_size: int | None = None,
@@ -69,11 +78,18 @@ def bootstrap(
         Takes a resample, of the same type as `data`, and returns a number, or an array, Series or dict of
         numbers. A list arrives as an array, and any table as a pandas frame.
     n_resamples : int
+        How many resamples to draw.
     std_error : callable, optional
         Takes a resample, and returns the statistic's standard error. Only studentized intervals need it.
     groups : str or array, optional
-        The cluster of each row. Whole clusters are then drawn.
+        The cluster of each row. Whole clusters are then drawn. In a table, each copy of a cluster gets a label of its
+        own, so that the statistic can group by it, unless the statistic depends on the labels' values.
+    strata : str or array, optional
+        Draw within each of these groups, so that each keeps its size.
+    block_length : int, optional
+        For a series in order of time: draw blocks of this many consecutive rows. R: ``boot::tsboot(sim = "fixed")``.
     rng : int, Generator or RRandom, optional
+        ``RRandom(1)`` gives the replicates that follow R's ``set.seed(1)``.
     n_jobs : int, optional
         The number of joblib workers, or -1 for every core. The default is one, or what an enclosing
         ``joblib.parallel_config`` sets, such as a Dask cluster.
@@ -81,6 +97,11 @@ def bootstrap(
         How many resamples are drawn and handed out at once. Like `n_jobs`, it does not change the result.
     progress : bool
         Whether a long run shows a bar in a terminal or a notebook.
+
+    Returns
+    -------
+    BootstrapResults
+        The replicates, with their standard errors, intervals and tests.
 
     Examples
     --------
@@ -95,22 +116,25 @@ def bootstrap(
         raise OptionError("statistic must be a function, such as np.median, not None.")
     if len(sample) < 2:
         raise DataError(f"data has {count(len(sample), 'row')}. A bootstrap needs at least two.")
-    units, title, rows = len(sample), f"Bootstrap of {count(len(sample), 'row')}", None
-    if groups is not None:
-        codes = _cluster_codes(sample, groups)
-        units, rows = int(codes.max()) + 1, cluster_rows(codes)
-        title += f" in {units:,} clusters"
+    units, title = _units(sample, groups, strata, block_length), f"Bootstrap of {count(len(sample), 'row')}"
+    if units.description:
+        title = f"{title} in {units.description}" if units.are_independent else f"Bootstrap in {units.description}"
+    relabel = Relabeller([], ())
+    if groups is not None and units.codes is not None:
+        relabel = Relabeller.of(sample, units.codes, statistic, groups)
 
-    def take(drawn: Any) -> Any:
-        return sample.take(drawn if rows is None else rows(drawn)[0], axis=0)
+    def take(drawn: Array) -> Any:
+        rows, copies = units.rows(drawn)
+        return relabel(sample.take(rows, axis=0), rows, copies)
 
     plan = refit_plan(
         title,
         original=sample.copy(),  # the statistic may change what it is given
-        draws=Indices(units),
+        draws=units.draws,
         refit=take,
         statistic=statistic,
         std_error=std_error,
-        jackknife=(units, take),
+        jackknife=(units.size, take) if units.are_independent else None,
     )
+    plan = replace(plan, notes=plan.notes + units.notes + relabel.notes)
     return BootstrapResults(resample(plan, n_resamples, rng, runner))

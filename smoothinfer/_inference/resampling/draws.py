@@ -1,12 +1,14 @@
 """What one resample takes from a source of random numbers."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
+from smoothinfer._core import Layout
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
@@ -51,31 +53,95 @@ class Draws(ABC):
         out[:] = drawn
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Indices(Draws):
     """Positions in a pool, with replacement. The pool is as large as the resample, unless `pool` is given."""
 
     pool: int | None = None
+    strata: Array | None = field(default=None, kw_only=True)  # of each position in the pool
     dtype: ClassVar[type] = np.intp
 
     @property
     def bound(self) -> int:
         return self.pool or self.size
 
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        """The numbers of a resample, in order: how many are drawn below each bound."""
+        return [(self.size, self.bound)]
+
     def draw(self, source: RandomSource, count: int) -> Array:
         return source.integers(self.bound, count)
 
+    def positions(self, drawn: Array) -> Array:
+        return drawn
 
-class Counts(Indices):
-    """The same draws as `Indices`, given as the number of times that each position was drawn."""
+    def expand(self, drawn: Array, out: Array) -> None:
+        out[:] = self.positions(drawn)
 
-    dtype = float
+
+class Stratified(Indices):
+    """Each position is replaced by one of its own stratum. The strata are drawn in turn."""
+
+    @cached_property
+    def _layout(self) -> Layout:
+        assert self.strata is not None
+        return Layout.of(self.strata)
+
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        return [(size * len(list(alike)), size) for size, alike in itertools.groupby(self._layout.sizes.tolist())]
+
+    def draw(self, source: RandomSource, count: int) -> Array:
+        drawn, bounds = np.zeros((count // self.size, self.size), np.intp), self._layout.sizes[self._layout.group]
+        for bound in np.unique(bounds[bounds > 1]).tolist():
+            alike = np.flatnonzero(bounds == bound)
+            drawn[:, alike] = source.integers(bound, len(drawn) * len(alike)).reshape(len(drawn), -1)
+        return drawn.ravel()
+
+    def positions(self, drawn: Array) -> Array:
+        layout = self._layout
+        return layout.unsorted(layout.order[drawn + layout.starts[layout.group]].T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks(Indices):
+    """Runs of consecutive positions, which wrap round at the end (Politis and Romano 1992). The starts are drawn."""
+
+    length: int = 1
 
     @property
     def width(self) -> int:
         return self.bound
 
+    def positions(self, drawn: Array) -> Array:
+        return (drawn[:, :, None] + np.arange(self.length)).reshape(len(drawn), -1)[:, : self.bound] % self.bound
+
+
+@dataclass(frozen=True, eq=False)
+class Counts(Indices):
+    """The same draws as `indices`, given as the number of times that each position was drawn."""
+
+    indices: Indices = field(kw_only=True)
+    dtype = float
+
+    @classmethod
+    def of(cls, indices: Indices) -> Self:
+        return cls(indices.size, indices.bound, strata=indices.strata, indices=indices)
+
+    @property
+    def width(self) -> int:
+        return self.bound
+
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        return self.indices.runs
+
+    def draw(self, source: RandomSource, count: int) -> Array:
+        return self.indices.draw(source, count)
+
     def expand(self, drawn: Array, out: Array) -> None:
+        drawn = self.indices.positions(drawn)
         if self.bound < 1000:  # a call for each short row would cost more than the counting
             for part in blocks(len(drawn), self.bound, _REUSED_CELLS):
                 some = out[part]
@@ -106,16 +172,3 @@ class Multipliers(Draws):
 
     def expand(self, drawn: Array, out: Array) -> None:
         MULTIPLIERS[self.name].take(drawn, out=out, mode="clip")  # the default mode writes to a buffer first
-
-
-def cluster_rows(codes: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """Return a function from drawn clusters to their rows and new codes. A cluster drawn twice becomes two."""
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
-    ends = sizes.cumsum()
-
-    def rows(drawn: Array) -> tuple[Array, Array]:
-        new_codes = np.repeat(np.arange(len(drawn)), sizes[drawn])
-        shifts = ends[drawn] - sizes[drawn].cumsum()
-        return order[np.arange(len(new_codes)) + shifts[new_codes]], new_codes
-
-    return rows

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from smoothinfer._checks import count
+from smoothinfer._inference.clusters import group_sums
 from smoothinfer._inference.resampling.draws import Counts
 from smoothinfer._inference.resampling.streams import Stream
 from smoothinfer._numerics import blocks
@@ -114,6 +115,23 @@ class Normal:
         return float(2 * special.ndtr(-abs(self.values.mean() - null) / self.values.std(ddof=1)))
 
 
+def _shares(estimate: float, values: Array) -> tuple[float, float]:
+    """Return the shares of the replicates that are below the estimate, and that equal it up to rounding."""
+    is_tied = np.abs(values - estimate) <= 1e-11 * values.std() + 4e-16 * abs(estimate)
+    return float(np.mean((values < estimate) & ~is_tied)), float(is_tied.mean())
+
+
+def ties_mislead(alpha: float, estimate: float, values: Array, acceleration: float) -> bool:
+    """Say whether BCa takes so many ties for bias that they decide its limits."""
+    if len(values) < 2 or is_constant(values):
+        return False
+    below, tied = _shares(estimate, values)
+    if not below or tied >= 1 / 3:
+        return tied > 0
+    strict, fair = (Quantiles(values, special.ndtri(share), acceleration) for share in (below, below + tied / 2))
+    return tied >= 0.05 and strict.is_extreme(alpha) and not fair.is_extreme(alpha)
+
+
 def interval(method: str, estimate: float, values: Array, acceleration: float = 0.0) -> Quantiles | Normal | None:
     """Choose the rule for finite replicates, which are already studentized if need be. None if there is no rule."""
     if len(values) < 2:
@@ -124,13 +142,16 @@ def interval(method: str, estimate: float, values: Array, acceleration: float = 
         return Quantiles(np.sort(values))
     if method == "normal":
         return Normal(values)
-    below = np.mean(values < estimate)
+    below = _shares(estimate, values)[0]
     return Quantiles(np.sort(values), special.ndtri(below), acceleration) if 0 < below < 1 else None
 
 
-def acceleration_of(influence: Array) -> Array:
+def acceleration_of(influence: Array, strata: Array | None = None) -> Array:
     """Return a sixth of the skewness of each column's sum. It is 0 if no row has any influence."""
     values = np.where(np.isfinite(influence), influence, 0)
+    if strata is not None:  # each is a sample of its own
+        sizes = np.bincount(strata)[strata, None]
+        values = (values - group_sums(strata, np.ones(len(strata)), values)[strata] / sizes) * (sizes - 1) / sizes
     largest = np.abs(values).max(axis=0)
     values /= np.where(largest > 0, largest, 1)
     squares = values * values
@@ -145,16 +166,19 @@ def regression_influence(stream: Stream, draws: Counts, replicates: Array, usabl
     )
     if usable.sum() < draws.bound:
         raise too_few
-    # The counts have a fixed sum, so they span the constant, and their coefficients need only centring.
     centred = replicates - replicates[usable].mean(axis=0)
     gram, cross = np.zeros((draws.bound,) * 2), np.zeros((draws.bound, replicates.shape[1]))
+    totals, strata = np.zeros(draws.bound), np.zeros(draws.bound, dtype=int) if draws.strata is None else draws.strata
     parts = list(blocks(stream.count, draws.size))
     for part, ticket in zip(parts, stream.tickets(draws, parts), strict=True):
         counts = ticket()[usable[part]]
         gram += counts.T @ counts
         cross += counts.T @ centred[part][usable[part]]
+        totals += counts.sum(axis=0)
+    # A stratum's counts have a fixed sum, so its coefficients are settled by making them sum to zero.
+    gram -= np.outer(totals, totals / usable.sum())
+    gram += (strata == strata[:, None]) * (usable.sum() / np.bincount(strata))[strata]
     try:
-        slopes = linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), cross, check_finite=False)
+        return linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), cross, check_finite=False)
     except linalg.LinAlgError:
         raise too_few from None
-    return slopes - slopes.mean(axis=0)

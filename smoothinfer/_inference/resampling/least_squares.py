@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._core import FULL_LEVERAGE
-from smoothinfer._inference.resampling.draws import Counts, Draws
+from smoothinfer._inference.resampling.draws import Counts, Draws, Indices
 from smoothinfer._inference.resampling.engine import BATCH_CELLS, Scheme
 from smoothinfer._inference.resampling.error_models import ErrorModel
 from smoothinfer._inference.resampling.streams import batch_length
@@ -93,14 +93,16 @@ class DrawnRows(Scheme):
 
     solution: Solution
     x: Array  # the kept columns. QR would do, but for rounding error where a lost level leaves exact zeros
+    indices: Indices
     codes: Array | None
+    absorbed: Array | None = None  # how many terms of each cluster's own were taken out of `x`
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_all_products"}
 
     @property
     def draws(self) -> Draws:
-        return Counts(len(self.x) if self.codes is None else int(self.codes.max()) + 1)
+        return Counts.of(self.indices)
 
     @property
     def batch_size(self) -> int:
@@ -172,7 +174,8 @@ class DrawnRows(Scheme):
         shifts = np.einsum("bij,bj->bi", inverse, cross)
         shifts += ridge * np.einsum("bij,bj->bi", inverse, shifts)  # takes the ridge out again
         rss = total - np.einsum("bi,bi->b", shifts, cross)
-        df = (len(self.x) if self.codes is None else counts.sum(axis=1)) - qr.rank
+        df = np.full(len(draws), len(self.x)) if self.codes is None else counts.sum(axis=1)
+        df = df - qr.rank - (0 if self.absorbed is None else draws @ self.absorbed)
         unscaled = np.einsum("bij,ij->bi", qr.r_inverse @ inverse, qr.r_inverse)
 
         is_safe = norms * np.abs(inverse).sum(axis=2).max(axis=1) < self._safe_condition
@@ -180,17 +183,17 @@ class DrawnRows(Scheme):
         variances = np.where(is_safe[:, None], unscaled * (rss / np.maximum(df, 1))[:, None], np.nan)
         values = self.solution.replicates(shifts, variances)
         for resample in np.flatnonzero(~is_safe):
-            values[resample] = self._refit(counts[resample]).ravel()
+            values[resample] = self._refit(counts[resample], df[resample]).ravel()
         return values
 
-    def _refit(self, counts: Array) -> Array:
+    def _refit(self, counts: Array, df: float) -> Array:
         solution, drawn = self.solution, np.flatnonzero(counts)
         root = np.sqrt(counts[drawn])
         x, resid = self.x[drawn] * root[:, None], solution.resid[drawn] * root
         values = np.full((2, x.shape[1]), np.nan)
         if x.any(axis=0).all() and (qr := factorise(x)).rank == solution.qr.rank:
             values[0] = solution.coefficients + qr.solve(qr.q.T @ resid)
-            if df := counts.sum() - qr.rank:
+            if df > 0:
                 rss = np.sum(qr.residual(resid) ** 2) if len(drawn) > qr.rank else 0
                 values[1] = np.sqrt(rss / df * (qr.r_inverse**2).sum(axis=1))
         return solution.qr.spread(values)

@@ -4,8 +4,8 @@ Any model can call `refit_plan` with a function from one resample's draws to a n
 way writes a `Scheme`, and fills in a `Plan` itself.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -42,6 +42,7 @@ class Plan:
     influence: Deferred | None = None  # the estimates less their jackknife values, one row a unit left out
     replicate_errors: Deferred | None = None  # if the scheme does not give them
     notes: tuple[str, ...] = ()  # each is a warning, and stays in the summary
+    withheld: Array | None = None  # marks the estimates that belong to single clusters, and so have no replicates
 
 
 def refit_plan(
@@ -54,12 +55,14 @@ def refit_plan(
     std_error: Any = None,
     jackknife: tuple[int, Callable[[Array], Any]] | None = None,
     df: Any = None,
+    relabelled: Sequence[Any] = (),
 ) -> Plan:
     """Plan to apply the user's `statistic` and `std_error` to each refit.
 
     `refit` takes one resample's draws, and returns None if the model cannot be fitted. Without a statistic,
     the fits' ``params`` and ``bse`` are used, and `df` gives the model's own intervals. `jackknife` is the number
-    of rows or clusters, and a function that refits on those whose positions it is given.
+    of rows or clusters, and a function that refits on those whose positions it is given. `relabelled` holds fits to
+    the original data whose clusters have exchanged their dummies. An estimate that differs in them is withheld.
     """
     if is_default := statistic is None:
         check_no_std_error(std_error)
@@ -68,6 +71,10 @@ def refit_plan(
     params, statistics = estimate.original, [estimate]
     if std_error is not None:
         statistics.append(_matched(Statistic.of("std_error", std_error, original), params))
+    withheld = None
+    if relabelled:
+        estimate, *_ = statistics = [replace(each, ignores_new_labels=True) for each in statistics]
+        withheld = np.any([estimate.differs(fit) for fit in relabelled if fit is not None], axis=0)
     undefined = params.index[params.isna().to_numpy()]
     note = f"statistic is not finite for {listing(undefined)} on the original data, so its figures are NaN."
     return Plan(
@@ -78,6 +85,7 @@ def refit_plan(
         df=df if is_default else None,
         influence=None if jackknife is None else _jackknife(estimate, *jackknife),
         notes=(note,) if len(undefined) and not is_default else (),
+        withheld=withheld,
     )
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_number, check_unused, count, listing, warn
 from smoothinfer._core import Fit, tidy_frame
-from smoothinfer._inference.resampling.draws import Counts
+from smoothinfer._inference.resampling.draws import Counts, Indices, Stratified
 from smoothinfer._inference.resampling.engine import Runner
 from smoothinfer._inference.resampling.intervals import (
     INTERVAL_METHODS,
@@ -19,6 +19,7 @@ from smoothinfer._inference.resampling.intervals import (
     acceleration_of,
     interval,
     regression_influence,
+    ties_mislead,
 )
 from smoothinfer._inference.resampling.plan import Deferred
 from smoothinfer._inference.resampling.streams import Stream
@@ -55,6 +56,8 @@ class Record(Stored, kind="resampling.record"):
     known: dict[str, Array | None]  # "acceleration" and "errors", or None for one that was lost
     waiting: dict[str, Deferred] = field(default_factory=dict)
     runner: Runner = field(default_factory=Runner)
+    strata: Array | None = None  # of the positions in the pool
+    withheld: Array | None = None
 
     def _state(self) -> dict[str, Any]:
         known = {name: self.get(name) if self.is_at_hand(name) else None for name in {**self.known, **self.waiting}}
@@ -66,7 +69,7 @@ class Record(Stored, kind="resampling.record"):
         """Return the acceleration or the replicates' errors, or None if this kind of bootstrap has none."""
         if name in self.waiting:
             found = self.waiting[name].compute(self.runner, self.stream)
-            self.known[name] = acceleration_of(found) if name == "acceleration" else found
+            self.known[name] = acceleration_of(found, self.strata) if name == "acceleration" else found
             del self.waiting[name]
         if name in self.known and self.known[name] is None:
             raise DataError(
@@ -85,8 +88,9 @@ class Record(Stored, kind="resampling.record"):
 
     @cached_property
     def defined(self) -> Array:
-        """Which estimates exist. An aliased coefficient does not."""
-        return np.isfinite(self.params.to_numpy())
+        """Which estimates can have replicates. An aliased coefficient cannot."""
+        exists = np.isfinite(self.params.to_numpy())
+        return exists if self.withheld is None else exists & ~self.withheld
 
     @cached_property
     def complete(self) -> Array:
@@ -126,7 +130,8 @@ class Record(Stored, kind="resampling.record"):
             return np.zeros(len(self.params)) if found is None else found
         if self.pool is None:
             raise OptionError("acceleration='regression' needs a bootstrap that draws rows, residuals or clusters.")
-        return acceleration_of(regression_influence(self.stream, Counts(*self.pool), self.values, self.complete))
+        indices = Indices(*self.pool) if self.strata is None else Stratified(*self.pool, strata=self.strata)
+        return acceleration_of(regression_influence(self.stream, Counts.of(indices), self.values, self.complete))
 
     def ratios(self, errors: Array) -> Array:
         """Return each replicate's distance from the estimate, in units of `errors`. NaN if it has none."""
@@ -153,12 +158,22 @@ class Record(Stored, kind="resampling.record"):
         accelerations = self._acceleration(acceleration) if method == "bca" else np.zeros(size)
         rules = [interval(method, *each) for each in zip(self.params, columns, accelerations, strict=True)]
         labels = self.params.index
-        if len(extreme := labels[[rule is not None and rule.is_extreme(alpha) for rule in rules]]):
+        is_tied = np.zeros(size, dtype=bool)
+        if method == "bca":
+            parts = zip(self.params, map(self.column, range(size)), accelerations, strict=True)
+            is_tied[:] = [ties_mislead(alpha, *each) for each in parts]
+        if is_tied.any():
+            notes.append(
+                f"Many replicates of {listing(labels[is_tied])} are tied with the estimate. As in R, BCa counts them "
+                "as above it, which moves its limits down, or leaves it none. More resamples will not help. Use "
+                "method='percentile'."
+            )
+        if len(extreme := labels[~is_tied & [rule is not None and rule.is_extreme(alpha) for rule in rules]]):
             notes.append(
                 f"Too few resamples for a {100 * (1 - alpha):g}% {method} interval of {listing(extreme)}: a limit "
                 f"lies as far out as the most extreme of {count(self.stream.count, 'replicate')}. Raise n_resamples."
             )
-        if len(absent := labels[self.defined & np.array([rule is None for rule in rules])]):
+        if len(absent := labels[self.defined & ~is_tied & np.array([rule is None for rule in rules])]):
             cause = "no replicate, or every one, is below the estimate" if method == "bca" else "too few are usable"
             notes.append(f"The {method} interval of {listing(absent)} is NaN, because {cause}. Try another method.")
         return Intervals(rules, notes)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._inference.resampling.draws import Indices
+from smoothinfer._inference.resampling.draws import Blocks, Counts, Indices
 from smoothinfer._inference.resampling.engine import Runner
 from smoothinfer._inference.resampling.intervals import is_constant
 from smoothinfer._inference.resampling.plan import Plan
@@ -21,18 +21,28 @@ def resample(plan: Plan, n_resamples: Any, rng: Any, runner: Runner) -> Resample
             "There is no finite estimate from the original data, so there is nothing to bootstrap. Look for "
             "missing values in the data, and for an aliased coefficient or a division by zero in the statistic."
         )
+    if plan.withheld is not None and (plan.withheld | plan.params.isna()).all():
+        raise DataError(
+            "Every estimate depends on the dummy of some cluster, which a resample may lack or repeat, so there is "
+            "nothing to bootstrap. Ask for slopes that the clusters share, or use method='case' with strata=."
+        )
     stream = open_stream(rng, n_resamples)
     values, errors = np.hsplit(runner.run(plan.scheme, stream), [len(plan.params)])
     if isinstance(stream, RStream):
         rng._twister = stream.twister
+    if plan.withheld is not None:
+        values[:, plan.withheld] = np.nan
     draws = plan.scheme.draws
+    draws = draws.indices if isinstance(draws, Counts) else draws
     waiting = {"acceleration": plan.influence, "errors": plan.replicate_errors}
     record = Record(
         title=plan.title,
         params=plan.params,
         values=values,
         stream=stream,
-        pool=(draws.size, draws.bound) if isinstance(draws, Indices) else None,
+        pool=(draws.size, draws.bound) if isinstance(draws, Indices) and not isinstance(draws, Blocks) else None,
+        strata=draws.strata if isinstance(draws, Indices) else None,
+        withheld=plan.withheld,
         std_errors=plan.std_errors,
         df=plan.df,
         notes=list(plan.notes),
@@ -40,10 +50,19 @@ def resample(plan: Plan, n_resamples: Any, rng: Any, runner: Runner) -> Resample
         waiting={name: work for name, work in waiting.items() if work is not None},
         runner=runner,
     )
-    record.notes += _failure_notes(record) + _constant_notes(record)
+    record.notes += _withheld_notes(record) + _failure_notes(record) + _constant_notes(record)
     for note in record.notes:
         warn(note)
     return Resampled(record)
+
+
+def _withheld_notes(record: Record) -> list[str]:
+    if record.withheld is None or not record.withheld.any():
+        return []
+    return [
+        f"The figures of {listing(record.params.index[record.withheld])} are NaN. They rest on the terms of single "
+        "clusters or times, which a resample may lack or repeat. The other estimates do not."
+    ]
 
 
 def _failure_notes(record: Record) -> list[str]:
@@ -51,8 +70,8 @@ def _failure_notes(record: Record) -> list[str]:
     cause = "a factor level was lost, the fit was singular or did not converge, or the statistic was not finite"
     if total - len(failed) < 2:
         raise DataError(
-            f"{len(failed):,} of {total:,} resamples failed: {cause}. Merge rare levels, or keep the design "
-            "fixed with a residual, wild or parametric bootstrap."
+            f"{len(failed):,} of {total:,} resamples failed: {cause}. Merge rare levels, keep them all with strata=, or keep "
+            "the design fixed with a residual, wild or parametric bootstrap."
         )
     note = (
         f"{len(failed):,} of {total:,} resamples failed ({listing(failed)}): {cause}. They keep their rows in "

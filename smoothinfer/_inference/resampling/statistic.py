@@ -22,6 +22,7 @@ class Statistic:
     argument: str
     function: Callable[[Any], Any]
     original: pd.Series
+    ignores_new_labels: bool = False
 
     @classmethod
     def of(cls, argument: str, function: Any, original: Any) -> Self:
@@ -40,7 +41,7 @@ class Statistic:
         known = self.original.index
         if labels is not None and not labels.equals(known) and labels.is_unique and known.is_unique:
             # Labels may come in another order, or be absent, as a group's is when none of its rows is drawn.
-            if len(new := labels.difference(known, sort=False)):
+            if not self.ignores_new_labels and len(new := labels.difference(known, sort=False)):
                 raise DataError(
                     f"{self.argument} returned the label {listing(new)} in {place}, but not for the original data. "
                     "Return the same labels each time, or an array."
@@ -52,6 +53,11 @@ class Statistic:
                 "original data. Return as many each time, with NaN for any that is undefined."
             )
         return values
+
+    def differs(self, relabelled: Any) -> Array:
+        """Say which values change when the groups of the original data only get other labels."""
+        values = self(relabelled, "the original data with other labels for its clusters")
+        return ~np.isclose(values, self.original, rtol=1e-4, atol=0, equal_nan=True)
 
 
 def _call(argument: str, function: Callable[[Any], Any], data: Any, place: str) -> tuple[Array, pd.Index | None]:
@@ -91,7 +97,7 @@ class Refits(Scheme):
 
     @property
     def batch_size(self) -> int:
-        return min(batch_length(self.source.size, BATCH_CELLS), 16)
+        return min(batch_length(self.source.width, BATCH_CELLS), 16)
 
     def evaluate(self, draws: Array, first: int) -> Array:
         values = np.full((len(draws), sum(len(statistic.original) for statistic in self.statistics)), np.nan)

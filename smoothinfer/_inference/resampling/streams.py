@@ -111,10 +111,15 @@ class RStream(Stream, Stored, kind="resampling.r_stream"):
         No resample is then complete until all are drawn. A large matrix waits on disk, in strips of columns.
         """
         dtype = np.min_scalar_type(draws.bound - 1)
-        strips = list(blocks(draws.size, self.count))
+        strips: dict[tuple[int, int], int] = {}
+        done = 0
+        for length, bound in draws.runs:
+            strips |= {(done + part.start, done + part.stop): bound for part in blocks(length, self.count)}
+            done += length
         with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-            for strip in strips:
-                columns = draws.draw(twister, (strip.stop - strip.start) * self.count).reshape(-1, self.count)
+            for (start, stop), bound in strips.items():
+                cells = (stop - start) * self.count  # a stratum of one row takes no random numbers
+                columns = (twister.integers(bound, cells) if bound > 1 else np.zeros(cells)).reshape(-1, self.count)
                 try:
                     spool.write(columns.astype(dtype).T.tobytes())
                 except OSError as error:
@@ -125,9 +130,9 @@ class RStream(Stream, Stored, kind="resampling.r_stream"):
                     ) from error
             for batch in batches:
                 drawn = np.empty((batch.stop - batch.start, draws.size), dtype)
-                for strip in strips:
-                    part = drawn[:, strip]
-                    spool.seek((strip.start * self.count + batch.start * part.shape[1]) * dtype.itemsize)
+                for start, stop in strips:
+                    part = drawn[:, start:stop]
+                    spool.seek((start * self.count + batch.start * part.shape[1]) * dtype.itemsize)
                     part[:] = np.frombuffer(spool.read(part.nbytes), dtype).reshape(part.shape)
                 yield partial(_expanded, draws, drawn)
 

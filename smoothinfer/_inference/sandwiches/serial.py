@@ -27,7 +27,7 @@ def _serial_scores(working: Working, times: Array | None, prewhite: bool) -> tup
     return scores[1:] - scores[:-1] @ transition, np.linalg.pinv(np.eye(working.qr.rank) - transition.T)
 
 
-def _slope_scores(working: Working, times: Array | None, prewhite: bool) -> Array:
+def slope_scores(working: Working, times: Array | None, prewhite: bool = False) -> Array:
     """Return the scores from which a bandwidth is chosen: the slopes', or the intercept's if it is alone."""
     is_slope = np.isin(working.qr.kept, [c for term in working.design.terms if term.variables for c in term.columns])
     return _serial_scores(working, times, prewhite)[0] @ working.qr.r[:, is_slope if is_slope.any() else ~is_slope]
@@ -122,7 +122,7 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
         times = np.argsort(order := np.argsort(times, kind="stable"))
         name, width = _weighting(kernel, lags, bandwidth, working.nobs)
         if width is None:
-            series = _slope_scores(working, times, prewhite)
+            series = slope_scores(working, times, prewhite)
             width = andrews_bandwidth(series, name) if kernel else newey_west_lags(series.sum(axis=1), prewhite) + 1
         notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
         if kernel or bandwidth:

@@ -129,20 +129,26 @@ class RobustMethods(CoefficientResults):
         groups: Any = None,
         residuals: str | None = None,
         multipliers: str | None = None,
+        strata: Any = None,
+        block_length: int | None = None,
+        order_by: Any = None,
         rng: Any = None,
         n_jobs: int | None = None,
         batch_size: int | None = None,
         progress: bool = True,
     ) -> "BootstrapResults":
-        """Bootstrap the coefficients, or any function of the fit. R: ``car::Boot(fit, f, R, method)``.
+        """Bootstrap the coefficients, or any function of the fit.
+
+        R: ``car::Boot(fit, f, R, method)``, ``boot::boot(strata = )`` and ``boot::tsboot(sim = "fixed")``.
 
         Parameters
         ----------
-        method : {"case", "residual", "wild", "cluster", "parametric"}
+        method : {"case", "residual", "wild", "cluster", "block", "parametric"}
             Draw rows with their weights, draw residuals, multiply each residual by a random factor, draw whole
-            clusters, or draw normal errors. ``"residual"`` and ``"parametric"`` assume that the variances are
-            as the weights say.
+            clusters, draw blocks of consecutive times, or draw normal errors. ``"residual"`` and ``"parametric"``
+            assume that the variances are as the weights say.
         n_resamples : int
+            How many resamples to draw.
         statistic : callable, optional
             Takes a fit, and returns a number, or an array, Series or dict of numbers.
         std_error : callable, optional
@@ -154,10 +160,27 @@ class RobustMethods(CoefficientResults):
             For ``"residual"`` and ``"wild"``. By default each is divided by the root of one minus its leverage.
         multipliers : {"rademacher", "mammen", "webb"}, optional
             For ``"wild"``. The default is Rademacher's ±1. Webb's six values suit few clusters.
+        strata : str or array, optional
+            For ``"case"`` and ``"cluster"``: draw within each of these groups, so that each keeps its size.
+        block_length : int, optional
+            For ``"block"``: how many consecutive times a block holds. The default grows with the length of the
+            series and with its autocorrelation.
+        order_by : str or array, optional
+            For ``"block"``: the time of each row. Rows that share a time, as in a panel, are drawn together. The
+            default is the times of a fit from ``robust("HAC")``, or else the order of the rows.
         rng : int, Generator or RRandom, optional
             ``RRandom(1)`` gives the replicates that follow R's ``set.seed(1)``.
-        n_jobs, batch_size, progress
-            As in `smoothinfer.bootstrap`. They do not change the result.
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for every core.
+        batch_size : int, optional
+            How many resamples are handed out at once. Like `n_jobs`, it does not change the result.
+        progress : bool
+            Whether a long run shows a bar in a terminal or a notebook.
+
+        Returns
+        -------
+        BootstrapResults
+            The replicates, with their standard errors, intervals and tests.
 
         Examples
         --------
@@ -169,5 +192,6 @@ class RobustMethods(CoefficientResults):
         from smoothinfer._results.bootstrap import bootstrap_regression
 
         options = {"statistic": statistic, "std_error": std_error, "groups": groups}
-        options |= {"residuals": residuals, "multipliers": multipliers}
+        options |= {"residuals": residuals, "multipliers": multipliers, "strata": strata}
+        options |= {"block_length": block_length, "order_by": order_by}
         return bootstrap_regression(self, method, n_resamples, rng, (n_jobs, batch_size, progress), **options)

@@ -1,0 +1,136 @@
+"""Turn the draws of a regression's bootstrap into replicates.
+
+In general the model is fitted again to each resample, its covariance structure too. When the covariance is known and
+the statistic is the coefficients, no refit is needed: `least_squares` gets them from the one factorisation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._core import Regression, Sandwich, Working
+from smoothinfer._inference.resampling.engine import Runner
+from smoothinfer._inference.resampling.error_models import ErrorModel
+from smoothinfer._inference.resampling.least_squares import DrawnErrors, DrawnRows, Solution
+from smoothinfer._inference.resampling.own_terms import OwnTerms, nested_factors, with_new_levels
+from smoothinfer._inference.resampling.plan import QUICK_ROWS, Deferred, Plan, refit_plan
+from smoothinfer._inference.resampling.streams import Stream
+from smoothinfer._inference.resampling.units import Units
+from smoothinfer._numerics import independent_columns
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+_OF_A_RESAMPLE = "It was fitted to a resample, and its table is the original one. Bootstrap the updated fit instead."
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Draws the units, unless it has a model for new errors."""
+
+    fit: Regression
+    face: Callable[[Any], Any]  # makes of a refit the result that the user's functions take
+    title: str
+    units: Units
+    errors: ErrorModel | None
+    own_terms: OwnTerms | None  # if most of the units that are drawn have some
+
+    @property
+    def sandwich(self) -> Sandwich | None:
+        """The covariance for refits."""
+        return self.fit.sandwich if self.fit.sandwich and self.fit.sandwich.is_repeatable else None
+
+    @cached_property
+    def _nested(self) -> list[str]:
+        codes = self.units.codes
+        return [] if self.own_terms is None or codes is None else nested_factors(self.fit.plain, codes)
+
+    def _is_determined(self, plain: Working) -> bool:
+        """Say whether a resample has all the coefficients that the clusters share."""
+        names, kept = self.fit.plain.design.names, self.fit.plain.qr.kept
+        if self.own_terms is None or not self._nested:
+            return np.array_equal(plain.qr.kept, kept)
+        if not len(plain.qr.aliased):
+            return True
+        # Each shared column must add a dimension to the others, without those that the fit found aliased already.
+        qr, columns = plain.qr, np.empty((plain.qr.rank, len(plain.design.names)))
+        columns[:, qr.kept], columns[:, qr.aliased] = qr.r, qr.r @ qr.alias
+        is_shared = np.isin(plain.design.names, [names[i] for i in np.setdiff1d(kept, self.own_terms.bound)])
+        is_other = ~is_shared & ~np.isin(plain.design.names, [names[i] for i in self.fit.plain.qr.aliased])
+        found = independent_columns(np.hstack([columns[:, is_other], columns[:, is_shared]]))
+        return bool((found >= is_other.sum()).sum() == is_shared.sum())
+
+    def _result(self, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Any:
+        """Return None for a resample that cannot be fitted. One on the boundary is an estimate like any other."""
+        if not self._is_determined(plain):
+            return None
+        try:
+            refit = self.fit.refit(
+                replace(self.fit.call, frame=plain.frame, obstacle=_OF_A_RESAMPLE), plain, sandwich, drawn
+            )
+        except DataError:
+            return None
+        outcome = refit.likelihood.outcome
+        return self.face(refit) if outcome is None or outcome.converged else None
+
+    def _on_rows(self, drawn: Array) -> Any:
+        (rows, copies), codes = self.units.rows(drawn), self.units.codes
+        sandwich = self.sandwich and self.sandwich.on_rows(rows, copies, codes)
+        design = self.fit.plain.design.take_active(rows)
+        if self._nested:
+            design = with_new_levels(design, self._nested, copies)
+        plain = Working(design, drawn=(copies, None if codes is None else pd.factorize(codes[rows])[0]))
+        return self._result(plain, sandwich, (rows, copies))
+
+    def _refit(self, drawn: Array) -> Any:
+        if self.errors is None:
+            return self._on_rows(drawn)
+        response = self.fit.likelihood.simulate(self.errors(drawn))
+        return self._result(self.fit.plain.with_response(response), self.sandwich, None)
+
+    def plan(self, statistic: Any, std_error: Any) -> Plan:
+        has_units = self.units.are_independent and (self.errors is None or self.fit.working.structure is None)
+        # The same data with the clusters' levels dealt in two other orders shows what depends on which has which.
+        turns = [np.roll(np.arange(self.units.size), turn) for turn in (0, 1)] if self._nested else []
+        carrying = self.fit.frame.memory.carrying
+        return refit_plan(
+            self.title,
+            original=self.face(self.fit),
+            draws=self.errors.draws if self.errors else self.units.draws,
+            refit=self._refit,
+            statistic=carrying(statistic),
+            std_error=carrying(std_error),
+            jackknife=(self.units.size, self._on_rows) if has_units else None,
+            df=self.fit.estimates.coefficient_df,
+            relabelled=[self._on_rows(drawn) for drawn in turns],
+        )
+
+    def coefficient_plan(self) -> Plan:
+        estimates, working, codes = self.fit.estimates, self.fit.working, self.units.codes
+        solution, withheld = Solution(working.qr, working.coefficients, working.white_resid), None
+        scheme: DrawnErrors | DrawnRows
+        if self.errors:
+            scheme = DrawnErrors(solution, self.errors)
+        else:
+            x, absorbed = working.whitener.whiten(working.design.matrix()[working.active]), None
+            x = x[:, working.qr.kept] if len(working.qr.aliased) else x
+            if self.own_terms is not None:
+                (solution, x), absorbed = self.own_terms.absorbed(x), self.own_terms.sizes
+                withheld = np.isin(np.arange(len(working.design.names)), self.own_terms.bound)
+            scheme = DrawnRows(solution, x, self.units.draws, codes, absorbed)
+        influence = sandwiches = None
+        if working.structure is None and self.units.are_independent:
+            influence = Deferred(lambda *_: solution.influence(codes))
+        if estimates.sandwich is not None:
+            sandwiches = Deferred(self._sandwich_errors, working.nobs <= QUICK_ROWS)
+        errors, df = estimates.bse.to_numpy(), estimates.coefficient_df
+        return Plan(self.title, estimates.params, scheme, errors, df, influence, sandwiches, withheld=withheld)
+
+    def _sandwich_errors(self, runner: Runner, stream: Stream) -> Array:
+        if self.sandwich is None:
+            raise OptionError("A studentized interval cannot repeat statsmodels' covariance. Call robust() first.")
+        return runner.run(self.plan(attrgetter("bse"), None).scheme, stream)
