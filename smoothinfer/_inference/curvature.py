@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core import Estimates, Sandwich, Working
+from smoothinfer._core import Estimates, Sandwich, Working, f_tail
 from smoothinfer._formula import Factor, Matrix
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.nesting import spans, spans_constant
@@ -100,4 +100,4 @@ def power_test(working: Working, sandwich: Sandwich | None, power: Any, kind: st
     statistic = float(effects @ np.linalg.solve(covariance, effects) / size * wider.joint_scale(contrasts, df))
     null = f"powers {', '.join(map(str, powers))} of {_SUBJECTS[kind]} add nothing to the model"
     method = "RESET test" if sandwich is None else f"RESET test, with {sandwich.name} errors"
-    return HypothesisTest(statistic, (size, df), float(special.fdtrc(size, df, statistic)), null, method)
+    return HypothesisTest(statistic, (size, df), f_tail(statistic, size, df), null, method)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_unused, count
-from smoothinfer._formula import as_frame, table_labels
+from smoothinfer._checks import check_unused, count, rows_named
+from smoothinfer._formula import as_frame, per_row, table_labels
 from smoothinfer._inference.resampling import Relabeller, Runner, Units, refit_plan, resample
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._typing import Array
@@ -36,12 +36,16 @@ def _own_copy(data: Any) -> Any:
 
 def _labels(argument: str, given: Any, sample: Any) -> Array:
     """Number the groups of the rows, in the order of their levels."""
-    if isinstance(sample, pd.DataFrame):
-        return table_labels(argument, given, sample).codes
     if isinstance(given, str):
-        raise DataError(f"{argument}={given!r} names a column, but data is not a table. Give a value for each row.")
-    rows = pd.DataFrame({"row": range(len(sample))}, sample.index if isinstance(sample, pd.Series) else None)
-    return table_labels(argument, given, rows).codes
+        if not isinstance(sample, pd.DataFrame):
+            raise DataError(f"{argument}={given!r} is not a column of data, which is no table. Give each row's value.")
+        if given not in sample.columns:
+            return table_labels(argument, given, sample).codes
+        given = sample[given]
+    index = sample.index if isinstance(sample, pd.Series | pd.DataFrame) else pd.RangeIndex(len(sample))
+    if (is_missing := (values := per_row(argument, given, index)).isna().to_numpy()).any():
+        raise DataError(f"{argument} is missing in {rows_named(index[is_missing])}. Fill it in, or leave it out.")
+    return table_labels(argument, "label", values.to_frame("label")).codes
 
 
 def _units(sample: Any, groups: Any, strata: Any, block_length: Any) -> Units:

@@ -102,6 +102,37 @@ middle <- function(x, i) median(x[i])
 b <- boot(transact$time, middle, R = 999)
 cases$median <- c(described(b), list(bca = boot.ci(b, type = "bca", L = jackknife_of(transact$time, middle)(1))$bca[4:5]))
 
+# Strata: of equal sizes, and of unequal ones that are out of order, with a single row in one.
+breaks <- read_data("warpbreaks")
+by_tension <- function(d, i) with_variances(lm(breaks ~ wool + tension, d[i, ]))
+seeded(12)
+b <- boot(breaks, by_tension, R = 499, strata = interaction(breaks$tension, breaks$wool))
+centred <- function(j) {
+  L <- empinf(data = breaks, statistic = by_tension, stype = "i", type = "jack", index = j, strata = b$strata)
+  L - ave(L, b$strata)
+}
+cases$strata <- c(described(b, 1:4), list(`0.1` = intervals(b, 0.9, centred)))
+seeded(13)
+cases$unequal_strata <- described(boot(mtcars, function(d, i) coef(lm(mpg ~ wt, d[i, ])), R = 49, strata = mtcars$carb))
+seeded(14)
+cases$cluster_strata <- described(boot(seq_along(firms), on_firms, R = 49, strata = seq_along(firms) %% 2), 1:3)
+
+seeded(15)
+b <- tsboot(as.matrix(cars), function(m) with_variances(lm(m[, "dist"] ~ m[, "speed"])), R = 199, l = 7, sim = "fixed")
+limits <- function(type) t(sapply(1:2, function(j) tail(c(boot.ci(b, 0.9, type, index = c(j, j + 2))[[4]]), 2)))
+cases$block <- c(described(b, 1:2), list(`0.1` = list(percentile = limits("perc"), studentized = limits("stud"))))
+
+# Each copy of a firm gets a dummy and a trend of its own.
+seeded(16)
+with_own_terms <- function(ids, i) {
+  d <- transform(do.call(rbind, firms[ids[i]]), copy = factor(rep(seq_along(i), each = 20)))
+  fit <- lm(inv ~ value + capital + copy * year, d)
+  c(coef(fit)[2:3], diag(vcov(fit))[2:3])
+}
+b <- boot(seq_along(firms), with_own_terms, R = 299)
+jackknife <- jackknife_of(seq_along(firms), with_own_terms)
+cases$own_terms <- c(described(b, 1:2), list(`0.3` = intervals(b, 0.7, jackknife)))
+
 # Sizes on both sides of each change in the number of bits and words that a draw takes.
 cases$sizes <- list()
 for (kind in c("Rejection", "Rounding")) {

@@ -91,7 +91,7 @@ class Relabeller:
         name = groups if isinstance(groups, str) else getattr(groups, "name", None)
         note = (
             f"statistic depends on the values of {listing([name])}, so a cluster that is drawn twice keeps its label. "
-            "If the statistic also groups the rows by it, that merges the copies. Group by a copy of the column instead."
+            "If the statistic also groups the rows by it, that merges the copies. Group by a copy of the column."
         )
         is_kept = name is not None and any(label.name == name and label not in renewed for label in labels)
         has_stand_in = any(label.codes.max() == clusters.max() for label in renewed)

@@ -162,18 +162,20 @@ class Record(Stored, kind="resampling.record"):
         if method == "bca":
             parts = zip(self.params, map(self.column, range(size)), accelerations, strict=True)
             is_tied[:] = [ties_mislead(alpha, *each) for each in parts]
-        if is_tied.any():
-            notes.append(
-                f"Many replicates of {listing(labels[is_tied])} are tied with the estimate. As in R, BCa counts them "
-                "as above it, which moves its limits down, or leaves it none. More resamples will not help. Use "
-                "method='percentile'."
-            )
+        is_absent = self.defined & np.array([rule is None for rule in rules])
+        for chosen, outcome in ((is_tied & ~is_absent, "lies too low"), (is_tied & is_absent, "is NaN")):
+            if chosen.any():
+                notes.append(
+                    f"The bca interval of {listing(labels[chosen])} {outcome}, because many replicates are tied with "
+                    "the estimate. As in R, they count as above it. More resamples will not help. Use "
+                    "method='percentile'."
+                )
         if len(extreme := labels[~is_tied & [rule is not None and rule.is_extreme(alpha) for rule in rules]]):
             notes.append(
                 f"Too few resamples for a {100 * (1 - alpha):g}% {method} interval of {listing(extreme)}: a limit "
                 f"lies as far out as the most extreme of {count(self.stream.count, 'replicate')}. Raise n_resamples."
             )
-        if len(absent := labels[self.defined & ~is_tied & np.array([rule is None for rule in rules])]):
+        if len(absent := labels[is_absent & ~is_tied]):
             cause = "no replicate, or every one, is below the estimate" if method == "bca" else "too few are usable"
             notes.append(f"The {method} interval of {listing(absent)} is NaN, because {cause}. Try another method.")
         return Intervals(rules, notes)

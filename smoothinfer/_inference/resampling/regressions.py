@@ -35,7 +35,9 @@ def regression_plan(
     fit: Regression, face: Callable[[Any], Any], method: str, statistic: Any, std_error: Any, **options: Any
 ) -> Plan:
     """`face` makes of a refit the result that the user's functions take. An option that is None was not given."""
-    check_choice("method", method, ("parametric", "cluster") if fit.is_searched else _OPTIONS)
+    is_linear = fit.working.is_exact and not fit.is_searched
+    offered = _OPTIONS if is_linear else ("parametric", "cluster") if fit.is_searched else (*_FROM_DATA, "parametric")
+    check_choice("method", method, offered)
     if not fit.working.df_resid:
         raise DataError("The fit has no residual degrees of freedom, so it cannot be bootstrapped.")
     if fit.plain.structure is not None and method in _FROM_DATA:
@@ -45,7 +47,7 @@ def regression_plan(
     own = None if units.codes is None else OwnTerms.of(fit.plain, units.codes)
     errors = None if method in _FROM_DATA else _errors(fit, method, units, own, options)
     title = f"{method.title()} bootstrap" + f" ({units.description})" * bool(units.description)
-    if errors and not fit.is_searched:
+    if errors and is_linear:
         title = errors.description
     absorbed = own if own and own.are_general and not errors else None
     if absorbed and len(absorbed.bound) == fit.working.qr.rank and statistic is None:
@@ -54,7 +56,7 @@ def regression_plan(
             "clusters' dummies out of the model, or draw rows within them by method='case' with strata=."
         )
     resampler = Resampler(fit, face, f"{title}: {fit.label}", units, errors, absorbed)
-    if statistic is None and not fit.is_searched:
+    if statistic is None and is_linear:
         check_no_std_error(std_error)
         plan = resampler.coefficient_plan()
     else:

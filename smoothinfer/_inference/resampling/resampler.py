@@ -74,8 +74,7 @@ class Resampler:
             )
         except DataError:
             return None
-        outcome = refit.likelihood.outcome
-        return self.face(refit) if outcome is None or outcome.converged else None
+        return self.face(refit) if refit.likelihood.converged else None
 
     def _on_rows(self, drawn: Array) -> Any:
         (rows, copies), codes = self.units.rows(drawn), self.units.codes
@@ -83,7 +82,8 @@ class Resampler:
         design = self.fit.plain.design.take_active(rows)
         if self._nested:
             design = with_new_levels(design, self._nested, copies)
-        plain = Working(design, drawn=(copies, None if codes is None else pd.factorize(codes[rows])[0]))
+        clusters = None if codes is None else pd.factorize(codes[rows])[0]
+        plain = replace(self.fit.plain, design=design, drawn=(copies, clusters))
         return self._result(plain, sandwich, (rows, copies))
 
     def _refit(self, drawn: Array) -> Any:
@@ -94,7 +94,7 @@ class Resampler:
 
     def plan(self, statistic: Any, std_error: Any) -> Plan:
         has_units = self.units.are_independent and (self.errors is None or self.fit.working.structure is None)
-        # The same data with the clusters' levels dealt in two other orders shows what depends on which has which.
+        # The same data with the clusters' levels dealt in two orders shows what depends on which has which.
         turns = [np.roll(np.arange(self.units.size), turn) for turn in (0, 1)] if self._nested else []
         carrying = self.fit.frame.memory.carrying
         return refit_plan(

@@ -70,8 +70,8 @@ def _failure_notes(record: Record) -> list[str]:
     cause = "a factor level was lost, the fit was singular or did not converge, or the statistic was not finite"
     if total - len(failed) < 2:
         raise DataError(
-            f"{len(failed):,} of {total:,} resamples failed: {cause}. Merge rare levels, keep them all with strata=, or keep "
-            "the design fixed with a residual, wild or parametric bootstrap."
+            f"{len(failed):,} of {total:,} resamples failed: {cause}. Merge rare levels, keep them all with "
+            "strata=, or keep the design fixed with a residual, wild or parametric bootstrap."
         )
     note = (
         f"{len(failed):,} of {total:,} resamples failed ({listing(failed)}): {cause}. They keep their rows in "

@@ -57,7 +57,7 @@ class Statistic:
     def differs(self, relabelled: Any) -> Array:
         """Say which values change when the groups of the original data only get other labels."""
         values = self(relabelled, "the original data with other labels for its clusters")
-        return ~np.isclose(values, self.original, rtol=1e-4, atol=0, equal_nan=True)
+        return ~np.isclose(values, self.original, rtol=1e-5, atol=1e-10 * self.original.abs().max(), equal_nan=True)
 
 
 def _call(argument: str, function: Callable[[Any], Any], data: Any, place: str) -> tuple[Array, pd.Index | None]:

@@ -77,7 +77,7 @@ class Units:
         if self.draws.strata is None:
             return ()
         sizes = np.bincount(self.draws.strata)
-        if (kept := 1 - len(sizes) / sizes.sum()) >= 0.9:
+        if (kept := 1 - len(sizes) / sizes.sum()) >= 0.85:
             return ()
         return (
             f"The strata hold {sizes.mean():.2g} {'rows' if self.codes is None else 'clusters'} on average, and "

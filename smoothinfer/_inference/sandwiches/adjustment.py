@@ -3,7 +3,7 @@
 The hat matrix is H = U L', where L'y are the effects. A cluster's score is L'A e. For CR3, A inverts the cluster's
 block of I - H, which makes the score the change from leaving the cluster out. For CR2, A is the symmetric matrix that
 gives A e the working covariance Φ if the errors have it. Φ is the fit's covariance structure, or else the identity,
-also under weights, which may be sampling weights.
+also under weights, which may be sampling weights. In a model with a family it is that family's variance.
 
 Without a structure, A differs from the identity only in the span of a few columns, so no matrix as wide as a cluster is
 formed. A direction that only one cluster determines, as its dummy, has no residual, and is left out of the inverse.
@@ -55,7 +55,7 @@ class Adjustment:
     def __init__(self, working: Working, codes: Array, kind: str) -> None:
         q, resid, structure = working.qr.q, working.white_resid, working.structure
         left, self.factor, self.signs = q, q, -np.ones(q.shape[1])
-        if is_weighted := structure is None and np.ptp(working.weights) > 0:
+        if is_weighted := structure is None and working.is_exact and np.ptp(working.weights) > 0:
             root = np.sqrt(working.weights)
             left, resid = q * root[:, None], resid / root
             # With L = O J, (I - H)(I - H)' = I - O O' + (U J' - O)(U J' - O)'.

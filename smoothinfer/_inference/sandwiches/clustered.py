@@ -53,7 +53,8 @@ class Clustered(Sandwich, kind="sandwich.clustered"):
 
     def _scores(self, working: Working, codes: Array) -> Array:
         totals = group_sums(codes, working.white_resid, working.qr.q)
-        return totals * np.sqrt(len(totals) / (len(totals) - 1) * (working.nobs - 1) / working.df_resid) ** self.adjust
+        rows = (working.nobs - 1) / working.df_resid if working.is_exact else 1  # as in R, for least squares alone
+        return totals * np.sqrt(len(totals) / (len(totals) - 1) * rows) ** self.adjust
 
     def meat(self, working: Working) -> Array:
         qr = working.qr
