@@ -1,13 +1,16 @@
 """Read the results that a function was given, and plot their coefficients together."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from smoothinfer._checks import check_alpha, listing
 from smoothinfer._models.linear import adopted
 from smoothinfer._plots import draw, interval_panels
 from smoothinfer._results import Result
 from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def check_result(name: str, value: Any) -> Result:
@@ -29,7 +32,7 @@ def named_results(fits: Any) -> dict[str, Result]:
     return {name: check_result(f"Model {name}", fit) for name, fit in named.items()}
 
 
-def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: Any = None) -> Any:
+def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: Any = None) -> "Figure":
     """Plot the estimates and intervals of several fits, each under its own covariance. Return the figure.
 
     R: ``modelsummary::modelplot``.
@@ -44,6 +47,11 @@ def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: 
         One minus the level of the intervals.
     ax : Axes, optional
         Where to draw.
+
+    Returns
+    -------
+    Figure
+        The matplotlib figure.
 
     Examples
     --------

@@ -23,9 +23,16 @@ _REACH = 20.0  # the search stops at this power, or sooner if y to that power wo
 
 
 class BoxCox(Stored, kind="linear.box_cox"):
-    """The profile log likelihood of the power λ in (y^λ - 1) / λ, from ``fit.box_cox()``.
+    """The profile log likelihood of the power λ in (y^λ - 1) / λ, from ``fit.box_cox()``. R: ``MASS::boxcox``.
 
     It includes the Jacobian, so with an intercept its value at power 1 is the fit's ``llf``.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> round(fit.box_cox().power, 2)
+    0.57
     """
 
     def __init__(self, working: Working, powers: Any = None) -> None:
@@ -85,7 +92,27 @@ class BoxCox(Stored, kind="linear.box_cox"):
         return float(found)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the likelihood-ratio interval for the power. A limit beyond the search is infinite."""
+        """Return the likelihood-ratio interval for the power. A limit beyond the search is infinite.
+
+        R: the dotted lines of ``MASS::boxcox``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper limit.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> [round(limit, 2) for limit in fit.box_cox().conf_int()]
+        [-0.35, 1.6]
+        """
         from scipy import optimize
 
         level = self._log_lik(self.power) - special.chdtri(1, check_alpha(alpha)) / 2
@@ -98,7 +125,25 @@ class BoxCox(Stored, kind="linear.box_cox"):
         return limit(-self._reach), limit(self._reach)
 
     def test(self, power: float = 1) -> HypothesisTest:
-        """Test one power by the likelihood ratio: 1 is no transform, and 0 the log. R: ``car::testTransform``."""
+        """Test one power by the likelihood ratio: 1 is no transform, and 0 the log. R: ``car::testTransform``.
+
+        Parameters
+        ----------
+        power : float
+            The power under the null hypothesis.
+
+        Returns
+        -------
+        HypothesisTest
+            A chi-square test on one degree of freedom.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> round(fit.box_cox().test(0).pvalue, 3)
+        0.202
+        """
         power = check_number("power", power, -self._reach, self._reach, closed=True)
         highest = self._log_lik(power)
         statistic = 2 * (max(self._log_lik(self.power), highest) - highest)

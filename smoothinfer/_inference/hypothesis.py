@@ -8,7 +8,7 @@ from smoothinfer._storage import Stored
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest(Stored, kind="hypothesis.test"):
-    """The outcome of a test.
+    """The outcome of a test. R: an ``htest``.
 
     Attributes
     ----------
@@ -20,6 +20,14 @@ class HypothesisTest(Stored, kind="hypothesis.test"):
         The null hypothesis, in words.
     method : str
         The test, and how its p-value was found.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> test = fit.ncv_test()
+    >>> test.df, round(test.pvalue, 3)
+    (1, 0.165)
     """
 
     statistic: float

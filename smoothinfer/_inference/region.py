@@ -85,10 +85,18 @@ def _generator(rng: Any) -> np.random.Generator:
 
 
 class ConfidenceRegion(Stored, kind="linear.region"):
-    """The smoothed curves that the data do not reject, from ``fit.confidence_region()``.
+    """The smoothed curves that the data do not reject, from ``fit.confidence_region()``. R has no equivalent.
 
     A curve is its values at the rows used. The region covers S f, the true curve as the fit would smooth it. Its
     level is exact for normal errors when the fit has no bias, and bias makes it larger than it need be.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> region = fit.confidence_region()
+    >>> region.rank, round(region.critical_value, 2)
+    (2, 13.89)
     """
 
     def __init__(self, fit: Fit, alpha: float) -> None:
@@ -131,10 +139,25 @@ class ConfidenceRegion(Stored, kind="linear.region"):
     def statistic(self, curve: Any) -> float:
         """Return (f̂ - curve)' (σ̂² S W⁻¹ S')⁺ (f̂ - curve), or infinity for a curve that the fit cannot produce.
 
+        R has no equivalent.
+
         Parameters
         ----------
         curve : array or Series
             One value for each row used. A Series aligns on its index.
+
+        Returns
+        -------
+        float
+            The curve's squared distance from the fit, in standard errors.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> region = fit.confidence_region()
+        >>> round(region.statistic([1, 2, 3, 4, 5, 6]), 2)
+        0.18
         """
         active, (left, values, _, spill) = self._smoothing.frame.active, self._range
         unit = np.sqrt(self._operator.weights / self._scale)
@@ -146,26 +169,50 @@ class ConfidenceRegion(Stored, kind="linear.region"):
     def contains(self, curve: Any) -> bool:
         """Say whether a curve is in the region. To ask about a true curve f, pass its smooth, S f.
 
+        R has no equivalent.
+
         Parameters
         ----------
         curve : array or Series
             One value for each row used. A Series aligns on its index.
+
+        Returns
+        -------
+        bool
+            Whether its `statistic` is at most the `critical_value`.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> region = fit.confidence_region()
+        >>> region.contains([1, 2, 3, 4, 5, 6]), region.contains([3] * 6)
+        (True, False)
         """
         return self.statistic(curve) <= self.critical_value
 
     def sample(self, size: int, *, rng: Any = None) -> Array:
-        """Draw curves from the fit's estimated normal distribution, and keep those in the region.
+        """Draw curves from the fit's estimated normal distribution, and keep those in the region. R has no equivalent.
 
         Parameters
         ----------
         size : int
             How many curves to keep.
         rng : int or Generator, optional
+            The source of the draws.
 
         Returns
         -------
         ndarray
             One row for each curve, and one column for each row used.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> region = fit.confidence_region()
+        >>> region.sample(100, rng=1).shape
+        (100, 6)
         """
         rows, operator, active = len(self._centre), self._operator, self._smoothing.frame.active
         size = check_integer("size", size, 1, max(MAX_ARRAY_CELLS // rows, 1))

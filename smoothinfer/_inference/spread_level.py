@@ -24,7 +24,7 @@ _HUBER = 1.345 * special.ndtri(0.75) / 0.6745
 
 @dataclass(frozen=True, repr=False)
 class SpreadLevel(Stored, kind="linear.spread_level"):
-    """The result of ``fit.spread_level()``.
+    """The result of ``fit.spread_level()``. R: ``car::spreadLevelPlot``.
 
     Attributes
     ----------
@@ -37,6 +37,13 @@ class SpreadLevel(Stored, kind="linear.spread_level"):
         when the response is best left alone, or has negative values.
     formula : str
         The fit's formula with that transform, and with 1 added to a response whose zeros would break it.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> fit.spread_level().formula
+    'inverse(y) ~ x'
     """
 
     slope: float

@@ -24,11 +24,18 @@ from smoothinfer.errors import OptionError
 
 
 class BootstrapResults(Result, kind="resampling.results"):
-    """Replicates and the inference from them, from `bootstrap` or a fit's method of that name.
+    """Replicates and the inference from them, from `bootstrap` or a fit's method of that name. R: ``boot::boot``.
 
     A resample fails if the model cannot be fitted to it with all its coefficients, or if the statistic is not
     finite there. It is never redrawn: it keeps its row in `replicates`, `n_failed` counts it, and each figure
     uses the finite replicates that are left.
+
+    Examples
+    --------
+    >>> import numpy as np, smoothinfer as si
+    >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+    >>> boot.bse.round(1).to_dict()
+    {'mean': 39.5}
     """
 
     _fit: Resampled
@@ -77,7 +84,21 @@ class BootstrapResults(Result, kind="resampling.results"):
         return self._record.labelled(self._record.asked_intervals(0.5, "bca").p_values(0.0))
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of the replicates, over the resamples that did not fail. R: ``vcov(boot)``."""
+        """Return the covariance of the replicates, over the resamples that did not fail. R: ``vcov(boot)``.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each estimate.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.cov_params().round(1)
+                mean
+        mean  1559.5
+        """
         record, labels = self._record, self._record.params.index
         values = np.where(record.defined, record.values[record.complete], np.nan)
         return pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), index=labels, columns=labels)
@@ -96,6 +117,11 @@ class BootstrapResults(Result, kind="resampling.results"):
             For BCa. The default is the exact jackknife, which calls a statistic once more for each row.
             ``"regression"`` is R's default, and needs more resamples than rows.
 
+        Returns
+        -------
+        DataFrame
+            One row for each estimate.
+
         Examples
         --------
         >>> import numpy as np, smoothinfer as si
@@ -110,14 +136,38 @@ class BootstrapResults(Result, kind="resampling.results"):
     def mc_error(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
         """Return the Monte Carlo error of each limit of `conf_int`: its standard deviation from seed to seed.
 
+        R has no equivalent.
+
         It halves with four times the resamples.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        method : {"bca", "percentile", "basic", "normal", "studentized"}
+            The kind of interval.
+        acceleration : {"jackknife", "regression"}, optional
+            How BCa estimates its acceleration. The default is the jackknife.
+
+        Returns
+        -------
+        DataFrame
+            The errors of the lower and upper limits, in columns 0 and 1.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.mc_error().round(1)
+                0     1
+        mean  2.0  11.4
         """
         rules = self._record.asked_intervals(alpha, method, acceleration).rules
         errors = [(np.nan, np.nan) if rule is None else rule.mc_error(alpha) for rule in rules]
         return pd.DataFrame(np.array(errors), index=self._record.params.index)
 
     def band(self, *, kind: str = "pointwise", alpha: float = 0.05) -> pd.DataFrame:
-        """Give the estimates, such as the points of a curve, with a band around them.
+        """Give the estimates, such as the points of a curve, with a band around them. R: ``boot::envelope``.
 
         The band is studentized if each replicate has a standard error, as those of a smoother do. Otherwise
         it rests on the basic interval.
@@ -133,6 +183,14 @@ class BootstrapResults(Result, kind="resampling.results"):
         -------
         DataFrame
             Columns ``fit``, ``se``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.band().round(1)
+                fit    se  lower  upper
+        mean  108.1  39.5   14.8  170.4
         """
         check_choice("kind", kind, ("pointwise", "simultaneous"))
         record = self._record
@@ -155,7 +213,25 @@ class BootstrapResults(Result, kind="resampling.results"):
         return band_frame(fit, se, largest.limits(2 * alpha)[1] * unit, record.params.index)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Give the bias and standard errors, and four kinds of interval. R: ``summary(boot)``, ``confint(boot)``."""
+        """Give the bias and standard errors, and four kinds of interval. R: ``summary(boot)``, ``confint(boot)``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+
+        Returns
+        -------
+        Summary
+            Text that prints as two tables.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> print(str(boot.summary()).splitlines()[0])
+        Bootstrap of 12 rows
+        """
         return bootstrap_summary(self._record, check_alpha(alpha))
 
     def tidy(
@@ -163,17 +239,74 @@ class BootstrapResults(Result, kind="resampling.results"):
     ) -> pd.DataFrame:
         """Give one row for each estimate, with the interval of `conf_int` and the test that goes with it.
 
+        R: ``broom::tidy(boot, conf.int = TRUE)``.
+
         The p-value is the `alpha` at which the interval would just reach `null`. Except by the normal method,
         it is never below 2 / (resamples + 1). The statistic is the distance from `null` in standard errors.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        method : {"bca", "percentile", "basic", "normal", "studentized"}
+            The kind of interval.
+        acceleration : {"jackknife", "regression"}, optional
+            How BCa estimates its acceleration. The default is the jackknife.
+        null : float
+            The value that each estimate is tested against.
+
+        Returns
+        -------
+        DataFrame
+            The term, its estimate and standard error, the test and the limits.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.tidy(null=50).round(2)
+           term  estimate  std_error  statistic  p_value  conf_low  conf_high
+        0  mean    108.08      39.49       1.47     0.02     57.51     248.56
         """
         return self._fit.tidy(alpha, method, acceleration, null)
 
     def glance(self) -> pd.DataFrame:
-        """Give one row that counts the resamples."""
+        """Give one row that counts the resamples. R has no equivalent.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``n_resamples`` and ``n_failed``.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.glance()
+           n_resamples  n_failed
+        0          999         0
+        """
         return pd.DataFrame([{"n_resamples": self.n_resamples, "n_failed": self.n_failed}])
 
     def augment(self) -> pd.DataFrame:
-        """Give the replicates, with a column ``.failed`` that marks the resamples which `n_failed` counts."""
+        """Give the replicates, with a column ``.failed`` that marks the resamples which `n_failed` counts.
+
+        R: ``as.data.frame(boot$t)``.
+
+        Returns
+        -------
+        DataFrame
+            One row for each resample.
+
+        Examples
+        --------
+        >>> import numpy as np, smoothinfer as si
+        >>> boot = si.bootstrap([3, 5, 7, 18, 43, 85, 91, 98, 100, 130, 230, 487], np.mean, rng=si.RRandom(1))
+        >>> boot.augment().head(2).round(1)
+           mean  .failed
+        0  68.1    False
+        1  81.5    False
+        """
         return self.replicates.assign(**{".failed": ~self._record.complete})
 
 

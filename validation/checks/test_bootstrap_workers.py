@@ -154,8 +154,8 @@ def test_ctrl_c_stops_the_work_and_leaves_the_session_usable(tmp_path: Path, n_j
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, timeout=10)[1])
 
 
-def test_workers_keep_the_functions_of_a_formula():
-    data, root = table("grunfeld"), lambda v: v**0.5  # noqa: F841
+def test_workers_keep_the_functions_of_a_formula() -> None:
+    data, root = si.read_table(ROOT / "validation" / "data" / "grunfeld.csv"), lambda v: v**0.5  # noqa: F841
     fit, new = si.lm("inv ~ root(value)", data), data[:1]
     options = {"statistic": lambda refit: refit.predict(new), "n_resamples": 6, "batch_size": 2, "rng": 1}
     assert fit.bootstrap(n_jobs=1, **options).replicates.equals(fit.bootstrap(n_jobs=2, **options).replicates)

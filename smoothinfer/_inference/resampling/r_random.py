@@ -65,6 +65,7 @@ class RRandom(Stored, kind="resampling.r_random"):
     Parameters
     ----------
     seed : int
+        What R's ``set.seed`` was given.
     sample_kind : {"rejection", "rounding"}
         R's ``sample.kind``. Choose ``"rounding"`` to repeat an analysis from before R 3.6.
 
