@@ -9,7 +9,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_unused, count, rows_named
 from smoothinfer._formula import as_frame, per_row, table_labels
-from smoothinfer._inference.resampling import Relabeller, Runner, Units, refit_plan, resample
+from smoothinfer._inference.resampling import DrawnUnits, Relabeller, Runner, refit_plan, resample
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -48,14 +48,14 @@ def _labels(argument: str, given: Any, sample: Any) -> Array:
     return table_labels(argument, "label", values.to_frame("label")).codes
 
 
-def _units(sample: Any, groups: Any, strata: Any, block_length: Any) -> Units:
+def _units(sample: Any, groups: Any, strata: Any, block_length: Any) -> DrawnUnits:
     if block_length is not None:
         check_unused("beside block_length=", groups=groups, strata=strata)
-        return Units.in_blocks(np.arange(len(sample)), block_length)
+        return DrawnUnits.in_blocks(np.arange(len(sample)), block_length)
     clusters = None if groups is None else pd.factorize(_labels("groups", groups, sample))[0]
     if clusters is not None and not clusters.any():
         raise DataError("groups has a single cluster. At least two are needed.")
-    return Units.of(len(sample), clusters, None if strata is None else _labels("strata", strata, sample))
+    return DrawnUnits.of(len(sample), clusters, None if strata is None else _labels("strata", strata, sample))
 
 
 def bootstrap(

@@ -13,4 +13,4 @@ from smoothinfer._inference.resampling.regressions import regression_plan
 from smoothinfer._inference.resampling.run import resample
 from smoothinfer._inference.resampling.streams import Stream, open_stream
 from smoothinfer._inference.resampling.summary import bootstrap_summary
-from smoothinfer._inference.resampling.units import Units
+from smoothinfer._inference.resampling.units import DrawnUnits

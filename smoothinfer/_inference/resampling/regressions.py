@@ -16,7 +16,7 @@ from smoothinfer._inference.resampling.error_models import PERFECT_FIT, ErrorMod
 from smoothinfer._inference.resampling.own_terms import OwnTerms
 from smoothinfer._inference.resampling.plan import Plan, check_no_std_error
 from smoothinfer._inference.resampling.resampler import Resampler
-from smoothinfer._inference.resampling.units import Units, block_length_of
+from smoothinfer._inference.resampling.units import DrawnUnits, block_length_of
 from smoothinfer._inference.sandwiches import slope_scores
 from smoothinfer.errors import DataError, OptionError
 
@@ -66,22 +66,24 @@ def regression_plan(
     return replace(plan, notes=plan.notes + units.notes + _notes(fit, method, units, None if absorbed else own))
 
 
-def _units(fit: Regression, method: str, options: dict[str, Any]) -> Units:
+def _units(fit: Regression, method: str, options: dict[str, Any]) -> DrawnUnits:
     working, sandwich = fit.working, fit.sandwich
     if method == "block":
         order_by, length = options.get("order_by"), options.get("block_length")
         times = sandwich.periods if sandwich and order_by is None else None
         times = time_codes(working, order_by) if times is None else times
-        return Units.in_blocks(times, block_length_of(slope_scores(working, times)) if length is None else length)
+        return DrawnUnits.in_blocks(times, block_length_of(slope_scores(working, times)) if length is None else length)
     groups, strata, clusters = options.get("groups"), options.get("strata"), None
     if method == "cluster" or groups is not None or (method == "wild" and sandwich and sandwich.clusters):
         clusters = independent_clusters(fit, groups)
     if strata is not None:
         strata = fit.frame.labels("strata", strata).codes[working.active]
-    return Units.of(working.nobs, clusters, strata)
+    return DrawnUnits.of(working.nobs, clusters, strata)
 
 
-def _errors(fit: Regression, method: str, units: Units, own: OwnTerms | None, options: dict[str, Any]) -> ErrorModel:
+def _errors(
+    fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None, options: dict[str, Any]
+) -> ErrorModel:
     working = fit.working
     if method == "parametric":
         return normal_errors(working.nobs, fit.likelihood.scale)
@@ -91,7 +93,7 @@ def _errors(fit: Regression, method: str, units: Units, own: OwnTerms | None, op
     return residual_errors(method, working.white_resid, leverage, *chosen, units.codes)
 
 
-def _notes(fit: Regression, method: str, units: Units, own: OwnTerms | None) -> tuple[str, ...]:
+def _notes(fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None) -> tuple[str, ...]:
     working, sandwich, notes = fit.working, fit.sandwich, []
     if working.is_perfect:
         notes.append(PERFECT_FIT)

@@ -20,7 +20,7 @@ from smoothinfer._inference.resampling.least_squares import DrawnErrors, DrawnRo
 from smoothinfer._inference.resampling.own_terms import OwnTerms, nested_factors, with_new_levels
 from smoothinfer._inference.resampling.plan import QUICK_ROWS, Deferred, Plan, refit_plan
 from smoothinfer._inference.resampling.streams import Stream
-from smoothinfer._inference.resampling.units import Units
+from smoothinfer._inference.resampling.units import DrawnUnits
 from smoothinfer._numerics import independent_columns
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -35,7 +35,7 @@ class Resampler:
     fit: Regression
     face: Callable[[Any], Any]  # makes of a refit the result that the user's functions take
     title: str
-    units: Units
+    units: DrawnUnits
     errors: ErrorModel | None
     own_terms: OwnTerms | None  # if most of the units that are drawn have some
 

@@ -16,7 +16,7 @@ from smoothinfer.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
-class Units:
+class DrawnUnits:
     draws: Indices
     codes: Array | None  # the unit of each row, unless each row is one
     description: str
