@@ -2,8 +2,8 @@
 
 Each figure is the percentage of data sets in which a line is rejected at the 5% level, against a smoother. *Default* is
 `si.f_test` with no options, and *HC3* has `variance="HC3"`. Every data set has its own x and normal errors, and each
-bootstrap has 99 resamples. There are 2,000 data sets, so a figure near 5 has a standard error of 0.5, and one near 50
-has 1.1.
+bootstrap has 99 resamples. There are 1,000 data sets, so a figure near 5 has a standard error of 0.7, and one near 50
+has 1.6. The spline by GCV has 400, which makes those 1.1 and 2.5.
 
 In the first table the mean is a line, so the figures should be 5. In the second the variances are equal and the mean
 is curved, so the two columns show what the HC3 test loses when it is not needed.
@@ -18,7 +18,7 @@ import pandas as pd
 
 import smoothinfer as si
 
-DRAWS = 2000
+DRAWS = 1000
 
 SMOOTHERS = {
     "spline, 5 df": partial(si.smooth_spline, df=5),
@@ -51,8 +51,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     def table(designs: list[str]) -> pd.DataFrame:
         cases = [(design, smoother, 100) for design in designs for smoother in SMOOTHERS]
         cases += [(designs[-1], "spline, 5 df", rows) for rows in (30, 400)]
-        return pd.DataFrame(
-            [dict(zip(("design", "smoother", "rows"), case, strict=True)) | rejections(*case, draws) for case in cases]
-        )
+        found = [rejections(*case, draws * 2 // 5 if "GCV" in case[1] else draws) for case in cases]
+        return pd.DataFrame(cases, columns=["design", "smoother", "rows"]).join(pd.DataFrame(found))
 
     return {"Level": table(list(DESIGNS)[:3]), "Power": table(list(DESIGNS)[3:])}
