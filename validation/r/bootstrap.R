@@ -104,7 +104,7 @@ cases$median <- c(described(b), list(bca = boot.ci(b, type = "bca", L = jackknif
 
 # Strata: of equal sizes, and of unequal ones that are out of order, with a single row in one.
 breaks <- read_data("warpbreaks")
-by_tension <- function(d, i) with_variances(lm(breaks ~ wool + tension, d[i, ]))
+by_tension <- function(d, i) with_variances(lm(log(breaks) ~ wool + tension, d[i, ]))
 seeded(12)
 b <- boot(breaks, by_tension, R = 499, strata = interaction(breaks$tension, breaks$wool))
 centred <- function(j) {

@@ -15,7 +15,7 @@ FITS = {
 
 def check_replicates(boot, stored):
     assert_close(boot.params, stored["estimate"])
-    assert_close(boot.replicates.head(10), stored["head"], atol=1e-13)  # counts can give an exact zero
+    assert_close(boot.replicates.head(10), stored["head"])
     assert_close(boot.replicates.tail(2), stored["tail"])
     assert_close(boot.bias, stored["bias"])
     assert_close(boot.cov_params(), stored["cov"])

@@ -18,7 +18,7 @@ REFITS = {"statistic": lambda fit: fit.params, "std_error": lambda fit: fit.bse}
 
 @pytest.mark.parametrize("route", [{}, REFITS], ids=["quick", "refits"])
 def test_strata_and_blocks_match_boot(route):
-    fit = si.lm("breaks ~ wool + tension", table("warpbreaks"))
+    fit = si.lm("log(breaks) ~ wool + tension", table("warpbreaks"))
     boot = fit.bootstrap(strata="interaction(tension, wool)", n_resamples=499, rng=si.RRandom(12), **route)
     check_replicates(boot, R["strata"])
     check_intervals(pickle.loads(pickle.dumps(boot)), R["strata"], 0.1)
