@@ -11,5 +11,6 @@ from smoothinfer._results.summaries import (
     footnote_lines,
     model_lines,
     note_lines,
+    r_squared,
     triangle_lines,
 )

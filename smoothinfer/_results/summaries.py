@@ -1,4 +1,4 @@
-"""The lines that the summaries of several models share."""
+"""The lines and figures that the summaries of several models share."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -57,3 +57,18 @@ def correlation_lines(estimates: Estimates, title: str) -> list[str]:
         return []
     matrix = estimates.cov_params().to_numpy()[np.ix_(kept, kept)] / np.outer(errors, errors)
     return [title, *triangle_lines(matrix, [name.replace("(Intercept)", "(Intr)")[:6] for name in names], names)]
+
+
+def explained_sum(estimates: Estimates) -> float:
+    """Give the whitened sum of squares that the terms explain, beyond the intercept and any offset."""
+    return float(np.sum((estimates.slopes @ estimates.working.effects) ** 2))
+
+
+def r_squared(estimates: Estimates, is_adjusted: bool = False) -> float:
+    working = estimates.working
+    if not estimates.df_model:
+        return 0.0
+    explained = explained_sum(estimates)
+    share = explained / total if (total := explained + working.rss) else np.nan
+    growth = (working.nobs - working.frame.intercept) / (working.df_resid or np.nan)
+    return 1 - (1 - share) * growth if is_adjusted else share

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_unused, warn
+from smoothinfer._checks import check_choice, warn
 from smoothinfer._core import row_series
 from smoothinfer._display import Summary
 from smoothinfer._inference import (
@@ -24,12 +24,12 @@ from smoothinfer._models.gls.script import gls_script
 from smoothinfer._models.gls.summary import gls_summary
 from smoothinfer._plots import ACF_PLOT, REGRESSION_PLOTS
 from smoothinfer._results import augmented
-from smoothinfer._results.regression import LikelihoodResults
+from smoothinfer._results.regression import LikelihoodResults, SumsOfSquares, robust_by_name
 from smoothinfer._to_r import Script
 from smoothinfer.errors import OptionError
 
 
-class GLSResults(LikelihoodResults, kind="gls.results"):
+class GLSResults(LikelihoodResults, SumsOfSquares, kind="gls.results"):
     """A generalised least squares fit, from `gls`. It is a statsmodels ``RegressionResults``.
 
     As in nlme, tests and bands take the estimated structure as known, and use t on the residual df.
@@ -134,15 +134,37 @@ class GLSResults(LikelihoodResults, kind="gls.results"):
             warn(caution)
         return GLSResults(robust)
 
-    def get_robustcov_results(self, cov_type: str = "cluster", *, groups: Any = None) -> GLSResults:
-        """Call `robust` by statsmodels' name."""
-        if cov_type == "nonrobust":
-            check_unused("with 'nonrobust'", groups=groups)
-            return GLSResults(self._fit.with_sandwich(None))
-        return self.robust(cov_type, groups=groups)
+    def get_robustcov_results(
+        self, cov_type: str = "cluster", use_t: bool | None = None, *, groups: Any = None, **options: Any
+    ) -> GLSResults:
+        """Call `robust` by statsmodels' names. R: ``sandwich::vcovCL`` on the whitened data.
 
-    def summary(self) -> Summary:
-        """Describe the fit as R's ``summary(fit)`` does."""
+        Parameters
+        ----------
+        cov_type : str
+            A kind that `robust` takes, or ``"nonrobust"`` for the classical covariance.
+        use_t : bool, optional
+            Must not be False, because robust fits use t as in R.
+        groups : str or array, optional
+            The clusters. The default is the groups of the correlation.
+        **options
+            statsmodels' ``use_correction`` and ``df_correction``.
+
+        Returns
+        -------
+        GLSResults
+            A new result.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.gls("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.get_robustcov_results("hc3").bse.round(3).tolist()
+        [0.523, 0.228]
+        """
+        return robust_by_name(self, cov_type, use_t, {"groups": groups, **options})
+
+    def _summary(self) -> Summary:
         return gls_summary(self._fit)
 
     def augment(self) -> pd.DataFrame:

@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-
 from smoothinfer._core import Call, Dense, Estimates, Likelihood, Projection, Regression, Sandwich, Smoothing, Working
 from smoothinfer._formula import GivenDesign, NewRows
 from smoothinfer._results import recovered_call
+from smoothinfer._results.regression import FIXED_SCALE
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -40,23 +39,15 @@ class LinearFit(Regression, kind="linear.fit"):
     def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
         if self.is_correlated and weights is None:
             raise DataError("A prediction from a GLS fit needs weights=: σ² over each new row's variance.")
-        return super().noise(rows, mean, weights)
+        noise = super().noise(rows, mean, weights)
+        return noise * self.scale / self.likelihood.scale if self.estimates.cov_type == FIXED_SCALE else noise
 
     @property
     def smoothing(self) -> Smoothing:  # type: ignore[override]
         return Projection(self.estimates)
 
     @property
-    def ess(self) -> float:
-        return float(np.sum((self.estimates.slopes @ self.working.effects) ** 2))
-
-    @property
-    def rsquared(self) -> float:
-        total = self.ess + self.working.rss
-        return 0.0 if not self.estimates.df_model else self.ess / total if total else np.nan
-
-    @property
-    def rsquared_adj(self) -> float:
-        if not self.estimates.df_model:
-            return 0.0
-        return 1 - (1 - self.rsquared) * (self.working.nobs - self.frame.intercept) / (self.working.df_resid or np.nan)
+    def scale(self) -> float:
+        """σ², as estimated or as the user fixed it."""
+        is_fixed = self.estimates.cov_type == FIXED_SCALE
+        return float(self.estimates.effects_cov[0, 0]) if is_fixed else self.likelihood.scale

@@ -5,7 +5,7 @@ from smoothinfer._formula import ModelFrame
 from smoothinfer._inference import overall_f
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._numbers import format_column, format_number, format_p_value
-from smoothinfer._results import absent_lines, footnote_lines
+from smoothinfer._results import absent_lines, footnote_lines, r_squared
 from smoothinfer.errors import DataError
 
 
@@ -51,7 +51,8 @@ def _fit_lines(fit: LinearFit) -> list[str]:
     lines = [f"Residual standard error: {format_number(working.scale**0.5)} on {working.df_resid} degrees of freedom"]
     lines += absent_lines(working.frame)
     if fit.estimates.df_model:
-        lines.append(f"Multiple R-squared:  {fit.rsquared:.4g},\tAdjusted R-squared:  {fit.rsquared_adj:.4g}")
+        plain, adjusted = r_squared(fit.estimates), r_squared(fit.estimates, is_adjusted=True)
+        lines.append(f"Multiple R-squared:  {plain:.4g},\tAdjusted R-squared:  {adjusted:.4g}")
         try:
             statistic, size, df, p_value = overall_f(fit.estimates)
         except DataError:

@@ -1,6 +1,6 @@
 """The result of a fit with random coefficients."""
 
-from typing import Any, NoReturn
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from smoothinfer._models.mixed.summary import mixed_summary
 from smoothinfer._results import augmented
 from smoothinfer._results.regression import LikelihoodResults
 from smoothinfer._to_r import Script
-from smoothinfer.errors import DataError, FormulaError, OptionError
+from smoothinfer.errors import DataError, FormulaError
 
 
 class MixedResults(LikelihoodResults, kind="mixed.results"):
@@ -27,6 +27,10 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
 
     _fit: MixedFit
     _plots = MIXED_PLOTS
+    _refused: ClassVar = {
+        "get_robustcov_results": "A mixed fit has no sandwich covariance. Use bootstrap('cluster'), or si.gls with "
+        "robust()."
+    }
 
     def _script(self) -> Script:
         return mixed_script(self._fit)
@@ -64,12 +68,25 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
         index = pd.MultiIndex.from_arrays([*levels, np.tile(names, len(self._fit.group_labels))])
         return pd.DataFrame(self._fit.conditional[1].reshape(-1, len(names)), index=index, columns=names, copy=True)
 
-    def predict(self, new: Any = None, *, level: str = "group", allow_new_groups: bool = False) -> pd.Series:
+    def predict(
+        self,
+        new: Any = None,
+        transform: bool = True,
+        *,
+        exog: Any = None,
+        level: str = "group",
+        allow_new_groups: bool = False,
+    ) -> pd.Series:
         """Predict the mean response for a table, or for the rows used. R: ``predict(fit, new, re.form = )``.
 
         Parameters
         ----------
         new : table, optional
+            The default is the rows used.
+        transform : bool
+            False means that `new` holds the columns of the fixed effects, for ``level="population"``.
+        exog : table, optional
+            statsmodels' name for `new`.
         level : {"group", "population"}
             Add each row's group effects, or leave them out as ``re.form = NA`` does.
         allow_new_groups : bool
@@ -77,7 +94,7 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
         """
         check_choice("level", level, ("group", "population"))
         check_flag("allow_new_groups", allow_new_groups)
-        rows, _, mean, index = self._fit.estimates.at(new)
+        rows, _, mean, index = self._at(new, transform, exog)
         if level == "population":
             return pd.Series(mean, index=index)
         if rows is None:
@@ -93,12 +110,7 @@ class MixedResults(LikelihoodResults, kind="mixed.results"):
             )
         return pd.Series(mean + self._fit.group_part(codes, rows.data), index=index)
 
-    def get_robustcov_results(self, *args: Any, **options: Any) -> NoReturn:
-        """Refuse. A mixed fit has no sandwich covariance."""
-        raise OptionError("A mixed fit has no sandwich covariance. Use bootstrap('cluster'), or si.gls with robust().")
-
-    def summary(self) -> Summary:
-        """Describe the fit as lmerTest's ``summary(fit)`` does."""
+    def _summary(self) -> Summary:
         return mixed_summary(self._fit)
 
     def glance(self) -> pd.DataFrame:

@@ -1,21 +1,30 @@
 """The methods of a fit that has coefficients: linear, GLS and mixed models."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
+from smoothinfer._checks import check_flag, check_integer, check_unused
 from smoothinfer._core import Regression, row_series, t_quantile
+from smoothinfer._formula import NewRows
 from smoothinfer._inference import overall_f, regression_band
 from smoothinfer._plots import REGRESSION_PLOTS
-from smoothinfer._results.formula import FormulaResult
-from smoothinfer._results.regression.statsmodels_face import StatsmodelsFace
+from smoothinfer._results.regression.statsmodels_rows import design_rows, series_as_table
+from smoothinfer._results.regression.term_tests import TermMethods
+from smoothinfer._typing import Array
 
 
-class CoefficientResults(FormulaResult, StatsmodelsFace):
+class CoefficientResults(TermMethods):
     """The face of a `Regression`."""
 
     _fit: Regression
     _plots = REGRESSION_PLOTS
+    _refused: ClassVar = {
+        "remove_data": "A result computes its diagnostics from its data, so the data cannot be removed. Keep tidy().",
+        "initialize": "A result cannot be changed. Call update() for a new one.",
+    }
 
     @property
     def scale(self) -> float:
@@ -92,22 +101,92 @@ class CoefficientResults(FormulaResult, StatsmodelsFace):
         """Schwarz's criterion, with the parameters of `aic`. As in nlme, GLS by REML counts its residual df as rows."""
         return self._fit.likelihood.bic
 
-    def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of the coefficients. R: ``vcov(fit)``."""
-        return self._fit.estimates.cov_params()
+    def conf_int(self, alpha: float = 0.05, cols: Sequence[int] | None = None) -> pd.DataFrame:
+        """Give a confidence interval for each coefficient. R: ``confint(fit)``.
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return t intervals, with the limits in columns 0 and 1 as statsmodels has them. R: ``confint(fit)``."""
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        cols : list of int, optional
+            The positions of the coefficients to keep.
+
+        Returns
+        -------
+        DataFrame
+            One row for each coefficient, with the limits in columns 0 and 1 as statsmodels has them.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.conf_int().loc["x"].round(3).tolist()
+        [0.486, 1.376]
+        """
         half_width = t_quantile(alpha, self._fit.estimates.coefficient_df) * self.bse
-        return pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+        limits = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
+        if cols is None:
+            return limits
+        return limits.iloc[[check_integer("cols", at, -len(limits), len(limits) - 1) for at in np.ravel(cols)]]
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give one row for each coefficient, aliased ones too. R: ``broom::tidy(fit, conf.int = TRUE)``."""
+        """Give one row for each coefficient, aliased ones too. R: ``broom::tidy(fit, conf.int = TRUE)``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``term``, ``estimate``, ``std_error``, ``statistic``, ``p_value``, ``conf_low`` and ``conf_high``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.tidy().set_index("term")["estimate"].round(3).to_dict()
+        {'(Intercept)': 0.24, 'x': 0.931}
+        """
         return self._fit.tidy(alpha)
 
-    def predict(self, new: Any = None) -> pd.Series:
-        """Predict the mean response for a table, or for the rows used. R: ``predict(fit, new)``."""
-        _, _, mean, index = self._fit.estimates.at(new)
+    def _at(self, new: Any, transform: bool, exog: Any = None) -> tuple[NewRows | None, Array, Array, pd.Index]:
+        """Read the arguments of statsmodels' ``predict``, and give what `Estimates.at` does."""
+        if exog is not None:
+            check_unused("with exog=, which is statsmodels' name for it", new=new)
+            new = exog
+        if isinstance(new, pd.Series):
+            new = series_as_table(self._fit.frame, new)
+        if check_flag("transform", transform) or new is None:
+            return self._fit.estimates.at(new)
+        return design_rows(self._fit.estimates, new)
+
+    def predict(self, new: Any = None, transform: bool = True, *, exog: Any = None) -> pd.Series:
+        """Predict the mean response for a table, or for the rows used. R: ``predict(fit, new)``.
+
+        Parameters
+        ----------
+        new : table, optional
+            The default is the rows used.
+        transform : bool
+            False means that `new` holds the columns of the design, one for each coefficient.
+        exog : table, optional
+            statsmodels' name for `new`.
+
+        Returns
+        -------
+        Series
+            The predictions, with the labels of the rows.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.predict({"x": [7, 8]}).round(2).tolist()
+        [6.76, 7.69]
+        """
+        _, _, mean, index = self._at(new, transform, exog)
         return pd.Series(mean, index=index)
 
     def band(
@@ -132,6 +211,13 @@ class CoefficientResults(FormulaResult, StatsmodelsFace):
         -------
         DataFrame
             Columns ``fit``, ``se``, ``lower`` and ``upper``. ``se`` is the standard error of the mean.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.band({"x": [7]}, kind="prediction").round(2).iloc[0].to_dict()
+        {'fit': 6.76, 'se': 0.62, 'lower': 4.22, 'upper': 9.3}
         """
         return regression_band(self._fit, new, kind=kind, alpha=alpha, weights=weights)
 

@@ -1,37 +1,49 @@
-"""The methods that make our results statsmodels results, answered from our own fit.
+"""What any likelihood model offers in statsmodels, answered from our own fit.
 
 statsmodels' versions assume a pseudo-inverse fit with no aliased column, zero weight or offset, so each one
-that would give another number is replaced here.
+that would give another number is replaced.
 """
 
+import os
 import pickle
-from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import IO, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS, PredictionResults, RegressionResults
-from statsmodels.stats.contrast import ContrastResults
+from statsmodels.base.model import LikelihoodModelResults, Model
+from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 
-from smoothinfer._checks import check_flag
-from smoothinfer._core import Estimates, Regression
-from smoothinfer._inference import Supplied, read_restrictions, wald_f
-from smoothinfer._numerics import independent_columns
+from smoothinfer._checks import check_alpha, check_choice, check_flag, check_number
+from smoothinfer._core import Regression
+from smoothinfer._display import Summary
+from smoothinfer._results.formula import FormulaResult
+from smoothinfer._results.regression.inheritance import settle_names
 from smoothinfer._results.regression.statsmodels_model import statsmodels_model
-from smoothinfer.errors import OptionError
+from smoothinfer._results.regression.statsmodels_summary import (
+    FramedSummary,
+    TabledSummary,
+    coefficient_names,
+    framed_layout,
+    tabled_layout,
+)
 
 
-def _robust_covariance(kind: str) -> property:
-    return property(lambda result: result.get_robustcov_results(kind).cov_params().to_numpy())
+class StatsmodelsFace(FormulaResult, LikelihoodModelResults):
+    """The half of `CoefficientResults` that speaks statsmodels' dialect.
 
-
-class StatsmodelsFace(RegressionResults):
-    """The half of `CoefficientResults` that speaks statsmodels' dialect."""
+    A subclass may add one of statsmodels' results classes as its last base. It then lists in `_inherited` the names for
+    which statsmodels' code is right, and maps the others to advice in `_refused`. Both add up along the bases.
+    """
 
     _fit: Regression
-    use_t = True
-    cov_HC0, cov_HC1, cov_HC2, cov_HC3 = (_robust_covariance(f"HC{k}") for k in range(4))
+    _inherited: ClassVar[str] = "load"
+    _refused: ClassVar[Mapping[str, str]]
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        super().__init_subclass__(kind)
+        settle_names(cls, vars(cls).get("_refused", {}))
 
     @cached_property
     def _cache(self) -> dict[str, Any]:
@@ -39,16 +51,23 @@ class StatsmodelsFace(RegressionResults):
         return {}
 
     @property
+    def use_t(self) -> bool:
+        """Whether tests use t and F. With a known scale they use z and chi-square."""
+        return not np.isinf(self._fit.estimates.coefficient_df).any()
+
+    @property
     def cov_kwds(self) -> dict[str, str]:
-        return {"description": f"The standard errors are {self.cov_type}."}
+        """A ``description`` of the standard errors."""
+        return {"description": f"The standard errors are {self._fit.estimates.cov_type}."}
 
     @cached_property
-    def model(self) -> Any:
-        """The statsmodels model of the estimable columns, for tools that want one."""
+    def model(self) -> Model:
+        """The statsmodels model of the estimable columns and the rows of positive weight, less any offset."""
         return statsmodels_model(self._fit.working)
 
     @property
     def k_constant(self) -> int:
+        """1 if the model has an intercept, and otherwise 0."""
         return int(self._fit.frame.intercept)
 
     @property
@@ -56,115 +75,155 @@ class StatsmodelsFace(RegressionResults):
         """The inverse of X'WX."""
         return self._fit.estimates.square(self._fit.working.qr.r_inverse @ self._fit.working.qr.r_inverse.T)
 
-    @property
-    def effects(self) -> np.ndarray:
-        """The whitened response's coordinates along the orthogonalised columns."""
-        return self._fit.working.effects.copy()
+    def _summary(self) -> Summary:
+        """Describe the fit as R does. A model without a text of its own has statsmodels' layout."""
+        return Summary(self._tabled(None, coefficient_names(self._fit, None), None, 0.05, False).as_text())
 
-    @property
-    def wresid(self) -> pd.Series:
-        """The whitened residuals. R: ``weighted.residuals(fit)``."""
-        return pd.Series(self._fit.working.white_resid, index=self._fit.working.index, copy=True)
+    def _tabled(
+        self, yname: str | None, xname: list[str], title: str | None, alpha: float, slim: bool
+    ) -> StatsmodelsSummary:
+        return tabled_layout(self, yname, xname, title, alpha, slim)
 
-    @property
-    def ssr(self) -> float:
-        """The weighted residual sum of squares."""
-        return self._fit.working.rss
+    def _framed(
+        self, yname: str | None, xname: list[str], title: str | None, alpha: float, float_format: str
+    ) -> FramedSummary:
+        return framed_layout(self, yname, xname, title, alpha, float_format)
 
-    @property
-    def uncentered_tss(self) -> float:
-        return float(self._fit.working.white_target @ self._fit.working.white_target)
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float | None = None,
+        slim: bool = False,
+    ) -> TabledSummary:
+        """Describe the fit in R's layout, or in statsmodels' if any argument is given. R: ``summary(fit)``.
 
-    @property
-    def centered_tss(self) -> float:
-        ones, target = self._fit.working.whiten(np.ones(self.nobs)), self._fit.working.white_target
-        return float(np.sum((target - ones * (ones @ target) / (ones @ ones)) ** 2))
+        Parameters
+        ----------
+        yname : str, optional
+            Another name for the response.
+        xname : list of str, optional
+            Other names for the coefficients.
+        title : str, optional
+            The heading.
+        alpha : float, optional
+            One minus the level of the intervals. The default is 0.05.
+        slim : bool
+            Whether to leave out the lesser statistics.
 
-    @property
-    def eigenvals(self) -> np.ndarray:
-        return np.linalg.svd(self._fit.working.qr.r, compute_uv=False) ** 2
+        Returns
+        -------
+        Summary
+            It prints as text. Its ``tables``, ``as_latex()`` and ``as_csv()`` have statsmodels' layout.
 
-    def _with_cov(self, cov_p: Any) -> Estimates:
-        estimates, working = self._fit.estimates, self._fit.working
-        if cov_p is None:
-            return estimates
-        kept, matrix = working.qr.kept, np.asarray(cov_p, dtype=float)
-        if matrix.shape != (len(working.design.names),) * 2:
-            raise OptionError(f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}.")
-        df = estimates.sandwich.df if estimates.sandwich else None
-        return replace(estimates, sandwich=Supplied("given", "as given", df, matrix[np.ix_(kept, kept)]))
-
-    def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> ContrastResults:
-        """Test each restriction, given as text such as ``"t1 = 2 * t2"`` or as rows of a matrix."""
-        contrasts, values = read_restrictions(self._fit.estimates, r_matrix)
-        effect, sd = contrasts @ self._fit.working.coefficients, np.sqrt(self._with_cov(cov_p).variance(contrasts))
-        shared = {"effect": effect, "sd": sd, "df_denom": self._fit.estimates.contrast_df(contrasts)}
-        if use_t is None or check_flag("use_t", use_t):
-            return ContrastResults(t=(effect - values) / sd, **shared)
-        return ContrastResults(statistic=(effect - values) / sd, distribution="norm", **shared)
-
-    def wald_test(
-        self, r_matrix: Any, cov_p: Any = None, use_f: bool | None = None, scalar: bool = True
-    ) -> ContrastResults:
-        """Test the restrictions jointly, by F or, with ``use_f=False``, by chi-square.
-
-        R: ``car::linearHypothesis``.
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> print(fit.summary())
+        Call:
+        lm(formula = y ~ x)
+        ...
         """
-        contrasts, values = read_restrictions(self._fit.estimates, r_matrix)
-        kept = independent_columns(contrasts.T)
-        if len(independent_columns(np.column_stack([contrasts, values]).T)) > len(kept):
-            raise OptionError("The restrictions contradict each other.")
-        statistic, size, df, _ = wald_f(self._with_cov(cov_p), contrasts[kept], values[kept])
-        shaped = statistic if check_flag("scalar", scalar) else np.array([[statistic]])
-        if use_f is None or check_flag("use_f", use_f):
-            return ContrastResults(F=shaped, df_num=size, df_denom=df)
-        return ContrastResults(statistic=shaped * size, df_denom=size, distribution="chi2", dist_args=(size,))
+        names, level = coefficient_names(self._fit, xname), 0.05 if alpha is None else check_alpha(alpha)
+        layout = partial(self._tabled, yname, names, title, level, check_flag("slim", slim))
+        is_plain = not slim and all(given is None for given in (yname, xname, title, alpha))
+        return TabledSummary((self._summary() if is_plain else layout()).as_text(), layout)
 
-    def f_test(self, r_matrix: Any, cov_p: Any = None) -> ContrastResults:
-        """Test the restrictions jointly. R: ``car::linearHypothesis``."""
-        return self.wald_test(r_matrix, cov_p)
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> FramedSummary:
+        """Describe the fit in statsmodels' second layout, whose tables are frames. R: ``summary(fit)``.
 
-    def wald_test_terms(self) -> pd.DataFrame:
-        """Test each term's coefficients jointly, with all the other terms in the model."""
-        kept, rows = self._fit.working.qr.kept, {}
-        for term in self._fit.working.design.terms:
-            if (inside := np.isin(kept, term.columns)).any():
-                rows[term.name] = wald_f(self._fit.estimates, np.eye(len(kept))[inside])
-        columns = ["statistic", "df_constraint", "df_denom", "pvalue"]
-        return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
+        Parameters
+        ----------
+        yname : str, optional
+            Another name for the response.
+        xname : list of str, optional
+            Other names for the coefficients.
+        title : str, optional
+            The heading.
+        alpha : float
+            One minus the level of the intervals.
+        float_format : str
+            How to write the numbers of the coefficients.
 
-    def get_prediction(self, exog: Any = None, *, weights: Any = None) -> PredictionResults:
-        """Predict in statsmodels' form. `band` gives the same limits as one frame."""
-        rows, matrix, mean, index = self._fit.estimates.at(exog)
-        df = self._fit.estimates.contrast_df(matrix)
-        return PredictionResults(
-            mean, self._fit.estimates.variance(matrix), self._fit.noise(rows, mean, weights), df, "t", index
-        )
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+            ``tables[0]`` describes the fit, and ``tables[1]`` has the coefficients.
 
-    def compare_lm_test(self, restricted: Any, demean: bool = True, use_lr: bool = False) -> Any:
-        """Run statsmodels' Lagrange multiplier test against a smaller fit."""
-        if self.cov_type not in ("nonrobust", "HC0", "HC1", "HC2", "HC3"):
-            raise OptionError(f"compare_lm_test is not offered with the {self.cov_type} covariance. Use si.anova.")
-        large, small = (OLS(fit.model.wendog, fit.model.wexog) for fit in (self, restricted))
-        return large.fit(cov_type=self.cov_type).compare_lm_test(small.fit(), demean, use_lr)
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2, 7.7, 7.6]})
+        >>> fit.summary2().tables[1]["Coef."].round(3).to_dict()
+        {'(Intercept)': 0.129, 'x': 0.98}
+        """
+        return self._framed(yname, coefficient_names(self._fit, xname), title, check_alpha(alpha), float_format)
 
-    def info_criteria(self, crit: str) -> float:
-        """Return ``"aic"`` or ``"bic"``, counted as R does."""
-        if str(crit).lower() not in ("aic", "bic"):
-            raise OptionError(f"crit={crit!r} is not offered. Choose 'aic' or 'bic'.")
-        return getattr(self, crit.lower())
+    def info_criteria(self, crit: str, dk_params: float = 0) -> float:
+        """Give an information criterion, with the parameters counted as in R. R: ``AIC(fit)`` or ``BIC(fit)``.
 
-    def save(self, fname: Any) -> None:
-        """Pickle the result to a path or an open binary file."""
+        Parameters
+        ----------
+        crit : {"aic", "bic", "aicc", "hqic"}
+            Akaike's, Schwarz's, Akaike's corrected for few rows, or Hannan and Quinn's.
+        dk_params : float
+            Further parameters to count. An estimated error variance is counted already.
+
+        Returns
+        -------
+        float
+            The criterion. Lower is better.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> round(fit.info_criteria("aicc") - fit.aic, 3)
+        12.0
+        """
+        check_choice("crit", name := str(crit).lower(), ("aic", "bic", "aicc", "hqic"))
+        likelihood, rows, more = self._fit.likelihood, self._fit.working.nobs, check_number("dk_params", dk_params)
+        deviance, counted = -2 * likelihood.value, likelihood.n_parameters
+        if name == "bic":  # the model decides which rows it counts
+            return float(likelihood.bic + more * (likelihood.bic - deviance) / counted)
+        if name == "hqic":
+            return float(deviance + 2 * (counted + more) * np.log(np.log(rows)))
+        size, room = counted + more, rows - counted - more - 1
+        correction = 0 if name == "aic" else 2 * size * (size + 1) / room if room > 0 else np.inf
+        return float(likelihood.aic + 2 * more + correction)
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
+        """Pickle the result, so that ``load`` or ``pickle.load`` opens it. R: ``saveRDS(fit, file)``.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Must be False, because a result computes its diagnostics from its data.
+
+        Examples
+        --------
+        >>> import io
+        >>> import smoothinfer as si
+        >>> si.lm("y ~ x", {"x": [1, 2, 3, 4], "y": [1.1, 1.9, 3.4, 3.5]}).save(stream := io.BytesIO())
+        >>> si.LinearResults.load(io.BytesIO(stream.getvalue())).nobs
+        4
+        """
         from smoothinfer._files import write_atomically
 
-        if hasattr(fname, "write"):
-            pickle.dump(self, fname)
-        else:
+        if check_flag("remove_data", remove_data):
+            self.remove_data()
+        if isinstance(fname, str | os.PathLike):
             write_atomically(fname, pickle.dumps(self))
-
-    def remove_data(self) -> None:
-        raise OptionError("A result computes its diagnostics from its data, so the data cannot be removed.")
-
-    def t_test_pairwise(self, *args: Any, **options: Any) -> None:
-        raise OptionError("t_test_pairwise is not offered. Give the differences to t_test, as in 'gb - gc'.")
+        else:
+            pickle.dump(self, fname)

@@ -1,58 +1,83 @@
-"""Pass designs to and from statsmodels. Every difference between its versions is kept here."""
+"""Build the model and the result that statsmodels would have for our fit.
 
-from collections import OrderedDict
+They hold the estimable columns, the rows of positive weight, and the response less any offset. The factorisation is
+ours, so nothing is fitted again.
+"""
+
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
-from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.regression.linear_model import GLS, OLS, WLS, OLSResults, RegressionModel, RegressionResults
 
-from smoothinfer._core import Working
-
-
-def model_spec(model: Any) -> Any:
-    """Return the patsy or formulaic description of a model's columns, if it came from a formula."""
-    return getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+from smoothinfer._core import Estimates, Whitener, Working
+from smoothinfer._results.regression.statsmodels_terms import design_description
+from smoothinfer._typing import Array
 
 
-def spec_terms(spec: Any) -> list[tuple[str, list[str], slice]]:
-    """List each term's name, variables and columns."""
-    if isinstance(spec, patsy.DesignInfo):
-        return [(t.name(), [f.name() for f in t.factors], at) for t, at in spec.term_slices.items()]
-    return [
-        ("Intercept", [], at) if str(t) == "1" else (str(t), [str(f) for f in t.factors], at)
-        for t, at in spec.term_slices.items()
-    ]
+class _StructuredGLS(GLS):
+    """GLS under one of our whiteners. The n-by-n matrices are formed only for code that asks for them."""
+
+    def __init__(self, endog: Any, exog: Any, structure: Whitener | None = None, **options: Any) -> None:
+        self.structure = structure
+        if structure is None:  # statsmodels' tools call a model's class with arguments of their own
+            super().__init__(endog, exog, **options)
+        else:
+            RegressionModel.__init__(self, endog, exog, **options)
+
+    def whiten(self, x: Any) -> Array:
+        return super().whiten(x) if self.structure is None else self.structure.whiten(np.array(x, dtype=float))
+
+    def loglike(self, params: Any) -> float:
+        if self.structure is None:
+            return super().loglike(params)
+        return OLS(self.wendog, self.wexog).loglike(params) - self.structure.log_determinant / 2
+
+    @cached_property
+    def cholsigmainv(self) -> Array:
+        return self.whiten(np.eye(len(self.endog)))
+
+    @cached_property
+    def sigma(self) -> Array:
+        root = np.linalg.inv(self.cholsigmainv)
+        return root @ root.T
 
 
-def _design_info(working: Working) -> patsy.DesignInfo:
-    """Describe the terms well enough for anova_lm, with one subterm for each estimable column."""
-    codings: OrderedDict[patsy.Term, list[patsy.SubtermInfo]] = OrderedDict()
-    for term in working.design.terms:
-        if width := int(np.isin(working.qr.kept, term.columns).sum()):
-            factors = [patsy.LookupFactor(name) for name in sorted(term.variables, key=term.name.find)]
-            codings[patsy.Term(factors)] = [patsy.SubtermInfo(factors, {}, 1)] * width
-    infos = {f: patsy.FactorInfo(f, "numerical", {}, num_columns=1) for term in codings for f in term.factors}
-    return patsy.DesignInfo([working.design.names[i] for i in working.qr.kept], infos, codings)
+_StructuredGLS.__name__ = "GLS"  # statsmodels' summaries print it
 
 
-def statsmodels_model(working: Working) -> Any:
-    """Build the model that statsmodels would fit to get our estimates. Correlated rows are whitened first."""
-    frame, kept = working.frame, working.qr.kept
-    exog, endog = working.design.matrix()[working.active][:, kept], working.target[working.active]
-    if working.structure is not None:
+def statsmodels_model(working: Working, is_whitened: bool = False) -> RegressionModel:
+    """Build the model that gives our estimates. If `is_whitened`, it is OLS on the whitened rows."""
+    frame, qr, names = working.frame, working.qr, working.design.names
+    exog, endog = working.design.matrix()[working.active][:, qr.kept], working.target[working.active]
+    if is_whitened:
         exog, endog = working.whiten(exog), working.white_target
     arrays = (
         pd.Series(endog, index=working.index, name=frame.response_name, copy=True),
-        pd.DataFrame(exog, index=working.index, columns=[working.design.names[i] for i in kept]) if len(kept) else None,
+        pd.DataFrame(exog, index=working.index, columns=[names[i] for i in qr.kept]) if qr.rank else None,
     )
-    if working.structure is None and frame.weights is not None:
+    if is_whitened or (working.structure is None and frame.weights is None):
+        model = OLS(*arrays, hasconst=frame.intercept)
+    elif working.structure is None:
         model = WLS(*arrays, weights=working.weights.copy(), hasconst=frame.intercept)
     else:
-        model = OLS(*arrays, hasconst=frame.intercept)
+        model = _StructuredGLS(*arrays, working.structure, hasconst=frame.intercept)
     model.formula = frame.formula
-    model.data.param_names = list(working.design.names)
-    if len(kept):
-        vars(model.data).update(dict.fromkeys(["model_spec", "design_info"], _design_info(working)))
+    model.data.param_names = list(names)
+    if qr.rank:
+        vars(model.data).update(dict.fromkeys(["model_spec", "design_info"], design_description(working)))
+        model.rank, model.wexog_singular_values = qr.rank, np.linalg.svd(qr.r, compute_uv=False)
+        model.pinv_wexog, model.normalized_cov_params = qr.r_inverse @ qr.q.T, qr.r_inverse @ qr.r_inverse.T
     return model
+
+
+def statsmodels_results(model: RegressionModel, estimates: Estimates) -> RegressionResults:
+    """Give `model` our coefficients and their covariance, as arrays."""
+    working = estimates.working
+    kept, kind = working.qr.kept, OLSResults if isinstance(model, OLS) else RegressionResults
+    results = kind(model, working.coefficients.copy(), working.qr.r_inverse @ working.qr.r_inverse.T)
+    if estimates.sandwich is not None:
+        results.cov_type = estimates.cov_type
+        results.cov_params_default = estimates.cov_params().to_numpy()[np.ix_(kept, kept)]
+    return results
