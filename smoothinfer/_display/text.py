@@ -59,16 +59,19 @@ def significance_stars(p_value: float) -> str:
     return next((mark for level, mark in _STARS if p_value <= level), "")
 
 
-def coefficient_lines(tidy: pd.DataFrame, df: Array | None = None) -> list[str]:
-    """Lay out a tidy frame as R's table of coefficients. `df` adds a column of degrees of freedom."""
+def coefficient_lines(tidy: pd.DataFrame, df: Array | None = None, letter: str = "t") -> list[str]:
+    """Lay out a tidy frame as R's table of coefficients. `df` adds a column of degrees of freedom.
+
+    `letter` names the statistic: t, or z when the scale is known.
+    """
     together = {"Estimate": tidy["estimate"], "Std. Error": tidy["std_error"]} | ({} if df is None else {"df": df})
     values = np.concatenate(list(together.values()))
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     decimals = max(1, 3 - math.floor(math.log10(sizes.min()))) if len(sizes) else 3
     texts = format_column(round(float(value), decimals) for value in values)
     columns = {head: texts[i * len(tidy) : (i + 1) * len(tidy)] for i, head in enumerate(together)}
-    columns["t value"] = format_column(tidy["statistic"].round(3))
-    columns["Pr(>|t|)"] = format_p_values(tidy["p_value"])
+    columns[f"{letter} value"] = format_column(tidy["statistic"].round(3))
+    columns[f"Pr(>|{letter}|)"] = format_p_values(tidy["p_value"])
     marks = ["", *map(significance_stars, tidy["p_value"])]
     lines = [f"{line} {mark}" for line, mark in zip(table_lines(columns, tidy["term"]), marks, strict=True)]
     return [*lines, "---", _LEGEND] if any(marks) else lines

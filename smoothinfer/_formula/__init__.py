@@ -6,7 +6,7 @@ from smoothinfer._formula.design import Design, KeptContrasts, NewRows, Term, bu
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.frame import ModelFrame, active_rows
 from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
-from smoothinfer._formula.given import GivenDesign, TermLayout
+from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, same_values, spec_columns
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.new_rows import on_new_rows
 from smoothinfer._formula.restrictions import linear_restrictions

@@ -18,11 +18,47 @@ from smoothinfer.errors import DataError
 TermLayout = list[tuple[str, list[str], slice]]  # each term's name, variables and columns
 
 
-def spec_matrix(spec: Any, data: pd.DataFrame) -> np.ndarray:
-    """Build a description's columns on new rows."""
+def _user_scope() -> dict[str, Any]:
+    """Give the names that a formula would find at the user's line."""
+    place = caller()[0]
+    return {"np": np, **place.f_globals, **place.f_locals}
+
+
+def spec_columns(spec: Any, data: pd.DataFrame, names: list[str]) -> Array:
+    """Build a description's columns on a table, with NaN in the rows that have a missing value.
+
+    They are chosen by name, since a fit may have dropped some. A fit that renamed them has them all, in order.
+    """
+    rows = data.reset_index(drop=True)
     if isinstance(spec, patsy.DesignInfo):
-        return np.asarray(patsy.build_design_matrices([spec], data, NA_action="raise")[0])
-    return np.asarray(spec.get_model_matrix(data, na_action="raise"), dtype=float)
+        built = patsy.build_design_matrices([spec], rows, return_type="dataframe")[0]
+    else:
+        built = pd.DataFrame(spec.get_model_matrix(rows, context=_user_scope(), na_action="drop", output="pandas"))
+    return (built[names] if set(names) <= set(built.columns) else built).reindex(rows.index).to_numpy(dtype=float)
+
+
+def python_column(expression: str, data: pd.DataFrame) -> Array:
+    """Evaluate the response of a statsmodels formula."""
+    if expression in data.columns:
+        return data[expression].to_numpy(dtype=float, na_value=np.nan)
+    spec = patsy.dmatrix(f"0 + {expression}", data, eval_env=patsy.EvalEnvironment([_user_scope()])).design_info
+    return spec_columns(spec, data, spec.column_names)[:, 0]
+
+
+def same_values(rebuilt: Array, fitted: Array) -> bool:
+    """Say whether columns that were built again are those that were fitted, up to rounding."""
+    rounding = 1e-11 * np.abs(fitted).max(axis=0)
+    return rebuilt.shape == fitted.shape and bool((np.abs(rebuilt - fitted) <= rounding).all())
+
+
+def _read_by_patsy(formula: str, data: pd.DataFrame) -> Any:
+    return patsy.dmatrix(formula, data, eval_env=patsy.EvalEnvironment([_user_scope()])).design_info
+
+
+def _read_by_formulaic(formula: str, data: pd.DataFrame) -> Any:
+    import formulaic
+
+    return formulaic.model_matrix(formula, data.reset_index(drop=True), context=_user_scope()).model_spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,32 +88,46 @@ class GivenDesign(Design, kind="linear.given_design"):
         return replace(self, frame=self.frame.take(rows), columns=self.columns[rows])
 
     def at(self, new: Any) -> NewRows:
-        if isinstance(new, np.ndarray | list) and not self.is_from_formula:
-            if np.ndim(new) > 2 or np.shape(new)[-1] != len(self.names):
-                raise DataError(f"new needs the columns {listing(self.names)}, but has shape {np.shape(new)}.")
-            new = pd.DataFrame(np.atleast_2d(new), columns=self.names)
-        data = as_frame(new, "new")
+        data = as_frame(new if self.is_from_formula else self._labelled(new), "new")
         try:
-            matrix = spec_matrix(self.spec or self._rebuilt_spec, data) if self.is_from_formula else self._named(data)
+            if self.is_from_formula:
+                matrix = spec_columns(self.spec or self._rebuilt_spec, data, self.names)
+            else:
+                matrix = self._named(data)
         except Exception as error:  # a formula runs the user's own functions, which may raise anything
             raise DataError(f"The fit's columns cannot be built from the new data: {error}") from error
         if (bad := ~np.isfinite(matrix).all(axis=1)).any():
             raise DataError(f"The new data has missing or infinite values in {rows_named(data.index[bad])}.")
         return NewRows(matrix, 0.0, data)
 
+    def _labelled(self, new: Any) -> Any:
+        """Without a formula each column is a term, and the terms' names differ even if the columns' do not."""
+        labels = [name for name, _, _ in self.layout]
+        if isinstance(new, np.ndarray | list):
+            if np.ndim(new) > 2 or np.shape(new)[-1] != len(labels):
+                raise DataError(f"new needs the columns {listing(self.names)}, but has shape {np.shape(new)}.")
+            return pd.DataFrame(np.atleast_2d(new), columns=labels)
+        is_alike = isinstance(new, pd.DataFrame) and list(map(str, new.columns)) == self.names
+        return new.set_axis(labels, axis="columns") if is_alike else new
+
     def _named(self, data: pd.DataFrame) -> Array:
+        labels = [name for name, _, _ in self.layout]
         constants = {name: self.columns.values[0, at.start] for name, variables, at in self.layout if not variables}
-        if absent := [name for name in self.names if name not in data.columns and name not in constants]:
+        if absent := [name for name in labels if name not in data.columns and name not in constants]:
             raise DataError(f"it lacks {listing(absent)}.")
-        return data.assign(**{k: v for k, v in constants.items() if k not in data})[self.names].to_numpy(dtype=float)
+        if repeated := set(data.columns[data.columns.duplicated()]) & set(labels):
+            raise DataError(f"it has more than one column called {listing(sorted(repeated))}.")
+        return data.assign(**{k: v for k, v in constants.items() if k not in data})[labels].to_numpy(dtype=float)
 
     @cached_property
-    def _rebuilt_spec(self) -> patsy.DesignInfo:
-        """Read the formula again after unpickling, and make sure that it still gives the stored columns."""
-        place, frame = caller()[0], self.frame
-        scope = patsy.EvalEnvironment([place.f_locals, place.f_globals, {"np": np}])
-        spec = patsy.dmatrices(frame.formula, frame.data, eval_env=scope)[1].design_info
-        rebuilt = spec_matrix(spec, frame.data.iloc[frame.rows])
-        if rebuilt.shape != self.columns.values.shape or not np.allclose(rebuilt, self.columns.values, 1e-10, 1e-12):
-            raise DataError(f"{frame.formula!r} no longer gives the columns that were fitted.")
-        return spec
+    def _rebuilt_spec(self) -> Any:
+        """Read the formula again after unpickling, by whichever engine gives the stored columns."""
+        frame, causes = self.frame, []
+        for read in (_read_by_patsy, _read_by_formulaic):
+            try:
+                spec = read(frame.right_side, frame.data)
+                if same_values(spec_columns(spec, frame.data, self.names)[frame.rows], self.columns.values):
+                    return spec
+            except Exception as error:  # the formula may be in the other engine's dialect, which may be absent
+                causes.append(f" {str(error).splitlines()[0]}")
+        raise DataError(f"{frame.formula!r} no longer gives the columns that were fitted.{''.join(causes[:1])}")

@@ -37,7 +37,8 @@ def footnote_lines(estimates: Estimates) -> list[str]:
     if estimates.sandwich is not None:
         df = estimates.contrast_df(estimates.working.qr.r)
         shown = "Satterthwaite's" if np.ndim(df) else format_number(df, 7)
-        lines.append(f"Standard errors: {estimates.sandwich.description}, with t on {shown} degrees of freedom")
+        tests = "z tests" if np.isinf(df).all() else f"t on {shown} degrees of freedom"
+        lines.append(f"Standard errors: {estimates.sandwich.description}, with {tests}")
     return lines
 
 

@@ -7,105 +7,51 @@ table. The model is then fitted here, and refused unless the fitted values are t
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from statsmodels.regression.linear_model import GLS, OLS, WLS, RegressionResultsWrapper
 
 from smoothinfer._checks import listing
 from smoothinfer._core import Dense, Working
-from smoothinfer._formula import (
-    GivenDesign,
-    Matrix,
-    Memory,
-    ModelFrame,
-    TermLayout,
-    as_factor,
-    as_frame,
-    from_python,
-    quote_name,
-)
 from smoothinfer._inference import HC_KINDS, Supplied
+from smoothinfer._models.linear.given_design import given_design
 from smoothinfer._models.linear.model import checked_results
 from smoothinfer._models.linear.results import LinearResults
 from smoothinfer._results import fit_of
-from smoothinfer._results.regression import model_spec, spec_terms
-from smoothinfer._typing import Array
+from smoothinfer._results.regression import FIXED_SCALE, fixed_scale
 from smoothinfer.errors import DataError, OptionError
-
-
-def _rows_used(model: Any, arrays: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
-    """Return the user's table, if statsmodels kept it, and the positions in it that were dropped."""
-    data, dropped = getattr(model.data, "frame", None), getattr(model.data, "missing_row_idx", None)
-    missing = np.array([] if dropped is None else dropped, dtype=np.intp)
-    if data is not None and model_spec(model) is not None:
-        table = as_frame(data)
-        if len(table) - len(missing) != len(arrays):
-            missing = np.flatnonzero(~table.index.isin(arrays.index))
-        if len(table) - len(missing) == len(arrays):
-            return table, missing
-    if len(missing):  # statsmodels keeps neither the values nor the labels of these rows
-        everything = pd.RangeIndex(len(arrays) + len(missing))
-        labels = np.full(len(everything), None, dtype=object)
-        labels[everything.delete(missing)] = arrays.index
-        return arrays.set_axis(everything.delete(missing)).reindex(everything).set_axis(pd.Index(labels)), missing
-    return arrays, missing
-
-
-def _variables(layout: TermLayout, exog: Array, rows: pd.DataFrame) -> dict[str, Any]:
-    """Recover what plots and tests need: each plain column, and the columns of each main effect."""
-    found: dict[str, Any] = {}
-    for _, variables, at in layout:
-        for name in variables:
-            if name in rows.columns and not pd.api.types.is_numeric_dtype(rows[name].dtype):
-                found[name] = as_factor(from_python(rows[name])).used()
-        if len(variables) == 1 and variables[0] not in found:
-            block = exog[:, at]
-            found[variables[0]] = block[:, 0] if block.shape[1] == 1 else Matrix.numbered(block)
-    return found
-
-
-def _design(model: Any, weights: Array | None) -> GivenDesign:
-    exog, endog = np.array(model.exog, dtype=float), np.array(model.endog, dtype=float)
-    names, response, spec = [str(name) for name in model.exog_names], str(model.endog_names), model_spec(model)
-    arrays = pd.DataFrame(exog, index=model.data.row_labels, columns=names).assign(**{response: endog})
-    if spec is None:
-        is_constant = (np.ptp(exog, axis=0) == 0) & (exog[0] != 0)
-        layout = [(name, [] if is_constant[i] else [quote_name(name)], slice(i, i + 1)) for i, name in enumerate(names)]
-        right = [*([] if is_constant.any() else ["0"]), *(name for _, used, _ in layout for name in used)]
-        response = quote_name(response)
-        formula = f"{response} ~ {' + '.join(right) or '1'}"
-    else:
-        layout, formula = spec_terms(spec), str(model.formula)
-    data, missing = _rows_used(model, arrays)
-    selection = np.delete(np.arange(len(data)), missing) if len(missing) else None
-    variables = _variables(layout, exog, data if selection is None else data.iloc[selection])
-    frame = ModelFrame(
-        formula=formula,
-        data=data,
-        selection=selection,
-        missing=missing,
-        response_name=response,
-        response=endog,
-        variables=variables,
-        terms=[tuple(used) for _, used, _ in layout if used and set(used) <= variables.keys()],
-        intercept=bool(model.k_constant),
-        offset_names=[],
-        offset=None,
-        weights=weights,
-        weights_name=None,
-        subset_name=None,
-        memory=Memory(),
-    )
-    return GivenDesign(frame, {}, [], Matrix(exog, names), layout, spec is not None, spec)
 
 
 def _least_squares(model: Any) -> Working:
     sigma: Any = getattr(model, "sigma", None)
     if np.ndim(sigma) == 2 and np.count_nonzero(sigma) > len(sigma):
-        return Working(_design(model, None), Dense(np.linalg.cholesky(np.asarray(sigma, dtype=float))))
+        return Working(given_design(model, None), Dense(np.linalg.cholesky(np.asarray(sigma, dtype=float))))
     if sigma is not None:
-        return Working(_design(model, 1 / np.asarray(np.diagonal(sigma) if np.ndim(sigma) == 2 else sigma)))
+        return Working(given_design(model, 1 / np.asarray(np.diagonal(sigma) if np.ndim(sigma) == 2 else sigma)))
     is_weighted = type(model) is WLS and np.any(model.weights != 1)
-    return Working(_design(model, np.array(model.weights, dtype=float) if is_weighted else None))
+    return Working(given_design(model, np.array(model.weights, dtype=float) if is_weighted else None))
+
+
+def _check_settings(results: Any, working: Working) -> None:
+    """Refuse what the user told statsmodels about the model, if the columns do not bear it out."""
+    if results.df_resid != len(working.target) - results.model.rank:
+        raise DataError(
+            f"The statsmodels fit was given {results.df_resid:g} residual degrees of freedom, which its columns do not "
+            "have. Fit the whole model, with any absorbed effects as terms."
+        )
+    ones = working.whiten(np.ones(working.nobs))
+    outside = np.linalg.norm(ones - working.qr.q @ (working.qr.q.T @ ones))
+    if working.frame.intercept and outside > 1e-6 * np.linalg.norm(ones):
+        raise DataError(
+            "The statsmodels fit has hasconst=True, but its columns do not make a constant, so its R² and F test "
+            "mean nothing. Add one with sm.add_constant, or leave out hasconst."
+        )
+
+
+def _fixed_scale(results: Any) -> float | None:
+    """Give the σ² that the user set, by the covariance type or by assigning to ``scale``."""
+    if results.cov_type in (FIXED_SCALE, "fixed_scale"):
+        return float(results.cov_kwds["scale"])
+    is_estimated = not results.df_resid or np.isclose(results.scale, results.ssr / results.df_resid, 1e-9, 0)
+    return None if is_estimated or results.cov_type != "nonrobust" else float(results.scale)
 
 
 def adopted(given: Any) -> Any:
@@ -114,10 +60,21 @@ def adopted(given: Any) -> Any:
 
 
 def extend(results: Any) -> LinearResults:
-    """Give a statsmodels OLS, WLS or GLS result all the methods of `lm`'s results.
+    """Give a statsmodels OLS, WLS or GLS result all the methods of `lm`'s results. R has no equivalent.
 
-    The fit keeps its term names and any robust covariance, and is itself left unchanged. Where statsmodels and
-    R differ, the new result follows R: t tests, AIC, zero weights and aliased columns.
+    The new result keeps the term names, the rows, a fixed scale and any robust covariance. Where statsmodels and R
+    differ, it follows R: t tests, AIC, zero weights and aliased columns. It has its own copy of the table, and is
+    refused if the fitted columns of yours have changed since the fit.
+
+    Parameters
+    ----------
+    results : RegressionResults
+        What ``fit()`` returned, with or without a formula. It is left unchanged.
+
+    Returns
+    -------
+    LinearResults
+        The same fit.
 
     Examples
     --------
@@ -145,13 +102,17 @@ def extend(results: Any) -> LinearResults:
             "The statsmodels fit is not the least squares solution that R would give. It may be regularised, or "
             "its columns too badly scaled. Centre and scale them, or fit the model with si.lm."
         )
+    _check_settings(results, working)
     result, name = checked_results(working), str(results.cov_type)
-    if name == "nonrobust":
-        return result
     if name.upper() in HC_KINDS:
         return result.robust(name.upper())
+    fit = fit_of(result)
+    if (scale := _fixed_scale(results)) is not None:
+        return LinearResults(fit.with_sandwich(fixed_scale(fit, scale, None if results.use_t else np.inf)))
+    if name == "nonrobust":
+        return result
     if result.aliased:
         raise DataError(f"The {name} covariance cannot be kept, because of the aliased {listing(result.aliased)}.")
     df, given = getattr(results, "df_resid_inference", None), np.array(results.cov_params(), dtype=float)
     sandwich = Supplied(name, f"{name}, as statsmodels computed them", df and float(df), given)
-    return LinearResults(fit_of(result).with_sandwich(sandwich))
+    return LinearResults(fit.with_sandwich(sandwich))

@@ -1,5 +1,7 @@
 """The text of a linear fit's summary."""
 
+import numpy as np
+
 from smoothinfer._display import Summary, coefficient_lines, equal_width_lines, quantile_lines, summary_of
 from smoothinfer._formula import ModelFrame
 from smoothinfer._inference import overall_f
@@ -43,7 +45,8 @@ def _coefficient_lines(fit: LinearFit) -> list[str]:
     if fit.estimates.aliased:
         title += f" ({len(fit.estimates.aliased)} not defined because of singularities)"
     df = fit.estimates.coefficient_df if fit.sandwich and fit.sandwich.has_own_df else None
-    return [title, *coefficient_lines(fit.tidy(), df), *footnote_lines(fit.estimates)]
+    letter = "z" if np.isinf(fit.estimates.coefficient_df).any() else "t"
+    return [title, *coefficient_lines(fit.tidy(), df, letter), *footnote_lines(fit.estimates)]
 
 
 def _fit_lines(fit: LinearFit) -> list[str]:

@@ -7,4 +7,4 @@ from smoothinfer._results.regression.robust import RobustMethods
 from smoothinfer._results.regression.robust_dialect import FIXED_SCALE, fixed_scale, robust_by_name
 from smoothinfer._results.regression.statsmodels_model import statsmodels_model, statsmodels_results
 from smoothinfer._results.regression.statsmodels_summary import FramedSummary
-from smoothinfer._results.regression.statsmodels_terms import model_spec, spec_terms
+from smoothinfer._results.regression.statsmodels_terms import model_spec, spec_codings, spec_terms

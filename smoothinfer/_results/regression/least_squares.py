@@ -59,7 +59,7 @@ class RegressionFace(CoefficientResults, RegressionResults):
 
     def __getattribute__(self, name: str) -> Any:
         if name in _BY_POSITION and (asking := sys._getframe(1)).f_globals.get("__name__", "").startswith(_TOOLS):
-            return self._for_tool(name, asking.f_code.co_name)
+            return self._for_tool(name, asking.f_code.co_qualname.partition(".")[0])
         return object.__getattribute__(self, name)
 
     def _for_tool(self, name: str, tool: str) -> Any:

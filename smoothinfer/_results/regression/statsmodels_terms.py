@@ -31,6 +31,23 @@ def spec_terms(spec: Any) -> list[tuple[str, list[str], slice]]:
     ]
 
 
+def spec_codings(spec: Any) -> dict[str, tuple[list[str], Array]]:
+    """Give the levels of each factor that is a term by itself, and its columns at each level."""
+    if isinstance(spec, patsy.DesignInfo):
+        mains = [subterms[0] for term, subterms in spec.term_codings.items() if len(term.factors) == len(subterms) == 1]
+        return {
+            factor.name(): (list(map(str, spec.factor_infos[factor].categories)), coding.matrix)
+            for subterm in mains
+            for factor, coding in subterm.contrast_matrices.items()
+        }
+    found = {}
+    for term, at in spec.term_slices.items():
+        if len(term.factors) == 1 and (coding := spec.factor_contrasts.get(term.factors[0])):
+            matrix = coding.get_coding_matrix(reduced_rank=at.stop - at.start < len(coding.levels))
+            found[str(term)] = list(map(str, coding.levels)), np.asarray(matrix, dtype=float)
+    return found
+
+
 def level_codings(design: Design) -> dict[str, tuple[list[str], range, Array]]:
     """Give each factor that is a term by itself: its levels, its columns, and their values at each level."""
     matrix, found = None, {}
