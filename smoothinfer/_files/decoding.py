@@ -3,6 +3,9 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO
 
 from smoothinfer._checks import warn
 from smoothinfer._files.source import Source
@@ -17,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 4096
+_BLOCK = 1 << 18
 _ADVICE = "Name its encoding, such as encoding='cp1252' (Western Europe), 'cp1250', 'cp1251', 'gbk' or 'cp932'."
 
 
@@ -33,9 +37,10 @@ def _declared(content: bytes) -> str | None:
 
 
 def _check_is_text(source: Source, text: str) -> None:
-    sample = text[:_SAMPLE]
-    if len(re.findall(r"[\x01-\x08\x0e-\x19\x1c-\x1f]", sample)) > len(sample) / 50:
-        raise source.error("it is not a text table, a workbook, a Parquet file or an R file.")
+    for sample in (text[:_SAMPLE], text[-_SAMPLE:]):  # some binary formats open with a long description
+        sample = sample.rstrip("\0")
+        if len(re.findall(r"[\0-\x08\x0e-\x19\x1c-\x1f]", sample)) > 1 + len(sample) / 50:
+            raise source.error("it is not a text table, nor in a binary format that is read. Save the table as CSV.")
 
 
 def _decode_as(source: Source, encoding: str) -> str:
@@ -74,14 +79,49 @@ def _decode_unmarked(source: Source) -> str:
 def normalised(text: str) -> str:
     """Compose accents, and remove the marks that no editor shows."""
     if "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+        text = re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n")
     return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").replace("\u200b", ""))
 
 
-def decode(source: Source, encoding: str | None) -> str:
+def _decode(source: Source, encoding: str | None) -> str:
     encoding = _declared(source.content) if encoding is None else encoding
     text = _decode_unmarked(source) if encoding is None else _decode_as(source, encoding)
     _check_is_text(source, text)
     if text.endswith("\0" * 64):
         raise source.error("it ends in zero bytes, as an unfinished copy does. Save or copy it again.")
     return normalised(text).removesuffix("\x1a")  # the end-of-file mark of DOS
+
+
+def blocks_of(stream: IO[bytes], size: int = _BLOCK) -> Iterator[bytes]:
+    """Yield the rest of a stream in large pieces, each of whole lines."""
+    while block := stream.read(size):
+        yield block + stream.readline()
+
+
+def _is_tidy(block: bytes) -> bool:
+    if b"\0" in block or b"\x1a" in block:
+        return False
+    try:
+        text = "" if block.isascii() else block.decode()
+    except UnicodeDecodeError:
+        return False
+    return unicodedata.is_normalized("NFC", text) and "\ufeff" not in text and "\u200b" not in text
+
+
+def _needs_no_change(source: Source) -> bool:
+    with source.open() as stream:
+        start = stream.read(_SAMPLE)
+        if re.search(rb"[\0-\x08\x0e-\x1f]|\r[^\n]", start):
+            return False
+        stream.seek(len(codecs.BOM_UTF8) * start.startswith(codecs.BOM_UTF8))
+        while block := stream.read(_BLOCK):
+            if not _is_tidy(block if block.isascii() else block + stream.readline()):
+                return False
+    return True
+
+
+def in_utf8(source: Source, encoding: str | None) -> Source:
+    """Return the same text in UTF-8. Tidy text is left where it is, and so may keep its byte-order mark and CRs."""
+    if encoding in (None, "utf-8") and _needs_no_change(source):
+        return source
+    return replace(source, held=_decode(source, encoding).encode(errors="replace"))

@@ -6,11 +6,14 @@ nor a file in which a quote may be doubled (write.csv) or follow a backslash (wr
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
+from typing import IO
 
-from smoothinfer._files.layout import HEAD, Row
+from smoothinfer._files.decoding import blocks_of, normalised
+from smoothinfer._files.header import HEAD, Row
+from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
 from smoothinfer.errors import FileError
 
@@ -19,7 +22,7 @@ MAX_LINE = 10_000_000
 
 # In order of preference. A comma is also a decimal mark, and spaces stand inside any text.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_SAMPLE = 1_000_000
+_FEW_LINES = 20
 
 
 def _cell_pattern(sep: str) -> re.Pattern[str]:
@@ -47,36 +50,40 @@ def _without_plain_quotes(text: str, sep: str) -> str:
     return "".join(re.split(rf'"(?<![^{ends}]")([^"\\{ends}]++)"(?![^{ends}])', text)) if '"' in text else text
 
 
-def split_rows(source: Source, text: str, sep: str, skip: Collection[int]) -> Iterator[Row]:
-    """Yield each row with the number of its first line."""
-    text, pattern = _without_plain_quotes(text, sep), _cell_pattern(sep)
-    position, number = 0, 1
-    while position < len(text):
-        end = text.find("\n", position)
-        end = len(text) if end < 0 else end
-        if end - position > MAX_LINE:
-            raise source.error(f"line {number:,} is longer than the limit of {MAX_LINE:,} characters.")
-        line = text[position:end]
-        if number in skip:
-            pass
-        elif '"' not in line:
-            yield number, line.split(None if sep == SPACES else sep)
-        elif found := _quoted_row(pattern, text, position):
-            cells, end = found
-            yield number, cells
-            number += text.count("\n", position, end)
-        else:
-            raise source.error(
-                f"a quote on line {number:,} is not closed where its cell ends, so the file is cut short or the "
-                f"quote is stray. Mend the line, or leave it out with skip=[{number}]."
-            )
-        position, number = end + 1, number + 1
+def split_rows(source: Source, blocks: Iterator[str], sep: str, reading: Reading) -> Iterator[Row]:
+    """Yield each row with the number of its first line. The text comes in blocks of whole lines."""
+    pattern, number = _cell_pattern(sep), 1
+    for block in blocks:
+        text, position = _without_plain_quotes(block, sep), 0
+        while position < len(text):
+            end = text.find("\n", position)
+            end = len(text) if end < 0 else end
+            if end - position > MAX_LINE:
+                raise source.error(f"line {number:,} is longer than the limit of {MAX_LINE:,} characters.")
+            line = text[position:end]
+            if not line or number in reading.skip:
+                pass
+            elif '"' not in line:
+                yield number, line.split(None if sep == SPACES else sep)
+            elif found := _quoted_row(pattern, text, position):
+                cells, end = found
+                yield number, cells
+                number += text.count("\n", position, end)
+            elif rest := "".join(blocks):  # a cell of several lines may end in the next block
+                text += _without_plain_quotes(rest, sep)
+                continue
+            else:
+                raise source.error(
+                    f"a quote on line {number:,} is not closed where its cell ends, so the file is cut short or the "
+                    f"quote is stray. Mend the line, or leave it out with {reading.skipping([number])}."
+                )
+            position, number = end + 1, number + 1
 
 
-def _rows_that_agree(source: Source, text: str, sep: str, skip: Collection[int]) -> int:
+def _rows_that_agree(source: Source, text: str, sep: str, reading: Reading) -> int:
     widths = []
     with suppress(FileError):  # a wrong separator meets quotes in the middle of its cells
-        for _, cells in islice(split_rows(source, text, sep, skip), HEAD):
+        for _, cells in islice(split_rows(source, iter([text]), sep, reading), HEAD):
             if len(cells) > 1:
                 widths.append(len(cells))
     if not widths:
@@ -86,18 +93,23 @@ def _rows_that_agree(source: Source, text: str, sep: str, skip: Collection[int])
     return rows + (first > 0 and widths[first - 1] == usual - 1)  # a header without a cell for the row names
 
 
-def find_separator(source: Source, text: str, skip: Collection[int]) -> str:
+def _find_separator(source: Source, sample: str, reading: Reading) -> str:
     """Choose the separator that gives the most rows of one length."""
-    sample = text[: _SAMPLE + max(text.find("\n", _SAMPLE) - _SAMPLE, 0)]
-    if re.fullmatch(r"[^,;\t|\n]+(\n-?\d+(,\d+)?)+\s*", sample) and "," in sample:
+    if re.fullmatch(r"[^,;\t|\n]+(\n(-?\d+(,\d+)?|NA))++\s*", sample) and "," in sample:
         raise source.error("its commas may be decimal marks or separators. Pass sep=';' or sep=','.")
-    scores = {sep: _rows_that_agree(source, sample, sep, skip) for sep in _SEPARATORS}
+    scores = {sep: _rows_that_agree(source, sample, sep, reading) for sep in _SEPARATORS if sep in sample + SPACES}
     best = max(scores, key=scores.__getitem__)
     # A stray quote can stop every candidate at the first line. The first that the text holds will then report it.
     return best if scores[best] else next((sep for sep in _SEPARATORS[:-1] if sep in sample), ",")
 
 
-def declared_separator(text: str) -> str | None:
-    """Read the first line by which a file may tell Excel its separator."""
-    match = re.match(r'"?sep=(.)"?[,;\t ]*\n', text)
-    return match[1] if match else None
+def text_rows(source: Source, stream: IO[bytes], reading: Reading) -> tuple[Iterator[Row], str]:
+    """Return the rows of a stream in UTF-8, which is read only as far as they are asked for, and their separator."""
+    blocks = (normalised(block.decode()) for block in blocks_of(stream))
+    first = next(blocks, "")
+    while first.count("\n") < _FEW_LINES + len(reading.skip) and (block := next(blocks, "")):
+        first += block
+    declared = re.match(r'"?sep=([^\w"\n])"?[,;\t ]*\n', first)  # the line by which a file may tell Excel
+    sep = reading.sep or (declared[1] if declared else _find_separator(source, first, reading))
+    rows = split_rows(source, chain([first], blocks), sep, reading)
+    return (row for row in rows if row[0] > 1) if declared else rows, sep

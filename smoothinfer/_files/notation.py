@@ -1,19 +1,16 @@
-"""Read numbers as R and spreadsheets write them.
-
-"1.234" and "1,234" each have two readings. A file settles them by its other numbers, such as "2,5" or "0.125".
-"""
+"""Read numbers as R and spreadsheets write them."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
-
-from smoothinfer._files.source import Source
 
 JOINT = "\0"  # between the cells of a column; decoding removes this character, so no cell holds it
+UNIT = re.compile(r"[$€£¥₹]\s?(?=[-\d.(])|(?<=\d)\s?[%$€£¥₹]$")
 
-_SAMPLE = 500
+_PLACEHOLDER = re.compile(
+    r"[-\u2013\u2014.?*/_:]*|n[./]?[ad]\.?|k\.a\.|-?nan|null|none|nil|missing|unknown|\\N|\.[a-z]|#[\w/]+[!?]?",
+    re.IGNORECASE,
+)
 _SPACERS = " '\u2019"
 
 
@@ -52,6 +49,13 @@ class Notation:
     def read(self, cell: str) -> float | None:
         return None if (numeral := self.respell(cell)) is None else float(numeral)
 
+    def amount(self, cell: str) -> tuple[str, str] | None:
+        """Part a cell such as "5%" or "($1,200)" into a numeral and a sign of per cent or currency, if it has one."""
+        unit, bare = "".join(UNIT.findall(cell)).strip(), UNIT.sub("", cell)
+        if unit not in ("", "%") and (owed := re.fullmatch(r"\((.+)\)|(.+)-", bare)):
+            bare = "-" + (owed[1] or owed[2])
+        return None if (numeral := self.respell(bare)) is None else (numeral, unit)
+
 
 POINT = Notation(".", "," + _SPACERS, _pattern(".", "," + _SPACERS))
 COMMA = Notation(",", "." + _SPACERS, _pattern(",", "." + _SPACERS))
@@ -60,49 +64,15 @@ NOTATIONS = {".": POINT, ",": COMMA}
 
 
 def is_number(cell: str) -> bool:
-    return POINT.read(cell) is not None or COMMA.read(cell) is not None
+    return bool(POINT.pattern.fullmatch(cell := _plain(cell)) or COMMA.pattern.fullmatch(cell))
 
 
 def is_amount(cell: str) -> bool:
     """Say whether a cell is a number, perhaps with a currency, a per cent sign or an accountant's minus."""
-    bare = re.sub(r"^[-\u2212]?[$€£¥₹]\s*|\s*[%$€£¥₹]$|(?<=\d)-$", "", cell)
+    bare = UNIT.sub("", cell).removesuffix("-")
     return is_number(bare[1:-1] if bare.startswith("(") and bare.endswith(")") else bare)
 
 
-def _marked_cells(column: str) -> list[str]:
-    """Return the first of the cells that hold a point or a comma, without repeats."""
-    matches = re.finditer(rf"(?<![^{JOINT}])[^.,{JOINT}]*+[.,][^{JOINT}]*", column)
-    return list(dict.fromkeys(match[0].strip() for match in islice(matches, _SAMPLE)))
-
-
-def find_notation(source: Source, columns: Iterable[tuple[str, str]], usual: Notation) -> Notation:
-    """Choose the decimal mark by the numbers that have only one reading. `columns` are names and joined cells."""
-    proofs: dict[Notation, str] = {}
-    doubts: dict[str, str] = {}
-    for name, column in columns:
-        cells = _marked_cells(column) if "," in column or "." in column else []
-        if sum(map(is_number, cells)) <= len(cells) / 2:
-            continue
-        votes: dict[Notation, list[str]] = {POINT: [], COMMA: []}
-        for cell in cells:
-            readings = [notation for notation in votes if notation.read(cell) is not None]
-            if len(readings) == 2:
-                doubts.setdefault("," if "," in cell else ".", f"{cell!r} in the column {name!r}")
-            elif readings:
-                votes[readings[0]].append(cell)
-        winner = max(votes, key=lambda notation: len(votes[notation]))
-        if votes[winner]:
-            proofs.setdefault(winner, f"{votes[winner][0]!r} in the column {name!r}")
-    if len(proofs) == 1:
-        return next(iter(proofs))
-    if proofs:
-        raise source.error(
-            f"it has a decimal point in {proofs[POINT]}, and a decimal comma in {proofs[COMMA]}. "
-            "Pass decimal='.' or decimal=','."
-        )
-    if doubts.keys() - {usual.decimal}:
-        raise source.error(
-            f"the mark in {doubts[usual.groupers[0]]} may stand before decimals or between thousands. "
-            "Give the decimal mark: decimal='.' or decimal=','."
-        )
-    return usual
+def is_placeholder(cell: str) -> bool:
+    """Say whether a cell is one of the things that people write for a value that they do not have."""
+    return bool(_PLACEHOLDER.fullmatch(cell))

@@ -8,38 +8,58 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import warn
-from smoothinfer._files.columns import distinct_names
-from smoothinfer._files.r_objects import RValue
+from smoothinfer._files.labels import Declared, declared_frame
+from smoothinfer._files.options import Reading
+from smoothinfer._files.r_attributes import keep_contrasts, r_declared
+from smoothinfer._files.r_objects import RValue, choose_object, load_r
+from smoothinfer._files.source import Source
+from smoothinfer._typing import Array
 
 _ATOMIC = ("logical", "integer", "double", "character")
+_DAY = 86_400
+_FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # those of the years 1 and 9999, counted from 1970
 
 
 def _factor(value: RValue) -> pd.Categorical:
-    levels = ["NA" if level is None else level for level in value.attribute("levels").texts()]  # addNA() makes one
-    codes = np.nan_to_num(value.numbers()).astype(int) - 1
-    return pd.Categorical.from_codes(codes, pd.Index(levels), ordered="ordered" in value.classes)
+    levels = value.attribute("levels").texts()
+    unknown = "<NA>" if "NA" in levels else "NA"  # the level that addNA() makes
+    codes = np.nan_to_num(value.numbers().ravel(order="F")).astype(int) - 1
+    names = pd.Index([unknown if level is None else level for level in levels])
+    return pd.Categorical.from_codes(codes, names, ordered="ordered" in value.classes)
 
 
-def _times(value: RValue) -> pd.DatetimeIndex:
-    zone = "".join(value.attribute("tzone").texts()[:1])
-    times = pd.to_datetime((value.numbers() * 1e6).round(), unit="us", utc=True)
-    return times.tz_convert(zone) if zone in zoneinfo.available_timezones() else times
+def _in_calendar(numbers: Array, per_day: int) -> Array:
+    is_outside = (numbers < _FIRST_DAY * per_day) | (numbers >= (_LAST_DAY + 1) * per_day)
+    if is_outside.any():
+        warn("Dates that are infinite, or outside the years 1 to 9999, were read as missing.")
+    return np.where(is_outside, np.nan, numbers)
+
+
+def as_dates(days: Array) -> Array:
+    """Convert days since 1970. A formula counts such dates in days, as R does."""
+    return np.floor(_in_calendar(days, 1)).astype("datetime64[D]").astype(object)
+
+
+def as_times(seconds: Array) -> pd.DatetimeIndex:
+    """Convert seconds since 1970."""
+    return pd.DatetimeIndex((_in_calendar(seconds, _DAY) * 1e6).round().astype("datetime64[us]"))
 
 
 def r_column(value: RValue) -> Any:
-    """Convert a vector. A Date stays a date, which a formula counts in days as R does."""
+    """Convert a vector, or the columns of a matrix one after the other."""
     if "factor" in value.classes:
         return _factor(value)
     if value.kind == "character":
         return np.array([np.nan if text is None else text for text in value.texts()], dtype=object)
-    if "POSIXct" in value.classes:
-        return _times(value)
-    numbers = value.numbers()
-    if "Date" in value.classes:
-        return np.floor(np.where(np.isfinite(numbers), numbers, np.nan)).astype("datetime64[D]").astype(object)
     if "integer64" in value.classes:
-        whole = numbers.view(np.int64)
-        return np.where(whole == np.iinfo(np.int64).min, np.nan, whole) if whole.min() == -(2**63) else whole
+        is_missing = (whole := value.bits()) == np.iinfo(np.int64).min
+        return pd.arrays.IntegerArray(whole, is_missing) if is_missing.any() else whole
+    numbers = value.numbers().ravel(order="F")
+    if "POSIXct" in value.classes:
+        zone, times = "".join(value.attribute("tzone").texts()[:1]), as_times(numbers).tz_localize("UTC")
+        return times.tz_convert(zone) if zone in zoneinfo.available_timezones() else times
+    if "Date" in value.classes:
+        return as_dates(numbers)
     is_complete = not np.isnan(numbers).any()
     if value.kind == "logical":
         return numbers.astype(bool) if is_complete else pd.array(numbers, dtype="boolean")
@@ -56,27 +76,28 @@ def r_index(labels: RValue) -> pd.Index:
     return pd.Index(numbers.astype(np.int64))
 
 
-def _columns(name: str, value: RValue) -> Iterator[tuple[str, Any]]:
+def _columns(name: str, value: RValue) -> Iterator[tuple[str, Any, RValue]]:
     """Yield a column, or those of a matrix or an inner frame under the names that write.csv gives them."""
-    shape = value.attribute("dim").numbers()
+    shape = value.attribute("dim").numbers().astype(int)
     if "data.frame" in value.classes:
         for inner, column in value.items():
             yield from _columns(f"{name}.{inner}" if name else inner, column)
     elif value.kind not in _ATOMIC or len(shape) > 2:
         warn(f"The column {name!r} holds R's {value.description}, which a table cannot, and was left out.")
     elif len(shape) == 2:
-        columns = list(np.asarray(r_column(value)).reshape(shape.astype(int), order="F").T)
+        cells, (height, width) = r_column(value), shape
         labels = value.attribute("dimnames").items()
-        suffixes = (labels[1][1].texts() if labels else []) or range(1, len(columns) + 1)
-        for suffix, column in zip(suffixes, columns, strict=True):
-            yield name if len(columns) == 1 else f"{name}.{suffix}", column
+        for j, suffix in enumerate((labels[1][1].texts() if labels else []) or range(1, width + 1)):
+            yield name if width == 1 else f"{name}.{suffix}", cells[j * height : (j + 1) * height], value
     else:
-        yield name, r_column(value)
+        yield name, r_column(value), value
 
 
-def r_frame(value: RValue) -> pd.DataFrame:
+def read_r(source: Source, reading: Reading) -> pd.DataFrame:
+    value = choose_object(source, load_r(source, reading.encoding), reading.name, ["data.frame"])
     index = r_index(value.attribute("row.names"))
-    value.source.check_size(len(index), len(value.items()))
-    columns = list(_columns("", value))
-    names = distinct_names(value.source, [name for name, _ in columns])
-    return pd.DataFrame({name: column for name, (_, column) in zip(names, columns, strict=True)}, index=index)
+    source.check_size(len(index), len(value.items()))
+    found = list(_columns("", value))
+    columns: list[tuple[str, Any, Declared]] = [(name, cells, r_declared(r.attribute)) for name, cells, r in found]
+    table = declared_frame(source, columns, index, reading)
+    return keep_contrasts(table, [r.attribute("contrasts") for _, _, r in found])

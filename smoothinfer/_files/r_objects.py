@@ -7,8 +7,9 @@ looked at, and a call is only ever a tree of names and constants.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,28 @@ _KINDS = {
 # How R abbreviates some vectors (ALTREP). Any other abbreviation wraps an ordinary vector.
 _ABBREVIATED = {"compact_intseq": "integer", "compact_realseq": "double", "deferred_string": "character"}
 _LATIN1, _UTF8 = 1 << 2, 1 << 3
+_STRING = 9  # the type of one string
+_HEXADECIMAL = re.compile(rb"-?0x[\da-f.]+p[+-]\d+")
+
+
+def _written(penalty: float, value: float) -> str:
+    if not penalty or not np.isfinite(value):
+        return as_character(value)
+    scientific = np.format_float_scientific(float(f"{value:.14e}"), trim="-")
+    mantissa, _, exponent = scientific.lstrip("-").partition("e")
+    fixed = f"{value + 0.0:.{max(len(mantissa.replace('.', '')) - 1 - int(exponent), 0)}f}"
+    return fixed if len(fixed) <= len(scientific) + penalty else scientific
+
+
+def _in_decimal(content: bytes) -> bytes:
+    """Rewrite the hexadecimal numbers of ``ascii = NA``, which rdata does not read. A string may look like one."""
+    lines = content.replace(b"\r\n", b"\n").split(b"\n")
+    for i, line in enumerate(lines):
+        if _HEXADECIMAL.fullmatch(line):
+            flags, length = lines[i - 2 : i]
+            if not (flags.isdigit() and int(flags) % 256 == _STRING and length == b"%d" % len(line)):
+                lines[i] = repr(float.fromhex(line.decode())).encode()
+    return b"\n".join(lines)
 
 
 class RValue:
@@ -134,6 +157,12 @@ class RValue:
         shape = self.attribute("dim")
         return values.reshape(shape.numbers().astype(int), order="F") if shape else values
 
+    def bits(self) -> Array:
+        """Return the 64 bits of each double as an integer, which is how the bit64 package keeps long ones."""
+        if self._type == "ALTREP":
+            return self._abbreviation[1].bits()
+        return np.ma.getdata(self._node.value).astype(float).view(np.int64)
+
     def number(self) -> float:
         return self.numbers().item()
 
@@ -153,9 +182,14 @@ class RValue:
         """Return a vector as R's as.character does, with None for NA."""
         if self._type == "STR":
             return [self._text(node) for node in self._node.value]
-        if self.kind == "character":
-            return self._abbreviation[1].texts()
-        write: Callable[[float], str] = "{:.0f}".format if self.kind == "integer" else as_character
+        if self.kind == "character" and self._abbreviation[0] == "deferred_string":
+            penalty = self._child(self._child(self._node.value[1])._node.value[1]).number()  # R's option scipen
+            return self._abbreviation[1].written(penalty)
+        return self._abbreviation[1].texts() if self.kind == "character" else self.written()
+
+    def written(self, penalty: float = 0) -> list[str | None]:
+        """Write numbers as text. Fixed notation wins unless it is longer by more than the penalty."""
+        write: Callable[[float], str] = "{:.0f}".format if self.kind == "integer" else partial(_written, penalty)
         return [None if np.isnan(value) else write(value) for value in self.numbers().ravel(order="F")]
 
 
@@ -166,6 +200,7 @@ def load_r(source: Source, encoding: str | None = None) -> dict[str, RValue]:
     with source.parsing():
         try:
             content = source.content.partition(b"\n")[2] if is_workspace else source.content
+            content = _in_decimal(content) if content.startswith(b"A") and b"0x" in content else content
             parsed = parser.parse_data(content, expand_altrep=False, extension=".rds")
         except (NotImplementedError, RecursionError) as error:
             raise source.error(
@@ -188,7 +223,7 @@ def choose_object(source: Source, objects: dict[str, RValue], name: str | None, 
         objects = {name: objects[name]}
     suitable = [key for key, value in objects.items() if set(value.classes) & set(classes)]
     if len(suitable) > 1:
-        raise source.error(f"it holds {listing(suitable, 12)}. Choose one with name=.")
+        raise source.error(f"it holds {listing(suitable, 12)}. Choose one with name=, such as name={suitable[0]!r}.")
     if not suitable:
         found = listing({value.description: None for value in objects.values()}) or "nothing"
         raise source.error(f"it holds {found}, but no {' or '.join(classes)}.")

@@ -1,4 +1,4 @@
-"""Fetch a file's bytes within the limits, and tell its format from its content."""
+"""Open and unpack a file, within the limits."""
 
 import bz2
 import gzip
@@ -7,49 +7,59 @@ import io
 import lzma
 import os
 import re
+import tempfile
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import IO, Any
 
-from smoothinfer._checks import suggestion
+from smoothinfer._checks import listing, suggestion
+from smoothinfer._files.formats import START, foreign_format, known_format
 from smoothinfer.errors import FileError, OptionError, SmoothinferError
 
 MAX_BYTES = 1_000_000_000
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 20_000
 
-_BLOCK = 1 << 24
+_BLOCK = 1 << 20
 _UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
-_SIGNATURES = {
-    "Excel": rb"PK\x03\x04",
-    "Parquet": rb"PAR1[\0-\x1f]",
-    "R": rb"RD[XAB][23]\r?\n|X\n\0\0\0|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
-}
-_EXTENSIONS = {".xlsx": "Excel", ".xlsm": "Excel", ".parquet": "Parquet", ".rds": "R", ".rda": "R", ".rdata": "R"}
-_FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    rb"(?s)PK\x03\x04.{26}mimetype": "an OpenDocument file",
-    rb"%PDF-": "a PDF document",
-    rb"\$FL[23]": "an SPSS file",
-    rb"<stata_dta>": "a Stata file",
-    rb"ARROW1|FEA1": "a Feather file",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd",
-    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML",
-    rb'\s*(\[\s*)?\{\s*"': "JSON",
-}
+_MAX_LAYERS = 3
+_ABOUT = re.compile(
+    r"(?i)(^|/)(\.|__MACOSX/|read_?me|licen[cs]e|codebook)|\.(md|pdf|docx?|html?|json|xml|r|do|sps|sas|sas7bcat|py)$"
+)
 
 
 @dataclass(frozen=True)
 class Source:
-    """The unpacked content of a file, and what messages call it."""
+    """An unpacked file, and what messages call it. A plain file stays on the disk until it is needed."""
 
     name: str
-    content: bytes
-    format: str  # "text", or a key of _SIGNATURES
+    held: bytes | Path
+    format: str  # "text", "Excel", "R" and so on
+    member: str | None = None  # the file that was taken from a zip archive
+    path: Path | None = None
+
+    def open(self) -> IO[bytes]:
+        return self.held.open("rb") if isinstance(self.held, Path) else io.BytesIO(self.held)
+
+    @contextmanager
+    def on_disk(self) -> Iterator[str]:
+        """Give a path, for a library that takes no stream."""
+        if isinstance(self.held, Path):
+            yield str(self.held)
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "table")).write_bytes(self.held)
+            yield str(path)
+
+    @cached_property
+    def content(self) -> bytes:
+        return self.held.read_bytes() if isinstance(self.held, Path) else self.held
 
     def error(self, problem: str) -> FileError:
         return _refusal(self.name, problem)
@@ -60,6 +70,9 @@ class Source:
         if rows * columns > MAX_CELLS:
             raise self.error(f"it has more than the limit of {MAX_CELLS:,} cells. Save fewer rows or columns.")
 
+    def most_rows(self, columns: int, row_bytes: int) -> int:
+        return min(MAX_CELLS // max(columns, 1), MAX_BYTES // max(row_bytes, 1))
+
     def check_bytes(self, size: int) -> None:
         _check_bytes(self.name, size)
 
@@ -69,7 +82,7 @@ class Source:
             return importlib.import_module(module)
         except ImportError:
             raise self.error(
-                f"{self.format} files need the {module.partition('.')[0]} package. "
+                f"{self.format} files need the {module.partition('.')[0].replace('_', '-')} package. "
                 f'Install it with: pip install "smoothinfer[{extra}]"'
             ) from None
 
@@ -78,9 +91,9 @@ class Source:
         """Report a parser's failure. On a damaged file, the parsers raise exceptions of every class."""
         try:
             yield
-        except (SmoothinferError, Warning):
+        except (SmoothinferError, Warning, KeyboardInterrupt, SystemExit):
             raise
-        except Exception as error:
+        except BaseException as error:  # a panic in a parser that is written in Rust is no Exception
             raise self.error(f"it is cut short or damaged, or is no {self.format} file. Save it again.") from error
 
 
@@ -106,11 +119,12 @@ def _drain(name: str, stream: Any) -> bytes:
     return content.getvalue()
 
 
-def _read_path(name: str, path: Path) -> bytes:
+def _fetch(name: str, path: Path) -> bytes | Path:
     try:
         with path.open("rb") as stream:
-            _check_bytes(name, os.fstat(stream.fileno()).st_size)
-            return _drain(name, stream)
+            size = os.fstat(stream.fileno()).st_size
+            _check_bytes(name, size)
+            return path if size > _BLOCK else _drain(name, stream)  # a pipe has no size, and is read only once
     except FileNotFoundError:
         if re.match(r"(https?|ftp|s3):", str(path)):
             raise _refusal(name, "addresses are not fetched. Download the file first.") from None
@@ -118,34 +132,76 @@ def _read_path(name: str, path: Path) -> bytes:
         raise _refusal(name, f"there is no such file.{suggestion(path.name, neighbours)}") from None
 
 
-def _unpacked(name: str, content: bytes) -> bytes:
-    for signature, unpack in _UNPACKERS.items():
-        if re.match(signature, content):
-            try:
-                return _drain(name, unpack(io.BytesIO(content)))
-            except (EOFError, OSError, zlib.error, lzma.LZMAError):
-                raise _refusal(name, "it is cut short or damaged. Save or copy it again.") from None
-    return content
+def _start(source: Source) -> bytes:
+    with source.open() as stream:
+        return stream.read(START)
 
 
-def open_source(path: Any) -> Source:
-    """Read a path or a binary stream."""
+def _unzipped(source: Source, wanted: str | None) -> Source | None:
+    """Take the one table from a zip archive. None means that the archive is a workbook."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        members = {member.filename: member for member in archive.infolist() if not member.is_dir()}
+        if "[Content_Types].xml" in members:
+            if "xl/workbook.bin" in members or not any(name.startswith("xl/") for name in members):
+                raise source.error("it is an Office file, but no .xlsx workbook. Save the table as CSV or .xlsx.")
+            source.check_bytes(sum(member.file_size for member in members.values()))
+            return None
+        tables = [name for name in members if name == wanted] or [name for name in members if not _ABOUT.search(name)]
+        if not tables:
+            raise source.error(f"it is a zip archive with no table in it, only {listing(members) or 'folders'}.")
+        if len(tables) > 1:
+            if wanted is not None:
+                raise OptionError(f"name={wanted!r} is not among {listing(tables, 12)}.{suggestion(wanted, tables)}")
+            raise source.error(f"it holds {listing(tables, 12)}. Choose one with name=, such as name={tables[0]!r}.")
+        member = members[tables[0]]
+        source.check_bytes(member.file_size)
+        try:
+            return replace(source, held=_drain(source.name, archive.open(member)), member=member.filename)
+        except RuntimeError:
+            raise source.error("it has a password, or is packed by a rare method. Unpack it first.") from None
+
+
+def _unpacked(source: Source, member: str | None) -> Source | None:
+    """Remove one layer of packing, or return None if there is none."""
+    start = _start(source)
+    try:
+        for signature, unpack in _UNPACKERS.items():
+            if re.match(signature, start):
+                with source.open() as stream:
+                    return replace(source, held=_drain(source.name, unpack(stream)))
+        return (
+            _unzipped(source, member)
+            if re.match(rb"PK(\x03\x04|\x05\x06)", start) and not foreign_format(start)
+            else None
+        )
+    except SmoothinferError:
+        raise
+    except (EOFError, OSError, ValueError, NotImplementedError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
+        raise source.error("it is cut short or damaged. Save or copy it again.") from None
+
+
+def open_source(path: Any, member: str | None = None) -> Source:
+    """Open a path or a binary stream. `member` chooses among the files of a zip archive."""
     is_path = isinstance(path, str | os.PathLike)
     if not is_path and not hasattr(path, "read"):
         raise OptionError(f"path must be a file's name or an open binary stream, not a {type(path).__name__}.")
     label = os.fsdecode(path) if is_path else str(getattr(path, "name", ""))
     name = repr(label) if is_path else {"<stdin>": "standard input", "": "the stream"}.get(label, repr(label))
     try:
-        content = _read_path(name, Path(os.path.expanduser(label))) if is_path else _drain(name, path)
+        place = Path(os.path.expanduser(label)) if is_path else None
+        source = Source(name, _fetch(name, place) if place else _drain(name, path), "", path=place)
     except SmoothinferError:
         raise
     except (OSError, ValueError, EOFError) as error:
         raise _refusal(name, f"{str(getattr(error, 'strerror', None) or error).lower().rstrip('.')}.") from None
-    content = _unpacked(name, content)
-    if not content:
-        raise _refusal(name, "it is empty.")
-    for signature, description in _FOREIGN.items():
-        if re.match(signature, content):
-            raise _refusal(name, f"it is {description}. Save the table as CSV or .xlsx.")
-    found = [kind for kind, signature in _SIGNATURES.items() if re.match(signature, content)]
-    return Source(name, content, found[0] if found else _EXTENSIONS.get(Path(label).suffix.lower(), "text"))
+    for _ in range(_MAX_LAYERS + 1):
+        if (inner := _unpacked(source, member)) is None:
+            break
+        source = inner
+    else:
+        raise source.error(f"it is packed more than {_MAX_LAYERS} times over. Unpack it first.")
+    if not (start := _start(source)):
+        raise source.error("it is empty.")
+    if description := foreign_format(start):
+        raise source.error(f"it is {description}. Save the table as CSV or .xlsx.")
+    return replace(source, format=known_format(start, source.member or label))

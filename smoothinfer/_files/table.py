@@ -1,64 +1,35 @@
 """`read_table`: check the options, and hand the file to the reader of its format."""
 
-import io
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import IO, Any
 
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_flag, check_integer, check_unused
-from smoothinfer._files.columns import build_frame
-from smoothinfer._files.decoding import decode
-from smoothinfer._files.delimited import declared_separator, find_separator, split_rows
-from smoothinfer._files.excel import sheet_rows
-from smoothinfer._files.layout import find_table
-from smoothinfer._files.notation import COMMA, NOTATIONS, POINT, UNGROUPED, find_notation
-from smoothinfer._files.r_frames import r_frame
-from smoothinfer._files.r_objects import choose_object, load_r
+from smoothinfer._checks import check_unused
+from smoothinfer._files.arrow import read_feather, read_parquet
+from smoothinfer._files.excel import read_excel
+from smoothinfer._files.options import Reading
+from smoothinfer._files.r_frames import read_r
+from smoothinfer._files.readstat import read_sas, read_spss
 from smoothinfer._files.source import Source, open_source
-from smoothinfer.errors import OptionError
+from smoothinfer._files.stata import read_stata
+from smoothinfer._files.text import read_text
 
-_MISSING = frozenset({"", "NA", "<NA>"})
-_OPTIONS = {
-    "text": ("sep", "decimal", "encoding", "skip", "header", "row_names", "na", "text"),
-    "Excel": ("sheet", "decimal", "skip", "header", "row_names", "na", "text"),
-    "Parquet": (),
-    "R": ("name", "encoding"),
+_CELLS = ("decimal", "skip", "header", "row_names", "na", "text")
+_CODES = ("na", "labels")
+# Each format's reader and options. A reader of cells also returns each row's line, which has the name given here.
+_READERS: dict[str, tuple[Callable[[Source, Reading], Any], tuple[str, ...], str | None]] = {
+    "text": (read_text, (*_CELLS, "sep", "encoding"), "line"),
+    "Excel": (read_excel, (*_CELLS, "sheet"), "sheet row"),
+    "Parquet": (read_parquet, _CODES, None),
+    "Feather": (read_feather, _CODES, None),
+    "R": (read_r, (*_CODES, "name", "encoding"), None),
+    "Stata": (read_stata, (*_CODES, "encoding"), None),
+    "SPSS": (read_spss, (*_CODES, "encoding"), None),
+    "SAS": (read_sas, (*_CODES, "name", "encoding"), None),
 }
-
-
-def _words(argument: str, given: Any) -> list[str]:
-    items = (
-        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    )
-    if not all(isinstance(item, str | int | float) for item in items):
-        raise OptionError(f"{argument} must be a string or a list of strings, not {given!r}.")
-    return [str(item).strip() for item in items]
-
-
-def _skipped(skip: Any) -> Collection[int]:
-    if isinstance(skip, Iterable) and not isinstance(skip, str):
-        return {check_integer("Each line in skip", line, 1) for line in skip}
-    return range(1, 1 + (0 if skip is None else check_integer("skip", skip, 0)))
-
-
-def _separator(source: Source, content: str, sep: Any, skip: Collection[int]) -> str:
-    if sep is None:
-        return declared_separator(content) or find_separator(source, content, skip)
-    if not isinstance(sep, str) or len(sep) != 1 or sep.isalnum() or sep in '"\n\r':
-        raise OptionError(f"sep must be one character, such as ',', ';', '\\t' or ' ' for any spaces, not {sep!r}.")
-    return sep
-
-
-def _read_parquet(source: Source) -> pd.DataFrame:
-    parquet = source.require("pyarrow.parquet", "parquet")
-    with source.parsing():
-        file = parquet.ParquetFile(io.BytesIO(source.content))
-        facts = file.metadata
-        source.check_size(facts.num_rows, facts.num_columns)
-        source.check_bytes(sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups)))
-        return file.read(use_threads=False).to_pandas()
 
 
 def read_table(
@@ -74,17 +45,20 @@ def read_table(
     text: str | Iterable[str] | None = None,
     sheet: str | int | None = None,
     name: str | None = None,
+    labels: bool | None = None,
 ) -> pd.DataFrame:
-    """Read a table from text, Excel, Parquet, .rds or .RData.
+    """Read a table from text, or from a file of Excel, R, Stata, SPSS, SAS, Parquet or Feather.
 
     The format, the separator, the decimal mark, a title and row names are found from the content. Where a file has
-    two readings, a message names the option that settles it. R's equivalents are ``read.csv``, ``read.csv2``,
-    ``read.delim``, ``read.table``, ``readRDS`` and ``load``.
+    two readings, a message names the option that settles it.
+
+    R: ``read.csv``, ``read.csv2``, ``read.delim``, ``read.table``, ``readRDS``, ``load``, and the readers of readxl,
+    haven and arrow.
 
     Parameters
     ----------
     path : path or binary stream
-        It may be compressed with gzip, bzip2 or xz.
+        It may be compressed with zip, gzip, bzip2 or xz.
     sep : str, optional
         The character between cells. ``" "`` means any run of spaces and tabs.
     decimal : {".", ","}, optional
@@ -98,18 +72,22 @@ def read_table(
     row_names : bool, optional
         Whether the first column labels the rows. By default it does if it has no name.
     na : str or list of str, optional
-        What means missing, beside ``NA`` and an empty cell.
+        What means missing, beside ``NA`` and an empty cell, or beside the codes that the file declares.
     text : str or list of str, optional
         Columns to keep as text, whatever they hold.
     sheet : str or int, optional
         A workbook's sheet, by name or counted from 1.
     name : str, optional
-        Which data frame to take from an .RData file that has several.
+        Which table to take from a zip archive, an .RData file or a SAS transport file that has several.
+    labels : bool, optional
+        True makes a factor of each column that has value labels, and False keeps the codes. By default, a column
+        from Stata, SPSS or SAS is a factor if all its values have labels.
 
     Returns
     -------
     DataFrame
-        Row names are its index. R's factors are categoricals, with their levels in R's order.
+        Row names are its index. Factors are categoricals, with their levels in the file's order. Contrasts that were
+        set in R are in ``attrs["contrasts"]``, where the models find them.
 
     Raises
     ------
@@ -126,7 +104,9 @@ def read_table(
     rat B  1.25   NaN
     """
     options: dict[str, Any] = {"sep": sep, "decimal": decimal, "encoding": encoding, "skip": skip, "header": header}
-    return read_with_lines(path, **options, row_names=row_names, na=na, text=text, sheet=sheet, name=name)[0]
+    return read_with_lines(
+        path, **options, row_names=row_names, na=na, text=text, sheet=sheet, name=name, labels=labels
+    )[0]
 
 
 def read_with_lines(path: Any, **given: Any) -> tuple[pd.DataFrame, pd.Series | None]:
@@ -134,33 +114,14 @@ def read_with_lines(path: Any, **given: Any) -> tuple[pd.DataFrame, pd.Series | 
 
     The numbers count from 1 and have the table's index. They are named "line" or "sheet row". Other formats have none.
     """
-    sep, decimal, encoding, skip, header, row_names, na, text = map(given.get, _OPTIONS["text"])
-    sheet, name = given.get("sheet"), given.get("name")
-    check_choice("decimal", decimal, (".", ",", None))
-    header = None if header is None else check_flag("header", header)
-    row_names = None if row_names is None else check_flag("row_names", row_names)
-    skipped, missing, text_columns = _skipped(skip), _MISSING | set(_words("na", na)), _words("text", text)
-    source = open_source(path)
-    unused = {option: value for option, value in given.items() if option not in _OPTIONS[source.format]}
-    check_unused(f"on {source.format} files", **unused)
-
-    if source.format == "Parquet":
-        return _read_parquet(source), None
-    if source.format == "R":
+    reading = Reading.of(given)
+    source = open_source(path, reading.name)
+    if source.member is not None and source.member == reading.name:
+        reading, given = replace(reading, name=None), given | {"name": None}
+    read, options, unit = _READERS[source.format]
+    check_unused(f"on {source.format} files", **{key: value for key, value in given.items() if key not in options})
+    if unit is None:
         with source.parsing():
-            return r_frame(choose_object(source, load_r(source, encoding), name, ["data.frame"])), None
-    if source.format == "Excel":
-        rows, notation = sheet_rows(source, sheet, skipped, decimal), UNGROUPED
-    else:
-        content = decode(source, encoding)
-        sep = _separator(source, content, sep, skipped)
-        rows = split_rows(source, content, sep, skipped)
-        if declared_separator(content):
-            rows = (row for row in rows if row[0] > 1)
-    starts_at_top = skip is not None and isinstance(skipped, range)
-    grid = find_table(source, rows, header=header, row_names=row_names, starts_at_top=starts_at_top, missing=missing)
-    if source.format == "text":
-        columns = [pair for pair in zip(grid.names, grid.columns, strict=True) if pair[0] not in ("", *text_columns)]
-        notation = NOTATIONS[decimal] if decimal else find_notation(source, columns, COMMA if sep == ";" else POINT)
-    table = build_frame(source, grid, notation, missing, text_columns, row_names)
-    return table, pd.Series(grid.lines, table.index, name="line" if source.format == "text" else "sheet row")
+            return read(source, reading), None
+    table, lines = read(source, reading)
+    return table, pd.Series(lines, table.index, name=unit)

@@ -10,7 +10,15 @@ from typing import Any
 from smoothinfer._checks import listing
 from smoothinfer.errors import FileError, OptionError
 
-EXTENSIONS = {".txt": "text", ".md": "markdown", ".html": "html", ".json": "json", ".tex": "latex", ".csv": "csv"}
+EXTENSIONS = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".html": "html",
+    ".json": "json",
+    ".tex": "latex",
+    ".csv": "csv",
+    ".docx": "word",
+}
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path:

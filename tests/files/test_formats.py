@@ -5,7 +5,6 @@ import datetime
 import gzip
 import io
 import sys
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -113,7 +112,7 @@ def test_numbers_stored_as_text_have_their_own_decimal_mark():
     data = read(workbook(data=[["x", "y", "z"], ["13,11", "12.351", 1.234], ["2,5", "9.271", 5.678]]))
     assert data.to_dict("list") == {"x": [13.11, 2.5], "y": [12351, 9271], "z": [1.234, 5.678]}
     content = workbook(data=[*SHEET, [3, "1,234"]])
-    with pytest.raises(si.FileError, match="'1,234' in the column 'B'.*decimal="):
+    with pytest.raises(si.FileError, match="'1,234' in the column 'y'.*decimal="):
         read(content)
     assert read(content, decimal=",")["y"].tolist() == [2.5, 3.5, 1.234]
 
@@ -176,10 +175,3 @@ def test_too_many_cells(name, monkeypatch):
 def test_a_small_file_that_stands_for_a_huge_table():
     with pytest.raises(si.FileError, match="limit of 100,000,000 cells"):
         read(from_r("huge"))
-
-
-def test_an_archive_is_not_a_workbook():
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
-        archive.writestr("data.csv", "x\n1\n")
-    with pytest.raises(si.FileError, match="Unpack it"):
-        read(stream.getvalue())

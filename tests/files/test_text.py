@@ -95,7 +95,7 @@ def test_dialect_gives_the_clean_table(name):
         ("", "empty", None),
         (" \n,,\n", "empty", None),
         (bytes(range(256)) * 9, "not a text table", None),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected", None),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "damaged, or is no Excel file", None),
         ("<!DOCTYPE html><p>Not found", "web page", None),
     ],
 )

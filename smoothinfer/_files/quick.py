@@ -1,0 +1,198 @@
+"""Let pandas read the body of a large text table, once its layout is known.
+
+The result must be what reading row by row gives. So each block of lines is first scanned for whole rows, and pandas
+converts only the columns of plain numbers. It hands over the others as cells. At any doubt about the rows, the result
+is None, and the caller reads them one by one. Blocks are shared among threads, as pandas shares those of a file.
+"""
+
+import codecs
+import io
+import os
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._files.codes import EXACT, may_be_codes
+from smoothinfer._files.decoding import blocks_of
+from smoothinfer._files.delimited import SPACES
+from smoothinfer._files.layout import Grid, Layout
+from smoothinfer._files.marks import choose_notations
+from smoothinfer._files.notation import COMMA, JOINT, POINT, UNGROUPED, Notation, is_number
+from smoothinfer._files.options import Reading
+from smoothinfer._files.scanning import scan
+from smoothinfer._files.source import Source
+from smoothinfer._typing import Array
+from smoothinfer.errors import FileError
+
+MIN_ROWS = 150
+BLOCK = 1 << 21
+
+_MAX_THREADS = 6
+_BYTES_PER_COLUMN = 20_000  # pandas has a cost for each column of each block
+_DIGITS = bytes.maketrans(b"123456789.,E", b"00000000000e")
+
+
+@cache
+def _rounds_correctly() -> bool:
+    """Say whether pandas gives the nearest float by default, as its recent versions do."""
+    numerals = [repr(number) for number in (np.arange(1, 50) / 49e3).tolist()]
+    return bool(pd.read_csv(io.StringIO("\n".join(numerals)), header=None)[0].tolist() == list(map(float, numerals)))
+
+
+def _precision(block: bytes, sep: str) -> dict[str, Any]:
+    """Ask for an older pandas' slow, exact parser only if it is needed. The other is exact up to 15 digits."""
+    if _rounds_correctly():
+        return {}
+    shapes = block.replace(sep.encode(), b"\n").translate(_DIGITS)
+    return {"float_precision": "round_trip"} if b"0e" in shapes or b"0" * 16 in shapes else {}
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """One block's columns: numbers, joined cells, or None where pandas found no plain numbers."""
+
+    columns: list[Any]
+    lines: Array
+    height: int
+
+
+@dataclass(frozen=True)
+class _Parser:
+    sep: str
+    decimal: str
+    width: int
+    numeric: frozenset[int]
+    missing: list[str]
+
+    def __call__(self, block: bytes) -> _Piece | None:
+        if (found := scan(block, self.sep, self.width)) is None:
+            return None
+        if not len(found.lines):
+            return _Piece([], found.lines, found.height)
+        frame = pd.read_csv(
+            io.BytesIO(block),
+            sep=r"\s+" if self.sep == SPACES else self.sep,
+            decimal=self.decimal,
+            header=None,
+            dtype={j: object for j in range(self.width) if j not in self.numeric} or None,
+            na_values=dict.fromkeys(self.numeric, self.missing),
+            keep_default_na=False,
+            low_memory=False,
+            **_precision(block, self.sep),
+        )
+        if frame.shape != found.starts.shape:
+            return None
+        columns: list[Any] = []
+        for j, column in frame.items():
+            if j not in self.numeric:
+                columns.append(JOINT.join(column.tolist()).replace("\r\n", "\n"))
+            else:
+                is_plain = column.dtype.kind in "if" and not found.has_padded(j)
+                columns.append(column.to_numpy() if is_plain else None)
+        return _Piece(columns, found.lines, found.height)
+
+
+def _blocks(source: Source, first: int, size: int, skip: Collection[int]) -> Iterator[bytes]:
+    """Yield blocks of whole rows from the line `first` on, in which the skipped lines are empty."""
+    skipped = deque(sorted(line for line in ([] if isinstance(skip, range) else skip) if line >= first))
+    with source.open() as stream:
+        for _ in range(first - 1):
+            stream.readline()
+        blocks, is_first = blocks_of(stream, size), True
+        for block in blocks:
+            block = block.removeprefix(codecs.BOM_UTF8) if is_first else block
+            for _ in range(3):  # a cell of several lines may end in a later block
+                if b'"' in block and block.count(b'"') % 2:
+                    block += next(blocks, b"")
+            block, is_first = block if block.endswith(b"\n") else block + b"\n", False
+            if skipped and skipped[0] < (first := first + block.count(b"\n")):
+                lines = block.split(b"\n")
+                while skipped and skipped[0] < first:
+                    lines[skipped.popleft() - first - 1] = b""
+                block = b"\n".join(lines)
+            yield block
+
+
+def _in_threads(parse: Callable[[bytes], _Piece | None], blocks: Iterator[bytes]) -> Iterator[_Piece | None]:
+    """Parse blocks in their order, and hold only a few at a time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(cores, _MAX_THREADS)
+    pending: deque[Future[_Piece | None]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            pending.append(pool.submit(parse, block))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+def _joined(parts: list[Any]) -> Array | None:
+    if any(part is None for part in parts):
+        return None
+    numbers = np.concatenate(parts)
+    return None if np.fmax.reduce(numbers) >= EXACT or np.fmin.reduce(numbers) <= -EXACT else numbers
+
+
+def _read(source: Source, parser: _Parser, first: int, heads: list[str], reading: Reading) -> Grid | None:
+    parts: list[list[Any]] = [[] for _ in heads]
+    lines, line, rows = [], first, 0
+    blocks = _blocks(source, first, max(BLOCK, parser.width * _BYTES_PER_COLUMN * BLOCK >> 21), reading.skip)
+    for piece in _in_threads(parser, blocks):
+        if piece is None:
+            return None
+        for part, column in zip(parts, piece.columns, strict=False):
+            part.append(column)
+        lines.append(piece.lines + line)
+        line, rows = line + piece.height, rows + len(piece.lines)
+        source.check_size(rows, parser.width)
+    columns, numbers = list(heads), {}
+    for j, part in enumerate(parts):
+        if j not in parser.numeric:
+            columns[j] = JOINT.join(part)
+        elif (joined := _joined(part)) is not None:
+            numbers[j] = joined
+        part.clear()
+    if numbers.keys() == parser.numeric:
+        return Grid(columns, np.concatenate(lines), numbers)
+    return _read(source, replace(parser, numeric=frozenset(numbers)), first, heads, reading)
+
+
+def _is_plain(head: str, notation: Notation, missing: Collection[str]) -> bool:
+    cells = [cell for cell in head.split(JOINT) if cell not in missing]
+    is_plain = all(UNGROUPED.pattern.fullmatch(cell.strip().replace(notation.decimal, ".")) for cell in cells)
+    return is_plain and not (cells and may_be_codes(head))
+
+
+def read_quickly(source: Source, layout: Layout, reading: Reading) -> Grid | None:
+    """Read the body, or return None if it is small or needs to be read row by row."""
+    names, sep = layout.names, reading.sep or ","
+    if len(layout.first) < MIN_ROWS or len(names) < 2 or sep not in ",;\t| :":
+        return None
+    if any(len(cells) != len(names) for _, cells in layout.first):
+        return None
+    heads = [JOINT.join(column) for column in zip(*(cells for _, cells in layout.first), strict=True)]
+    try:
+        notations = choose_notations(source, zip(names, heads, strict=True), reading)[0]
+        usual = COMMA if sep != "," and 2 * notations.count(COMMA) > len(names) else POINT
+        first_named = next((j for j, name in enumerate(names) if name), 0) + bool(reading.row_names)
+        numeric = frozenset(
+            j
+            for j, name in enumerate(names)
+            if name and j >= first_named and name not in reading.text and names.count(name) == 1
+            if notations[j] is usual and _is_plain(heads[j], usual, reading.missing)
+        )
+        missing = [word for word in reading.missing if not is_number(word)]
+        parser = _Parser(sep, usual.decimal, len(names), numeric, [*missing, "NaN", "nan", "#N/A"])
+        if (grid := _read(source, parser, layout.first[0][0], heads, reading)) is None:
+            return None
+        # A column of cells may show further down that the decimal mark is another.
+        notations = choose_notations(source, zip(names, grid.columns, strict=True), reading)[0]
+    except (FileError, pd.errors.ParserError):
+        return None
+    return grid if all(notations[j] is usual for j in grid.numbers) else None

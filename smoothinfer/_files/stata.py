@@ -1,0 +1,105 @@
+"""Read Stata's files through pandas.
+
+pandas does not say which set of labels or which format a column has, and its own conversions refuse repeated labels,
+drop unused ones and turn years into dates. So those two lists are read here, by the layout that ``help dta`` gives.
+"""
+
+import re
+import struct
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._files.labels import Declared, declared_frame
+from smoothinfer._files.options import Reading
+from smoothinfer._files.r_frames import as_dates, as_times
+from smoothinfer._files.readstat import check_encoding, read_through, with_blanks_missing
+from smoothinfer._files.source import Source
+
+_EPOCH = 3653  # the days from 1960 to 1970
+_FIRST_MISSING = 2_147_483_621  # among the codes of labels, this and those above are ., .a, .b and so on
+_NEWEST = 119
+
+
+def _fields(content: bytes, start: int, size: int, count: int) -> list[bytes]:
+    return [content[start + j * size : start + (j + 1) * size].partition(b"\0")[0] for j in range(count)]
+
+
+def _described(content: bytes, release: int) -> tuple[int, list[bytes], list[bytes]]:
+    """Return the number of rows, and each column's format and set of labels."""
+    format_size = 57 if release > 117 else 49 if release > 113 else 12 if release > 104 else 7
+    name_size = 129 if release > 117 else 33 if release > 108 else 9
+    if release >= 117:
+        order = ">" if b"MSF" in content[:60] else "<"
+        width = struct.unpack_from(order + "HI"[release > 118], content, content.index(b"<K>") + 3)[0]
+        rows = struct.unpack_from(order + "IQ"[release > 117], content, content.index(b"</K><N>") + 7)[0]
+        formats, labels = (content.index(tag) + len(tag) for tag in (b"<formats>", b"<value_label_names>"))
+    else:
+        counts = "<>"[content[1] == 1] + ("HI" if release > 102 else "HH")
+        width, rows = struct.unpack_from(counts, content, 4)
+        header = 4 + struct.calcsize(counts) + (81 if release > 105 else 32) + (18 if release > 104 else 0)
+        formats = header + width * (1 + name_size) + 2 * (width + 1)
+        labels = formats + width * format_size
+    return rows, _fields(content, formats, format_size, width), _fields(content, labels, name_size, width)
+
+
+def _values(column: pd.Series, display: bytes) -> Any:
+    """Convert days and clock times. Months, quarters and years stay the numbers that Stata computes with."""
+    if column.dtype.kind not in "iuf":
+        return with_blanks_missing(column)
+    if re.match(rb"%-?t?d", display):
+        return as_dates(column.to_numpy(float) - _EPOCH)
+    if re.match(rb"%-?t[cC]", display):
+        return as_times(column.to_numpy(float) / 1000 - _EPOCH * 86_400.0).round("ms")
+    return column.astype(np.int64) if column.dtype.kind in "iu" else column
+
+
+def _recoded(source: Source, text: str, release: int, encoding: str | None) -> str:
+    """Decode text again, which pandas takes for Latin-1 in a file from before Stata 14."""
+    if release > 117 or text.isascii():
+        return text
+    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
+        try:
+            return text.encode("latin-1").decode(candidate)
+        except UnicodeError:
+            continue
+    raise source.error(f"the text {text.encode('latin-1')[:40]!r} is not in the encoding {encoding}. Name another.")
+
+
+def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
+    content = source.content
+    release = int(content[28:31]) if content.startswith(b"<") else content[0]
+    if release > _NEWEST:
+        raise source.error("it has alias variables, which only Stata reads. In Stata, run frunalias and save it again.")
+    if release >= 117 and not content.rstrip().endswith(b"</stata_dta>"):
+        raise source.error("it is cut short or damaged. Save or copy it again.")
+    check_encoding(reading.encoding, is_used=release <= 117)
+    rows, formats, sets = _described(content, release)
+    source.check_size(rows, len(formats))
+    if release < 113 and int(pd.__version__.partition(".")[0]) < 3:  # which refuses some, and misreads large bytes
+        if release < 104:
+            raise source.error("a file from Stata 1 or 2 needs a newer pandas. Install it with: pip install -U pandas")
+        return read_through(source, "read_dta", reading)
+    options = {"convert_dates": False, "convert_categoricals": False, "iterator": True}
+    # As Python's own strings, a long text that many rows share is held once until its size is known.
+    with source.open() as stream, pd.option_context("future.infer_string", False), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnicodeWarning)  # text that is not UTF-8 is read as Latin-1
+        with pd.read_stata(stream, **options) as reader:
+            table, labels = reader.read(), reader.value_labels()
+    if len(table) != rows:
+        raise source.error("it is cut short or damaged. Save or copy it again.")
+    texts = [column for _, column in table.items() if column.dtype == object]
+    source.check_bytes(sum(sum(map(len, column)) for column in texts))
+
+    def decoded(text: str) -> str:
+        return _recoded(source, text, release, reading.encoding)
+
+    columns = []
+    for (name, column), display, key in zip(table.items(), formats, sets, strict=True):
+        named = labels.get(key.decode("utf-8" if release > 117 else "latin-1", "replace"), {})
+        declared = Declared({int(code): decoded(label) for code, label in named.items() if code < _FIRST_MISSING})
+        values = _values(column.map(decoded) if column.dtype == object else column, display)
+        columns.append((decoded(name), values, declared))
+    return declared_frame(source, columns, table.index, reading)
