@@ -48,7 +48,7 @@ def _why_labels(numerals: list[str]) -> str | None:
         numeral.endswith(".10") and {f"{numeral[:-2]}{k}" for k in range(1, 10)} <= set(numerals)
         for numeral in numerals[:1000]
     )
-    if pair := _merged(numerals if is_numbering else [n for n in whole if n.isdigit()]):
+    if (is_numbering or all(map(str.isdigit, numerals))) and (pair := _merged(numerals)):
         return f"{pair[0]!r} and {pair[1]!r} would be the same number"
     return None
 
@@ -58,7 +58,7 @@ def are_labels(name: str, numerals: list[str], reading: Reading) -> bool:
     if reason := _why_labels(numerals):
         warn(f"The column {name!r} was kept as text, because {reason}. Pass {reading.as_text(name)} to confirm it.")
         return True
-    padded = [numeral for numeral in numerals if re.fullmatch(r"0\d\d+", numeral)]
+    padded = [n for n in numerals if n[0] == "0" and len(n) > 2] if all(map(str.isdigit, numerals)) else []
     if doubtful := padded or (numerals if all(re.fullmatch(_WELL, numeral) for numeral in numerals) else []):
         warn(
             f"The cell {doubtful[0]!r} in the column {name!r} was read as the number {float(doubtful[0]):.15g}. "

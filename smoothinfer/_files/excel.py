@@ -11,7 +11,7 @@ from smoothinfer._checks import listing, warn
 from smoothinfer._files.decoding import normalised
 from smoothinfer._files.frame import build_frame, name_columns
 from smoothinfer._files.header import Row
-from smoothinfer._files.layout import Layout, find_layout, gather
+from smoothinfer._files.layout import TableLayout, find_layout, gather
 from smoothinfer._files.marks import choose_notations
 from smoothinfer._files.notation import JOINT, UNGROUPED, is_amount, is_placeholder
 from smoothinfer._files.options import Reading
@@ -52,7 +52,7 @@ def _check_merges(source: Source, sheet: Sheet, start: int) -> None:
         )
 
 
-def _with_group_names(sheet: Sheet, layout: Layout, start: int) -> Layout:
+def _with_group_names(sheet: Sheet, layout: TableLayout, start: int) -> TableLayout:
     """Tell repeated names apart by the merged cells above them, as in weight.before and height.before."""
     names, above = list(layout.names), [line for line in sheet.rows if line < start][-2:-1]
     repeated = {name for name in names if name and names.count(name) > 1}

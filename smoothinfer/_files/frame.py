@@ -9,11 +9,11 @@ import pandas as pd
 
 from smoothinfer._checks import listing, suggestion, warn
 from smoothinfer._files.columns import TypedColumn, type_column, warn_of_strays, without_missing_codes
-from smoothinfer._files.layout import Grid, Layout
+from smoothinfer._files.layout import Grid, TableLayout
 from smoothinfer._files.notation import JOINT, Notation, is_number
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
-from smoothinfer._files.summaries import Body, check_rows
+from smoothinfer._files.summaries import Body, check_observations
 from smoothinfer.errors import OptionError
 
 
@@ -62,7 +62,7 @@ def check_text(text: Collection[str], names: list[str]) -> None:
 
 
 def name_columns(
-    source: Source, layout: Layout, grid: Grid, reading: Reading
+    source: Source, layout: TableLayout, grid: Grid, reading: Reading
 ) -> tuple[pd.Index | None, dict[str, int]]:
     """Return the row names, and the position of each other column. One with no name and no cells is left out."""
     names = layout.names
@@ -103,7 +103,7 @@ def build_frame(
         else type_column(name, grid.columns[j], notation, reading)
         for (name, j), notation in zip(places.items(), notations, strict=True)
     }
-    explained = check_rows(source, _body(index, columns, grid), list(places), reading)
+    explained = check_observations(source, _body(index, columns, grid), list(places), reading)
     for name, column in columns.items():
         if column.strays is not None and len(rows := np.setdiff1d(np.flatnonzero(column.strays), explained)):
             warn_of_strays(name, column.values[rows], grid.lines[rows], reading)

@@ -18,7 +18,7 @@ _MAX_ADVISED = 30
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """A table's names, and its rows, of which only the first have been read."""
 
     names: list[str]  # empty where the header has no name
@@ -59,7 +59,7 @@ def _ragged(source: Source, row: Row, below: Iterator[Row], width: int, reading:
     )
 
 
-def gather(source: Source, layout: Layout, reading: Reading) -> Grid:
+def gather(source: Source, layout: TableLayout, reading: Reading) -> Grid:
     """Read the body row by row."""
     rows, width = chain(layout.first, layout.rest), len(layout.names)
     pieces: list[list[str]] = []
@@ -104,7 +104,7 @@ def _not_empty(rows: Iterator[Row], gaps: list[Row]) -> Iterator[Row]:
             gaps.append(row)
 
 
-def find_layout(source: Source, rows: Iterator[Row], reading: Reading) -> Layout:
+def find_layout(source: Source, rows: Iterator[Row], reading: Reading) -> TableLayout:
     gaps: list[Row] = []
     if not (first := list(islice(_not_empty(rows, gaps), HEAD))):
         raise source.error("it is empty.")
@@ -122,5 +122,5 @@ def find_layout(source: Source, rows: Iterator[Row], reading: Reading) -> Layout
         )
     if width == 1:  # a row of one missing value is written ""
         body = sorted(first[start:] + [row for row in gaps if row[0] > first[max(start - 1, 0)][0]])
-        return Layout(names, False, body, (row for row in rows if _is_kept_alone(row)))
-    return Layout([""] * lacks_corner + names, lacks_corner, first[start:], _not_empty(rows, []))
+        return TableLayout(names, False, body, (row for row in rows if _is_kept_alone(row)))
+    return TableLayout([""] * lacks_corner + names, lacks_corner, first[start:], _not_empty(rows, []))

@@ -14,7 +14,7 @@ from smoothinfer._files.notation import COMMA, JOINT, NOTATIONS, POINT, UNIT, No
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
 
-_SAMPLE = 500
+_GLANCE, _SAMPLE = 10, 500
 _OTHER = {POINT: COMMA, COMMA: POINT}
 _LIST = re.compile(r"([1-9]|1[0-2]),([1-9]|1[0-2])")
 
@@ -36,18 +36,19 @@ class _Evidence:
         return f"{cell!r} in the column {self.name!r}"
 
 
-def _marked_cells(column: str) -> list[str]:
+def _marked_cells(column: str, size: int) -> list[str]:
     """Return the first of the cells that hold each mark, without repeats."""
     cells: list[str] = []
     for mark in ".,":
         if mark in column:
             matches = re.finditer(rf"(?<![^{JOINT}])[^{mark}{JOINT}]*+[{mark}][^{JOINT}]*", column)
-            cells += (match[0] for match in islice(matches, _SAMPLE))
+            cells += (match[0] for match in islice(matches, size))
     return list(dict.fromkeys(UNIT.sub("", cell.strip()) for cell in cells if re.search(r"\d", cell)))
 
 
-def _weigh(name: str, column: str) -> _Evidence:
-    cells = _marked_cells(column)
+def _weigh(name: str, column: str, size: int = _GLANCE) -> _Evidence:
+    """Weigh the first few marked cells, and more of them unless these settle it."""
+    cells = _marked_cells(column, size)
     votes: dict[Notation, list[str]] = {POINT: [], COMMA: []}
     doubts: dict[Notation, str] = {}
     for cell in cells if sum(map(is_number, cells)) > len(cells) / 2 else []:
@@ -57,7 +58,9 @@ def _weigh(name: str, column: str) -> _Evidence:
         elif readings:
             votes[readings[0]].append(cell)
     winner = max(votes, key=lambda notation: len(votes[notation]))
-    return _Evidence(name, winner if votes[winner] else None, votes[winner], doubts)
+    found = _Evidence(name, winner if votes[winner] else None, votes[winner], doubts)
+    is_settled = found.proven and not found.may_be_lists and _OTHER[winner].decimal not in column
+    return found if is_settled or size == _SAMPLE else _weigh(name, column, _SAMPLE)
 
 
 def _guess(column: _Evidence, cell: str, notation: Notation) -> str:

@@ -1,6 +1,6 @@
 """Let pandas read the body of a large text table, once its layout is known.
 
-The result must be what reading row by row gives. So each block of lines is first scanned for whole rows, and pandas
+The result must be what reading row by row gives. So each block of lines is checked for whole rows, and pandas
 converts only the columns of plain numbers. It hands over the others as cells. At any doubt about the rows, the result
 is None, and the caller reads them one by one. Blocks are shared among threads, as pandas shares those of a file.
 """
@@ -21,20 +21,20 @@ import pandas as pd
 from smoothinfer._files.codes import EXACT, may_be_codes
 from smoothinfer._files.decoding import blocks_of
 from smoothinfer._files.delimited import SPACES
-from smoothinfer._files.layout import Grid, Layout
+from smoothinfer._files.layout import Grid, TableLayout
 from smoothinfer._files.marks import choose_notations
 from smoothinfer._files.notation import COMMA, JOINT, POINT, UNGROUPED, Notation, is_number
 from smoothinfer._files.options import Reading
-from smoothinfer._files.scanning import scan
+from smoothinfer._files.scanning import TextBlock
 from smoothinfer._files.source import Source
 from smoothinfer._typing import Array
 from smoothinfer.errors import FileError
 
 MIN_ROWS = 150
-BLOCK = 1 << 21
+BLOCK = 1 << 22
 
 _MAX_THREADS = 6
-_BYTES_PER_COLUMN = 20_000  # pandas has a cost for each column of each block
+_WIDE = 200  # pandas has a cost for each column of each block
 _DIGITS = bytes.maketrans(b"123456789.,E", b"00000000000e")
 
 
@@ -71,10 +71,10 @@ class _Parser:
     missing: list[str]
 
     def __call__(self, block: bytes) -> _Piece | None:
-        if (found := scan(block, self.sep, self.width)) is None:
+        if not (text := TextBlock(block, self.sep)).is_well_quoted():
             return None
-        if not len(found.lines):
-            return _Piece([], found.lines, found.height)
+        if block.isspace():
+            return _Piece([], np.empty(0, int), text.height)
         frame = pd.read_csv(
             io.BytesIO(block),
             sep=r"\s+" if self.sep == SPACES else self.sep,
@@ -86,16 +86,18 @@ class _Parser:
             low_memory=False,
             **_precision(block, self.sep),
         )
-        if frame.shape != found.starts.shape:
+        columns = [column.to_numpy() for _, column in frame.items()]
+        if len(columns) != self.width or (lines := text.lines_of(columns)) is None:
             return None
-        columns: list[Any] = []
-        for j, column in frame.items():
-            if j not in self.numeric:
-                columns.append(JOINT.join(column.tolist()).replace("\r\n", "\n"))
-            else:
-                is_plain = column.dtype.kind in "if" and not found.has_padded(j)
-                columns.append(column.to_numpy() if is_plain else None)
-        return _Piece(columns, found.lines, found.height)
+        return _Piece([self._checked(text, j, column) for j, column in enumerate(columns)], lines, text.height)
+
+    def _checked(self, text: TextBlock, j: int, column: Array) -> Array | str | None:
+        if j not in self.numeric:
+            return JOINT.join(column.tolist()).replace("\r\n", "\n")
+        if column.dtype.kind not in "if" or np.fmax.reduce(column) >= EXACT or np.fmin.reduce(column) <= -EXACT:
+            return None
+        may_be_whole = not (column[:50] % 1 > 0).any()
+        return None if may_be_whole and text.has_padded(j, self.width) else column
 
 
 def _blocks(source: Source, first: int, size: int, skip: Collection[int]) -> Iterator[bytes]:
@@ -108,7 +110,7 @@ def _blocks(source: Source, first: int, size: int, skip: Collection[int]) -> Ite
         for block in blocks:
             block = block.removeprefix(codecs.BOM_UTF8) if is_first else block
             for _ in range(3):  # a cell of several lines may end in a later block
-                if b'"' in block and block.count(b'"') % 2:
+                if b'"' in block and np.count_nonzero(np.frombuffer(block, np.uint8) == ord('"')) % 2:
                     block += next(blocks, b"")
             block, is_first = block if block.endswith(b"\n") else block + b"\n", False
             if skipped and skipped[0] < (first := first + block.count(b"\n")):
@@ -132,17 +134,10 @@ def _in_threads(parse: Callable[[bytes], _Piece | None], blocks: Iterator[bytes]
         yield from (future.result() for future in pending)
 
 
-def _joined(parts: list[Any]) -> Array | None:
-    if any(part is None for part in parts):
-        return None
-    numbers = np.concatenate(parts)
-    return None if np.fmax.reduce(numbers) >= EXACT or np.fmin.reduce(numbers) <= -EXACT else numbers
-
-
 def _read(source: Source, parser: _Parser, first: int, heads: list[str], reading: Reading) -> Grid | None:
     parts: list[list[Any]] = [[] for _ in heads]
     lines, line, rows = [], first, 0
-    blocks = _blocks(source, first, max(BLOCK, parser.width * _BYTES_PER_COLUMN * BLOCK >> 21), reading.skip)
+    blocks = _blocks(source, first, BLOCK * min(1 + parser.width // _WIDE, 16), reading.skip)
     for piece in _in_threads(parser, blocks):
         if piece is None:
             return None
@@ -155,8 +150,8 @@ def _read(source: Source, parser: _Parser, first: int, heads: list[str], reading
     for j, part in enumerate(parts):
         if j not in parser.numeric:
             columns[j] = JOINT.join(part)
-        elif (joined := _joined(part)) is not None:
-            numbers[j] = joined
+        elif all(values is not None for values in part):
+            numbers[j] = np.concatenate(part)
         part.clear()
     if numbers.keys() == parser.numeric:
         return Grid(columns, np.concatenate(lines), numbers)
@@ -169,7 +164,7 @@ def _is_plain(head: str, notation: Notation, missing: Collection[str]) -> bool:
     return is_plain and not (cells and may_be_codes(head))
 
 
-def read_quickly(source: Source, layout: Layout, reading: Reading) -> Grid | None:
+def read_quickly(source: Source, layout: TableLayout, reading: Reading) -> Grid | None:
     """Read the body, or return None if it is small or needs to be read row by row."""
     names, sep = layout.names, reading.sep or ","
     if len(layout.first) < MIN_ROWS or len(names) < 2 or sep not in ",;\t| :":

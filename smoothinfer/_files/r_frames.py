@@ -35,12 +35,12 @@ def _in_calendar(numbers: Array, per_day: int) -> Array:
     return np.where(is_outside, np.nan, numbers)
 
 
-def as_dates(days: Array) -> Array:
+def dates_from_days(days: Array) -> Array:
     """Convert days since 1970. A formula counts such dates in days, as R does."""
     return np.floor(_in_calendar(days, 1)).astype("datetime64[D]").astype(object)
 
 
-def as_times(seconds: Array) -> pd.DatetimeIndex:
+def times_from_seconds(seconds: Array) -> pd.DatetimeIndex:
     """Convert seconds since 1970."""
     return pd.DatetimeIndex((_in_calendar(seconds, _DAY) * 1e6).round().astype("datetime64[us]"))
 
@@ -56,10 +56,10 @@ def r_column(value: RValue) -> Any:
         return pd.arrays.IntegerArray(whole, is_missing) if is_missing.any() else whole
     numbers = value.numbers().ravel(order="F")
     if "POSIXct" in value.classes:
-        zone, times = "".join(value.attribute("tzone").texts()[:1]), as_times(numbers).tz_localize("UTC")
+        zone, times = "".join(value.attribute("tzone").texts()[:1]), times_from_seconds(numbers).tz_localize("UTC")
         return times.tz_convert(zone) if zone in zoneinfo.available_timezones() else times
     if "Date" in value.classes:
-        return as_dates(numbers)
+        return dates_from_days(numbers)
     is_complete = not np.isnan(numbers).any()
     if value.kind == "logical":
         return numbers.astype(bool) if is_complete else pd.array(numbers, dtype="boolean")
@@ -93,11 +93,14 @@ def _columns(name: str, value: RValue) -> Iterator[tuple[str, Any, RValue]]:
         yield name, r_column(value), value
 
 
-def read_r(source: Source, reading: Reading) -> pd.DataFrame:
-    value = choose_object(source, load_r(source, reading.encoding), reading.name, ["data.frame"])
-    index = r_index(value.attribute("row.names"))
+def r_frame(value: RValue, reading: Reading | None = None) -> pd.DataFrame:
+    source, index = value.source, r_index(value.attribute("row.names"))
     source.check_size(len(index), len(value.items()))
     found = list(_columns("", value))
     columns: list[tuple[str, Any, Declared]] = [(name, cells, r_declared(r.attribute)) for name, cells, r in found]
-    table = declared_frame(source, columns, index, reading)
+    table = declared_frame(source, columns, index, reading or Reading())
     return keep_contrasts(table, [r.attribute("contrasts") for _, _, r in found])
+
+
+def read_r(source: Source, reading: Reading) -> pd.DataFrame:
+    return r_frame(choose_object(source, load_r(source, reading.encoding), reading.name, ["data.frame"]), reading)

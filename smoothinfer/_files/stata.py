@@ -14,7 +14,7 @@ import pandas as pd
 
 from smoothinfer._files.labels import Declared, declared_frame
 from smoothinfer._files.options import Reading
-from smoothinfer._files.r_frames import as_dates, as_times
+from smoothinfer._files.r_frames import dates_from_days, times_from_seconds
 from smoothinfer._files.readstat import check_encoding, read_through, with_blanks_missing
 from smoothinfer._files.source import Source
 
@@ -50,9 +50,9 @@ def _values(column: pd.Series, display: bytes) -> Any:
     if column.dtype.kind not in "iuf":
         return with_blanks_missing(column)
     if re.match(rb"%-?t?d", display):
-        return as_dates(column.to_numpy(float) - _EPOCH)
+        return dates_from_days(column.to_numpy(float) - _EPOCH)
     if re.match(rb"%-?t[cC]", display):
-        return as_times(column.to_numpy(float) / 1000 - _EPOCH * 86_400.0).round("ms")
+        return times_from_seconds(column.to_numpy(float) / 1000 - _EPOCH * 86_400.0).round("ms")
     return column.astype(np.int64) if column.dtype.kind in "iu" else column
 
 

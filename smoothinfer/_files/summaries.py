@@ -113,6 +113,8 @@ def _worded(body: Body) -> Array:
 def _within(body: Body) -> Iterator[int]:
     """Yield the worded rows, if most of the first few sum up the rows above them, below them or everywhere else."""
     rows, size = _worded(body), len(body.lines)
+    if not len(rows):
+        return
     edges, others = [-1, *rows, size], np.delete(np.arange(size), rows)
     proofs = 0
     for above, row, below in list(zip(edges, edges[1:], edges[2:], strict=False))[:_FOOT]:
@@ -130,7 +132,7 @@ def _repeated_headers(body: Body, names: list[str]) -> Array:
     return np.flatnonzero(np.all(named, axis=0)) if len(named) == len(names) > 1 else np.empty(0, int)
 
 
-def check_rows(source: Source, body: Body, names: list[str], reading: Reading) -> list[int]:
+def check_observations(source: Source, body: Body, names: list[str], reading: Reading) -> list[int]:
     """Warn of the rows that seem to be no observations, and return their positions."""
     rows = {*_at_foot(body), *_repeated_headers(body, names)}
     last = max(set(range(max(len(body.lines) - _FOOT - 1, 0), len(body.lines))) - rows, default=0)
