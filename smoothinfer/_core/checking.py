@@ -66,6 +66,7 @@ class Candidate:
     gain: float = 0.0  # the fall in BIC under the model that would mend it, which ranks the findings
     is_slight: bool = False  # too small to matter, however significant
     remedies: Sequence[Remedy | None] = ()  # the first that runs soundly is shown
+    caution: str = ""  # the advice if there is no remedy
     explains: Sequence[str] = ()  # the checks whose findings follow from this one, whatever the remedy does
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the first kind that the fit has is shown
     rows: Sequence[int] = ()  # the positions of a few active rows, if the fault lies in them alone

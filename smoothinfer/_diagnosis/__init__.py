@@ -2,3 +2,4 @@
 
 from smoothinfer._diagnosis.choice import diagnose
 from smoothinfer._diagnosis.draft import Draft, Wording
+from smoothinfer._diagnosis.verdict import verdict_of

@@ -1,38 +1,33 @@
-"""The checks of a smoother."""
+"""The tables and plots of a smoother, and of a line beside a spline."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._compare import f_test
-from smoothinfer._core import Curve, Working
-from smoothinfer._diagnosis import residual_checks
+from smoothinfer._core import Curve, Regression, Working
+from smoothinfer._diagnosis.attempts import overheard
+from smoothinfer._diagnosis.checks import difference_variance
 from smoothinfer._diagnosis.describe import joined, method_text, test_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.inference import resamples
-from smoothinfer._display.documents import Finding, cell
+from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._display.documents import Finding
 from smoothinfer._formula import build_design
-from smoothinfer._inference import error_variance
 from smoothinfer._models.linear import LinearFit, LinearResults
+from smoothinfer._models.smoothers import smooth_spline
+from smoothinfer._models.smoothers.degeneracy import NEARLY_ALL, used_share
 from smoothinfer._plots import level
 from smoothinfer._results import fit_of
 from smoothinfer.errors import DataError
 
 _QUICK_ROWS = 20_000
 _QUICK_SEARCH_ROWS = 1_000  # for a smoother that must fit every candidate to every resample
-_LARGE_RATIO = 1.25
-
-
-def can_reselect(draft: Draft, nobs: int) -> bool:
-    """Say whether a test may use the bootstrap that chooses a smoothing parameter again in each resample."""
-    return nobs <= _QUICK_ROWS if draft.n_resamples is None else draft.n_resamples > 0
-
-
-def _difference_variance(curve: Curve) -> tuple[str, float, float]:
-    method, name = ("gsj", "GSJ") if curve.points.x.shape[1] == 1 else ("plane", "Local planes")
-    return f"{name} (no fit)", *error_variance(curve, "method", method)
+_FIXED_DF = 5
+_MIN_DISTINCT = 5
 
 
 def flat_fit(curve: Curve) -> LinearResults:
@@ -41,10 +36,10 @@ def flat_fit(curve: Curve) -> LinearResults:
     return LinearResults(LinearFit(None, Working(build_design(frame))))
 
 
-def variance_table(draft: Draft, others: list[tuple[str, float, float, float]], name: str, curve: Curve) -> None:
+def _variance_table(draft: Draft, others: list[tuple[str, float, float, float]], name: str, curve: Curve) -> None:
     rows, note = [*others, (name, curve.edf, curve.scale, curve.df_resid)], ""
     with draft.step("difference_variance", "The variance from differences"):
-        name, scale, df = _difference_variance(curve)
+        name, scale, df = difference_variance(curve)
         rows.append((name, np.nan, scale, df))
         note = "The last uses only differences between neighbours. A fit that misses a bend has a larger variance."
     frame = pd.DataFrame(rows, columns=["source", "effective_df", "scale", "df"]).astype({"df": float})
@@ -52,7 +47,45 @@ def variance_table(draft: Draft, others: list[tuple[str, float, float, float]], 
     draft.table("variance", "Estimates of the error variance", frame, heads, note)
 
 
-def _curvature(draft: Draft, result: Any) -> Finding:
+def _line_of(fit: Regression) -> tuple[pd.Series, pd.Series]:
+    """Give the predictor and the response of a straight line."""
+    working, frame = fit.working, fit.frame
+    is_simple = fit.estimates.df_model == len(frame.terms) == len(frame.variables) == 1 and frame.intercept
+    x = frame.variables[frame.terms[0][0]] if is_simple else None
+    if not isinstance(x, np.ndarray) or frame.offset is not None or fit.is_correlated:
+        raise DataError("It needs a straight line in one numeric predictor, with an intercept and independent errors.")
+    if fit.sandwich is not None and fit.sandwich.covers_dependence:
+        raise DataError(f"It needs independent rows, and the {fit.covariance_name} errors say that they are not.")
+    working.with_residuals("a test against a spline")
+    y = pd.Series(frame.response[working.active], working.index, name=frame.response_name)
+    return pd.Series(x[working.active], working.index, name=frame.terms[0][0]), y
+
+
+def compare_with_spline(draft: Draft, fit: Regression) -> None:
+    x, y = _line_of(fit)
+    if (distinct := x.nunique()) < _MIN_DISTINCT:
+        raise DataError(f"A spline needs {_MIN_DISTINCT} distinct values of {x.name}, and there are {distinct}.")
+    spline_of = partial(smooth_spline, x=x, y=y, weights=None if fit.frame.weights is None else fit.working.weights)
+    df, how = min(_FIXED_DF, distinct - 2), "which needs no bootstrap"
+    if len(x) <= _QUICK_ROWS if draft.n_resamples is None else draft.n_resamples:
+        with overheard():
+            spline = spline_of()
+        df, how = df * (used_share(fit_of(spline).curve) > NEARLY_ALL), "since GCV's choice nearly interpolates"
+    spline = spline_of(df=df) if df else spline
+    line = flat_fit(fit_of(spline).curve)
+    _variance_table(draft, [("Line", 2.0, line.scale, line.df_resid)], "Spline", fit_of(spline).curve)
+    test = f_test(line, spline) if df else f_test(line, spline, n_resamples=resamples(draft, True), rng=draft.seed())
+    how = f"fixed at {df}, {how}" if df else "chosen by GCV"
+    note = f"The spline has {spline.edf:.4g} effective df, {how}. {method_text(test)} It assumes one variance."
+    draft.tests("spline_test", "F test of the line against a smoothing spline", {"Line against spline": test}, note)
+    with draft.step("lack_of_fit", "The test for lack of fit"):
+        misfit = line.lack_of_fit()
+        draft.tests("lack_of_fit", "Lack of fit", {"Line against noise": misfit}, method_text(misfit))
+    draft.plot(spline, "curve", owner=fit.call.text("smooth_spline", df=df and str(df)), line=True)
+
+
+def _against_line(draft: Draft, result: Any) -> Finding:
+    """A bend is no fault of a smoother, which is there to follow it. So this is never found."""
     curve = fit_of(result).curve
     if not curve.method.has_predictors:
         raise DataError("A test against a line needs the predictor. Pass x= to linear_smoother.")
@@ -72,28 +105,12 @@ def _curvature(draft: Draft, result: Any) -> Finding:
     )
     evidence = f"A {flat} against this fit of {result.edf:.4g} effective df gives {test_text('F', test)}."
     if test.pvalue <= draft.alpha:
-        headline = f"The response is curved in {joined(curve.sample.names)}, so a {flat} would not do."
-        return Finding("curvature", "found", headline, evidence, "See which features are firm:", 'fit.plot("curve")')
+        headline = f"The fit follows a real bend in {joined(curve.sample.names)}, so a {flat} would not do."
+        return Finding("curvature", "not_detected", headline, evidence, "That is no fault of a smoother.")
     advice = f"That does not show the relation to be straight, but a {flat} may serve:"
     return Finding(
         "curvature", "not_detected", "No clear sign of curvature.", evidence, advice, fit_of(result).call.text("lm")
     )
-
-
-def _oversmoothing(curve: Curve) -> Finding:
-    curve.require_noise("a comparison of variances")
-    _, scale, df = _difference_variance(curve)
-    if not scale > 0:
-        raise DataError("The differences between neighbours are all zero, so they give no variance to compare with.")
-    ratio = curve.scale / scale
-    evidence = f"The residual variance is {cell(ratio, 3)} times the variance from differences between neighbours."
-    # The two estimates share their noise, so the ratio varies less than the second alone, whose SD this doubles.
-    threshold = max(_LARGE_RATIO, 1 + 2 * np.sqrt(2 / df))
-    if ratio <= threshold:
-        limit = f"The threshold of {threshold:.2f} is a rule of thumb, and every smoother flattens sharp peaks."
-        return Finding("smoothing", "not_detected", "No clear sign of oversmoothing.", evidence, limit)
-    advice = "Correlated errors have the same effect. See whether the residuals keep a pattern:"
-    return Finding("smoothing", "found", "The curve may be too smooth.", evidence, advice, 'fit.plot("predictors")')
 
 
 def _curve_table(draft: Draft, result: Any) -> None:
@@ -120,23 +137,14 @@ def _curve_table(draft: Draft, result: Any) -> None:
     draft.table("curve", "The curve at quantiles of the predictor", frame, heads, note)
 
 
-def diagnose_curve(draft: Draft, result: Any) -> None:
-    fit, alpha = fit_of(result), draft.alpha
+def describe_curve(draft: Draft, subject: Subject) -> None:
+    result = subject.result
     with draft.step("curve", "The table of the curve"):
         _curve_table(draft, result)
-    draft.check("curvature", lambda: _curvature(draft, result))
-    remedy = "The usual bands are then too narrow in places. Use robust ones:", 'fit.plot("curve", variance="HC3")'
-    uneven = draft.check("variance", lambda: residual_checks.uneven_spread(fit.residuals, alpha, *remedy))
-    draft.check("smoothing", lambda: _oversmoothing(fit.curve))
-    draft.check(
-        "outliers",
-        lambda: residual_checks.outliers(fit.residuals, alpha, result.df_resid, "fit.resid.abs().nlargest(10)"),
-    )
-    advice = "A transform of the response may remove it. See its shape:"
-    draft.check("skewness", lambda: residual_checks.skewness(fit.residuals, alpha, advice, 'fit.plot("qq")'))
-    variance_table(draft, [], "Residuals", fit.curve)
-
-    options = {"variance": "HC3"} if uneven.status == "found" else {}
+    draft.check("curvature", "curvature", lambda: _against_line(draft, result))
+    with draft.step("variance", "The estimates of the error variance"):
+        _variance_table(draft, [], "Residuals", subject.fit.curve)
+    options = {"variance": "HC3"} if draft.has_found("variance") else {}
     draft.plot(result, "curve", **options, **({} if result.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
     draft.plot(result, "kernel")
     with draft.step("slow_plots", "The selection criterion and the confidence region", draft.plots):

@@ -10,6 +10,10 @@ def p_text(p_value: float) -> str:
     return f"p < {text.lstrip('< ')}" if "<" in text else f"p = {text}"
 
 
+def percent(share: float) -> str:
+    return "over 99%" if share >= 0.995 else "under 0.001%" if share < 1e-5 else f"{100 * share:.2g}%"
+
+
 def test_text(symbol: str, test: HypothesisTest) -> str:
     df = " and ".join(format_number(round(df, 2), 9) for df in (test.df if isinstance(test.df, tuple) else [test.df]))
     how = " by the bootstrap" * test.method.startswith("Bootstrap")

@@ -71,7 +71,18 @@ def _other_estimators(draft: Draft, result: Any) -> None:
 
 
 def diagnose_differences(draft: Draft, result: Any) -> None:
-    draft.check("variance", lambda: _variance(result, draft.alpha))
-    draft.check("outliers", lambda: _outliers(result, draft.alpha))
+    share = draft.alpha / 2  # for each of the two checks
+    draft.check(
+        "variance",
+        "non-constant variance",
+        lambda: _variance(result, share),
+        lambda: draft.first_plot(result, {"local_variance": {}}),
+    )
+    draft.check(
+        "outliers",
+        "outliers",
+        lambda: _outliers(result, share),
+        lambda: draft.first_plot(result, {"pseudo_residuals": {}}),
+    )
     _other_estimators(draft, result)
     draft.declared_plots(result)

@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -12,27 +12,13 @@ import pandas as pd
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import quoted
+from smoothinfer._diagnosis.attempts import reason_of
 from smoothinfer._display.documents import Block, Finding, Paragraph, Plot, frame_table
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._plots import pictures
 from smoothinfer._results import Result, fit_of, panels_of, plots_of
-from smoothinfer.errors import SmoothinferError, SmoothinferWarning
+from smoothinfer.errors import SmoothinferWarning
 
-_SUBJECTS = {
-    "variance": "Non-constant variance",
-    "curvature": "Curvature",
-    "influence": "Influential rows",
-    "outliers": "Outliers",
-    "collinearity": "Collinearity",
-    "skewness": "Skewed errors",
-    "autocorrelation": "Serial correlation",
-    "convergence": "Convergence",
-    "smoothing": "Oversmoothing",
-    "failures": "Failed resamples",
-    "bias": "Bias",
-    "symmetry": "Skewed replicates",
-}
-_REFUSALS = (SmoothinferError, np.linalg.LinAlgError)
 _TEST_HEADS = {"test": "Test", "statistic": "Statistic", "df": "df", "df_denom": "Error df", "p_value": "p-value"}
 
 
@@ -41,6 +27,7 @@ class Wording(NamedTuple):
 
     command: Callable[[str], str] = lambda call: ""  # what to show in place of a finding's call, or "" for the call
     rows: Callable[[pd.Index], str] = rows_named  # such as "rows 3, 7"
+    message: Callable[[str], str] = str  # rewords an error or a warning
 
 
 @dataclass(eq=False)
@@ -52,12 +39,14 @@ class Draft:
     rng: Any
     wording: Wording = field(default_factory=Wording)
     findings: list[Finding] = field(default_factory=list)
+    nouns: dict[str, str] = field(default_factory=dict)  # what each check looks for
     tables: list[Block] = field(default_factory=list)
     plots: list[Block] = field(default_factory=list)
     frames: dict[str, pd.DataFrame] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # the reason, by the name of the table or plot
     cautions: list[str] = field(default_factory=list)
     is_random: bool = False
+    _prepared: dict[str, Plot] = field(default_factory=dict)  # by their calls
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -70,25 +59,38 @@ class Draft:
     def _hear(self, show: Callable[..., None], message: Any, category: type[Warning], *place: Any) -> None:
         if not issubclass(category, SmoothinferWarning):
             show(message, category, *place)
-        elif str(message) not in self.cautions:
-            self.cautions.append(str(message))
+        elif (text := self.wording.message(str(message))) not in self.cautions:
+            self.cautions.append(text)
 
-    def check(self, name: str, run: Callable[[], Finding]) -> Finding:
+    def check(
+        self, name: str, noun: str, run: Callable[[], Finding], plot: Callable[[], Plot | None] | None = None
+    ) -> None:
+        """Add a finding that is decided by itself."""
+        self.nouns[name] = noun
         try:
             finding = run()
-        except _REFUSALS as error:
-            finding = Finding(name, "not_checked", f"{_SUBJECTS[name]}.", str(error))
-        self.findings.append(finding)
-        return finding
+        except Exception as error:  # one failed check must not cost the user the others
+            return self.refuse(name, reason_of(error))
+        self.findings.append(replace(finding, plot=plot()) if plot and finding.status == "found" else finding)
+
+    def refuse(self, name: str, reason: str) -> None:
+        headline = f"{self.nouns[name][0].upper()}{self.nouns[name][1:]}."
+        self.findings.append(Finding(name, "not_checked", headline, self.wording.message(reason)))
+
+    def has_found(self, name: str) -> bool:
+        return any(finding.check == name and finding.status == "found" for finding in self.findings)
+
+    def has_checked(self, name: str) -> bool:
+        return any(finding.check == name and finding.status != "not_checked" for finding in self.findings)
 
     @contextmanager
     def step(self, name: str, title: str, blocks: list[Block] | None = None) -> Iterator[None]:
         """If the body refuses, put its reason where its table would have stood."""
         try:
             yield
-        except _REFUSALS as error:
-            self.skipped[name] = str(error)
-            (self.tables if blocks is None else blocks).append(Paragraph(f"{title}: not shown. {error}"))
+        except Exception as error:
+            self.skipped[name] = reason = self.wording.message(reason_of(error))
+            (self.tables if blocks is None else blocks).append(Paragraph(f"{title}: not shown. {reason}"))
 
     def table(self, name: str, title: str, frame: pd.DataFrame, heads: Mapping[str, str], note: str = "") -> None:
         self.frames[name] = frame
@@ -102,18 +104,31 @@ class Draft:
         frame = pd.DataFrame(rows, columns=[*_TEST_HEADS, "null", "method"])
         self.table(name, title, frame, {k: head for k, head in _TEST_HEADS.items() if frame[k].notna().any()}, note)
 
-    def plot(self, result: Result, name: str, *, owner: str = "fit", **options: Any) -> None:
-        """Prepare a plot now, so that a refusal is known, and leave the drawing until a format needs it."""
+    def _prepare(self, result: Result, name: str, owner: str, options: dict[str, Any]) -> Plot:
+        """Compute a plot now, so that a refusal is known, and leave the drawing until a format needs it."""
         kind = plots_of(result)[name]
-        terms = list(kind.terms(fit_of(result))) if kind.terms else []
         if self.alpha != 0.05 and "alpha" in kind.options:
-            options["alpha"] = self.alpha
-        if len(terms) > kind.most:
-            options["terms"] = terms[: kind.most]
-        with self.step(f"{name}_plot", kind.title, self.plots):
+            options = options | {"alpha": self.alpha}
+        arguments = ", ".join([quoted(name), *(f"{key}={quoted(value)}" for key, value in options.items())])
+        if (call := f"{owner}.plot({arguments})") not in self._prepared:
             draw = cache(partial(pictures, panels_of(result, name, options)))
-            arguments = ", ".join([quoted(name), *(f"{key}={quoted(value)}" for key, value in options.items())])
-            self.plots.append(Plot(name, kind.title, kind.reading, f"{owner}.plot({arguments})", draw))
+            self._prepared[call] = Plot(name, kind.title, kind.reading, call, draw)
+        return self._prepared[call]
+
+    def first_plot(self, result: Result, kinds: Mapping[str, Mapping[str, Any]]) -> Plot | None:
+        """Prepare the first of these kinds that can be drawn, or else the plain residuals."""
+        for name, options in [*kinds.items(), ("residuals", {})]:
+            with suppress(Exception):
+                return self._prepare(result, name, "fit", dict(options))
+        return None
+
+    def plot(self, result: Result, name: str, *, owner: str = "fit", **options: Any) -> None:
+        kind = plots_of(result)[name]
+        with self.step(f"{name}_plot", kind.title, self.plots):
+            terms = list(kind.terms(fit_of(result))) if kind.terms else []
+            if len(terms) > kind.most:
+                options["terms"] = terms[: kind.most]
+            self.plots.append(self._prepare(result, name, owner, options))
             if len(terms) > kind.most:
                 self.plots.append(Paragraph(f"{kind.title}: the first {kind.most} of {len(terms):,} are shown."))
 

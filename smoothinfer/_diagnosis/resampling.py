@@ -1,5 +1,7 @@
 """The checks of a bootstrap."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -64,9 +66,10 @@ def _failures(boot: BootstrapResults) -> Finding:
 
 
 def diagnose_bootstrap(draft: Draft, boot: BootstrapResults) -> None:
-    draft.check("bias", lambda: _bias(boot))
-    draft.check("symmetry", lambda: _symmetry(boot))
-    draft.check("failures", lambda: _failures(boot))
+    plot = partial(draft.first_plot, boot, {"histogram": {}})
+    draft.check("bias", "bias", lambda: _bias(boot), plot)
+    draft.check("symmetry", "skewed replicates", lambda: _symmetry(boot), plot)
+    draft.check("failures", "failed resamples", lambda: _failures(boot), plot)
     frame = boot.tidy(draft.alpha, "percentile")[["term", "conf_low", "conf_high"]]
     frame[["low_mc_error", "high_mc_error"]] = boot.mc_error(draft.alpha, "percentile").to_numpy()
     heads = {"term": "Term", "conf_low": "Lower", "low_mc_error": "Its error", "conf_high": "Upper"}

@@ -11,11 +11,13 @@ from smoothinfer._plots.curves import criterion_panels, curve_panels, kernel_pan
 from smoothinfer._plots.diagnostics import (
     basic_panels,
     predictor_panels,
+    pseudo_residual_panels,
     qq_panels,
     residual_panels,
     scale_location_panels,
 )
 from smoothinfer._plots.differences import local_variance_panels
+from smoothinfer._plots.patterns import dependence_panels, interaction_panels
 from smoothinfer._plots.regression import (
     acf_panels,
     added_variable_panels,
@@ -47,25 +49,43 @@ def _predictors(fit: Fit) -> list[str]:
     return list(predictors_of(fit.call.frame, slice(0)))
 
 
+def _only_with_findings(fit: Fit) -> bool:
+    return False
+
+
 RESIDUAL_PLOTS: dict[str, PlotKind] = {
     "residuals": PlotKind(
         residual_panels,
         "Residuals against fitted values",
-        "Look for a level band of even width. A bend suggests curvature, and a funnel unequal variances.",
+        "A right model's trend stays in the band. A bend suggests curvature, and a funnel unequal variances.",
     ),
     "qq": PlotKind(
         qq_panels,
         "Normal Q-Q",
-        "Normal errors follow the line. A bow shows skew, and ends that both turn outwards show heavy tails.",
+        "Normal errors stay in the band. A bow shows skew, and ends that both turn outwards show heavy tails.",
     ),
     "scale_location": PlotKind(
-        scale_location_panels, "Scale and location", "The trend is level if the variance does not change with the mean."
+        scale_location_panels,
+        "Scale and location",
+        "The trend stays inside the shaded band if the variance is constant.",
+    ),
+    "dependence": PlotKind(
+        dependence_panels,
+        "Residuals by time or group",
+        "Independent residuals scatter around zero. Long runs on one side, or groups that sit apart, show dependence.",
+        _only_with_findings,
+    ),
+    "interaction": PlotKind(
+        interaction_panels,
+        "Residuals by two predictors",
+        "Without an interaction, every line lies near zero. Lines that cross or fan out show one.",
+        _only_with_findings,
     ),
 }
 PREDICTOR_PLOT = PlotKind(
     predictor_panels,
     "Residuals against each predictor",
-    "A trend that bends away from zero suggests that the predictor needs a curve or a transform.",
+    "A trend that leaves the shaded band suggests that the predictor needs a curve or a transform.",
     terms=_predictors,
 )
 ACF_PLOT = PlotKind(
@@ -141,11 +161,13 @@ DIFFERENCE_PLOTS: dict[str, PlotKind] = {
         "The curve stays near the overall estimate if the variance does not change along the predictor.",
     ),
     "pseudo_residuals": PlotKind(
-        predictor_panels,
+        pseudo_residual_panels,
         "Pseudo-residuals",
         "Each is a row's distance from its neighbours. Look for a band of even width, with no row far outside it.",
     ),
-    "qq": RESIDUAL_PLOTS["qq"],
+    "qq": RESIDUAL_PLOTS["qq"]._replace(
+        reading="Normal errors follow the line. A bow shows skew, and turned ends heavy tails."
+    ),
 }
 BOOTSTRAP_PLOTS: dict[str, PlotKind] = {
     "histogram": PlotKind(

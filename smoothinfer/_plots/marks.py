@@ -1,9 +1,10 @@
 """Points, their trend and their labels, at a cost that hardly grows with the number of rows."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from smoothinfer._formula import Factor
 from smoothinfer._plots.canvas import GREY, ORANGE, literal
@@ -51,24 +52,50 @@ def scatter(ax: Any, x: Array, y: Array, *, size: float = 4.0) -> None:
     ax.pcolormesh(x_edges, y_edges, grid, cmap=shades, norm=LogNorm(3, max(counts.max(), 30)), rasterized=True)
 
 
-def trend(x: Array, y: Array) -> tuple[Array, Array]:
-    """Follow the mean of y with a local line through narrow bins. A few distinct x just get their means."""
+class Binned(NamedTuple):
+    """Rows in narrow bins of a number, or in the levels of a factor. Values may have a column for each data set."""
+
+    codes: Array
+    counts: Array
+    at: Array
+    is_smooth: bool
+
+    @classmethod
+    def of(cls, value: Array | Factor, size: int = _TREND_BINS) -> Self:
+        x, bins = (value.codes,) * 2 if isinstance(value, Factor) else (value, _bins(value, size)[0])
+        counts = np.bincount(bins)
+        codes, counts = (np.cumsum(counts > 0) - 1)[bins], counts[counts > 0]
+        at = np.bincount(codes, x) / counts
+        is_smooth = not isinstance(value, Factor) and len(at) >= 8 and np.ptp(at) > 1e-9 * np.abs(at).max()
+        return cls(codes, counts, at, bool(is_smooth))
+
+    def means(self, values: Array) -> Array:
+        if values.ndim == 1:
+            return np.bincount(self.codes, values) / self.counts
+        return sparse.csr_array((1 / self.counts[self.codes], (self.codes, np.arange(len(values))))) @ values
+
+    def smooth(self, means: Array) -> Array:
+        """Put a local line through the bins' means. A few distinct x just keep their means."""
+        if not self.is_smooth:
+            return means
+        at = self.at
+        span = 2 / 3 if len(self.codes) <= 1000 else max(1 / 3, 6 / len(at))
+        gaps = (at - at[:, None]) / np.ptp(at)
+        reach = np.sort(np.abs(gaps), axis=1)[:, [int(len(at) * span + 1e-5) - 1]]
+        weights = self.counts * np.maximum(1 - np.abs(gaps / reach) ** 3, 0) ** 3  # the tricube, as in loess
+        weights /= weights.sum(axis=1, keepdims=True)
+        centres = (weights * gaps).sum(axis=1, keepdims=True)
+        gaps -= centres
+        return (weights * (1 - centres * gaps / (weights * gaps**2).sum(axis=1, keepdims=True))) @ means
+
+
+def trend(x: Array, y: Array, bins: int = _TREND_BINS) -> tuple[Array, Array]:
+    """Follow the mean of y along x."""
     x, y = _finite(x, y)
     if not len(x):
         return x, y
-    bins = _bins(x, _TREND_BINS)[0]
-    counts = np.bincount(bins)
-    at, means = (np.bincount(bins, values)[counts > 0] / counts[counts > 0] for values in (x, y))
-    if len(at) < 8 or np.ptp(means) == 0 or np.ptp(at) <= 1e-9 * np.abs(at).max():
-        return at, means
-    span = 2 / 3 if len(x) <= 1000 else max(1 / 3, 6 / len(at))
-    gaps = (at - at[:, None]) / np.ptp(at)
-    reach = np.sort(np.abs(gaps), axis=1)[:, [int(len(at) * span + 1e-5) - 1]]
-    weights = counts[counts > 0] * np.maximum(1 - np.abs(gaps / reach) ** 3, 0) ** 3  # the tricube, as in loess
-    weights /= weights.sum(axis=1, keepdims=True)
-    centres = (weights * gaps).sum(axis=1)
-    gaps -= centres[:, None]
-    return at, weights @ means - centres * ((weights * gaps) @ means) / (weights * gaps**2).sum(axis=1)
+    binned = Binned.of(x, bins)
+    return binned.at, binned.smooth(binned.means(y))
 
 
 def trend_line(ax: Any, x: Array, y: Array) -> None:

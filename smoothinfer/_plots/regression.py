@@ -55,8 +55,8 @@ def leverage_panels(fit: Regression, *, labels: int = 3) -> list[Panel]:
     return [Panel(paint if np.ptp(cases.hat) > 1e-9 * cases.hat.max() else paint_balanced)]
 
 
-def diagnostic_panels(fit: Regression, *, labels: int = 3) -> list[Panel]:
-    return basic_panels(fit, labels=labels) + leverage_panels(fit, labels=labels)
+def diagnostic_panels(fit: Regression, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
+    return basic_panels(fit, labels=labels, band=band, alpha=alpha) + leverage_panels(fit, labels=labels)
 
 
 def slope_names(working: Working) -> dict[str, int]:

@@ -7,6 +7,7 @@ import numbers
 import os
 import platform
 import secrets
+from collections import Counter
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
@@ -16,14 +17,15 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer import __version__
-from smoothinfer._checks import check_alpha, check_integer, count, listing
+from smoothinfer._checks import check_alpha, check_integer, listing
 from smoothinfer._compare import check_result
-from smoothinfer._diagnosis import Draft, Wording, diagnose
+from smoothinfer._diagnosis import Draft, Wording, diagnose, verdict_of
 from smoothinfer._display.documents import (
     STATUS_LABELS,
     Block,
     Document,
     Facts,
+    Finding,
     Paragraph,
     Plot,
     Section,
@@ -83,12 +85,16 @@ class Report:
             return write_atomically(path, getattr(self, f"as_{chosen}")() + "\n")
         folder = Path(path).expanduser().with_name(f"{Path(path).stem}_files")
 
+        drawn: Counter[str] = Counter()
+
         def store(plot: Plot) -> list[str]:
             try:
                 folder.mkdir(exist_ok=True)
             except OSError as error:
                 raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {error.strerror}.") from None
-            files = [write_atomically(folder / f"{plot.name}_{i}.png", png) for i, png in enumerate(plot.draw(), 1)]
+            panels = enumerate(plot.draw(), 1 + drawn[plot.name])
+            files = [write_atomically(folder / f"{plot.name}_{i}.png", png) for i, png in panels]
+            drawn[plot.name] += len(files)
             return [quote(f"{folder.name}/{file.name}") for file in files]
 
         return write_atomically(path, document_markdown(self._document, store) + "\n")
@@ -178,6 +184,14 @@ def report(
     return worded_report(fit, Wording(), alpha=alpha, n_resamples=n_resamples, rng=rng, title=title)
 
 
+def _plot_values(plot: Plot) -> dict[str, str]:
+    return {"name": plot.name, "title": plot.title, "reading": plot.reading, "call": plot.call}
+
+
+def _finding_values(finding: Finding) -> dict[str, Any]:
+    return vars(finding) | {"plot": finding.plot and _plot_values(finding.plot)}
+
+
 def worded_report(
     fit: Any, wording: Wording, *, alpha: float, n_resamples: int | None, rng: Any, title: str | None = None
 ) -> Report:
@@ -194,19 +208,15 @@ def worded_report(
     findings = [dataclasses.replace(one, command=one.call and wording.command(one.call)) for one in findings]
 
     blocks: dict[str, list[Block]] = {
-        "Findings": [*findings],
+        "Findings": [finding for finding in findings if finding.status == "found"],
         "Cautions": [Paragraph(text) for text in draft.cautions],
+        "Other checks": [finding for finding in findings if finding.status != "found"],
         "Summary": [Verbatim(summary)],
         "Tables": draft.tables,
-        "Plots": draft.plots,
+        "Plots": [plot for plot in draft.plots if all(plot is not finding.plot for finding in findings)],
         "Record": [facts],
     }
-    found = sum(finding.status == "found" for finding in findings)
-    checked = sum(finding.status != "not_checked" for finding in findings)
-    subtitle = (
-        f"Of {count(checked, 'check')}, {found or 'none'} found something. "
-        "A check that detects nothing does not prove that its assumption holds."
-    )
+    verdict = verdict_of(findings, draft.nouns)
     heading = str(title) if title is not None else model if formula is None else f"{model}: {formula}"
     values = {
         "schema_version": SCHEMA_VERSION,
@@ -215,17 +225,14 @@ def worded_report(
         "nobs": nobs,
         "coefficients": tidy,
         "glance": glance.to_dict("records")[0],
-        "findings": [dataclasses.asdict(finding) for finding in findings],
+        "verdict": verdict,
+        "findings": [_finding_values(finding) for finding in findings],
         "cautions": draft.cautions,
         "summary": summary,
         "tables": draft.frames,
-        "plots": [
-            {"name": plot.name, "title": plot.title, "reading": plot.reading, "call": plot.call}
-            for plot in draft.plots
-            if isinstance(plot, Plot)
-        ],
+        "plots": [_plot_values(plot) for plot in draft.plots if isinstance(plot, Plot)],
         "skipped": draft.skipped,
         "record": record,
     }
     sections = [Section(name, items) for name, items in blocks.items() if items]
-    return Report(Document(heading, subtitle, sections), json_ready(values))
+    return Report(Document(heading, verdict, sections, wording.command("fit.plot()")), json_ready(values))

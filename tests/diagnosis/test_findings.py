@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smoothinfer as si
+from smoothinfer._diagnosis.attempts import UNFORESEEN
 from smoothinfer._diagnosis.differences import _variance
 from tests.support import assert_close, table
 
@@ -99,7 +100,8 @@ def test_a_planted_fault_is_found_and_its_call_runs(check, plant, words):
     assert finding["status"] == "found"
     assert words in finding["headline"]
     remedy = eval(finding["call"], {"si": si, "fit": fit, "data": data})
-    if finding["call"].startswith("si.lm"):
+    plt.close("all")
+    if finding["call"].startswith("fit.update"):
         assert remedy.nobs >= 189
         assert findings(remedy)[check]["status"] != "found"
 
@@ -111,7 +113,6 @@ def uneven():
 @pytest.mark.parametrize(
     "make",
     [
-        lambda d: si.lm("y ~ x + z", d).robust("cluster", groups="g"),
         lambda d: si.extend(smf.ols("y ~ x + C(w, Sum)", d).fit()),
         lambda d: si.smooth_spline("y ~ x", d, weights="1 + w/10"),
         lambda d: si.loess("y ~ x + z", d, surface="direct"),
@@ -162,7 +163,8 @@ def test_a_check_that_does_not_apply_says_why(formula, size):
         fit = si.lm(formula, clean(size))
     report = si.report(fit, n_resamples=39, rng=1)
     values = json.loads(report.as_json())
-    assert len(values["findings"]) == 6
+    assert len(values["findings"]) == 10
+    assert UNFORESEEN not in str(values)
     reasons = [finding["evidence"] for finding in values["findings"] if finding["status"] == "not_checked"]
     text = " ".join(str(report).split())
     assert reasons

@@ -41,6 +41,24 @@ class Finding:
     advice: str = ""
     call: str = ""
     command: str = ""  # the call for a shell, which is then shown in its place
+    effect: str = ""  # what the call changes
+    explained_by: str = ""  # the check that found the cause of this
+    is_slight: bool = False  # significant, but too small to matter
+    p_value: float | None = None  # allows for the tests within the check, and not for the other checks
+    plot: "Plot | None" = None
+
+    @property
+    def label(self) -> str:
+        return "Symptom" if self.explained_by else "Slight" if self.is_slight else STATUS_LABELS[self.status]
+
+    @property
+    def text(self) -> str:
+        """A symptom stands beneath its cause, so it does not repeat the call."""
+        return f"{self.evidence} {self.advice.rstrip(':.') + '.' if self.explained_by else self.advice}".rstrip()
+
+    @property
+    def code(self) -> str:
+        return "" if self.explained_by else self.command or self.call
 
 
 @dataclass(frozen=True)
@@ -87,6 +105,7 @@ class Document:
     title: str
     subtitle: str
     sections: Sequence[Section]
+    plot_command: str = ""  # draws the plots for a reader at a shell, who is then shown no Python
 
 
 def cell(value: Any, digits: int = 4) -> str:

@@ -1,10 +1,10 @@
 """Write a document as Markdown, with pipe tables."""
 
 import re
+import textwrap
 from collections.abc import Callable
 
 from smoothinfer._display.documents.blocks import (
-    STATUS_LABELS,
     Block,
     Document,
     Facts,
@@ -42,7 +42,21 @@ def table_markdown(table: Table) -> str:
     return "\n\n".join(filter(None, [table.title and f"**{_escaped(table.title)}**", grid, _escaped(table.note)]))
 
 
-def _paragraphs(block: Block, links: Links | None) -> list[str]:
+def _shown(plot: Plot, links: Links | None, shows_calls: bool) -> str:
+    pictures = " ".join(f"![{_escaped(plot.title)}]({link})" for link in links(plot)) if links else ""
+    return pictures or _fenced(plot.call, "python") * shows_calls
+
+
+def _finding_paragraphs(finding: Finding, links: Links | None, shows_calls: bool) -> list[str]:
+    parts = [f"**{finding.label}: {_escaped(finding.headline)}** {_escaped(finding.text)}"]
+    parts += [finding.code and _fenced(finding.code, "sh" if finding.command else "python"), _escaped(finding.effect)]
+    if finding.plot:
+        parts.append(_shown(finding.plot, links, shows_calls and finding.plot.call != finding.code))
+    text = "\n\n".join(filter(None, parts))
+    return [textwrap.indent(text, "> ", lambda line: True) if finding.explained_by else text]
+
+
+def _paragraphs(block: Block, links: Links | None, shows_calls: bool) -> list[str]:
     match block:
         case Paragraph():
             return [_escaped(block.text)]
@@ -51,20 +65,19 @@ def _paragraphs(block: Block, links: Links | None) -> list[str]:
         case Table():
             return [table_markdown(block)]
         case Finding():
-            head = f"**{STATUS_LABELS[block.status]}: {_escaped(block.headline)}**"
-            text = f"{head} {_escaped(block.evidence)} {_escaped(block.advice)}".rstrip()
-            code = _fenced(block.command, "sh") if block.command else _fenced(block.call, "python")
-            return [text, code] if block.call else [text]
+            return _finding_paragraphs(block, links, shows_calls)
         case Facts():
             return ["\n".join(f"- **{name}:** {_escaped(text)}" for name, text in block.items.items())]
         case Plot():
-            pictures = " ".join(f"![{_escaped(block.title)}]({link})" for link in links(block)) if links else ""
-            return [f"### {_escaped(block.title)}", pictures or _fenced(block.call, "python"), _escaped(block.reading)]
+            return [f"### {_escaped(block.title)}", _shown(block, links, shows_calls), _escaped(block.reading)]
 
 
 def document_markdown(document: Document, links: Links | None = None) -> str:
     """`links` stores a plot's panels and gives their addresses. Without it, a plot shows as its call."""
     parts = [f"# {_escaped(document.title)}", _escaped(document.subtitle)]
     for section in document.sections:
-        parts += [f"## {section.title}", *(text for block in section.blocks for text in _paragraphs(block, links))]
-    return "\n\n".join(parts)
+        parts.append(f"## {section.title}")
+        if document.plot_command and not links and any(isinstance(block, Plot) for block in section.blocks):
+            parts += ["To see the plots:", _fenced(document.plot_command, "sh")]
+        parts += [text for block in section.blocks for text in _paragraphs(block, links, not document.plot_command)]
+    return "\n\n".join(filter(None, parts))

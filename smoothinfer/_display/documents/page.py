@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from smoothinfer._display.documents.blocks import STATUS_LABELS, Block, Document, Verbatim, frame_table
+from smoothinfer._display.documents.blocks import Block, Document, Verbatim, frame_table
 from smoothinfer._display.text import visible
 
 _NOTEBOOK_ROWS = 60
@@ -29,7 +29,7 @@ def _macros() -> Any:
         "kind": lambda block: type(block).__name__,
         "base64": lambda b: base64.b64encode(b).decode(),
     }
-    return environment.get_template("document.html", globals={"STATUS_LABELS": STATUS_LABELS}).module
+    return environment.get_template("document.html").module
 
 
 def document_html(document: Document) -> str:

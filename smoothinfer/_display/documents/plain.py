@@ -5,7 +5,6 @@ import textwrap
 import unicodedata
 
 from smoothinfer._display.documents.blocks import (
-    STATUS_LABELS,
     Block,
     Document,
     Facts,
@@ -53,7 +52,18 @@ def table_text(table: Table) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
-def _lines(block: Block) -> list[str]:
+def _finding_lines(finding: Finding, shows_calls: bool) -> list[str]:
+    margin = "    " * bool(finding.explained_by)
+    lines = _wrapped(f"[{finding.label}] {finding.headline}", margin, inner := f"{margin}  ")
+    lines += _wrapped(finding.text, inner, inner)
+    lines += [f"      {visible(line)}" for line in finding.code.splitlines()]
+    lines += _wrapped(finding.effect, inner, inner)
+    if shows_calls and finding.plot and finding.plot.call != finding.code:
+        lines.append(f"{inner}Plot: {one_line(finding.plot.call)}")
+    return lines
+
+
+def _lines(block: Block, shows_calls: bool) -> list[str]:
     match block:
         case Paragraph():
             return _wrapped(block.text)
@@ -62,20 +72,24 @@ def _lines(block: Block) -> list[str]:
         case Table():
             return [table_text(block)]
         case Finding():
-            head = _wrapped(f"[{STATUS_LABELS[block.status]}] {block.headline}", "", "  ")
-            calls = [f"      {visible(line)}" for line in (block.command or block.call).splitlines()]
-            return [*head, *_wrapped(f"{block.evidence} {block.advice}", "  ", "  "), *calls]
+            return _finding_lines(block, shows_calls)
         case Facts():
             width = max(map(len, block.items)) + 3
             wrapped = (_wrapped(text, f"{name}:".ljust(width), " " * width) for name, text in block.items.items())
             return [line for lines in wrapped for line in lines]
         case Plot():
-            return [f"{block.title}: {one_line(block.call)}", *_wrapped(block.reading, "  ", "  ")]
+            return [
+                f"{block.title}: {one_line(block.call)}" if shows_calls else block.title,
+                *_wrapped(block.reading, "  ", "  "),
+            ]
 
 
 def document_text(document: Document) -> str:
     title = one_line(document.title)
     parts = [[title, "=" * min(_width(title), WIDTH), *_wrapped(document.subtitle)]]
     for section in document.sections:
-        parts += [["", section.title, "-" * len(section.title)], *map(_lines, section.blocks)]
+        parts.append(["", section.title, "-" * len(section.title)])
+        if document.plot_command and any(isinstance(block, Plot) for block in section.blocks):
+            parts.append(["To see the plots:", f"      {visible(document.plot_command)}"])
+        parts += [_lines(block, not document.plot_command) for block in section.blocks]
     return "\n\n".join("\n".join(lines) for lines in parts)

@@ -1,0 +1,216 @@
+"""How often a report is wrong.
+
+**False alarms.** Each data set is drawn afresh, predictors and all, from exactly the model that is fitted, or from one
+whose faults the fit's robust errors cover. The figure is the percentage of data sets with any finding at all, even a
+slight one, at the default level of 5%. It should be at most 7. Every table has two columns that the model does not use
+and that have no effect, a grouping and a time, so that the check for dependence has them to search. Each figure rests
+on 600 data sets, which gives a standard error of about 0.8.
+
+**Planted causes.** Each data set has one fault. The figure is the percentage of data sets in which the right check
+gives the first finding. It should be at least 90. Each figure rests on 150 data sets. Unless a case says otherwise,
+there are three normal predictors with slopes of 1, and errors of standard deviation 1.
+
+The code of each case is in `validation/studies/diagnosis.py`.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal, special
+
+import smoothinfer as si
+from smoothinfer._diagnosis.choice import checks_of
+from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.weighing import Weighing
+from smoothinfer._typing import Array
+
+DRAWS = 600
+FORMULA = "y ~ x + z + w"
+
+Maker = Callable[["Draw"], Any]
+
+
+class Draw:
+    """The makings of one data set. `g` has runs of 5 rows, `site` 8 levels at random, and `day` is a shuffled time."""
+
+    def __init__(self, rng: np.random.Generator, size: int) -> None:
+        self.rng, self.size = rng, size
+        self.x, self.z, self.w, self.e = rng.normal(size=(4, size))
+        self.mean, self.g = 10 + self.x + self.z + self.w, np.arange(size) // 5
+        self.u, self.skewed, self.t = rng.uniform(size=size), rng.lognormal(sigma=0.7, size=size), np.arange(size)
+        self.site, self.day, self.arm = rng.permutation(size) % 8, rng.permutation(size), rng.permutation(size) % 3
+
+    def table(self, y: Array, **more: Any) -> pd.DataFrame:
+        columns = {name: getattr(self, name) for name in ("x", "z", "w", "site", "day")}
+        return pd.DataFrame(columns | {"y": y} | more)
+
+    def lm(self, y: Array, formula: str = FORMULA, **more: Any) -> Any:
+        return si.lm(formula, self.table(y, **more))
+
+    def shared(self, codes: Array) -> Array:
+        return self.rng.normal(size=codes.max() + 1)[codes]
+
+    def series(self, rho: float, length: int | None = None) -> Array:
+        """Give stationary AR(1) values of variance 1, in independent stretches of this length."""
+        steps = self.rng.normal(size=(self.size // (length or self.size), length or self.size))
+        steps[:, 1:] *= np.sqrt(1 - rho**2)
+        return signal.lfilter([1], [1, -rho], steps).ravel()
+
+
+def _wide(d: Draw, width: int) -> Any:
+    more = {f"v{i}": d.rng.normal(size=d.size) for i in range(width - 3)}
+    return d.lm(d.mean + d.e, " + ".join([FORMULA, *more]), **more)
+
+
+def _clustered(d: Draw, groups: int, kind: str) -> Any:
+    g = d.t * groups // d.size
+    x = d.x + d.shared(g)
+    return d.lm(20 + x + d.z + d.shared(g) + d.e, "y ~ x + z", x=x, g=g).robust(kind, groups="g")
+
+
+def _serial(d: Draw, rho: float = 0.6) -> Any:
+    x = d.series(0.6)
+    return d.lm(10 + x + d.z + d.series(rho), "y ~ x + z", x=x)
+
+
+def _curve(function: Callable[..., Any], **options: Any) -> Maker:
+    return lambda d: function("y ~ x", d.table(5 + np.sin(5 * d.u) + 0.4 * d.e, x=d.u), **options)
+
+
+def _gls(d: Draw, errors: Array, **structures: Any) -> Any:
+    return si.gls(FORMULA, d.table(d.mean + errors, g=d.g, arm=d.arm), **structures)
+
+
+def _mixed(d: Draw, more: Array | float = 0, random: str = "(1 | g)", per: int = 5) -> Any:
+    g = d.t // per
+    return si.lmer(f"{FORMULA} + {random}", d.table(d.mean + d.shared(g) + d.e + more, g=g))
+
+
+def _masked(d: Draw, number: int, far: float, shift: float) -> Any:
+    x = np.where(d.t < number, far + 0.1 * d.x, d.x)
+    return d.lm(10 + x + d.z + d.w + d.e - shift * (d.t < number), x=x)
+
+
+RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
+    "lm, one predictor": (lambda d: d.lm(10 + d.x + d.e, "y ~ x"), (20, 100)),
+    "lm, three predictors": (lambda d: d.lm(d.mean + d.e), (20, 100, 1000)),
+    "lm, six predictors": (lambda d: _wide(d, 6), (20, 100)),
+    "lm, a lognormal predictor": (lambda d: d.lm(10 + d.skewed + d.z + d.e, "y ~ x + z", x=d.skewed), (20, 100)),
+    "lm, a trend in time": (lambda d: d.lm(10 + d.t / 10 + d.e, "y ~ year", year=d.t), (20, 100)),
+    "lm, a factor by a slope": (lambda d: d.lm(d.arm * d.x + d.e, "y ~ factor(a) * x", a=d.arm), (20, 100)),
+    "lm, two factors": (lambda d: d.lm(10 + d.arm + d.e, "y ~ factor(a) + factor(site)", a=d.arm), (48,)),
+    "lm, weighted": (lambda d: si.lm(FORMULA, d.table(d.mean + d.e * d.skewed), weights=d.skewed**-2), (20, 100)),
+    "HC3, equal variances": (lambda d: d.lm(d.mean + d.e).robust("HC3"), (20, 100)),
+    "HC3, a fan": (lambda d: d.lm(d.mean + d.e * np.exp(d.x / 2)).robust("HC3"), (20, 100, 1000)),
+    "HC3, SD proportional to a lognormal x": (
+        lambda d: d.lm(5 + d.skewed * (1 + d.e / 2), "y ~ x", x=d.skewed).robust("HC3"),
+        (20, 100, 1000),
+    ),
+    "CR2, 10 clusters": (lambda d: _clustered(d, 10, "CR2"), (20, 200)),
+    "cluster, 50 clusters": (lambda d: _clustered(d, 50, "cluster"), (200, 1000)),
+    "HAC, AR(1) of 0.6": (lambda d: _serial(d).robust("HAC"), (20, 100, 1000)),
+    "HAC, AR(1) of 0.7 around a trend": (
+        lambda d: d.lm(10 + d.t / 50 + d.series(0.7), "y ~ year", year=d.t).robust("HAC"),
+        (30, 100, 1000),
+    ),
+    "gls, AR(1)": (lambda d: _gls(d, d.series(0.6), correlation=si.cor_ar1()), (20, 100)),
+    "gls, AR(1) in groups": (lambda d: _gls(d, d.series(0.6, 5), correlation=si.cor_ar1("~ 1 | g")), (100,)),
+    "gls, a variance function": (lambda d: _gls(d, d.e * np.exp(d.x / 2), variance=si.var_exp("~ x")), (20, 100)),
+    "lmer, pairs": (lambda d: _mixed(d, per=2), (20, 400)),
+    "lmer, groups of 5": (_mixed, (20, 100)),
+    "lmer, random slopes": (lambda d: _mixed(d, d.shared(d.t // 10) * d.x, "(x | g)", 10), (200,)),
+    "spline": (_curve(si.smooth_spline), (20, 100)),
+    "loess": (_curve(si.loess), (20, 100)),
+    "kernel smoother": (_curve(si.kernel_smooth), (20, 100)),
+    "nearest neighbours": (_curve(si.knn_smooth), (20, 100)),
+}
+
+# The cause, its check, and each case with its sizes.
+PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
+    ("Curvature", "curvature"): {
+        "a square of 0.8 x²": (lambda d: d.lm(d.mean + 0.8 * d.x**2 + d.e), (60, 500)),
+        "a sine, rows sorted by x": (
+            lambda d: d.lm(5 + 2 * np.sin(7 * d.t / d.size) + d.e, "y ~ x", x=d.t / d.size),
+            (100,),
+        ),
+        "3 log x, for a lognormal x": (
+            lambda d: d.lm(10 + 3 * np.log(d.skewed) + d.e / 2, "y ~ x", x=d.skewed),
+            (100,),
+        ),
+        "a square, in lmer": (lambda d: _mixed(d, 0.8 * d.x**2), (100,)),
+    },
+    ("Unequal variance", "variance"): {
+        "SD exp(0.6 x)": (lambda d: d.lm(d.mean + d.e * np.exp(0.6 * d.x)), (100, 500)),
+        "SD proportional to a lognormal x": (lambda d: d.lm(5 + d.skewed * (1 + d.e / 2), "y ~ x", x=d.skewed), (100,)),
+        "one level of three has SD 3": (
+            lambda d: d.lm(20 + d.x + d.e * np.where(d.arm, 1, 3), "y ~ x + factor(a)", a=d.arm),
+            (100,),
+        ),
+    },
+    ("Serial errors", "dependence"): {
+        "AR(1) of 0.7 along the rows": (lambda d: _serial(d, 0.7), (60, 500)),
+        "AR(1) of 0.7 around a trend": (lambda d: d.lm(10 + d.t / 20 + d.series(0.7), "y ~ year", year=d.t), (100,)),
+        "AR(1) of 0.7 along a shuffled time": (lambda d: d.lm(d.mean + d.series(0.7)[d.day]), (100,)),
+    },
+    ("Ignored clusters", "dependence"): {
+        "groups of 5, correlation 0.5": (lambda d: d.lm(d.mean + d.shared(d.g) + d.e, g=d.g), (100, 500)),
+        "8 scattered groups, correlation 0.5": (lambda d: d.lm(d.mean + d.shared(d.site) + d.e), (200,)),
+        "8 groups above those of lmer": (lambda d: _mixed(d, d.shared(d.site)), (200,)),
+    },
+    ("A missing interaction", "interaction"): {
+        "x z": (lambda d: d.lm(d.mean + d.x * d.z + d.e), (60, 500)),
+        "a slope for each of three levels": (
+            lambda d: d.lm(10 + d.arm * d.x + d.e, "y ~ x + z + factor(a)", a=d.arm),
+            (100,),
+        ),
+    },
+    ("A response that needs a log", "transform"): {
+        "three predictors": (lambda d: d.lm(np.exp(0.4 * (d.mean + d.e))), (40, 500)),
+        "one uniform predictor": (lambda d: d.lm(np.exp(1 + 2 * d.u + d.e / 2), "y ~ x", x=d.u), (100,)),
+        "a power law": (lambda d: d.lm(d.skewed**1.5 * np.exp(d.e / 2), "y ~ x", x=d.skewed), (100,)),
+    },
+    ("Outliers that mask each other", "outliers"): {
+        "two at x = 6, 10 too low": (lambda d: _masked(d, 2, 6, 10), (30, 100)),
+        "two at x = 10, 10 too low": (lambda d: _masked(d, 2, 10, 10), (50,)),
+        "two in the middle, 7 too low": (lambda d: _masked(d, 2, 0, 7), (30,)),
+        "five at x = 4, 10 too low": (lambda d: _masked(d, 5, 4, 10), (50,)),
+    },
+    ("A response that cannot be normal", "response"): {
+        "0 or 1": (lambda d: d.lm(1.0 * (d.u < special.expit(d.x))), (20, 500)),
+        "Poisson counts": (lambda d: d.lm(d.rng.poisson(np.exp(1 + d.x / 2))), (50,)),
+        "proportions of 20": (lambda d: d.lm(d.rng.binomial(20, special.expit(1.5 * d.x)) / 20), (50,)),
+    },
+}
+
+
+def findings(make: Maker, size: int, draws: int) -> Iterator[list[str]]:
+    """Give each data set's findings in the report's order, without the report's tables."""
+    rng = np.random.default_rng(size)
+    for _ in range(draws):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", si.SmoothinferWarning)
+            found = Weighing(Subject(make(Draw(rng, size)), 0.05, str), checks_of).ranked()
+        yield found
+
+
+def firsts(make: Maker, size: int, draws: int) -> Counter[str]:
+    return Counter(found[0] if found else "nothing" for found in findings(make, size, draws))
+
+
+def run(draws: int) -> dict[str, pd.DataFrame]:
+    alarms = [
+        {"Model": name, "Rows": size, "Any finding, %": 100 - 100 * firsts(make, size, draws)["nothing"] / draws}
+        for name, (make, sizes) in RIGHT.items()
+        for size in sizes
+    ]
+    causes = [
+        {"Cause": cause, "Case": name, "Rows": size, "First, %": 400 * firsts(make, size, draws // 4)[check] / draws}
+        for (cause, check), cases in PLANTED.items()
+        for name, (make, sizes) in cases.items()
+        for size in sizes
+    ]
+    return {"False alarms": pd.DataFrame(alarms), "Planted causes": pd.DataFrame(causes)}
