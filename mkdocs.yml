@@ -36,6 +36,7 @@ nav:
   - Differences and limits: differences.md
   - Guides:
       - Linear models: guide/linear.md
+      - Binary responses and counts: guide/glm.md
       - Formulas: guide/formulas.md
       - Bootstrap: guide/bootstrap.md
       - Smoothers: guide/smoothers.md
@@ -49,6 +50,7 @@ nav:
       - The bridge to R: guide/r-bridge.md
   - Methods:
       - Least squares: methods/linear.md
+      - Generalised linear models: methods/glm.md
       - Bootstrap: methods/bootstrap.md
       - Smoothing splines: methods/spline.md
       - Loess, kernels and neighbours: methods/local.md

@@ -16,6 +16,7 @@ _HOMES = {
     "_inference.resampling": "RRandom",
     "_results.bootstrap": "BootstrapResults",
     "_models.linear": "lm extend LinearResults",
+    "_models.glm": "glm GLMResults",
     "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults",
     "_models.mixed": "lmer MixedResults",
     "_models.smoothers": "smooth_spline loess kernel_smooth knn_smooth linear_smoother SmootherResults",

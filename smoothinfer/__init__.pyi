@@ -17,6 +17,8 @@ from smoothinfer._models.differences import diff_compare as diff_compare
 from smoothinfer._models.differences import diff_moments as diff_moments
 from smoothinfer._models.differences import diff_optimal_delta as diff_optimal_delta
 from smoothinfer._models.differences import diff_variance as diff_variance
+from smoothinfer._models.glm import GLMResults as GLMResults
+from smoothinfer._models.glm import glm as glm
 from smoothinfer._models.gls import GLSResults as GLSResults
 from smoothinfer._models.gls import cor_ar1 as cor_ar1
 from smoothinfer._models.gls import cor_arma as cor_arma

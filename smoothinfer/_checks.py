@@ -96,6 +96,14 @@ def check_alpha(alpha: Any) -> float:
     return check_number("alpha", alpha, 0, 1)
 
 
+def check_rng(rng: Any) -> np.random.Generator:
+    """Return the generator of a seed, or the generator itself."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise OptionError(f"rng must be a whole number of at least 0 or a numpy Generator, not {rng!r}.") from None
+
+
 def check_unused(context: str, **options: Any) -> None:
     """Refuse options that were given but would have no effect."""
     for name, value in options.items():

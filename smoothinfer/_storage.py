@@ -32,6 +32,7 @@ _KINDS = {
     "resampling.r_random",
     "_results.bootstrap": "resampling.results",
     "_models.linear": "linear.results linear.fit",
+    "_models.glm": "glm.results glm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
     "_models.mixed": "mixed.results mixed.fit",
     "_models.smoothers": "smoothers.results smoothers.fit smoothers.spline smoothers.loess smoothers.kernel "

@@ -9,6 +9,8 @@ from smoothinfer._core import Fit
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._inference.comparison import (
     comparison_table,
+    deviance_table,
+    deviance_terms,
     likelihood_table,
     nested_f_test,
     nested_table,
@@ -25,21 +27,22 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
     Parameters
     ----------
     *fits : result
-        One linear, GLS or mixed fit, or several fits of the same rows, in any order. Linear fits are compared
-        by F tests, GLS and mixed fits by likelihood ratios, and smoothers by `f_test`. A robust fit gives Wald
-        tests under its own covariance.
+        One fit with coefficients, or several fits of the same rows, in any order. Linear fits are compared by F
+        tests, glms by their deviances, GLS and mixed fits by likelihood ratios, and smoothers by `f_test`. A robust
+        fit gives Wald tests under its own covariance.
     type : {1, 2, 3}, optional
         For one fit: test each term after the earlier terms (1, the default), after all that do not contain it
         (2), or after all others (3). With interactions, type 3 depends on the contrasts: fit with
         ``contrasts="sum"`` for the usual hypotheses.
     **options : dict
-        For smoothers only: the options of `f_test`.
+        For smoothers: the options of `f_test`. For glms: ``test``, which is ``"LR"``, ``"F"``, ``"Rao"`` or
+        ``"Wald"``. As in R, the default is LR, but F for type 1 and between fits if the dispersion is estimated.
 
     Returns
     -------
     DataFrame
         One row for each term, or for each fit from the smallest to the largest. The columns include ``df``,
-        ``sum_sq``, ``statistic`` and ``p_value``.
+        ``sum_sq`` or ``deviance``, ``statistic`` and ``p_value``.
 
     Examples
     --------
@@ -61,10 +64,14 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
         if len(results) == 1:
             raise OptionError("A smoother has no terms to test. Compare it with a simpler fit: si.anova(line, smooth).")
         return comparison_table([_smoothing_fit(one) for one in results], **options)
-    check_unused("without a smoother", **options)
+    check_choice("type", 1 if type is None else type, (1, 2, 3))
     regressions = [fit_of(one) for one in results]
+    if any(fit.offers("deviance") for fit in regressions):
+        test = options.pop("test", None)
+        check_unused("in an analysis of deviance", **options)
+        return deviance_table(regressions, test) if regressions[1:] else deviance_terms(regressions[0], type or 1, test)
+    check_unused("without a smoother or a glm", **options)
     if len(results) == 1:
-        check_choice("type", 1 if type is None else type, (1, 2, 3))
         return term_table(regressions[0], type or 1)
     return (likelihood_table if any(fit.is_searched for fit in regressions) else nested_table)(regressions)
 

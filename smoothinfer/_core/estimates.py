@@ -96,6 +96,14 @@ class Estimates:
         """What the coefficients describe the mean through, unless that is the mean itself."""
         return None
 
+    def mean_of(self, predictor: Array) -> Array:
+        """Turn the linear predictor, which `at` gives, into the mean of the response."""
+        return predictor
+
+    def mean_band(self, band: pd.DataFrame) -> pd.DataFrame:
+        """Turn a band for the linear predictor into one for the mean."""
+        return band
+
     @property
     def df_model(self) -> int:
         return self.working.qr.rank - self.working.frame.intercept

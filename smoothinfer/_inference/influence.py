@@ -35,9 +35,9 @@ def influence_table(working: Working, cases: Cases | None = None) -> pd.DataFram
     return pd.DataFrame(table, index=working.index, columns=names, copy=False)
 
 
-def outlier_table(working: Working, alpha: float) -> pd.DataFrame:
+def outlier_table(working: Working, alpha: float, cases: Cases | None = None) -> pd.DataFrame:
     _warn_of_gaps(working)
-    rstudent = working.cases.rstudent
+    rstudent = (cases or working.cases).rstudent
     p_values = 2 * special.stdtr(working.scale_df - 1, -np.abs(rstudent))
     adjusted = np.minimum(p_values * np.count_nonzero(~np.isnan(rstudent)), 1)
     order = np.argsort(-np.abs(rstudent), kind="stable")[: max(np.count_nonzero(adjusted <= alpha), 1)]

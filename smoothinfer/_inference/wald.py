@@ -46,7 +46,10 @@ def read_restrictions(estimates: Estimates, given: Any) -> tuple[Array, Array]:
     return matrix[:, qr.kept], values
 
 
-def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weights: Any = None) -> pd.DataFrame:
+def regression_band(
+    fit: Regression, new: Any, *, kind: str, alpha: float, weights: Any = None, is_linear: bool = False
+) -> pd.DataFrame:
+    """Give a band for the mean, or for the linear predictor."""
     check_choice("kind", kind, BAND_KINDS)
     if kind != "prediction":
         check_unused(f"on a {kind} band", weights=weights)
@@ -59,4 +62,5 @@ def regression_band(fit: Regression, new: Any, *, kind: str, alpha: float, weigh
     else:
         multiple = t_quantile(alpha, estimates.contrast_df(matrix))
     noise = fit.noise(rows, mean, weights) if kind == "prediction" else 0
-    return band_frame(mean, np.sqrt(variance), multiple * np.sqrt(variance + noise), index)
+    band = band_frame(mean, np.sqrt(variance), multiple * np.sqrt(variance + noise), index)
+    return band if is_linear else estimates.mean_band(band)

@@ -56,6 +56,7 @@ BUILDERS = {
     "gls": lambda: si.gls("y ~ x + I(2 * x)", DATA, correlation=si.cor_ar1("~ t | g"), variance=si.var_exp("~ z")),
     "known sigma": lambda: si.gls("y ~ x", DATA, sigma=_serial(48)),
     "lmer": lambda: si.lmer("y ~ x + arm + (1 | g)", DATA, weights="w"),
+    "glm": lambda: si.glm("y ~ x + arm + I(2 * x) + offset(z / 99)", DATA, family="Gamma", link="log", weights="w"),
     "bootstrap": lambda: _linear().bootstrap("wild", n_resamples=399, rng=1),
     "smoother bootstrap": lambda: built("spline").bootstrap(new=[2, 5], n_resamples=399, rng=1),
     "sample bootstrap": lambda: si.bootstrap(COMPLETE["y"], np.mean, n_resamples=399, rng=si.RRandom(1)),

@@ -32,6 +32,8 @@ def _variants():
         "robust gls": si.gls("y ~ x", DATA, correlation=si.cor_arma("~ t | g", q=1), method="ML").robust("CR3"),
         "random slopes": si.lmer("y ~ 1 + (0 + x | g)", DATA, method="ML"),
         "chosen kernel": si.kernel_smooth("y ~ x", DATA, degree=0),
+        "counts": si.glm("cbind(t, 5 - t) ~ x", DATA, family="binomial").robust("cluster", groups="g", df=7),
+        "theta": si.glm("I(t^2) ~ z", DATA, family="negative.binomial"),
         "sgw": si.diff_variance("y ~ x", DATA, method="sgw", ties="pool"),
     }
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.families.family import Family
+from smoothinfer._core.families.family import Family, log_ratio
 from smoothinfer._typing import Array
 
 
@@ -52,15 +52,16 @@ class Gamma(Family):
         return 2 * mean
 
     def deviances(self, y: Array, mean: Array) -> Array:
-        ratio = y / mean
-        return 2 * np.maximum(ratio - 1 - np.log(ratio), 0)
+        return 2 * np.maximum((y - mean) / mean - log_ratio(y, mean), 0)
 
     def log_likelihood(self, y: Array, mean: Array, weights: Array, trials: Array | None = None) -> float:
         if not (deviance := self.deviance(y, mean, weights)):
             return np.inf
         shape = weights.sum() / deviance
-        each = shape * (np.log(shape) - 1) - special.gammaln(shape) - 0.5
-        return float(weights.sum() * each - weights @ np.log(y))
+        each = shape * (np.log(shape) - 1) - special.gammaln(shape)
+        if shape > 1e4:  # those two cancel, and Stirling's series gives what is left
+            each = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape)
+        return float(weights.sum() * (each - 0.5) - weights @ np.log(y))
 
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats

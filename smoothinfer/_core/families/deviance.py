@@ -39,6 +39,7 @@ class Deviance:
     """Every array covers the active rows."""
 
     working: Reweighted
+    separated: Array  # the positions of the rows that the model predicts with certainty
 
     @property
     def family(self) -> Family:

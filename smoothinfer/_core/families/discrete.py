@@ -6,16 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.families.family import Family, is_whole
+from smoothinfer._core.families.family import Family, is_whole, log_ratio
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
 
 _POISSON_LIKE = 1e6  # a θ of this many times the largest mean changes no variance by more than a millionth
-
-
-def _log_ratio(y: Array, mean: Array) -> Array:
-    """Return y log(y / mean), which is 0 at y = 0."""
-    return y * np.log(np.maximum(y / mean, 1e-300))
 
 
 class Binomial(Family):
@@ -34,7 +29,7 @@ class Binomial(Family):
     def deviances(self, y: Array, mean: Array) -> Array:
         if not (y * (1 - y)).any():  # one logarithm will do for a 0/1 response
             return -2 * np.log(np.abs(1 - y - mean))
-        return 2 * np.maximum(_log_ratio(y, mean) + _log_ratio(1 - y, 1 - mean), 0)
+        return 2 * np.maximum(y * log_ratio(y, mean) + (1 - y) * log_ratio(1 - y, 1 - mean), 0)
 
     def start(self, y: Array, weights: Array) -> Array:
         return (weights * y + 0.5) / (weights + 1)
@@ -69,7 +64,7 @@ class Poisson(Family):
         return np.ones_like(mean)
 
     def deviances(self, y: Array, mean: Array) -> Array:
-        return 2 * np.maximum(_log_ratio(y, mean) - (y - mean), 0)
+        return 2 * np.maximum(y * log_ratio(y, mean) - (y - mean), 0)
 
     def start(self, y: Array, weights: Array) -> Array:
         return y + 0.1
@@ -124,7 +119,7 @@ class NegativeBinomial(Family):
         return 1 + 2 * mean / self.theta
 
     def deviances(self, y: Array, mean: Array) -> Array:
-        return 2 * np.maximum(_log_ratio(y, mean) - (y + self.theta) * np.log1p((y - mean) / (mean + self.theta)), 0)
+        return 2 * np.maximum(y * log_ratio(y, mean) - (y + self.theta) * np.log1p((y - mean) / (mean + self.theta)), 0)
 
     def start(self, y: Array, weights: Array) -> Array:
         return np.where(y > 0, y, 1 / 6)

@@ -19,6 +19,13 @@ def is_whole(values: Array) -> Array:
     return np.abs(values - np.rint(values)) <= 1e-3
 
 
+def log_ratio(y: Array, mean: Array) -> Array:
+    """Return log(y / mean), with all its digits where they are close. It is finite at y = 0."""
+    gap = (y - mean) / mean
+    logs = np.log1p(np.maximum(gap, -0.5))
+    return np.log(np.maximum(y / mean, 1e-300), out=logs, where=gap < -0.5)
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """A family with its link. Every array covers the active rows."""

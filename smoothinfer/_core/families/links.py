@@ -19,7 +19,7 @@ class LinkFunction(NamedTuple):
     inverse: Callable[[Array], Array]
     slope: Callable[[Array, Array], Array]
     bend: Callable[[Array, Array], Array]
-    limits: tuple[float, float] = (np.nan, np.nan)  # the finite means that an infinite linear predictor would give
+    limits: tuple[float, float] = (np.nan, np.nan)  # the means that an infinite linear predictor would give
     needs_positive: bool = False  # whether the linear predictor must be above zero
 
 
@@ -44,7 +44,7 @@ _LINKS = (
     LinkFunction(
         "identity", np.positive, np.positive, lambda eta, _: np.ones_like(eta), lambda eta, _: np.zeros_like(eta)
     ),
-    LinkFunction("log", np.log, _exp, lambda _, mean: mean, lambda _, mean: mean, (0, np.nan)),
+    LinkFunction("log", np.log, _exp, lambda _, mean: mean, lambda _, mean: mean, (0, np.inf)),
     LinkFunction(
         "sqrt", np.sqrt, np.square, lambda eta, _: 2 * eta, lambda eta, _: np.full_like(eta, 2), needs_positive=True
     ),

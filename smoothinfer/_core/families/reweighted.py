@@ -10,7 +10,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
+from smoothinfer._checks import count, warn
 from smoothinfer._core.estimates import Estimates
 from smoothinfer._core.families.family import Family
 from smoothinfer._core.families.links import LinkFunction
@@ -170,6 +172,28 @@ class LinkedEstimates(Estimates):
     @property
     def link(self) -> LinkFunction:
         return self.working.family.link
+
+    def mean_of(self, predictor: Array) -> Array:
+        with np.errstate(all="ignore"):
+            mean = self.link.inverse(predictor)
+        family = self.working.family
+        if (impossible := ~((family.limits[0] <= mean) & (mean <= family.limits[1]))).any():
+            warn(
+                f"The {self.link.name} link gives a mean that the {family.name} family cannot have, in "
+                f"{count(int(impossible.sum()), 'row')}. The model does not hold that far from its data."
+            )
+        return mean
+
+    def mean_band(self, band: pd.DataFrame) -> pd.DataFrame:
+        """Map the limits through the link, so that they stay possible. The error is the delta method's."""
+        link, eta, ends = self.link, band["fit"].to_numpy(), band[["lower", "upper"]].to_numpy()
+        mean = self.mean_of(eta)
+        if link.needs_positive or link.name == "inverse":  # these break at zero, where a limit must stop
+            side = np.where(eta < 0, -1.0, 1.0)[:, None]
+            ends = side * np.maximum(side * ends, 0)
+        with np.errstate(all="ignore"):
+            lower, upper = np.clip(np.sort(link.inverse(ends), axis=1), *self.working.family.limits).T
+            return band.assign(fit=mean, se=band["se"] * np.abs(link.slope(eta, mean)), lower=lower, upper=upper)
 
     def joint_df(self, contrasts: Array) -> float:
         if self.sandwich is None:

@@ -17,8 +17,8 @@ _STILL = 1e-9  # a row of length 1 that a direction moves by less than this does
 
 def sides(family: Family, y: Array) -> Array:
     """Give -1 or 1 for a row that gains by an infinite linear predictor of that sign, and 0 for the others."""
-    low, high = family.link.limits if family.is_discrete else (np.nan, np.nan)
-    return (y == high).astype(float) - (y == low)
+    low, high = family.link.limits
+    return (y >= high).astype(float) - (y <= low)
 
 
 def free_directions(rows: Array) -> Array:

@@ -37,14 +37,14 @@ def _common_method(fits: Sequence[Regression]) -> str:
                 f"REML fits with different fixed effects cannot be compared, and {fits[0].frame.formula!r} and "
                 f"{fit.frame.formula!r} differ in theirs, or in their coding. Refit both with method='ML'."
             )
-    return methods.pop()
+    return methods.pop() if methods else "ML"
 
 
 def _step(small: Regression, large: Regression, method: str) -> tuple[float, ...]:
     null, other = (replace(fit.likelihood, method=method) for fit in (small, large))
     if not (df := other.n_parameters - null.n_parameters):
         return 0, np.nan, np.nan, np.nan  # neither holds the other, so only AIC and BIC compare them
-    check_nested(small.working, large.working)
+    check_nested(small.plain, large.plain)
     statistic = 2 * (other.value - null.value)
     if statistic < -_ROUNDING:
         warn(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from smoothinfer._checks import listing
 from smoothinfer._core import Regression
-from smoothinfer._formula import Term
+from smoothinfer._formula import Design, Term
 from smoothinfer._inference.wald import wald_f
 from smoothinfer._numerics import QR, independent_columns
 from smoothinfer._typing import Array
@@ -32,6 +32,19 @@ def _all_columns(qr: QR) -> Array:
     return columns
 
 
+def columns_before(design: Design, term: Term, kind: int) -> list[int]:
+    """Give the columns that are in the model already when a test of this type adds the term."""
+    if kind == 1:
+        return list(range(term.columns.start))
+    others = [other for other in design.terms if other != term and (kind == 3 or not term.variables < other.variables)]
+    return [column for other in others for column in other.columns]
+
+
+def check_type(fit: Regression, kind: int) -> None:
+    if kind == 3 and fit.estimates.aliased:
+        raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.estimates.aliased)}. Use type=2.")
+
+
 def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[Term, Array, Array]]:
     """Give each term, its directions, and the directions that its Wald test uses."""
     qr = fit.working.qr
@@ -41,10 +54,8 @@ def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):
                 yield term, directions, directions
             continue
-        others = [t for t in fit.working.design.terms if t != term and (kind == 3 or not term.variables < t.variables)]
-        directions, higher = added_directions(
-            columns[:, [c for other in others for c in other.columns]], columns[:, term.columns]
-        )
+        base = columns[:, columns_before(fit.working.design, term, kind)]
+        directions, higher = added_directions(base, columns[:, term.columns])
         # Type 2 assumes that the term's higher-order relatives are zero. Under a sandwich their estimates are
         # correlated with the term's, and the test conditions on them (Fox 2016, section 8.2).
         covariance = higher @ fit.estimates.effects_cov
@@ -56,8 +67,7 @@ def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple
 
 
 def term_table(fit: Regression, kind: int) -> pd.DataFrame:
-    if kind == 3 and fit.estimates.aliased:
-        raise DataError(f"Type 3 tests are undefined with the aliased {listing(fit.estimates.aliased)}. Use type=2.")
+    check_type(fit, kind)
     terms = [term for term in fit.working.design.terms if term.variables or kind in fit.intercept_tests]
     rows: dict[str, tuple[float, ...]] = {}
     for term, directions, tested in _hypotheses(fit, kind, terms):
@@ -65,9 +75,10 @@ def term_table(fit: Regression, kind: int) -> pd.DataFrame:
         contrasts = tested @ fit.working.qr.r
         statistic, _, df, p_value = wald_f(fit.estimates.for_term(term), contrasts) if size else (np.nan,) * 4
         rows[term.name] = size, total, total / (size or np.nan), statistic, df, p_value
-    if not fit.is_searched:  # sums of squares add up only under a known covariance
+    has_sums = fit.working.is_exact and not fit.is_searched
+    if has_sums:  # sums of squares add up only under a known covariance
         label = "Residuals" if "Residuals" not in rows else "(Residuals)"
         rows[label] = fit.working.df_resid, fit.working.rss, fit.working.scale, np.nan, np.nan, np.nan
     columns = ["df", "sum_sq", "mean_sq", "statistic", "df_denom", "p_value"]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
-    return table.drop(columns="df_denom") if not fit.is_searched and fit.sandwich is None else table
+    return table.drop(columns="df_denom") if has_sums and fit.sandwich is None else table

@@ -1,6 +1,7 @@
 """The methods of a fit that has coefficients. They load statsmodels, which other results do without."""
 
 from smoothinfer._results.regression.diagnostics import DiagnosticMethods
+from smoothinfer._results.regression.family import FamilyMethods
 from smoothinfer._results.regression.least_squares import RegressionFace, SumsOfSquares
 from smoothinfer._results.regression.likelihood import LikelihoodResults
 from smoothinfer._results.regression.robust import RobustMethods

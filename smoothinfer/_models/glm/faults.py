@@ -1,0 +1,70 @@
+"""Say in words why a fit's estimates are no regular maximum: separation, a boundary, or a search that failed."""
+
+import numpy as np
+
+from smoothinfer._checks import listing, rows_named
+from smoothinfer._core.families import Deviance, NegativeBinomial, free_directions, separated_rows, sides
+from smoothinfer._typing import Array
+
+
+def unbounded_columns(part: Deviance) -> Array:
+    """Say which kept columns have no finite estimate: those that the rows which are not separated leave open."""
+    prior = part.working.prior
+    directions = free_directions(np.delete(prior.basis(prior.qr), part.separated, axis=0))
+    inverse = prior.qr.r_inverse
+    return np.linalg.norm(inverse @ directions, axis=1) > 1e-7 * np.linalg.norm(inverse, axis=1)
+
+
+def separating_terms(part: Deviance) -> list[str]:
+    """Name terms that together separate the rows, and of which none can be spared."""
+    prior, side = part.working.prior, sides(part.family, part.y)
+    basis, qr, unbounded = prior.basis(prior.qr), prior.qr, unbounded_columns(part)
+    terms = [term for term in prior.design.terms if np.isin(qr.kept[unbounded], term.columns).any()]
+    for term in [term for term in reversed(terms) if term.variables]:
+        used = np.isin(qr.kept, [column for other in terms if other != term for column in other.columns])
+        if used.any() and separated_rows(basis @ np.linalg.qr(qr.r[:, used])[0], side)[part.separated].all():
+            terms.remove(term)
+    return [term.name for term in terms if term.variables]
+
+
+def _separation(part: Deviance) -> str:
+    working, terms = part.working, separating_terms(part)
+    name, is_complete = working.frame.response_name, len(part.separated) == working.nobs
+    if not terms:
+        return f"The response {name} is {part.y[0]:g} in every row, so the fit has not converged: it has no maximum."
+    unbounded = [working.design.names[i] for i in working.qr.kept[unbounded_columns(part)]]
+    where = "every row" if is_complete else rows_named(working.index[part.separated])
+    return (
+        f"There is {'complete' if is_complete else 'quasi-complete'} separation: {listing(terms, 10)} "
+        f"predict{'s' * (len(terms) == 1)} {name} with certainty in {where}. The likelihood has no maximum, so the fit "
+        f"has not converged, and the estimates, errors and Wald tests of {listing(unbounded)} mean nothing. Likelihood "
+        "ratios and profile intervals still hold. To get estimates, merge levels or leave a term out."
+    )
+
+
+def boundary_rows(part: Deviance) -> Array:
+    """Find the rows whose mean has run into a limit that the link reaches at a finite linear predictor."""
+    at_limit = np.isin(part.y, part.family.limits) & (sides(part.family, part.y) == 0)
+    return np.flatnonzero(at_limit & (np.abs(part.mean - part.y) < 1e-6 * np.abs(part.y).mean()))
+
+
+def fit_faults(part: Deviance, converged: bool) -> tuple[str, ...]:
+    family, faults = part.family, []
+    if len(part.separated):
+        faults.append(_separation(part))
+    elif len(edge := boundary_rows(part)):
+        faults.append(
+            f"The fit has not converged to a regular maximum: under the {family.link_name} link the mean reaches the "
+            f"edge of its range in {rows_named(part.working.index[edge])}. Errors and tests do not hold there. Use "
+            f"the {family.links[0]} link."
+        )
+    elif not converged:
+        faults.append(
+            "The fit has not converged. Its estimates are where the search stopped. Try another link or fewer terms."
+        )
+    if isinstance(family, NegativeBinomial) and family.is_estimated and family.is_poisson(part.mean):
+        faults.append(
+            "The counts vary no more than Poisson counts, so theta is infinite and this is the Poisson fit. Pass "
+            "family='poisson'."
+        )
+    return tuple(faults)

@@ -1,0 +1,89 @@
+"""Fit a generalised linear model."""
+
+from typing import Any
+
+from smoothinfer._checks import warn
+from smoothinfer._core import Call
+from smoothinfer._core.families import Family, PriorWeighted, choose_family, family_frame
+from smoothinfer._formula import Design, build_design, model_frame
+from smoothinfer._models.glm.fit import GLMFit
+from smoothinfer._models.glm.results import GLMResults
+from smoothinfer.errors import ConvergenceWarning
+
+
+def glm(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    subset: Any = None,
+    contrasts: Any = None,
+    theta: float | None = None,
+) -> GLMResults:
+    """Fit a generalised linear model, such as a logistic or Poisson regression. R: ``glm`` and ``MASS::glm.nb``.
+
+    Rows with a missing value are dropped, and the summary counts them.
+
+    Parameters
+    ----------
+    formula : str
+        In R's syntax. A binomial response may be 0/1, logical, a factor whose first level is failure,
+        ``cbind(successes, failures)``, or a proportion with the numbers of trials as `weights`.
+    data : DataFrame or dict
+        A pandas or polars frame, or a dict of columns.
+    family : str
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"Gamma"``, ``"inverse.gaussian"``, ``"quasibinomial"``,
+        ``"quasipoisson"`` or ``"negative.binomial"``.
+    link : str, optional
+        By R's name, such as ``"probit"``, ``"cloglog"`` or ``"log"``. The default is R's for the family.
+    weights : str or array, optional
+        The prior weights, as a column, an expression or values. A row's variance is divided by its weight.
+    offset : str or array, optional
+        A known part of the linear predictor, such as ``"log(years)"``. The formula may hold ``offset()`` terms too.
+    subset : str or array, optional
+        True for the rows to use, such as ``"age > 30"``.
+    contrasts : str or dict, optional
+        ``"sum"``, ``"helmert"``, ``"poly"``, ``"SAS"`` or ``"treatment"`` for all unordered factors, or a dict
+        of these, or of matrices, by factor.
+    theta : float, optional
+        For the negative binomial, whose variance is μ + μ²/θ. By default θ is estimated. If you give it, the
+        dispersion is estimated in its place, as with R's ``family = negative.binomial(theta)``.
+
+    Returns
+    -------
+    GLMResults
+        The fit.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the likelihood has no regular maximum. Under separation, the warning names the terms that cause it.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> data = {"dose": [1, 2, 3, 4, 5], "dead": [1, 4, 9, 13, 18], "alive": [19, 16, 11, 7, 2]}
+    >>> si.glm("cbind(dead, alive) ~ dose", data, family="binomial").params.round(3).to_dict()
+    {'(Intercept)': -3.831, 'dose': 1.169}
+    """
+    arguments = dict(locals())
+    chosen = choose_family(family, link, theta)
+    frame = model_frame(formula, data, weights=weights, subset=subset, offset=offset, any_response=True)
+    design = build_design(family_frame(frame, chosen), contrasts)
+    return checked_glm(Call.of(glm, design, arguments), design, chosen)
+
+
+def checked_glm(call: Call, design: Design, family: Family) -> GLMResults:
+    """Compute a fit, and warn if it cannot support inference."""
+    fit = GLMFit.estimated(call, PriorWeighted(design), family)
+    for note in fit.likelihood.notes:
+        warn(note, ConvergenceWarning)
+    if not family.has_known_scale and fit.working.is_perfect:
+        warn(
+            f"The fit is perfect in all {fit.working.nobs:,} rows, so the dispersion cannot be estimated. Standard "
+            "errors and tests mean nothing."
+        )
+    return GLMResults(fit)

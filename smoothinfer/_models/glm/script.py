@@ -1,0 +1,81 @@
+"""The R script of a generalised linear model."""
+
+import numpy as np
+
+from smoothinfer._core import row_series
+from smoothinfer._core.families import TRIALS
+from smoothinfer._formula import Matrix
+from smoothinfer._models.glm.fit import GLMFit
+from smoothinfer._to_r import (
+    Quantity,
+    Script,
+    Variables,
+    check_errors,
+    formula,
+    linear_units,
+    r_call,
+    r_number,
+    r_numbers,
+    r_string,
+    spread,
+)
+
+_TOLERANCE = 1e-6
+
+
+def _response(fit: GLMFit, variables: Variables) -> tuple[str, str | None]:
+    """Give the response and the weights. Counts of successes and failures are taken apart from the weights again."""
+    frame = fit.frame
+    if (trials := frame.variables.get(TRIALS)) is None or frame.weights is None:
+        return variables.response(), variables.weights()
+    successes, weights = frame.response * trials, frame.weights / np.where(trials > 0, trials, 1)
+    counts = variables.code(frame.response_name, Matrix.numbered(np.column_stack([successes, trials - successes])))
+    return counts, variables.code(frame.weights_name or "weights", weights) if "weights" in fit.call.options else None
+
+
+def _family(fit: GLMFit) -> str:
+    family = fit.deviance.family
+    link = f"make.link({r_string(family.link_name)})" if family.link_name == "sqrt" else r_string(family.link_name)
+    if fit.theta is None:
+        return r_call(family.name, link=link)
+    return r_call("MASS::negative.binomial", r_number(min(fit.theta[0], 1e12)), link=link)
+
+
+def glm_script(fit: GLMFit) -> Script:
+    part, variables = fit.deviance, Variables(fit.frame)
+    script, (response, weights) = Script(variables.table), _response(fit, variables)
+    model = formula(response, [*variables.terms(fit.working.design), variables.offset()])
+    # R's own start can fail unless the link maps the whole line onto the family's range.
+    is_safe = part.family.link.limits == part.family.limits
+    start = None if is_safe else r_numbers(fit.estimates.params.fillna(0))
+    options = {"data": "d", "weights": weights, "start": start}
+    has_theta = fit.theta is not None and bool(np.isfinite(fit.theta[1]))
+    if has_theta:
+        script.run(f"fit <- {r_call('MASS::glm.nb', model, link=part.family.link_name, **options)}")
+    else:
+        script.run(f"fit <- {r_call('glm', model, family=_family(fit), **options)}")
+    if not fit.likelihood.converged:
+        script.run("print(summary(fit))", "")
+        script.note(f"only the deviance is checked, and loosely. {fit.likelihood.notes[0]}")
+        script.check(Quantity("deviance", "deviance(fit)", part.value, 1e-3, part.value + 1))
+        return script
+    script.run(
+        "# R stops a few digits short of the maximum, so it is started again from where it stopped.",
+        "for (round in 1:30) fit <- update(fit, start = ifelse(is.na(coef(fit)), 0, coef(fit)))",
+    )
+    if fit.theta is not None and np.isinf(fit.theta[0]):
+        script.run('class(fit) <- c("negbin", class(fit))  # its dispersion is 1')
+    else:
+        script.run("print(summary(fit))")
+    script.run("")
+    mean = row_series(fit.frame, fit.fitted)
+    script.check(
+        Quantity("coefficients", "coef(fit)", fit.estimates.params, _TOLERANCE, linear_units(fit).coefficients),
+        Quantity("residual df", "df.residual(fit)", fit.working.df_resid, 0),
+        Quantity("deviance", "deviance(fit)", part.value, _TOLERANCE, part.value + 1e-6 * abs(part.null_value)),
+        Quantity("fitted values", "fitted(fit)", mean, _TOLERANCE, mean.abs() + spread(part.y)),
+    )
+    if has_theta and fit.theta:
+        script.check(Quantity("theta", "fit$theta", fit.theta[0], 1e-3, fit.theta[1]))
+    check_errors(script, fit)
+    return script

@@ -1,0 +1,71 @@
+"""The text of a generalised linear model's summary."""
+
+import numpy as np
+
+from smoothinfer._core.families import OUTCOME
+from smoothinfer._display import Summary, coefficient_lines, summary_of
+from smoothinfer._models.glm.fit import GLMFit
+from smoothinfer._numbers import format_column, format_number
+from smoothinfer._results import absent_lines, footnote_lines, note_lines
+
+
+def _call_text(fit: GLMFit) -> str:
+    family, options = fit.deviance.family, fit.call.options
+    settings = [f"theta = {options['theta']:g}"] if "theta" in options else []
+    settings += [f'link = "{family.link_name}"'] if family.link_name != family.links[0] else []
+    parts = [f"formula = {' '.join(fit.frame.formula.split())}", f"family = {family.name}"]
+    parts[1] += f"({', '.join(settings)})" if settings else ""
+    for name in ("weights", "subset", "offset"):
+        if name in options:
+            parts.append(f"{name} = {options[name] if isinstance(options[name], str) else '<array>'}")
+    return f"glm({', '.join(parts)})"
+
+
+def _outcome_lines(fit: GLMFit) -> list[str]:
+    if (outcome := fit.frame.variables.get(OUTCOME)) is None:
+        return []
+    return note_lines([f"Success is {fit.frame.response_name} = {', '.join(outcome.levels[1:])}."])
+
+
+def _coefficient_lines(fit: GLMFit) -> list[str]:
+    if not fit.working.design.names:
+        return ["No Coefficients"]
+    title = "Coefficients:"
+    if fit.estimates.aliased:
+        title += f" ({len(fit.estimates.aliased)} not defined because of singularities)"
+    df, sandwich = fit.estimates.coefficient_df, fit.sandwich
+    table = coefficient_lines(
+        fit.tidy(), df if sandwich and sandwich.has_own_df else None, "z" if np.isinf(df).any() else "t"
+    )
+    return [title, *table, *footnote_lines(fit.estimates)]
+
+
+def _deviance_lines(fit: GLMFit) -> list[str]:
+    part = fit.deviance
+    values, dfs = format_column([part.null_value, part.value], 5), [str(part.df_null), str(fit.working.df_resid)]
+    lines = [
+        f"{name:>8} deviance: {value:>{max(map(len, values))}}  on {df:>{len(dfs[0])}}  degrees of freedom"
+        for name, value, df in zip(("Null", "Residual"), values, dfs, strict=True)
+    ]
+    return [*lines, *absent_lines(fit.frame), f"AIC: {format_number(fit.likelihood.aic, 5)}"]
+
+
+def _theta_lines(fit: GLMFit) -> list[str]:
+    if fit.theta is None or np.isnan(fit.theta[1]):
+        return []
+    labels, values = ("Theta", "Std. Err.", "2 x log-likelihood"), format_column(fit.theta, 3)
+    values.append(f"{2 * fit.likelihood.value:.3f}")
+    return [f"{label:>19}:  {value}" for label, value in zip(labels, values, strict=True)]
+
+
+def glm_summary(fit: GLMFit) -> Summary:
+    scale = format_number(fit.working.scale, 7)
+    return summary_of(
+        ["Call:", _call_text(fit), *_outcome_lines(fit)],
+        note_lines(fit.likelihood.notes),
+        _coefficient_lines(fit),
+        [f"(Dispersion parameter for {fit.deviance.family.label} family taken to be {scale})"],
+        _deviance_lines(fit),
+        [f"Number of Fisher Scoring iterations: {fit.steps}"],
+        _theta_lines(fit),
+    )
