@@ -1,7 +1,7 @@
 """Compare one model with R's fit of it, and test each known cause against any difference."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 
 import smoothinfer as si
-from validation.sweep.models import Model
-
-AGREES = "agrees"
-Check = tuple[str, Callable[[], str]]  # a quantity, and a function that gives AGREES or an account of the difference
+from validation.sweep.judge import AGREES, Check, judged, largest_gap, stored_numbers
+from validation.sweep.models import EXTENSIONS, Model
 
 _PERFECT = "The fit is exact to seven digits or more, so rounding error shows in the residuals of both programs"
 _FLAT = "The fitted values are constant to seven digits, so R's statistic is rounding error or zero"
@@ -25,25 +23,6 @@ _INTERPOLATES = (
 )
 
 
-def _numbers(stored: Any) -> np.ndarray:
-    return np.array([np.nan if item == "NA" else float(item) for item in np.ravel(np.array(stored, dtype=object))])
-
-
-def _gap(ours: Any, theirs: Any, unit: Any) -> float:
-    ours, theirs = np.ravel(ours).astype(float), _numbers(theirs)
-    if ours.shape != theirs.shape or (np.isnan(ours) != np.isnan(theirs)).any():
-        return np.inf
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gaps = np.abs(ours - theirs) / np.asarray(unit)
-    return float(np.max(gaps, initial=0, where=~np.isnan(ours) & (ours != theirs)))
-
-
-def _judged(gap: float, tolerance: float, causes: dict[str, Callable[[], Any]]) -> str:
-    if gap <= tolerance:
-        return AGREES
-    return next((cause for cause, applies in causes.items() if applies()), f"UNEXPLAINED: off by {gap:.1e}")
-
-
 def _we_are_closer(fit: si.LinearResults, kind: str, ours: pd.Series, theirs: Any) -> bool:
     """Work out standard errors from their definition, in 50-digit arithmetic."""
     with mpmath.workdps(50):
@@ -52,8 +31,10 @@ def _we_are_closer(fit: si.LinearResults, kind: str, ours: pd.Series, theirs: An
         resid = y - x @ (solver @ y)
         variances = (resid / (1 - (x * solver.T).sum(axis=1))) ** 2 if kind == "HC3" else resid @ resid / fit.df_resid
         exact = np.sqrt((solver**2 * variances).sum(axis=1).astype(float))
-    theirs = _numbers(theirs)
-    return 10 * _gap(ours.dropna(), exact, exact) <= _gap(theirs[~np.isnan(theirs)], exact, exact) < np.inf
+    theirs = stored_numbers(theirs)
+    return (
+        10 * largest_gap(ours.dropna(), exact, exact) <= largest_gap(theirs[~np.isnan(theirs)], exact, exact) < np.inf
+    )
 
 
 def _linear(table: pd.DataFrame, model: Model, r: dict[str, Any], quantity: str) -> str:
@@ -64,43 +45,46 @@ def _linear(table: pd.DataFrame, model: Model, r: dict[str, Any], quantity: str)
         errors = fit.robust("HC3").bse[fit.params.notna()]
         causes[_LEVERAGE] = lambda: r["leverage"] > 1 - 1e-10
         causes[_DIGITS] = lambda: _we_are_closer(fit, "HC3", errors, r["HC3"])
-        return _judged(_gap(errors, r["HC3"], errors), 1e-8, causes)
+        return judged(largest_gap(errors, r["HC3"], errors), 1e-8, causes)
     if quantity == "Score test":
         causes[_FLAT] = lambda: np.ptp(fitted) <= 1e-6 * (fitted + fit.resid).abs().max()
         try:
             statistic = fit.ncv_test().statistic
         except si.DataError:
             statistic = np.nan
-        return _judged(_gap(statistic, r[quantity], max(statistic, 1)), 1e-8, causes)
+        return judged(largest_gap(statistic, r[quantity], max(statistic, 1)), 1e-8, causes)
     if list(fit.params.index) != r["names"]:
         return "UNEXPLAINED: other names"
     measures = np.array([fit.nobs, fit.scale**0.5, fit.rsquared, fit.aic])
     gaps = [
-        _gap(fit.params, r["coefficients"], np.fmax(fit.params.abs(), fit.bse)),
-        _gap(fit.bse, r["se"], fit.bse),
-        _gap(measures, r["measures"], np.maximum(np.abs(measures), [0, 0, 1, 1])),
+        largest_gap(fit.params, r["coefficients"], np.fmax(fit.params.abs(), fit.bse)),
+        largest_gap(fit.bse, r["se"], fit.bse),
+        largest_gap(measures, r["measures"], np.maximum(np.abs(measures), [0, 0, 1, 1])),
     ]
-    return _judged(max(gaps), 1e-8, causes | {_DIGITS: lambda: _we_are_closer(fit, "classical", fit.bse, r["se"])})
+    return judged(max(gaps), 1e-8, causes | {_DIGITS: lambda: _we_are_closer(fit, "classical", fit.bse, r["se"])})
 
 
 def _smoother(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
     def gap(fit: si.SmootherResults) -> float:
-        return _gap(fit.fittedvalues, r["fitted"], (fit.fittedvalues + fit.resid).std())
+        return largest_gap(fit.fittedvalues, r["fitted"], (fit.fittedvalues + fit.resid).std())
 
     if model["kind"] == "loess":
-        return _judged(gap(si.loess(model["formula"], table)), 1e-6, {})
+        return judged(gap(si.loess(model["formula"], table)), 1e-6, {})
     spline = partial(si.smooth_spline, model["formula"], table)
     if model["kind"] == "spline":
-        return _judged(gap(spline(df=r["df"])), 1e-3, {})
+        return judged(gap(spline(df=r["df"])), 1e-3, {})
     ours, at_r = spline(), spline(lam=r["lam"])
     causes = {_INTERPOLATES: lambda: r["df"] >= 0.95 * ours.nobs, _HIGHER: lambda: ours.gcv <= at_r.gcv}
-    return _judged(gap(ours), 1e-3, causes if gap(at_r) <= 1e-3 else {})
+    return judged(gap(ours), 1e-3, causes if gap(at_r) <= 1e-3 else {})
 
 
 def _report(table: pd.DataFrame, model: Model) -> str:
     fitters = {"lm": partial(si.lm, weights=model.get("weights")), "gcv": si.smooth_spline, "loess": si.loess}
     try:
-        fit = fitters[model["kind"]](model["formula"], table)
+        if model["kind"] in EXTENSIONS:
+            fit = EXTENSIONS[model["kind"]].fitted(table, model)
+        else:
+            fit = fitters[model["kind"]](model["formula"], table)
     except si.SmoothinferError:
         return ""
     report = si.report(fit)
@@ -109,13 +93,16 @@ def _report(table: pd.DataFrame, model: Model) -> str:
 
 
 def _checks(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> Iterator[Check]:
+    if model["kind"] in EXTENSIONS:
+        yield from EXTENSIONS[model["kind"]].checks(table, model, r)
+        return
     if model["kind"] != "lm":
         name = {"spline": "Spline, 5 df", "gcv": "Spline, GCV", "loess": "Loess"}[model["kind"]]
         yield name, partial(_smoother, table, model, r)
         return
     yield "Linear fit", partial(_linear, table, model, r, "Linear fit")
     for quantity in ("HC3", "Score test"):
-        if r[quantity] is not None and np.isfinite(_numbers(r[quantity])).all():
+        if r[quantity] is not None and np.isfinite(stored_numbers(r[quantity])).all():
             yield quantity, partial(_linear, table, model, r, quantity)
 
 

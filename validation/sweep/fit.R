@@ -24,9 +24,12 @@ smooth <- function(model) {
   list(fitted = predict(fit, x)$y, df = fit$df, lam = fit$lambda)
 }
 
+fitters <- list(lm = linear, spline = smooth, gcv = smooth, loess = smooth)
+for (file in list.files("sweep/kinds", "[.]R$", full.names = TRUE)) source(file)
+
 for (job in list.files(Sys.getenv("REFERENCE_FOLDER"), "[.]job$", full.names = TRUE)) {
   given <- jsonlite::fromJSON(job, simplifyDataFrame = FALSE)
   d <- read.csv(sub("job$", "csv", job), check.names = FALSE, colClasses = given$classes, na.strings = "<missing>")
-  fits <- lapply(given$models, function(model) quietly(if (model$kind == "lm") linear(model) else smooth(model)))
+  fits <- lapply(given$models, function(model) quietly(fitters[[model$kind]](model)))
   save_cases(sub("[.]job$", "", basename(job)), fits)
 }
