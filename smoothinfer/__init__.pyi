@@ -11,6 +11,8 @@ from smoothinfer._inference import ConfidenceRegion as ConfidenceRegion
 from smoothinfer._inference import HypothesisTest as HypothesisTest
 from smoothinfer._inference import SpreadLevel as SpreadLevel
 from smoothinfer._inference.resampling import RRandom as RRandom
+from smoothinfer._models.additive import AdditiveResults as AdditiveResults
+from smoothinfer._models.additive import gam as gam
 from smoothinfer._models.differences import DiffMoments as DiffMoments
 from smoothinfer._models.differences import DiffVarianceResults as DiffVarianceResults
 from smoothinfer._models.differences import diff_compare as diff_compare

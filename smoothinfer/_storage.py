@@ -35,6 +35,7 @@ _KINDS = {
     "_models.glm": "glm.results glm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
     "_models.mixed": "mixed.results mixed.fit",
+    "_models.additive": "additive.results additive.fit",
     "_models.smoothers": "smoothers.results smoothers.fit smoothers.spline smoothers.loess smoothers.kernel "
     "smoothers.knn smoothers.matrix",
     "_models.differences": "differences.results differences.fit differences.moments",

@@ -60,7 +60,10 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
         raise OptionError(f"anova needs fitted models, each as an argument of its own, but was given {found}.")
     if len(results) > 1:
         check_unused("on a comparison of fits", type=type)
-    if not all(offers(one, "estimates") for one in results):
+    if len(results) == 1 and offers(results[0], "term_tests"):
+        check_unused("on an additive model, whose terms are each tested after all the others", type=type, **options)
+        return fit_of(results[0]).term_tests
+    if not all(offers(one, "working") for one in results):
         if len(results) == 1:
             raise OptionError("A smoother has no terms to test. Compare it with a simpler fit: si.anova(line, smooth).")
         return comparison_table([_smoothing_fit(one) for one in results], **options)
@@ -78,7 +81,10 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
 
 def _smoothing_fit(given: Any) -> Fit:
     if not offers(result := adopted(given), "smoothing"):
-        raise OptionError(f"An F test of smoothers takes fits from si.lm or a smoother, not a {type(result).__name__}.")
+        raise OptionError(
+            "An F test of smoothers takes fits from si.lm, a smoother, or a Gaussian si.gam with the identity link, "
+            f"not a {type(result).__name__}." + " Use its linearity_test(), or AIC." * offers(result, "term_tests")
+        )
     return fit_of(result)
 
 

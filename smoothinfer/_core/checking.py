@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+import pandas as pd
+
 import smoothinfer
 from smoothinfer._core.call import quoted
 from smoothinfer._storage import Stored
@@ -77,6 +79,15 @@ class Check(NamedTuple):
 
     noun: str  # what it looks for, as in "overdispersion"
     run: Callable[[float], Candidate]
+
+
+class OwnTable(NamedTuple):
+    """A table for a model's report. `heads` names the columns to show, and `frame` may refuse as a check does."""
+
+    title: str
+    heads: Mapping[str, str]
+    note: str
+    frame: Callable[[], pd.DataFrame]
 
 
 def bonferroni(p_values: Sequence[float]) -> float:

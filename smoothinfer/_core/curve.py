@@ -1,5 +1,6 @@
 """The Smoothing part of a smoother, whose points are values of numeric predictors."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_integer, warn
 from smoothinfer._core.operator import Operator
-from smoothinfer._core.smoother import Method, active_points
+from smoothinfer._core.smoother import Method, Reselected, active_points
 from smoothinfer._core.smoothing import Smoothing
 from smoothinfer._formula import Sample
 from smoothinfer._typing import Array
@@ -52,6 +53,12 @@ class Curve(Smoothing):
             return self.sample.x, self.frame.index
         points, table = self.sample.at(new)
         return points, table.index
+
+    def refit(self, responses: Array) -> Reselected:
+        return self.method.refit(self.points, responses)
+
+    def operators(self) -> Iterator[Operator]:
+        return (operator for _, operator in self.method.operators(self.points))
 
     def derivative(self, deriv: int) -> Operator:
         order = check_integer("deriv", deriv, 0)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core.call import Call
-from smoothinfer._core.checking import Check
+from smoothinfer._core.checking import Check, OwnTable
 from smoothinfer._core.curve import Curve
 from smoothinfer._core.estimates import Estimates, Sandwich
 from smoothinfer._core.groups import Layout, is_split
@@ -48,6 +48,8 @@ class Fit(Stored):
     residuals: Residuals
     layout: Layout  # the rows in order of group and time
     checks: Mapping[str, Check | None]  # the model's own checks for the report. None drops a shared one
+    own_tables: Mapping[str, OwnTable]  # the tables of its report, if it has no `working` for the shared ones
+    term_tests: pd.DataFrame  # the table of anova, if the model tests its terms in its own way
     table_rows: dict[str, float | int | str]  # what a table of models shows below the coefficients
 
     def offers(self, part: str) -> bool:

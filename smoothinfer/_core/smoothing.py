@@ -1,6 +1,7 @@
 """The Smoothing part of a fit whose fitted values are S y: its `Operator`, with the data that it smooths."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from smoothinfer._checks import listing
 from smoothinfer._core.estimates import Estimates
 from smoothinfer._core.operator import Operator
 from smoothinfer._core.perfect import is_rounding
+from smoothinfer._core.smoother import Reselected
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numerics import Probes
 from smoothinfer._typing import Array
@@ -90,6 +92,14 @@ class Smoothing(ABC):
     def order(self) -> Array:
         """Sort the active rows by their predictors, which does not depend on how the data was ordered."""
         return np.lexsort([self.operator.weights, *self.locate(None)[0][self.frame.active].T[::-1]])
+
+    def refit(self, responses: Array) -> Reselected:
+        """Have the `criterion` choose the smoothing again for each column of `responses`."""
+        raise NotImplementedError
+
+    def operators(self) -> Iterator[Operator]:
+        """Give operators among which the `criterion` chose, from smooth to rough."""
+        raise NotImplementedError
 
     def probes(self) -> Probes:
         return Probes(self.order())

@@ -57,7 +57,15 @@ def _diagnose_model(describe: Callable[[Draft, Subject], None], draft: Draft, re
     describe(draft, subject)
 
 
+def _describe_own(draft: Draft, subject: Subject) -> None:
+    for name, table in subject.fit.own_tables.items():
+        with draft.step(name, table.title):
+            draft.table(name, table.title, table.frame(), table.heads, table.note)
+    draft.declared_plots(subject.result)
+
+
 _BY_PART: dict[str, Callable[[Draft, Any], None]] = {
+    "own_tables": partial(_diagnose_model, _describe_own),
     "estimates": partial(_diagnose_model, describe_regression),
     "curve": partial(_diagnose_model, describe_curve),
     "differences": diagnose_differences,

@@ -133,6 +133,8 @@ class Subject:
     @cached_property
     def fitted(self) -> Array:
         """The fitted mean without any random effects, since those share the errors' noise."""
+        if self.working is None and not self.fit.offers("smoothing"):
+            return self.fit.residuals.fitted
         return (self.working or self.fit.smoothing).fitted[self.frame.active]
 
     @property

@@ -57,6 +57,8 @@ BUILDERS = {
     "known sigma": lambda: si.gls("y ~ x", DATA, sigma=_serial(48)),
     "lmer": lambda: si.lmer("y ~ x + arm + (1 | g)", DATA, weights="w"),
     "glm": lambda: si.glm("y ~ x + arm + I(2 * x) + offset(z / 99)", DATA, family="Gamma", link="log", weights="w"),
+    "gam": lambda: si.gam("y ~ s(x, k=6) + te(z, t, k=3) + s(factor(g), bs='re') + arm + z", DATA, weights="w"),
+    "Gamma gam": lambda: si.gam("y ~ s(x, bs='cr', by=arm, k=4) + arm", DATA, family="Gamma", method="REML"),
     "bootstrap": lambda: _linear().bootstrap("wild", n_resamples=399, rng=1),
     "smoother bootstrap": lambda: built("spline").bootstrap(new=[2, 5], n_resamples=399, rng=1),
     "sample bootstrap": lambda: si.bootstrap(COMPLETE["y"], np.mean, n_resamples=399, rng=si.RRandom(1)),

@@ -12,12 +12,19 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
+def _ranks(*fits: Fit) -> list[int]:
+    """Count the coefficients of those fits that have them."""
+    return [fit.estimates.working.qr.rank for fit in fits if fit.offers("estimates")]
+
+
 def _precedes(first: Fit, second: Fit) -> bool:
     """Say whether `first` must be the null. The df that the data chose for a smoother do not make it the null."""
     if first.offers("curve") and second.offers("curve"):
         widths = len(first.curve.sample.names), len(second.curve.sample.names)
         if widths[0] != widths[1] and first.curve.method.has_predictors and second.curve.method.has_predictors:
             return widths[0] < widths[1]
+    elif len(ranks := _ranks(first, second)) == 2 and ranks[0] != ranks[1]:
+        return ranks[0] < ranks[1]
     elif second.smoothing.criterion:
         return True
     return bool(first.smoothing.edf < second.smoothing.edf) and not first.smoothing.criterion
@@ -48,6 +55,31 @@ def _foreign_columns(small: Fit, large: Fit) -> list[str]:
     return [name for name, column in values(small).items() if not any(np.array_equal(column, x) for x in used)]
 
 
+def _shapes(fit: Fit) -> dict[str, tuple[set[str], bool]]:
+    """Give the columns of the data behind each term, and whether the term can bend."""
+    frame = fit.smoothing.frame
+    if not fit.offers("estimates"):
+        return {fit.label: (set(frame.sources(frame.variables)), True)}
+    terms = fit.estimates.working.design.terms
+    return {term.name: (set(frame.sources(term.variables)), len(term.columns) > 1) for term in terms if term.variables}
+
+
+def _check_terms(small: Fit, large: Fit, is_shown: bool) -> None:
+    """Refuse unless each term of `small` has one in `large`, a penalised regression, that is as general."""
+    held = _shapes(large).values()
+    foreign = [
+        name
+        for name, (columns, bends) in _shapes(small).items()
+        if not any(columns <= theirs and (theirs_bend or not bends) for theirs, theirs_bend in held)
+    ]
+    if foreign and not is_shown:
+        raise DataError(
+            f"The fits are not nested: {small.label!r} has {listing(foreign)}, and {large.label!r} does not."
+        )
+    if small.smoothing.criterion and len(set(ranks := _ranks(small, large))) < len(ranks):
+        raise DataError(f"{large.label!r} has no more coefficients than {small.label!r}, so there is nothing to test.")
+
+
 def nested_pair(small: Fit, large: Fit) -> NestedPair:
     check_same_rows([small.smoothing.frame, large.smoothing.frame])
     if not np.allclose(small.smoothing.target, large.smoothing.target, rtol=1e-12, atol=0):
@@ -56,13 +88,15 @@ def nested_pair(small: Fit, large: Fit) -> NestedPair:
     large.smoothing.require_noise("this F test")
     basis = small.working.qr.q if small.offers("working") else None
     pair = NestedPair(small.smoothing.linearised[0], large.smoothing.linearised[0], basis)
+    is_shown = basis is not None and not large.offers("working") and pair.is_reproduced
     if large.offers("curve"):
         is_known = all(fit.curve.method.has_predictors for fit in (small, large) if fit.offers("curve"))
-        is_shown = basis is not None and pair.is_reproduced
         if is_known and not is_shown and (foreign := _foreign_columns(small, large)):
             raise DataError(
                 f"The fits are not nested: {small.label!r} uses {listing(foreign)}, and {large.label!r} does not."
             )
+    elif not large.offers("working"):
+        _check_terms(small, large, is_shown)
     elif small.offers("working"):
         check_nested(small.working, large.working)
     else:

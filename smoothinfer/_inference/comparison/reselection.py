@@ -20,8 +20,8 @@ from smoothinfer._typing import Array
 def _error(fit: Fit, z: Array) -> Array:
     """Return the GCV score of each whitened response, up to a factor that is the same for all."""
     operator = fit.smoothing.linearised[0]
-    if fit.offers("curve") and fit.smoothing.criterion:
-        found = fit.curve.method.refit(fit.curve.points, z / np.sqrt(operator.weights)[:, None])
+    if fit.smoothing.criterion:
+        found = fit.smoothing.refit(z / np.sqrt(operator.weights)[:, None])
         return found.rss / (len(z) - found.trace) ** 2
     return ((z - operator.whitened(z)) ** 2).sum(axis=0)
 

@@ -42,7 +42,7 @@ def _ladder(large: Fit, pair: NestedPair) -> list[NestedPair]:
     rungs: list[NestedPair] = []
     wanted = _FIRST_RUNG
     highest = max(min(pair.size / 4, _LAST_RUNG), min(pair.large.trace, pair.size / 2))
-    for _, operator in large.curve.method.operators(large.curve.points):
+    for operator in large.smoothing.operators():
         if (added := operator.trace - pair.small.trace) > highest and rungs:
             break
         if added >= wanted:
