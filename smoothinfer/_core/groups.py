@@ -64,9 +64,10 @@ def _coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> t
         factor = as_factor(value).used()
         return factor.codes, pd.Index(factor.levels)
     codes, labels = distinct(tied(value) if isinstance(value, np.ndarray) else value)
-    return codes, whole(
-        labels if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex) else pd.Index(np.asarray(labels))
-    )
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        return codes, labels
+    plain = np.asarray(labels)
+    return codes, whole(pd.Index(plain.astype(str).astype(float) if plain.dtype == np.float32 else plain))
 
 
 def _combined(parts: Sequence[tuple[Array, pd.Index]]) -> tuple[Array, pd.Index]:

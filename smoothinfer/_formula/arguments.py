@@ -41,7 +41,7 @@ def row_values(argument: str, given: Any, evaluator: Evaluator) -> Any:
     columns = evaluator.data.columns
     if not isinstance(given, str):
         return held(per_row(argument, given, evaluator.data.index))
-    value = evaluator.exact(node := argument_node(given, columns))
+    value = evaluator.exact(node := argument_node(given, columns), argument)
     if isinstance(value, Logical) and has_tilde(given, columns):
         raise _unclear_tilde(argument, node)
     return value
@@ -58,7 +58,9 @@ def numeric_values(description: str, value: Any) -> Array:
     if isinstance(value, Factor):
         numbers = pd.to_numeric(pd.Series(value.levels, dtype=object), errors="coerce")
         words = [level for level, number in zip(value.levels, numbers, strict=True) if np.isnan(number)]
-        raise DataError(f"{description} must be numeric, but it holds text: {listing(words or value.levels, 3)}.")
+        raise DataError(
+            f"{description} must be numeric, but it holds text or levels: {listing(words or value.levels, 3)}."
+        )
     numbers = as_numbers(value)
     if numbers.ndim != 1:
         raise DataError(f"{description} must be one column, but it has {numbers.shape[1]}.")
@@ -119,8 +121,10 @@ def _instead_of_positions(given: Any, numbers: Array, size: int, response: str) 
 def subset_mask(subset: Any, evaluator: Evaluator, response: str) -> tuple[Array, Array]:
     """Return the rows that are chosen, and the rows for which the condition is missing."""
     size = len(evaluator.data)
-    if subset is None:
+    if subset is None or subset is True or (isinstance(subset, str) and subset == "TRUE"):
         return np.ones(size, dtype=bool), np.zeros(size, dtype=bool)
+    if callable(subset):
+        raise OptionError("subset takes a condition such as 'age > 30', and no function. Write subset=function(data).")
     if isinstance(subset, str):
         value = evaluator.value(node := _condition(subset, evaluator.data.columns))
     else:
@@ -131,7 +135,11 @@ def subset_mask(subset: Any, evaluator: Evaluator, response: str) -> tuple[Array
         numbers = np.ravel(as_numbers(value))
         advice = _instead_of_positions(subset, numbers, size, response) if np.isfinite(numbers).any() else ""
         raise DataError(f"subset must be True or False for each row, not numbers or positions. {advice}".rstrip())
-    value = evaluator.for_rows(node, value) if isinstance(subset, str) else row_values("subset", subset, evaluator)
+    value = (
+        evaluator.for_rows(node, value, "subset")
+        if isinstance(subset, str)
+        else row_values("subset", subset, evaluator)
+    )
     if not isinstance(value, Logical):
         raise DataError(
             "subset must be True or False for each row, such as 'age > 30'. To pick rows by their labels, write "

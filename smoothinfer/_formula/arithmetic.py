@@ -5,12 +5,10 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from smoothinfer._formula.bases import State
 from smoothinfer._formula.operators import elementwise
-from smoothinfer._formula.values import Matrix, as_decimals, as_numbers, is_single
-from smoothinfer._numbers import as_character
-from smoothinfer.errors import DataError
+from smoothinfer._formula.values import as_decimals, is_single
 
 
 def _unary(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -51,26 +49,14 @@ def _extreme(plain: Any, skipping: Any) -> Callable[..., Any]:
     return lambda *columns, na_rm=False: reduce(partial(elementwise, skipping if na_rm else plain), columns)
 
 
-def box_cox_power(state: State, U: Any, lambda_: Any, jacobian_adjusted: bool = False, gamma: Any = None) -> Any:
-    """car's bcPower. The geometric mean of the adjustment is that of the fitted rows."""
-    values, power = as_numbers(U) + (0 if gamma is None else as_numbers(gamma)), as_numbers(lambda_)
-    if np.any(values <= 0):
-        raise DataError("bcPower() needs values above zero. Shift them with gamma=.")
-    if np.size(power) != (values.shape[1] if np.ndim(values) == 2 else 1):
-        raise DataError("bcPower() needs one lambda for each column.")
-    logs = np.log(values)
-    result = np.where(np.abs(power) <= 1e-6, logs, np.expm1(power * logs) / power)
-    if jacobian_adjusted:
-        result = result * np.exp(state.setdefault("mean_log", np.nanmean(logs, axis=0)) * (1 - power))
-    if result.ndim < 2:
-        return result
-    return Matrix(result, [f"{name}^{as_character(round(p, 2))}" for name, p in zip(U.suffixes, power, strict=True)])
-
-
 _SMOOTH: dict[str, Callable[[Any], Any]] = {
     **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "gamma": special.gamma,
+    "lgamma": special.gammaln,
+    "factorial": lambda n: special.gamma(n + 1),
+    "lfactorial": lambda n: special.gammaln(n + 1),
     "freeman_tukey": lambda y: np.sqrt(y) + np.sqrt(y + 1),
     "inverse": lambda y: 1 / y,
     "asin_sqrt": lambda y: np.arcsin(np.sqrt(y)),
@@ -83,6 +69,11 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "round": lambda x, digits=0: _stepwise(_rounded, x, digits),
     "signif": lambda x, digits=6: _stepwise(_significant, x, digits),
     "log": lambda x, base=np.e: elementwise(_logarithm, x, base),
+    "logb": lambda x, base=np.e: elementwise(_logarithm, x, base),
+    "qlogis": lambda p: elementwise(special.logit, p),
+    "plogis": lambda q: elementwise(special.expit, q),
+    "qnorm": lambda p, mean=0, sd=1: elementwise(lambda p, m, s: m + s * special.ndtri(p), p, mean, sd),
+    "pnorm": lambda q, mean=0, sd=1: elementwise(lambda q, m, s: special.ndtr((q - m) / s), q, mean, sd),
     "atan2": lambda y, x: elementwise(np.arctan2, y, x),
     "pmin": _extreme(np.minimum, np.fmin),
     "pmax": _extreme(np.maximum, np.fmax),

@@ -64,9 +64,13 @@ def orthogonal_polynomials(state: State, x: Array, degree: int) -> Array:
     return columns[:, 1:]
 
 
-def poly(state: State, x: Any, *more: Any, degree: Any = None, raw: bool = False) -> Matrix:
+def poly(state: State, x: Any, *more: Any, degree: Any = None, raw: bool = False, simple: bool = False) -> Matrix:
+    """`simple` only tells R to leave out the attributes of its result."""
     if more and np.isscalar(more[-1]) and degree is None:
         degree, more = more[-1], more[:-1]
+    if isinstance(x, Matrix) and not more:
+        x, *columns = x.values.T
+        more = tuple(columns)
     degree = check_integer("degree", 1 if degree is None else degree, 1, 100)
     blocks = [
         column[:, None] ** np.arange(1, degree + 1)

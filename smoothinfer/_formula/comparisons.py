@@ -18,8 +18,8 @@ from smoothinfer._formula.values import (
     is_column,
     is_long,
     is_missing,
-    is_single,
     items_of,
+    least_precision,
 )
 from smoothinfer.errors import DataError
 
@@ -86,14 +86,14 @@ def _on_one_scale(left: Any, right: Any, needs_order: bool) -> list[Any]:
         return _ranks(left, right, needs_order)
     if (is_long(left) or is_long(right)) and (exact := integers(left, right)):
         return exact
-    precision = np.float32 if is_single(left) or is_single(right) else float
+    precision = least_precision(left, right)
     return [np.asarray(as_numbers(side), dtype=precision) for side in (left, right)]
 
 
 def compared(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     left, right = (side[0] if isinstance(side, list) and len(side) == 1 else side for side in (left, right))
-    if left is None or right is None:
-        raise DataError("Nothing can be compared with None or NULL. To find missing values, write is.na(x).")
+    if any(side is None or side is pd.NA or side is np.nan for side in (left, right)):
+        raise DataError("Nothing can be compared with NA or None. To find missing values, write is.na(x).")
     for column, other in ((left, right), (right, left)):
         if is_column(column) and isinstance(other, list) and len(other) != len(column):
             raise DataError("A column is compared with several values. To allow any of them, write x %in% c(...).")
@@ -116,7 +116,7 @@ def is_in(left: Any, right: Any) -> Any:
             _check_text(left, text, needs_order=False)
         found = factor.with_levels(respelled([*map(level_name, known)], factor.levels)).codes >= 0
     else:
-        precision = np.float32 if is_single(left) or is_single(right) else float
+        precision = least_precision(left, right)
         found = np.isin(np.atleast_1d(as_numbers(left)).astype(precision), as_numbers(known).astype(precision))
     found = found | (is_missing(left) & (len(known) < len(items)))
     return Logical(found, np.zeros_like(found))

@@ -180,10 +180,8 @@ class KeptContrasts(dict[str, Any]):
 
 
 def _chosen_contrasts(contrasts: Any, factors: dict[str, Factor]) -> dict[str, Any]:
-    if contrasts is None:
+    if isinstance(contrasts, str | None):
         return {}
-    if isinstance(contrasts, str):
-        return {name: check_contrast(contrasts) for name, factor in factors.items() if not factor.ordered}
     if not isinstance(contrasts, Mapping):
         raise OptionError("contrasts must be a name such as 'sum', or a dict such as {'group': 'sum'}.")
     chosen = {}
@@ -227,11 +225,12 @@ def build_design(frame: ModelFrame, contrasts: Any = None) -> Design:
     used = set(itertools.chain(*frame.terms))
     factors = {name: v for name, v in frame.variables.items() if isinstance(v, Factor) and name in used}
     chosen = _chosen_contrasts(contrasts, factors)
+    default = check_contrast(contrasts) if isinstance(contrasts, str) else None  # as R's options(contrasts =)
     matrices = {}
     for name, factor in factors.items():
         _check_factor(name, factor)
         contrast = chosen.get(name) or factor.contrast or _declared_contrast(frame, name, factor)
-        matrices[name] = contrast_matrix(replace(factor, contrast=contrast))
+        matrices[name] = contrast_matrix(replace(factor, contrast=contrast or (None if factor.ordered else default)))
     # The matrices take the place of patsy's codings, which are not stored.
     plain = {name: replace(v, contrast=None) if isinstance(v, Factor) else v for name, v in frame.variables.items()}
     return Design(replace(frame, variables=plain), matrices, indicators)

@@ -12,51 +12,36 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy.builtins
 
-from smoothinfer._checks import listing, suggestion
 from smoothinfer._formula import contrasts, functions
 from smoothinfer._formula.comparisons import COMPARISONS
 from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.matching import call_builtin
+from smoothinfer._formula.names import MAKE_A_COLUMN, Names
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
-from smoothinfer._formula.scope import Memory, caller_scope
+from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node
 from smoothinfer._formula.table import on_labels
-from smoothinfer._formula.values import Matrix, from_python, held, is_column, is_missing, to_python
-from smoothinfer._formula.vectors import as_date, cbind
+from smoothinfer._formula.values import Matrix, as_precise_as, from_python, held, is_column, is_missing, to_python
+from smoothinfer._formula.vectors import cbind
 from smoothinfer._typing import Array
 from smoothinfer.errors import FormulaError, SmoothinferError, SmoothinferWarning
 
 _RESERVED = {"TRUE": True, "FALSE": False, "NULL": None, "NA": np.nan, "NaN": np.nan, "Inf": np.inf}
-_CONSTANTS: dict[str, Any] = {"T": True, "F": False, "True": True, "False": False, "None": None, "pi": np.pi}
-_CONSTANTS |= {f"contr.{name}": contrasts.Coding(name, is_numbered=True) for name in contrasts.OFFERED}
-_PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _PACKAGES = re.compile("^(base|stats|splines|car|lme4)::")
-_NOT_FOUND = object()
 
 
-class Evaluator:
-    """Evaluates expressions on `data`. Training fills `memory`, and prediction reads it.
-
-    A name is first a column, then one of the caller's variables. A called name is first one of R's
-    functions, then one of the caller's, then one of patsy's.
-    """
+class Evaluator(Names):
+    """Evaluates expressions on `data`. Training fills `memory`, and prediction reads it."""
 
     def __init__(self, data: pd.DataFrame, memory: Memory, *, training: bool = True) -> None:
-        self.data = data
-        self.memory = memory
-        self.training = training
-        self.scope = None if memory.is_sealed else caller_scope()
+        super().__init__(data, memory, training)
         self.undefined: dict[str, Array] = {}  # the rows where an expression made NaN from known values
         self.is_by_row = True  # False inside a constant, such as the argument of a summary
-        self.reads = 0  # how often a column has been read
-        self.used_python = False
         self.outside: list[Node] = []  # what gave values for rows without reading a column
 
     def column(self, node: Node) -> Any:
@@ -64,34 +49,34 @@ class Evaluator:
         value = self.exact(node)
         return self.guarded(node, lambda: from_python(value)) if isinstance(value, Exact) else value
 
-    def exact(self, node: Node) -> Any:
+    def exact(self, node: Node, subject: str = "This") -> Any:
         """Evaluate like `column`, but keep ids and times as they are."""
-        return self.for_rows(node, self.value(node))
+        return self.for_rows(node, self.value(node), subject)
 
-    def for_rows(self, node: Node, value: Any) -> Any:
+    def for_rows(self, node: Node, value: Any, subject: str) -> Any:
         if isinstance(value, list) and len(value) == len(self.data):
             value = self.guarded(node, lambda: held(pd.Series(value, dtype=object)))
-        if not is_column(value):
-            if node.is_name:
+        if not is_column(value) and (node.is_name or not isinstance(value, list)):
+            if node.is_name and node.value not in _RESERVED:
                 raise self.unknown(node)
-            raise node.error("This does not give a value for each row.")
+            advice = f" To repeat it, write rep({node}, {len(self.data)})." * pd.api.types.is_scalar(value)
+            raise node.error(f"{subject} does not give a value for each row.{advice}")
         if len(value) != len(self.data):
-            raise node.error(f"This has {len(value):,} values, but the data has {len(self.data):,} rows.")
+            raise node.error(f"{subject} has {len(value):,} values, but the data has {len(self.data):,} rows.")
         return value
 
     def value(self, node: Node) -> Any:
         """Evaluate an operand that may hold a value for each row."""
         reads = self.reads
         with np.errstate(all="ignore"):
-            value = self.guarded(node, lambda: held(self.lined_up(node, self.raw(node), must=self.is_by_row)))
-        has_rows = (is_column(value) or isinstance(value, list)) and len(value) > 1
-        if has_rows and self.is_by_row and self.reads == reads:
-            if self.training and node.is_name and len(value) == len(self.data):
-                self.memory.columns.append(node.value)
-                self.reads += 1
-            else:
-                self.outside.append(node)
-        return value
+            found = self.raw(node)
+            if self.is_by_row and self.reads == reads and _is_several(found):
+                if self.training and node.is_name and len(found) == len(self.data):
+                    self.memory.columns.append(node.value)
+                    self.reads += 1
+                else:
+                    self.outside.append(node)
+            return self.guarded(node, lambda: held(self.lined_up(node, found, must=self.is_by_row)))
 
     def constant(self, node: Node) -> Any:
         with self.apart():
@@ -112,7 +97,8 @@ class Evaluator:
             return found
         is_reordered = len(found) == len(index) and found.index.is_unique and index.isin(found.index).all()
         is_made = node.kind == "call" and node.children[0].is_name and "." not in node.children[0].value
-        if is_made and not node.calls("Q") and found.index.equals(pd.RangeIndex(len(index))):
+        keeps_labels = any(map(node.calls, ("Q", "I", *functions.OF_FITS)))
+        if is_made and not keeps_labels and found.index.equals(pd.RangeIndex(len(index))):
             if not is_reordered:
                 return found.set_axis(index)  # the function built it anew, from bare values
             raise node.error(
@@ -136,11 +122,6 @@ class Evaluator:
         except Exception as error:  # the caller's functions can raise anything
             raise node.error(f"This cannot be evaluated ({type(error).__name__}: {error}).") from error
 
-    def unknown(self, node: Node) -> FormulaError:
-        columns = list(self.data.columns)
-        hint = suggestion(node.value, columns) or f" The columns are {listing(columns, 12)}."
-        return node.error(f"The {'data' if self.training else 'new data'} has no column {node.value!r}.{hint}")
-
     def _number(self, node: Node) -> Any:
         return node.value
 
@@ -150,7 +131,7 @@ class Evaluator:
         return self.raw(node.children[0])
 
     def _packaged(self, node: Node) -> Any:
-        raise node.error(f"{node.value} is not among the functions of R that formulas offer.")
+        raise node.error(f"{node.value} is not among the functions of R that formulas offer. {MAKE_A_COLUMN}")
 
     def _list(self, node: Node) -> list[Any]:
         return [self.value(child) for child in node.children]
@@ -159,66 +140,7 @@ class Evaluator:
         return _RESERVED[node.value] if node.value in _RESERVED else self._quoted(node)
 
     def _quoted(self, node: Node) -> Any:
-        found = self.lookup(node.value)
-        if found is _NOT_FOUND and node.kind == "name":
-            found = self.dotted(node)
-        if found is _NOT_FOUND:
-            raise self.unknown(node)
-        return found
-
-    def lookup(self, name: str) -> Any:
-        if name in self.data.columns and (self.training or name in self.memory.columns):
-            if self.training and name not in self.memory.columns:
-                self.memory.columns.append(name)
-            found = self.data[name]
-            if isinstance(found, pd.DataFrame):
-                raise SmoothinferError(f"The data has {found.shape[1]} columns named {name!r}. Rename them.")
-            self.reads += 1
-            return self.dated(name, found)
-        if name in self.memory.columns and not self.training:
-            return _NOT_FOUND
-        found = self.external(name)
-        if self.training and isinstance(found, np.ndarray | pd.Series) and found.shape[:1] == (len(self.data),):
-            self.memory.columns += [name] * (name not in self.memory.columns)
-        self.reads += name in self.memory.columns
-        return found
-
-    def dated(self, name: str, column: pd.Series) -> Any:
-        """Let new rows give a column of dates as text or as pandas' times."""
-        is_date = pd.api.types.infer_dtype(column, skipna=True) == "date"
-        if self.training:
-            self.memory.dates += [name] * (is_date and name not in self.memory.dates)
-        elif name in self.memory.dates and not is_date and not pd.api.types.is_numeric_dtype(column):
-            return as_date(held(column)).values.dt.date.set_axis(column.index)
-        return column
-
-    def external(self, name: str) -> Any:
-        try:
-            return self.memory.recall(name)
-        except KeyError:
-            pass
-        if self.scope is not None and name in self.scope and name not in ("True", "False", "None"):
-            self.memory.remember(name, self.scope[name])
-            return self.scope[name]
-        return (_CONSTANTS | _PATSY | {"np": np}).get(name, _NOT_FOUND)
-
-    def dotted(self, node: Node) -> Any:
-        """Read ``np.log`` or ``Sepal.Length.mean`` as the longest known name and its attributes."""
-        parts = node.value.split(".")
-        for cut in range(len(parts) - 1, 0, -1):
-            owner = self.lookup(".".join(parts[:cut]))
-            if owner is not _NOT_FOUND and hasattr(owner, parts[cut]):
-                return self.attributes(node, owner, parts[cut:])
-        return _NOT_FOUND
-
-    def attributes(self, node: Node, owner: Any, names: list[str]) -> Any:
-        for name in names:
-            is_numpy_math = owner is np and isinstance(vars(np).get(name), np.ufunc | float)
-            if name.startswith("_") or (self.scope is None and not is_numpy_math):
-                raise node.error(f"The attribute {name!r} cannot be used in this formula.")
-            self.used_python |= not is_numpy_math
-            owner = getattr(owner.copy() if isinstance(owner, pd.Series) else owner, name)
-        return owner
+        return self.variable(node)
 
     def python(self, node: Node) -> Any:
         with self.apart():
@@ -229,12 +151,18 @@ class Evaluator:
         return self.attributes(node, self.python(node.children[0]), node.value.split("."))
 
     def _member(self, node: Node) -> Any:
-        return self.raw(node.children[0])[node.value]
+        owner = self.raw(node.children[0])
+        if hasattr(owner, "fittedvalues"):
+            raise node.error(f"Write fitted({node.children[0]}) or residuals({node.children[0]}).")
+        return owner[node.value]
 
     def _index(self, node: Node) -> Any:
         owner, key = map(self.python, node.children)
         if not (isinstance(key, str) or isinstance(owner, dict)):
-            raise node.error("R counts positions from 1 and Python from 0, so formulas index only by name.")
+            raise node.error(
+                "R counts positions from 1 and Python from 0, so formulas index only by name, as in d['x']. To choose "
+                f"rows, give subset= a condition. {MAKE_A_COLUMN}"
+            )
         return owner[key]
 
     def _prefix(self, node: Node) -> Any:
@@ -270,7 +198,7 @@ class Evaluator:
             return self._quoted(Node("quoted", arguments[0].value, (), arguments[0].origin))
         name = _PACKAGES.sub("", function.value) if function.is_name or function.kind == "packaged" else ""
         if name not in functions.FUNCTIONS or (function.is_name and self.is_callers(name)):
-            return self.call_python(node, self.function(function))
+            return self.call_python(node, self.function(function, None if function.is_name else self.raw(function)))
         state = self.memory.states.setdefault(str(node), {})
         if name in functions.SUMMARIES and not self.training:
             if "value" not in state:
@@ -282,40 +210,27 @@ class Evaluator:
         values = []
 
         def evaluate(parameter: str, argument: Node) -> Any:
-            if parameter == "contr" and argument.is_name and argument.value in contrasts.NAMES:
+            is_coding = parameter == "contr" and argument.value in contrasts.NAMES
+            if argument.is_name and (is_coding or parameter == "FUN"):
                 return argument.value
             is_rows = parameter in functions.ROW_PARAMETERS and name not in functions.WHOLE
-            values.append(self.value(argument) if is_rows else self.constant(argument))
+            value = self.value(argument) if is_rows else self.constant(argument)
+            is_rounded = self.memory.in_doubles and isinstance(value, Exact) and value.has_numbers and not value.is_long
+            values.append(value.numbers if is_rounded else value)
             return values[-1]
 
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.
             warnings.filterwarnings("ignore", "All-NaN|Mean of empty|Degrees of freedom", RuntimeWarning)
             result = call_builtin(name, functions.FUNCTIONS[name], state, *_split(node, arguments), evaluate)
+        result = as_precise_as(values, result) if name in functions.NUMERIC or name == "ifelse" else result
         return self.watched(node, values, result) if name in functions.NUMERIC else result
-
-    def is_callers(self, name: str) -> bool:
-        """Say whether the caller has a function that goes before R's of the same name."""
-        if name not in functions.YIELDING:
-            return False
-        is_there = self.training and self.scope is not None and callable(self.scope.get(name))
-        state = self.memory.states.setdefault(f"function {name}", {})
-        return bool(state.setdefault("is_callers", is_there or name in self.memory.recall_all()))
-
-    def function(self, node: Node) -> Any:
-        found = self.external(node.value) if node.is_name else self.raw(node)
-        if not callable(found) and node.kind == "name":
-            found = self.dotted(node)
-        if not callable(found) or isinstance(found, ModuleType):
-            hint = suggestion(str(node), functions.FUNCTIONS) if self.training else " Define it before predicting."
-            raise node.error(f"There is no function {str(node)!r}.{hint}")
-        return found
 
     def call_python(self, node: Node, function: Any) -> Any:
         if isinstance(function, np.ufunc) and function.types[-1][-1] != "?" and not any(node.value):
             values = [self.value(argument) for argument in node.children[1:]]
             if len(values) == function.nin and function(*[1.0] * function.nin).dtype == float:
-                return self.watched(node, values, elementwise(function, *values))
+                return self.watched(node, values, as_precise_as(values, elementwise(function, *values)))
         state = self.memory.states.setdefault(str(node), {})
         if "value" in state:
             return state["value"]
@@ -337,6 +252,11 @@ class Evaluator:
         if self.training and pd.api.types.is_scalar(result):
             state["value"] = result  # a summary such as x.mean()
         return result
+
+
+def _is_several(found: Any) -> bool:
+    is_sized = isinstance(found, list | tuple | range) or is_column(found) or len(getattr(found, "shape", ())) > 0
+    return is_sized and len(found) > 1
 
 
 def _check_dates(node: Node, operands: list[Any]) -> None:

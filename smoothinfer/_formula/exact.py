@@ -22,10 +22,12 @@ from smoothinfer.errors import DataError
 LONGEST_DOUBLE = 2**53  # every whole number up to this one is a double
 EPOCH = pd.Timestamp("1970-01-01").as_unit("s")
 TIME_TYPES = (datetime.date, datetime.timedelta, pd.Period)
-NO_UNIT = (
-    "Times have no natural unit. Use as.Date(t) to count days, or factor(t) for a level at each time. Or convert them "
-    "to numbers first, for example with (t - t.min()) / pd.Timedelta(hours=1)."
-)
+NO_UNIT = {
+    "time": "Times have no natural unit. Use as.Date(t) to count days, or factor(t) for a level at each time. For "
+    "another unit, write I((t - t.min()) / pd.Timedelta(hours=1)).",
+    "span": "Durations have no natural unit. Choose one, as in I(t / pd.Timedelta(hours=1)).",
+    "period": "Periods have no natural unit. Use as.numeric(t) to count them, or factor(t) for a level in each.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,10 @@ class Exact:
     def has_numbers(self) -> bool:
         return self.kind in ("integer", "single", "date")
 
+    @property
+    def precision(self) -> type:
+        return float if self.kind != "single" else np.float16 if self.values.dtype == np.float16 else np.float32
+
     @cached_property
     def numbers(self) -> Array:
         """The values as doubles. As in R, a date is its number of days after 1970-01-01."""
@@ -62,13 +68,17 @@ class Exact:
         if self.has_numbers:
             return self.values.to_numpy(dtype=float, na_value=np.nan)
         if self.is_time:
-            raise DataError(NO_UNIT)
+            raise DataError(NO_UNIT[self.kind])
         examples = list({type(item): item for item in self.values.dropna()}.values())
         raise DataError(f"A column must hold only numbers, only text or only logicals, not {listing(examples)}.")
 
     def factorized(self) -> tuple[Array, pd.Index]:
         """Number the distinct values in order, with -1 for missing."""
-        values = self.values.astype(np.float32) if self.kind == "single" else self.values
+        values = self.values
+        if self.precision is np.float16:  # pandas has no index of these
+            values = pd.Series(values.to_numpy().astype(str).astype(np.float32))
+        elif self.kind == "single":
+            values = values.astype(np.float32)
         try:
             return pd.factorize(values, sort=True)
         except TypeError:  # objects that have no order

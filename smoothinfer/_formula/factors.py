@@ -9,7 +9,7 @@ import pandas as pd
 from smoothinfer._checks import check_integer, listing
 from smoothinfer._formula.bases import State
 from smoothinfer._formula.contrasts import Coding, check_contrast, chosen_level, completed
-from smoothinfer._formula.exact import Exact
+from smoothinfer._formula.exact import EPOCH, Exact
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.values import (
     Factor,
@@ -21,18 +21,17 @@ from smoothinfer._formula.values import (
     is_missing,
     is_single,
     items_of,
-    text_factor,
 )
 from smoothinfer.errors import DataError
 
-_MAX_LEVELS = 1_000_000
+MAX_LEVELS = 1_000_000
 
 
 def _names(items: Any) -> list[str]:
     return [level_name(item) for item in items_of(items) if not pd.isna(item)]
 
 
-def _relabelled(x: Factor, labels: Any) -> Factor:
+def relabelled(x: Factor, labels: Any) -> Factor:
     names = _names(labels)
     if len(names) == 1 and len(x.levels) > 1:
         names = [f"{names[0]}{i + 1}" for i in range(len(x.levels))]
@@ -68,7 +67,7 @@ def factor(
     if has_missing and not any(map(pd.isna, items_of(exclude))):  # exclude = NULL makes "missing" a level
         result = replace(result, codes=np.where(missing, len(wanted), result.codes), levels=[*wanted, "NA"])
     result = _trained(state, result, result.levels, is_open=labels is None and not (ordered or result.ordered))
-    result = result if labels is None else _relabelled(result, labels)
+    result = result if labels is None else relabelled(result, labels)
     return result if ordered is None else replace(result, ordered=bool(ordered))
 
 
@@ -82,7 +81,27 @@ def keep_factor(state: State, x: Any) -> Factor:
     return _trained(state, result, result.levels, is_open=not result.ordered)
 
 
-def _same_levels(state: State, x: Any) -> Factor:
+def drop_levels(state: State, x: Any) -> Factor:
+    return factor(state, x)
+
+
+def add_missing(state: State, x: Any, ifany: bool = False) -> Factor:
+    """R's addNA, which makes "missing" a level."""
+    x = as_factor(x)
+    if not ifany or is_missing(x).any():
+        x = replace(x, codes=np.where(x.codes < 0, len(x.levels), x.codes), levels=[*x.levels, "NA"])
+    return keep_factor(state, x)
+
+
+def generate_levels(n: Any, k: Any, length: Any = None, labels: Any = None, ordered: bool = False) -> Factor:
+    """R's gl: n levels, each k times in a row."""
+    n, k = check_integer("n", n, 1, MAX_LEVELS), check_integer("k", k, 1)
+    rows = np.arange(check_integer("length", n * k if length is None else length, 1, 10 * MAX_LEVELS))
+    result = Factor(rows // k % n, [str(i + 1) for i in range(n)], ordered=bool(ordered))
+    return result if labels is None else relabelled(result, labels)
+
+
+def same_levels(state: State, x: Any) -> Factor:
     result = as_factor(x)
     return _trained(state, result, result.levels)
 
@@ -133,9 +152,9 @@ def with_contrast(
 
 def dummy(state: State, f: Any, levelsToKeep: Any = None) -> Matrix:
     """lme4's indicators of some levels, by default all but the first."""
-    f = _same_levels(state, f)
+    f = same_levels(state, f)
     names = f.levels[1:] if levelsToKeep is None else _names(levelsToKeep)
-    if not 0 < len(names) * len(f) <= 100 * _MAX_LEVELS:
+    if not 0 < len(names) * len(f) <= 100 * MAX_LEVELS:
         raise DataError(f"dummy() cannot make {len(names):,} columns here.")
     kept = [f.levels.index(chosen_level("levelsToKeep", name, f.levels)) for name in names]
     return Matrix(np.where(f.codes[:, None] < 0, np.nan, f.codes[:, None] == kept), [f.levels[k] for k in kept])
@@ -149,7 +168,7 @@ def interaction(state: State, *columns: Any, sep: str = ".", drop: bool = False,
         fast, slow = (other, result) if lex_order else (result, other)
         size, known = len(fast.levels), (fast.codes >= 0) & (slow.codes >= 0)
         pairs, total = fast.codes + size * slow.codes, size * len(slow.levels)
-        listed = np.unique(pairs[known]) if drop or total > _MAX_LEVELS else np.arange(total)
+        listed = np.unique(pairs[known]) if drop or total > MAX_LEVELS else np.arange(total)
         names = [(fast.levels[k % size], slow.levels[k // size]) for k in listed]
         levels = [sep.join(name[::-1] if lex_order else name) for name in names]
         result = Factor(np.where(known, np.searchsorted(listed, pairs), -1), levels)
@@ -158,79 +177,23 @@ def interaction(state: State, *columns: Any, sep: str = ".", drop: bool = False,
     return result
 
 
-def _interval_names(breaks: Any, digits: int, right: bool, include_lowest: bool) -> list[str]:
-    for shown in range(digits, max(digits, 12) + 1):
-        ends = [f"{end + 0.0:.{shown}g}".replace("inf", "Inf") for end in breaks]
-        if (ends[0], ends[-1]) == ("-Inf", "Inf"):
-            ends[-1] = " Inf"  # R pads the two to one width
-        if len(set(ends)) == len(ends):
-            break
-    else:
-        return [f"Range_{i}" for i in range(1, len(breaks))]
-    opening, closing = ["(" if right else "["] * (len(ends) - 1), ["]" if right else ")"] * (len(ends) - 1)
-    if include_lowest:
-        opening[0], closing[-1] = "[", "]"
-    return [f"{opening[i]}{ends[i]},{ends[i + 1]}{closing[i]}" for i in range(len(ends) - 1)]
-
-
-def _equal_breaks(x: Any, number: Any) -> Any:
-    """Equal intervals over the range, whose ends move out by a thousandth of it."""
-    number = check_integer("breaks", number, 2, _MAX_LEVELS)
-    low, high = np.nanmin(x), np.nanmax(x)
-    if not np.isfinite(high - low):
-        raise DataError("cut() needs finite values, or else explicit breaks.")
-    if low == high:
-        margin = (abs(low) or 1) / 1000
-        return np.linspace(low - margin, high + margin, number + 1)
-    breaks = np.linspace(low, high, number + 1)
-    breaks[[0, -1]] = low - (high - low) / 1000, high + (high - low) / 1000
-    return breaks
-
-
-def cut(
-    state: State,
-    x: Any,
-    breaks: Any,
-    labels: Any = None,
-    include_lowest: bool = False,
-    right: bool = True,
-    dig_lab: Any = 3,
-    ordered_result: bool = False,
-) -> Any:
-    if isinstance(x, Exact) and x.is_time:
-        raise DataError("cut() takes numbers. Compare dates instead, as in I(t >= '2020-05-01'), or use as.numeric(t).")
-    precision = np.float32 if is_single(x) else float
-    x = np.atleast_1d(as_numbers(x)).astype(precision)
-    if not state:
-        given = np.sort(np.atleast_1d(as_numbers(breaks)))
-        state["breaks"] = _equal_breaks(x.astype(float), given[0]) if len(given) == 1 else given[~np.isnan(given)]
-    breaks = state["breaks"]
-    if len(breaks) < 2 or not np.all(np.diff(breaks) > 0):
-        raise DataError("cut() needs at least two breaks, which must all differ.")
-    edges = breaks.astype(precision)
-    codes = np.searchsorted(edges, x, side="left" if right else "right") - 1
-    if include_lowest:
-        codes[x == edges[0]], codes[x == edges[-1]] = 0, len(breaks) - 2
-    codes[codes > len(breaks) - 2] = -1
-    if labels is False:
-        return np.where(codes < 0, np.nan, codes + 1.0)
-    names = _interval_names(breaks, check_integer("dig.lab", dig_lab, 1, 22), right, include_lowest)
-    result = Factor(codes, names, ordered=bool(ordered_result))
-    return result if labels is None else _relabelled(result, labels)
-
-
 def as_numeric(state: State, x: Any) -> Any:
     """Parse text, and number a factor's levels from 1."""
     if isinstance(x, str | list):
         x = as_factor(items_of(x)) if any(isinstance(item, str) for item in items_of(x)) else x
-    if not isinstance(x, Factor):
+    if isinstance(x, Exact) and x.kind == "time":  # seconds, as in R
+        return ((pd.to_datetime(x.values, utc=True) - EPOCH.tz_localize("UTC")) / pd.Timedelta(seconds=1)).to_numpy()
+    if isinstance(x, Exact) and x.kind == "period":
+        return np.where(is_missing(x), np.nan, pd.PeriodIndex(x.values).asi8)
+    if not isinstance(x, Factor) and "levels" not in state:
         return x if is_single(x) else as_numbers(x)
+    x = as_factor(x)
     if state.setdefault("is_text", x.is_text):
         numbers = pd.to_numeric(pd.Series(x.levels, dtype=object), errors="coerce").to_numpy(dtype=float)
         if len(numbers) and np.isnan(numbers).all():
             raise DataError(f"{listing(x.levels, 3)} is text, not numbers. For codes, use as.numeric(factor(...)).")
     else:
-        x = _same_levels(state, x)
+        x = same_levels(state, x)
         numbers = np.arange(1.0, len(x.levels) + 1)
     return np.append(numbers, np.nan)[x.codes]
 
@@ -242,7 +205,3 @@ def as_integer(state: State, x: Any) -> Any:
     numbers = np.trunc(as_decimals(as_numeric(state, x)))
     is_whole = np.ndim(numbers) == 1 and not (np.abs(numbers) > 2**53).any()
     return Exact(pd.Series(numbers).astype("Int64"), "integer") if is_whole else numbers
-
-
-def as_text(x: Any) -> Factor:
-    return text_factor(as_factor(x).labels())

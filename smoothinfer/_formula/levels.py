@@ -19,6 +19,8 @@ from smoothinfer._numbers import as_character
 
 ISO_TIME = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d\d?:\d\d.*)?")
 _SCIENTIFIC = re.compile(r"-?\d(\.\d+)?e\+\d\d")
+_WHOLE = re.compile(r"-?\d+\.0")
+_LONG_FRACTION = re.compile(r"-?\d+\.\d{7,}(e-\d\d)?")
 _PUNCTUATION = "\t\n\v\f\r _-\u2013\u2014,;:!¡?¿.·'‘’\"“”«»()[]{}§¶@*/\\&#%`´^°©®+±÷×<=>¬|~≤≥¤¢$£¥€"
 _SPELLED = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o\u0338", "ł": "l\u0335", "đ": "d\u0335", "ð": "d\u0336"}
 _ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
@@ -65,7 +67,9 @@ def _meanings(name: str) -> list[Any]:
         with suppress(ValueError):
             time = pd.Timestamp(name)
             return [time, time.tz_localize(None)]  # the instant, or else the time on the clock
-    return [name.removesuffix(" 00:00:00")]
+    if _LONG_FRACTION.fullmatch(name) and as_character(float(single := np.float32(name))) == name:
+        return [level_name(single)]  # a float32 that was widened
+    return [name[:-2] if _WHOLE.fullmatch(name) else name.removesuffix(" 00:00:00")]
 
 
 def respelled(names: Sequence[str], known: Sequence[str]) -> list[str]:

@@ -13,12 +13,14 @@ import pandas as pd
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._formula.evaluate import Evaluator
+from smoothinfer._formula.levels import level_names
 from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node
-from smoothinfer._formula.values import Factor, Matrix, as_factor, as_numbers, is_missing
+from smoothinfer._formula.values import Factor, Matrix, as_factor, as_numbers, held, is_missing
 from smoothinfer.errors import DataError, SmoothinferError
 
 _TRIAL_ROWS = 200
+_ADVICE = "Make it a column of both tables, and fit with that column."
 
 
 def _is_row_by_row(node: Node, fitted: pd.DataFrame, memory: Memory) -> bool:
@@ -41,21 +43,40 @@ def _agree(first: Any, second: Any) -> bool:
     return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=1e-12, equal_nan=True)
 
 
+def _retyped(new: pd.Series, fitted: pd.Series) -> Any:
+    """Give a new column the fitted one's type where that decides its meaning: the order of levels, or a precision."""
+    if isinstance(fitted.dtype, pd.CategoricalDtype):
+        levels = level_names(fitted.cat.categories)
+        given = as_factor(held(new)).used().spelled_like(levels)
+        if set(given.levels) <= set(levels):
+            return pd.Categorical.from_codes(given.with_levels(levels).codes, dtype=fitted.dtype)
+        if fitted.cat.ordered:  # a new level has no place in the order, but may still name a new group
+            return pd.Categorical(given.labels(), categories=list(dict.fromkeys([*levels, *given.levels])))
+    elif isinstance(new.dtype, pd.CategoricalDtype):
+        return new.astype(object)
+    elif fitted.dtype == np.float32 and new.dtype == float and new.astype(np.float32).astype(float).equals(new):
+        return new.astype(np.float32)
+    return new
+
+
 def on_new_rows(node: Node, new: pd.DataFrame, fitted: pd.DataFrame, memory: Memory, *, is_strict: bool = False) -> Any:
     """With `is_strict`, as for weights and offsets, a function that looks at all rows is an error and not a warning."""
-    evaluator = Evaluator(new, memory, training=False)
-    value = evaluator.exact(node)
-    outside = [part for part in evaluator.outside if not (part.is_name and part.value in memory.names)]
-    if not (outside or evaluator.used_python) or new.equals(fitted):
-        return value
-    advice = "Make it a column of both tables, and fit with that column."
-    if outside:
-        raise outside[0].error(f"This holds values for the fitted rows, and says nothing of the new ones. {advice}")
-    if not _is_row_by_row(node, fitted, memory):
+    shared = [name for name in memory.columns if all(list(t.columns).count(name) == 1 for t in (fitted, new))]
+    retyped = new.copy(deep=False)
+    for name in shared:
+        retyped[name] = _retyped(new[name], fitted[name])
+    evaluator = Evaluator(retyped, memory, training=False)
+    try:
+        value = evaluator.exact(node)
+    finally:  # values of the wrong length or with other labels fail for this reason too
+        outside = [part for part in evaluator.outside if not (part.is_name and part.value in memory.names)]
+        if outside and not new.equals(fitted):
+            raise outside[0].error(f"This holds values for the fitted rows, and none for new ones. {_ADVICE}")
+    if evaluator.used_python and not new.equals(fitted) and not _is_row_by_row(node, fitted, memory):
         problem = f"{node} depends on the other rows, so it cannot be computed for new rows as it was in the fit."
         if is_strict:
-            raise DataError(f"{problem} {advice}")
-        warn(f"{problem} It was computed from the new rows alone. {advice}")
+            raise DataError(f"{problem} {_ADVICE}")
+        warn(f"{problem} It was computed from the new rows alone. {_ADVICE}")
     return value
 
 

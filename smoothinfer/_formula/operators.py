@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._formula.comparisons import COMPARISONS, compared, is_in
-from smoothinfer._formula.exact import LONGEST_DOUBLE, Exact, dates
+from smoothinfer._formula.exact import LONGEST_DOUBLE, TIME_TYPES, Exact, dates
+from smoothinfer._formula.factors import interaction
 from smoothinfer._formula.values import (
+    Factor,
     Logical,
     Matrix,
     as_logical,
     as_numbers,
+    as_precise_as,
+    held,
     integers,
     is_column,
     is_long,
@@ -46,9 +50,11 @@ def sequence(start: float, stop: float, step: float) -> list[float]:
     return np.clip(start + step * np.arange(size), min(start, stop), max(start, stop)).tolist()
 
 
-def _colon(left: Any, right: Any) -> list[float]:
+def _colon(left: Any, right: Any) -> Any:
+    if isinstance(left, Factor) and isinstance(right, Factor):
+        return interaction({}, left, right, sep=":", lex_order=True)
     if not (isinstance(left, int | float) and isinstance(right, int | float)):
-        raise DataError("Inside a function, ':' makes a sequence of two numbers. Use interaction() for factors.")
+        raise DataError("Inside a function, ':' joins two numbers or two factors. Use '*' to multiply.")
     return sequence(left, right, 1.0 if right >= left else -1.0)
 
 
@@ -67,6 +73,19 @@ _ARITHMETIC: dict[str, Any] = {
 }
 
 
+_FOR_TIMES = {"+": operator.add, "-": operator.sub, "/": operator.truediv}
+
+
+def _in_pandas(value: Any) -> Any:
+    if isinstance(value, Exact):
+        return value.values.reset_index(drop=True)
+    return pd.Timestamp(value) if isinstance(value, datetime.date) else value
+
+
+def _is_time(value: Any) -> bool:
+    return value.kind in ("date", "time", "span") if isinstance(value, Exact) else isinstance(value, TIME_TYPES)
+
+
 def _is_date(value: Any) -> bool:
     return value.kind == "date" if isinstance(value, Exact) else type(value) is datetime.date
 
@@ -75,6 +94,8 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
     """Compute in doubles. A result keeps what its operands had to lose: all their digits, their precision or a date."""
     if symbol == "^" and isinstance(left, Logical) and isinstance(right, Logical):
         raise DataError("'^' is a power, as in R. For 'one but not both', write xor(a, b).")
+    if symbol in _FOR_TIMES and all(map(_is_time, (left, right))) and not all(map(_is_date, (left, right))):
+        return held(_FOR_TIMES[symbol](*map(_in_pandas, (left, right))))
     result = elementwise(_ARITHMETIC[symbol], left, right)
     if isinstance(result, Matrix | list) or np.isinf(result).any():
         return result
@@ -83,7 +104,7 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
     if not np.ndim(result):
         return result
     if is_single(left) or is_single(right):
-        return Exact(pd.Series(result), "single")
+        return as_precise_as([left, right], result)
     is_large = is_long(left) or is_long(right) or (np.abs(result) >= LONGEST_DOUBLE).any()
     if is_large and symbol not in "/^" and (sides := integers(left, right)):
         known, exact = ~np.isnan(result), np.full(len(result), np.nan, dtype=object)
@@ -93,7 +114,7 @@ def _arithmetic(symbol: str, left: Any, right: Any) -> Any:
 
 
 def _logic(function: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    if any(isinstance(side, str | float) and side not in (0, 1) and side == side for side in (left, right)):
+    if any(isinstance(side, str | float) and side == side for side in (left, right)):
         raise DataError("Each side of '&' and '|' must be a condition. To allow several values, write x %in% c(1, 2).")
     sides = [pd.NA if not is_column(side) and is_missing(side).all() else as_logical(side) for side in (left, right)]
     return np.nan if (result := function(*sides)) is pd.NA else result

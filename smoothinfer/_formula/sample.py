@@ -13,7 +13,7 @@ from smoothinfer._formula.frame import ModelFrame
 from smoothinfer._formula.selection import model_frame
 from smoothinfer._formula.syntax import quote_name
 from smoothinfer._formula.table import as_frame, per_row
-from smoothinfer._formula.values import Factor, as_numbers
+from smoothinfer._formula.values import Factor, as_numbers, held
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError, OptionError
@@ -50,10 +50,7 @@ class Sample(Stored, kind="formula.sample"):
         if isinstance(new, pd.DataFrame | Mapping) or hasattr(new, "columns"):
             data = as_frame(new, "new")
             return _stack(self.frame.evaluate(data, self.names), len(data)), data
-        try:
-            points = np.array(new, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
-            raise DataError("new must be a table or an array of numbers.") from None
+        points = _points(new)
         width = len(self.names)
         if points.ndim == 1:
             points = points[:, None] if width == 1 else points[None, :]
@@ -63,6 +60,19 @@ class Sample(Stored, kind="formula.sample"):
         if (bad := ~np.isfinite(points).all(axis=1)).any():
             raise DataError(f"new is missing or infinite in {rows_named(index[bad])}.")
         return points, pd.DataFrame(points, index=index, columns=self.names)
+
+
+def _points(new: Any) -> Array:
+    """Read bare values as a column is read, so that dates count in days and times are refused."""
+    try:
+        values = np.atleast_1d(new)
+        if values.dtype.kind in "OMm":
+            return np.array(as_numbers(held(pd.Series(list(values.ravel()), dtype=object)))).reshape(values.shape)
+        return values.astype(float)
+    except DataError:
+        raise
+    except (TypeError, ValueError):
+        raise DataError("new must be a table or an array of numbers.") from None
 
 
 def _stack(variables: dict[str, Any], size: int) -> Array:

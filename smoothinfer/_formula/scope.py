@@ -75,6 +75,7 @@ class Memory(Stored, kind="formula.memory"):
     addresses: dict[str, tuple[str, str]] = field(default_factory=dict)
     is_sealed: bool = False
     dates: list[str] = field(default_factory=list)  # the columns that held dates
+    in_doubles: bool = False  # whether R's functions saw dates and float32 as doubles, as they did in version 0.1
 
     def remember(self, name: str, value: Any) -> None:
         self.names[name] = copy.deepcopy(value) if is_plain(value) else value
@@ -116,6 +117,10 @@ class Memory(Stored, kind="formula.memory"):
         found = {name: _address(value) for name, value in self.names.items() if name not in plain}
         addresses = self.addresses | {name: address for name, address in found.items() if address}
         return super()._state() | {"names": plain, "addresses": addresses}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return super()._restore({"in_doubles": "dates" not in state} | state)
 
     def fresh(self) -> Self:
         """Start the memory of another formula under the same restrictions."""

@@ -19,7 +19,7 @@ from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import Node, parse
 from smoothinfer._formula.table import as_frame
 from smoothinfer._formula.terms import expand, split_formula
-from smoothinfer._formula.values import as_factor, from_python, is_missing
+from smoothinfer._formula.values import Matrix, as_factor, from_python, is_missing
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -36,6 +36,15 @@ def _offset_term(offset: str, columns: pd.Index, taken: list[Node]) -> Node:
     while f"offset({text})" in map(str, taken):
         text = f"({text})"
     return parse(f"offset({text})")
+
+
+def _check_one_response(left: Node, value: Any, right: Node) -> None:
+    if isinstance(value, Matrix) and (width := len(value.suffixes)) > 1:
+        first = left.children[1] if left.calls("cbind") else "y1"
+        raise DataError(
+            f"The response must be one column, but {left} has {width}. Fit each in turn, as in '{first} ~ {right}'."
+            + " For counts of successes and failures, use si.glm(..., family='binomial')." * (width == 2)
+        )
 
 
 def _check_weights(weights: Array, index: pd.Index) -> None:
@@ -114,6 +123,7 @@ def model_frame(
         values[GIVEN_OFFSET] = numeric_values("offset", row_values("offset", offset, evaluator))
         offset_names.append(GIVEN_OFFSET)
     if not any_response:
+        _check_one_response(left, values[response_name], written)
         values[response_name] = numeric_values(f"The response {response_name}", values[response_name])
     gaps = {name: is_missing(value) for name, value in values.items()}
     for name, node in expanded.variables.items():

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from smoothinfer._checks import check_integer
+from smoothinfer._checks import check_choice, check_integer
 from smoothinfer._formula.bases import State
 from smoothinfer._formula.exact import Exact
-from smoothinfer._formula.values import as_factor, as_numbers, is_missing, items_of
+from smoothinfer._formula.values import Factor, Logical, as_factor, as_numbers, distinct, is_missing, items_of
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -79,6 +80,39 @@ def _quantile(
     )
 
 
+def _spread(state: State, x: Any, na_rm: bool = False, type: int = 7) -> Any:
+    return _kept(state, np.diff(_quantile({}, x, [0.25, 0.75], na_rm, type=type))[0])
+
+
+def _mad(state: State, x: Any, center: Any = None, constant: float = 1.4826, na_rm: bool = False) -> Any:
+    values = _known((x,), na_rm)
+    return _kept(state, constant * np.median(np.abs(values - (np.median(values) if center is None else center))))
+
+
+def _weighted_mean(state: State, x: Any, w: Any, na_rm: bool = False) -> Any:
+    weights = _known((as_numbers(w)[~is_missing(x)],), na_rm=False)
+    return _kept(state, np.average(_known((x,), na_rm), weights=weights))
+
+
+def _rearranged(order: Callable[..., Array]) -> Callable[..., Any]:
+    """Make a function that picks values, from one that gives their positions. It sees ranks, with -1 for missing."""
+
+    def function(state: State, x: Any, decreasing: bool = False) -> Any:
+        ranks = x.codes if isinstance(x, Factor) else as_factor(x).codes if isinstance(x, list) else distinct(x)[0]
+        rows = order(np.where(ranks < 0, -1, ranks.max() - ranks) if decreasing else ranks)
+        values = items_of(x) if isinstance(x, Exact | Logical | list) else x
+        return state.setdefault("value", [values[row] for row in rows] if isinstance(values, list) else values[rows])
+
+    return function
+
+
+def _rank(state: State, x: Any, ties_method: str = "average") -> Any:
+    """A missing value stays missing, where R would rank it last."""
+    check_choice("ties.method", ties_method, ("average", "min", "max", "first"))
+    ranks = x.codes if isinstance(x, Factor) else distinct(x)[0]
+    return state.setdefault("value", pd.Series(ranks).where(ranks >= 0).rank(method=ties_method).to_numpy())
+
+
 SUMMARIES: dict[str, Callable[..., Any]] = {
     "mean": _mean,
     "median": _median,
@@ -89,6 +123,14 @@ SUMMARIES: dict[str, Callable[..., Any]] = {
     "var": _var,
     "sd": lambda state, x, na_rm=False: _kept(state, np.std(_known((x,), na_rm), ddof=1)),
     "quantile": _quantile,
+    "IQR": _spread,
+    "mad": _mad,
+    "weighted.mean": _weighted_mean,
+    "rank": _rank,
+    "rev": _rearranged(lambda ranks: np.arange(len(ranks))[::-1]),
+    "sort": _rearranged(lambda ranks: np.argsort(ranks, kind="stable")[np.sum(ranks < 0) :]),
+    "unique": _rearranged(lambda ranks: np.sort(np.unique(ranks, return_index=True)[1])),
+    "cumsum": lambda state, x: state.setdefault("value", np.cumsum(as_numbers(x))),
     "length": lambda state, x: _kept(state, float(len(items_of(x)))),
     "seq_along": lambda state, x: _kept(state, np.arange(1.0, len(items_of(x)) + 1)),
     "levels": lambda state, x: _kept(state, as_factor(x).levels),

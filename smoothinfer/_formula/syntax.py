@@ -285,6 +285,8 @@ class _Parser:
             if any(names):
                 raise _underlined("A list cannot have named items.", token.origin)
             return self.node("list", None, items, token.origin)
+        if token.text == ">" and self.tokens[self.position - 2].text == "<":
+            raise _underlined("Write '!=' for 'is not equal to'.", token.origin)
         found = "the formula ends" if token.kind == "end" else f"found {token.text!r}"
         raise _underlined(f"Expected a name, a number or '(' here, but {found}.", token.origin)
 

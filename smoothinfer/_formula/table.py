@@ -82,6 +82,7 @@ def per_row(argument: str, values: Any, index: pd.Index) -> pd.Series:
         return on_labels(argument, values, index).copy()
     if np.ndim(values) != 1 or len(values) != len(index):
         found = f"{len(values):,} values" if np.ndim(values) == 1 else f"shape {np.shape(values)}"
+        found = found if np.ndim(values) else f"only {values!r}. To repeat it, write np.full(len(data), {values!r})"
         raise DataError(f"{argument} needs one value for each of the {len(index):,} rows, but has {found}.")
     is_polars = type(values).__module__.startswith("polars")
     return pd.Series(_from_polars(values) if is_polars else _unrounded(values), copy=True).set_axis(index)

@@ -48,6 +48,11 @@ def expand(text: str, response: Node | None, right: Node, columns: Sequence[str]
     if response is not None and frozenset([str(response)]) in terms:
         warn(f"The response {response} also appears on the right of the formula, where it was left out.")
         del terms[frozenset([str(response)])]
+    for power in expansion.idle_powers:
+        if f"I({power})" not in expansion.variables:
+            warn(
+                f"In a formula {power} is just {power.children[0]}, as in R. For a power, write I({power})."
+            )
     offsets = {name: node for name, node in expansion.variables.items() if node.calls("offset")}
     for term in terms:
         if len(term) > 1 and (inside := term & offsets.keys()):
@@ -74,6 +79,7 @@ class Expansion:
         self.dot = [name for name in columns if name not in used]
         self.variables = {} if response is None else {str(response): response}
         self.intercept, self.keeps_bars = True, keeps_bars
+        self.idle_powers: list[Node] = []
 
     def ordered(self, terms: _Terms) -> list[tuple[str, ...]]:
         position = {name: i for i, name in enumerate(self.variables)}
@@ -133,6 +139,8 @@ class Expansion:
         if exponent.kind != "number" or exponent.value < 1 or exponent.value % 1 != 0:
             raise exponent.error("'^' crosses terms and needs a whole number. For a power, use I(x^p).")
         result = base = self.terms(node.children[0], adding)
+        if exponent.value > 1 and [*map(len, base)] == [1] and str(node.children[0]) != ".":
+            self.idle_powers.append(node)
         for _ in range(min(int(exponent.value), len(base)) - 1):
             result = self.product(node, base, result)
         return result

@@ -131,7 +131,7 @@ def as_numbers(value: Any) -> Any:
     if type(value) is datetime.date:
         return np.float64((value - EPOCH.date()).days)
     if isinstance(value, TIME_TYPES):
-        raise DataError(NO_UNIT)
+        raise DataError(NO_UNIT["time"])
     return np.asarray(value, dtype=float)[()]
 
 
@@ -145,6 +145,20 @@ def as_decimals(value: Any) -> Any:
 
 def is_single(value: Any) -> bool:
     return isinstance(value, Exact) and value.kind == "single"
+
+
+def least_precision(*values: Any) -> Any:
+    """Give the type in which these values are compared."""
+    return min(
+        [float, *(v.precision for v in values if isinstance(v, Exact))], key=lambda kind: np.dtype(kind).itemsize
+    )
+
+
+def as_precise_as(operands: Sequence[Any], result: Any) -> Any:
+    """Mark a result whose numeric columns were all float32, so that it too is compared in that precision."""
+    columns = [value for value in operands if is_column(value) and not isinstance(value, Logical)]
+    is_marked = isinstance(result, np.ndarray) and result.ndim == 1 and columns and all(map(is_single, columns))
+    return Exact(pd.Series(result), "single") if is_marked else result
 
 
 def is_long(value: Any) -> bool:

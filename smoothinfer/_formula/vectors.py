@@ -1,20 +1,18 @@
 """R's functions that build vectors, choose between them and change their type."""
 
-import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_integer, listing
-from smoothinfer._formula.exact import Exact, dates
-from smoothinfer._formula.levels import ISO_TIME, level_name
+from smoothinfer._formula.levels import level_name
 from smoothinfer._formula.operators import MAX_SEQUENCE, sequence
+from smoothinfer._formula.text import row_labels
 from smoothinfer._formula.values import (
     Factor,
     Logical,
     Matrix,
-    as_factor,
     as_logical,
     as_numbers,
     held,
@@ -35,7 +33,9 @@ def combine(*items: Any) -> list[Any]:
     return [value if pd.isna(value) else level_name(value) for value in values] if has_text else values
 
 
-def seq(from_: Any = None, to: Any = None, by: Any = None, length_out: Any = None) -> list[float]:
+def seq(from_: Any = None, to: Any = None, by: Any = None, length_out: Any = None, along_with: Any = None) -> Any:
+    if along_with is not None:
+        length_out = len(items_of(along_with))
     if not all(isinstance(given, int | float | None) for given in (from_, to, by, length_out)):
         raise DataError("seq() takes single numbers. To number the rows, write seq_along(x).")
     if length_out is None:
@@ -67,10 +67,6 @@ def rep(x: Any, times: Any = 1, length_out: Any = None, each: Any = 1) -> Any:
     return [values[row] for row in rows] if isinstance(values, list) else values[rows]
 
 
-def _labels(value: Any) -> Any:
-    return as_factor(value if is_column(value) else items_of(value)).labels()
-
-
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
     condition = as_numbers(test)
     if any(isinstance(side, Factor) and not side.is_text for side in (yes, no)):
@@ -81,21 +77,12 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
         return np.nan if np.isnan(condition) else yes if condition else no
     is_text = isinstance(yes, str | Factor) or isinstance(no, str | Factor)
     if is_text or is_long(yes) or is_long(no):
-        sides = [_labels(side) if is_text else np.array(items_of(side), dtype=object) for side in (yes, no)]
+        sides = [row_labels(side) if is_text else np.array(items_of(side), dtype=object) for side in (yes, no)]
         chosen = np.where(np.isnan(condition), np.asarray(None), np.where(condition != 0, *sides))
         return text_factor(chosen) if is_text else held(chosen)
     result = np.where(np.isnan(condition), np.nan, np.where(condition != 0, as_numbers(yes), as_numbers(no)))
     known = [side for side in (yes, no) if is_column(side) or not is_missing(side).all()]
     return as_logical(result) if all(isinstance(side, bool | Logical) for side in known) else result
-
-
-def paste(*columns: Any, sep: str = " ") -> Any:
-    """As in R, a missing value becomes the text "NA"."""
-    parts = [np.where(pd.isna(labels), "NA", labels) for labels in map(_labels, columns)]
-    joined = parts[0]
-    for part in parts[1:]:
-        joined = joined + sep + part
-    return text_factor(joined) if any(map(is_column, columns)) else joined.tolist()
 
 
 def cbind(names: list[str], columns: list[Any]) -> Matrix:
@@ -119,6 +106,21 @@ def is_na(x: Any) -> Any:
     return Logical(missing, np.zeros_like(missing))
 
 
+def is_finite(x: Any) -> Any:
+    return as_logical(np.isfinite(np.atleast_1d(as_numbers(x))))
+
+
+def is_complete(*columns: Any) -> Any:
+    return as_logical(~np.logical_or.reduce([is_missing(column) for column in columns]))
+
+
+def across(function: Any, x: Any, na_rm: bool = False) -> Any:
+    """Sum or average the columns of a matrix."""
+    if not isinstance(x, Matrix):
+        raise DataError("This needs several columns, as in cbind(a, b).")
+    return function(x.values, axis=1, where=~np.isnan(x.values) if na_rm else True)
+
+
 def to_logical(x: Any) -> Any:
     if not isinstance(x, Factor):
         return as_logical(x)
@@ -127,31 +129,3 @@ def to_logical(x: Any) -> Any:
             f"{listing(x.levels, 3)} is not TRUE or FALSE. Compare with a level, as in x == {x.levels[0]!r}."
         )
     return as_logical(np.array([*(_TRUTHS.get(level, np.nan) for level in x.levels), np.nan])[x.codes])
-
-
-def _date(text: Any, format: str | None) -> Any:
-    if not isinstance(text, str):
-        return None if pd.isna(text) else pd.Timestamp(text).date()
-    try:
-        if format is None and not ISO_TIME.fullmatch(text):
-            raise ValueError
-        return (pd.Timestamp(text) if format is None else datetime.datetime.strptime(text, format)).date()
-    except ValueError:
-        advice = "Put the year first, or give a format such as '%d/%m/%Y'" if format is None else "Check the format"
-        raise DataError(f"{text!r} is not read as a date. {advice}.") from None
-
-
-def as_date(x: Any, format: str | None = None, *, origin: Any = "1970-01-01") -> Any:
-    """Read text, take the day of a time or the first day of a period, or count days from `origin`."""
-    if isinstance(x, str | datetime.date):
-        return _date(x, format)
-    if isinstance(x, list):
-        return [as_date(item, format, origin=origin) for item in x]
-    if isinstance(x, Factor):
-        days = [as_numbers(_date(level, format)) for level in x.levels]
-        return dates(np.append(days, np.nan)[x.codes])
-    if isinstance(x, Exact) and x.kind in ("date", "time", "period"):
-        times = x.values.dt.start_time if x.kind == "period" else x.values.dt.tz_localize(None)
-        return Exact(times.dt.normalize().dt.as_unit("s"), "date")
-    found = dates(np.atleast_1d(as_numbers(x)) + as_numbers(_date(origin, None)))
-    return found if is_column(x) else items_of(found)[0]
