@@ -4,9 +4,9 @@ import pickle
 from pathlib import Path
 
 import numpy as np
-from panel import PANEL
 
 import smoothinfer as si
+from tests.formula.panel import PANEL
 
 TERMS = ["factor(day)", "factor(single)", "interaction(round_id, g)", "as.numeric(factor(day))", "cut(day, 2)"]
 TERMS += ["logit(x)", "I(x - mean(x))", "C(g, sum)"]

@@ -122,7 +122,9 @@ def test_an_unclear_operator_between_groups():
     fit = si.lm("y ~ x", PANEL.assign(a=PANEL["firm"], b=PANEL["bad"]))
     two_ways, combined = advice(r"'(a \+ b|interaction\(a, b\))'", fit.robust, "cluster", groups="a * b")
     assert_close(fit.robust("cluster", groups=two_ways).bse, fit.robust("cluster", groups=["a", "b"]).bse)
-    assert_close(fit.robust("cluster", groups=combined).bse, fit.robust("cluster", groups=2 * PANEL["firm"] + PANEL["bad"]).bse)
+    assert_close(
+        fit.robust("cluster", groups=combined).bse, fit.robust("cluster", groups=2 * PANEL["firm"] + PANEL["bad"]).bse
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The fit is on the boundary")

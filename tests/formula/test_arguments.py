@@ -74,13 +74,19 @@ def test_habits_that_are_refused(subset, message):
         si.lm("y ~ x", PANEL, subset=subset)
 
 
-@pytest.mark.parametrize("given", [W, "W", "~ W", "1 / (1 / W)", "PANEL['w']", "PANEL$w", "PANEL.w", "np.abs(W)", "W.abs()"], ids=lambda given: str(given)[:12])
+@pytest.mark.parametrize(
+    "given",
+    [W, "W", "~ W", "1 / (1 / W)", "PANEL['w']", "PANEL$w", "PANEL.w", "np.abs(W)", "W.abs()"],
+    ids=lambda given: str(given)[:12],
+)
 def test_a_series_keeps_its_index_wherever_it_comes_from(given):
     assert_close(si.lm("y ~ x", SHUFFLED, weights=given).params, si.lm("y ~ x", PANEL, weights="w").params)
     assert_close(si.lm("y ~ x", SHUFFLED, offset=given).params, si.lm("I(y - w) ~ x", PANEL).params)
     if isinstance(given, str):
         term = given.lstrip("~ ")
-        assert_close(si.lm(f"y ~ I({term})", SHUFFLED, subset=f"{term} > 1").params, si.lm("y ~ w", PANEL[W > 1]).params)
+        assert_close(
+            si.lm(f"y ~ I({term})", SHUFFLED, subset=f"{term} > 1").params, si.lm("y ~ w", PANEL[W > 1]).params
+        )
         by_series, by_column = (si.gls("y ~ x", SHUFFLED, variance=si.var_power(f"~ {v}")) for v in (term, "w"))
         assert_close(by_series.llf, by_column.llf)
 
@@ -121,7 +127,13 @@ NEW = pd.DataFrame({"x": [0.5], "w": [3.0], "g": ["b"]})
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("w / sum(w)", 3 / 96), ("w / w.sum()", 3 / 96), ("w / np.mean(w)", 1.5), ("1 / ave(w, g)", 0.5), ("w / len(w)", 1 / 16)],
+    [
+        ("w / sum(w)", 3 / 96),
+        ("w / w.sum()", 3 / 96),
+        ("w / np.mean(w)", 1.5),
+        ("1 / ave(w, g)", 0.5),
+        ("w / len(w)", 1 / 16),
+    ],
 )
 def test_new_rows_get_weights_and_offsets_as_the_fit_did(text, value):
     fit = si.lm("y ~ x", PANEL, weights=text)
@@ -130,7 +142,9 @@ def test_new_rows_get_weights_and_offsets_as_the_fit_did(text, value):
         assert_close(fit.predict(NEW), fit.params @ [1, 0.5] + value)
 
 
-@pytest.mark.parametrize("text", ["W", "PANEL$w", "PANEL.w", "w.rank()", "rank(w)", "rep(1:2, 24)", "exp(fitted(first))"])
+@pytest.mark.parametrize(
+    "text", ["W", "PANEL$w", "PANEL.w", "w.rank()", "rank(w)", "rep(1:2, 24)", "exp(fitted(first))"]
+)
 @pytest.mark.parametrize("new", [NEW, SHUFFLED], ids=["one row", "as many rows"])
 def test_new_rows_get_nothing_from_elsewhere(text, new):
     first = si.lm("y ~ x", PANEL)  # noqa: F841

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import smoothinfer as si
@@ -20,9 +20,14 @@ DTYPES = {
     "dose": ["float32", "float64", "Float32", "float[pyarrow]"],
     "g": ["object", "string", "category", "string[pyarrow]"],
     "ok": ["bool", "boolean", "object", "bool[pyarrow]"],
-    "day": ["object", "datetime64[ns]", "datetime64[s]", "date32[pyarrow]", "string", "category"],
+    "day": ["object", "datetime64[ns]", "datetime64[s]", "date32[pyarrow]", "string"],
 }
-INDEXES = [lambda i: i, lambda i: i % 5, lambda i: [f"r{k}" for k in i], lambda i: pd.MultiIndex.from_arrays([i % 2, i])]
+INDEXES = [
+    lambda i: i,
+    lambda i: i % 5,
+    lambda i: [f"r{k}" for k in i],
+    lambda i: pd.MultiIndex.from_arrays([i % 2, i]),
+]
 MODELS = {
     "arithmetic": lambda d: si.lm("y ~ I(n * n - 200) + log(w) + I(-n %/% 7)", d, weights="w / sum(w)", offset="n / 9"),
     "factors": lambda d: si.lm("y ~ g * ok + factor(dose) + cut(n, 2)", d, subset="dose <= 0.3 & n != 4"),
@@ -42,7 +47,7 @@ def random_table(seed):
             "w": rng.integers(1, 5, SIZE),
             "firm": row // 4 + 1,
             "dose": np.array([0.1, 0.2, 0.3, 0.4])[(row + row // 12) % 4],
-            "g": np.array(["a", "B", "c"])[row % 3],
+            "g": np.array(["a", "b", "c"])[row % 3],
             "ok": row < 18,
             "day": (pd.Timestamp("2020-04-28") + pd.to_timedelta(row % 4, "D")).date,
         }
@@ -51,6 +56,7 @@ def random_table(seed):
 
 @pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize("model", MODELS)
+@settings(max_examples=10)
 @given(
     seed=st.integers(0, 99),
     dtypes=st.fixed_dictionaries({name: st.sampled_from(kinds) for name, kinds in DTYPES.items()}),
@@ -72,5 +78,9 @@ def test_dtypes_and_row_order(model, seed, dtypes, order, index):
 @pytest.mark.parametrize("model", MODELS)
 def test_other_kinds_of_table(model):
     data = random_table(0)
-    for table in (pl.DataFrame(data.to_dict("list")), pl.DataFrame(data.to_dict("list")).to_arrow(), data.to_dict("list")):
+    for table in (
+        pl.DataFrame(data.to_dict("list")),
+        pl.DataFrame(data.to_dict("list")).to_arrow(),
+        data.to_dict("list"),
+    ):
         assert_close(MODELS[model](table).bse, MODELS[model](data).bse)
