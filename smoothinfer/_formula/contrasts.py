@@ -16,7 +16,7 @@ from smoothinfer.errors import DataError, OptionError
 NAMES = ("treatment", "sum", "helmert", "poly", "SAS")
 OFFERED = (*NAMES, "Treatment", "Sum", "Helmert")  # car's differ only in the names of their columns
 
-_MAX_POLY_LEVELS = 95
+_MAX_LEVELS, _MAX_POLY_LEVELS = 1_000, 95
 _PATSY_DEFAULTS = {patsy.Treatment: "treatment", patsy.Sum: "sum", patsy.Helmert: "helmert", patsy.Poly: "poly"}
 
 
@@ -75,8 +75,10 @@ def _polynomials(scores: Array, size: int) -> Matrix:
 
 def contrast_function(name: str, n: Any, base: Any = None, *, scores: Any = None) -> Matrix:
     """R's ``contr.treatment(3, base = 2)`` and its kin. `n` is the number of levels, or their names."""
-    labels = range(1, check_integer("n", n, 2, 5_000) + 1) if isinstance(n, int | float) else items_of(n)
+    labels = range(1, check_integer("n", n, 2, _MAX_LEVELS) + 1) if isinstance(n, int | float) else items_of(n)
     levels = [level_name(label) for label in labels]
+    if not 1 < len(set(levels)) == len(levels) <= _MAX_LEVELS:
+        raise DataError(f"contr.{name}() takes the number of levels, or their names, as in contr.{name}(levels(g)).")
     if name == "poly" and scores is None:
         base, scores = None, base  # its second argument
     return Coding(name).with_options(levels, base, scores).matrix(levels)

@@ -9,7 +9,7 @@ import pandas as pd
 from smoothinfer._checks import check_integer, listing
 from smoothinfer._formula.bases import State
 from smoothinfer._formula.contrasts import Coding, check_contrast, chosen_level, completed
-from smoothinfer._formula.exact import EPOCH, Exact
+from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.values import (
     Factor,
@@ -181,8 +181,6 @@ def as_numeric(state: State, x: Any) -> Any:
     """Parse text, and number a factor's levels from 1."""
     if isinstance(x, str | list):
         x = as_factor(items_of(x)) if any(isinstance(item, str) for item in items_of(x)) else x
-    if isinstance(x, Exact) and x.kind == "time":  # seconds, as in R
-        return ((pd.to_datetime(x.values, utc=True) - EPOCH.tz_localize("UTC")) / pd.Timedelta(seconds=1)).to_numpy()
     if isinstance(x, Exact) and x.kind == "period":
         return np.where(is_missing(x), np.nan, pd.PeriodIndex(x.values).asi8)
     if not isinstance(x, Factor) and "levels" not in state:

@@ -33,6 +33,9 @@ _FOR_TEXT: dict[str, Callable[..., Any]] = {
     "startsWith": lambda x, prefix: text.by_level(lambda level: level.startswith(prefix), x),
     "endsWith": lambda x, suffix: text.by_level(lambda level: level.endswith(suffix), x),
     "format": text.format_times,
+    "months": lambda x, abbreviate=False: text.format_times(x, "%b" if abbreviate else "%B"),
+    "weekdays": lambda x, abbreviate=False: text.format_times(x, "%a" if abbreviate else "%A"),
+    "quarters": lambda x: text.by_level(lambda month: f"Q{(int(month) + 2) // 3}", text.format_times(x, "%m")),
     "as.Date": text.as_date,
 }
 _FROM_PACKAGES: dict[str, Callable[..., Any]] = {
@@ -110,5 +113,7 @@ INSTEAD = {
     **dict.fromkeys(["lag", "L"], "For the value in the row before, write x.shift(1)."),
     "d": "For the change since the row before, write x.diff().",
     "rcs": "For a restricted cubic spline, write ns(x, 4).",
+    "difftime": "Write I((a - b) / pd.Timedelta(days=1)), in the unit that you want.",
+    "findInterval": "Write cut(x, breaks, labels = FALSE, right = FALSE).",
     "grepl": "Write x.str.contains('pattern').",
 }

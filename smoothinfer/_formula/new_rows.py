@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._formula.evaluate import Evaluator
+from smoothinfer._formula.exact import exact_column
 from smoothinfer._formula.levels import level_names
 from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node
@@ -54,6 +56,9 @@ def _retyped(new: pd.Series, fitted: pd.Series) -> Any:
             return pd.Categorical(given.labels(), categories=list(dict.fromkeys([*levels, *given.levels])))
     elif isinstance(new.dtype, pd.CategoricalDtype):
         return new.astype(object)
+    elif types.infer_dtype(fitted[:1]) == "datetime64" and types.infer_dtype(new, skipna=True) in ("date", "string"):
+        times = exact_column(fitted[:1], "datetime64")
+        return pd.to_datetime(new.map({value: times.time_like(value) for value in new.dropna().unique()}))
     elif fitted.dtype == np.float32 and new.dtype == float and new.astype(np.float32).astype(float).equals(new):
         return new.astype(np.float32)
     return new

@@ -42,6 +42,8 @@ def test_the_place_is_underlined():
         ("~ wt", {}, "needs a response"),
         ("mpg ~ wt + (1 | cyl)", {}, "lmer"),
         ("mpg ~ rms::rcs(wt)", {}, "rms::rcs is not among"),
+        ("mpg ~ contr.treatment(name)", {}, "their names"),
+        ("mpg ~ " + "contr.Treatment(" * 7 + "wt" + ")" * 7, {}, "their names"),
         ("mpg ~ wt + 2", {}, "I()"),
         ("mpg ~ lgo(wt)", {}, "Did you mean 'log'"),
         ("mpg ~ " + "(" * 500 + "wt" + ")" * 500, {}, "nest"),

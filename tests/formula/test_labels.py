@@ -66,6 +66,8 @@ def test_as_groups(column, name):
         ("factor(day)", {"day": PANEL["t"][1:2]}),
         ("cut(day, 'month')", {"day": ["2020-04-02"]}),
         ("I((t - min(t)) / pd.Timedelta(days=1))", PANEL[1:2]),
+        ("I((zoned - min(zoned)) / pd.Timedelta(days=1))", {"zoned": ["2020-04-27"]}),
+        ("format(t, '%m')", {"t": ["2020-04-27"]}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
