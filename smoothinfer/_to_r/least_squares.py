@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothinfer._core import Dense, Regression, Sandwich
+from smoothinfer._core import Dense, Regression, Sandwich, Working
 from smoothinfer._formula import Design, GivenDesign, ModelFrame
 from smoothinfer._inference import (
     HAC_KERNELS,
@@ -21,6 +21,20 @@ from smoothinfer._to_r.script import Script
 from smoothinfer._to_r.spelling import r_call, r_flag, r_number, r_numbers, r_string, r_strings
 from smoothinfer._to_r.variables import Variables, formula
 from smoothinfer._typing import Array
+
+_UNBALANCED = """\
+# vcovPL pairs rows across a gap as if it were not there, so the sum over the series is written out.
+scores <- sandwich::estfun(model)
+meat <- Reduce(`+`, lapply(split(seq_along(series), series), function(i) {{
+  near <- sandwich::kweights(c(outer(time[i], time[i], "-")) / {bandwidth}, {kernel})
+  crossprod(scores[i, , drop = FALSE], matrix(near, length(i)) %*% scores[i, , drop = FALSE])
+}}))"""
+_ORTHOGONAL = """\
+# These columns are so correlated that R's sandwiches would lose digits. They get orthogonal ones instead.
+X <- model.matrix(model)[, !is.na(coef(model)), drop = FALSE]
+back <- backsolve(qr.R(model$qr)[seq_len(ncol(X)), seq_len(ncol(X)), drop = FALSE], diag(ncol(X)))
+model <- lm(model$residuals ~ 0 + I(X %*% back), weights = model$weights)"""
+_WORST_CONDITION = 300
 
 
 def has_constant_first(design: GivenDesign) -> bool:
@@ -80,6 +94,14 @@ def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, ro
     script.run(
         f"series <- {_coded(script, frame, 'series', sandwich.groups, rows)}",
         f"time <- {_coded(script, frame, 'time', sandwich.times, rows)}",
+    )
+    size, kernel = (sandwich.groups.max() + 1) * (sandwich.times.max() + 1), _weighting(sandwich)["kernel"]
+    if len(sandwich.times) != size or len(np.unique([sandwich.groups, sandwich.times], axis=1).T) != size:
+        script.run(_UNBALANCED.format(bandwidth=r_number(max(sandwich.bandwidth, 1e-9)), kernel=kernel))
+        return (
+            f"sandwich::sandwich(model, meat. = meat / {'df.residual(model)' if sandwich.adjust else 'nrow(scores)'})"
+        )
+    script.run(
         "# vcovPL pairs the right rows only if they are sorted.",
         "sorted <- order(series, time)",
         "model <- lm(model$residuals[sorted] ~ 0 + model.matrix(model)[sorted, ], weights = model$weights[sorted])",
@@ -106,6 +128,33 @@ def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
     return reason and f"{reason}, so the standard errors are not checked."
 
 
+def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
+    """Compute the covariance, and return the code for the degrees of freedom."""
+    if isinstance(working.active, slice):
+        script.run("model <- fit")
+    else:
+        script.run("# The sandwich package would count the rows of zero weight.", "used <- weights(fit) > 0")
+        script.run("model <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = weights(fit), subset = used)")
+    inverse = working.qr.r_inverse
+    is_repaired = isinstance(sandwich, Clustered) and sandwich.fix and len(sandwich.groups) > 1  # in the given columns
+    is_turned = (
+        not is_repaired and np.linalg.cond(inverse / np.linalg.norm(inverse, axis=1)[:, None]) > _WORST_CONDITION
+    )
+    if is_turned:
+        script.run(_ORTHOGONAL)
+    rows = "" if isinstance(working.active, slice) else "used"
+    script.run(f"covariance <- {_SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)}")
+    df = r_number(sandwich.df) if sandwich.df else "df.residual(fit)"
+    if sandwich.has_own_df:
+        df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
+    if sandwich.has_own_df and is_turned:
+        script.run("df <- clubSandwich::linear_contrast(model, covariance, back)$df")
+        df = "df"
+    if is_turned:
+        script.run("covariance <- back %*% as.matrix(covariance) %*% t(back)")
+    return df
+
+
 def check_errors(script: Script, fit: Regression) -> None:
     working, sandwich, kept = fit.working, fit.sandwich, fit.estimates.params.notna().to_numpy()
     if not (working.df_resid and working.qr.rank):
@@ -116,17 +165,7 @@ def check_errors(script: Script, fit: Regression) -> None:
     script.run("")
     if sandwich is None:
         script.run("covariance <- vcov(fit, complete = FALSE)")
-    else:
-        if isinstance(working.active, slice):
-            script.run("model <- fit")
-        else:
-            script.run("# The sandwich package would count the rows of zero weight.", "used <- weights(fit) > 0")
-            script.run("model <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = weights(fit), subset = used)")
-        rows = "" if isinstance(working.active, slice) else "used"
-        script.run(f"covariance <- {_SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)}")
-    df = r_number(sandwich.df) if sandwich is not None and sandwich.df else "df.residual(fit)"
-    if sandwich is not None and sandwich.has_own_df:
-        df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
+    df = "df.residual(fit)" if sandwich is None else _run_sandwich(script, working, sandwich)
     script.run("errors <- suppressWarnings(sqrt(diag(covariance)))")
     if (is_noise := np.isnan(fit.estimates.signed_variance(np.eye(working.qr.rank)))).any():
         script.run(f"errors[{r_numbers(np.flatnonzero(is_noise) + 1)}] <- NaN  # only rounding error")

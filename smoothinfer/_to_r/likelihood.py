@@ -20,7 +20,9 @@ def check_search(script: Script, fit: Regression, coefficients: str, fitted: Arr
     params, errors = estimates.params.dropna(), estimates.bse.dropna()
     script.run("print(summary(fit))", "")
     if likelihood.notes:
-        script.note(f"R's search may end elsewhere. {likelihood.notes[0]}")
+        script.note(
+            f"R stays at smoothinfer's covariance, because its search could end anywhere. {likelihood.notes[0]}"
+        )
     active = row_series(fit.frame, fitted).iloc[fit.frame.active]
     script.check(
         Quantity("log likelihood", "logLik(fit)", likelihood.value, SEARCH_TOLERANCE, 1),

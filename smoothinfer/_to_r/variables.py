@@ -13,6 +13,7 @@ import pandas as pd
 
 from smoothinfer._formula import (
     FUNCTIONS,
+    NOT_PORTABLE,
     Design,
     Evaluator,
     Factor,
@@ -25,13 +26,14 @@ from smoothinfer._formula import (
     as_numbers,
     contrast_names,
     from_python,
+    is_missing,
     parse,
 )
 from smoothinfer._to_r.data import ScriptData
 from smoothinfer._to_r.spelling import is_plain_name, r_call, r_expression, r_number, r_numbers, wrapped
 from smoothinfer.errors import SmoothinferError, SmoothinferWarning
 
-_R_FUNCTIONS = FUNCTIONS.keys() - {"freeman_tukey", "inverse", "asin_sqrt", "C", "as.character"}
+_R_FUNCTIONS = FUNCTIONS.keys() - NOT_PORTABLE
 R_CONSTANTS = ("TRUE", "FALSE", "T", "F", "NA", "NULL", "Inf", "pi")
 # Text goes to R as a factor, for the order of its levels. These treat a factor as they treat text.
 _FOR_TEXT = {
@@ -84,6 +86,11 @@ def _is_same(found: Any, value: Any) -> bool:
     return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-13, atol=0)
 
 
+def _as_r_reads(column: pd.Series, value: Any) -> Any:
+    """Dates, long ids and single-precision numbers all reach R as doubles."""
+    return column.array if isinstance(value, Factor | Logical) else value
+
+
 class Variables:
     """Each method adds what it needs to `table`, and returns R code that is valid inside `d`."""
 
@@ -107,8 +114,10 @@ class Variables:
             names = [name for name in names_in(node) if name in self.frame.data.columns or name not in R_CONSTANTS]
             if not (_is_r(node) and all(map(self._is_usable, names))):
                 return None
-            rows = pd.DataFrame({name: self._column(name).array for name in names})
-            columns = {name: from_python(column) for name, column in rows.items()}
+            columns = {name: from_python(self._column(name)) for name in names}
+            if self._plain_names and any(is_missing(column).any() for column in columns.values()):
+                return None  # nlme refuses a missing value even where the expression does not pass it on
+            rows = pd.DataFrame({name: _as_r_reads(self._column(name), value) for name, value in columns.items()})
             with warnings.catch_warnings(action="ignore", category=SmoothinferWarning):  # the fit has given them
                 found = Evaluator(rows, Memory(is_sealed=True)).column(node)
         except SmoothinferError:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+import pandas as pd
 
-from smoothinfer._core.covariance import FITTED_MEAN, Arma, General, VarianceFunction
+from smoothinfer._core.covariance import Arma, General, VarianceFunction
 from smoothinfer._formula import Factor, Node, quote_name, quote_string
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._to_r import (
@@ -37,11 +38,16 @@ class NlmeCall:
 
     nlme's formulas take less than ours, and evaluate a covariate within each group. So whatever is not a plain
     column becomes one. The search starts from our estimates, because from its own start nlme can stop short.
+    On the boundary there is no maximum for it to find, and the estimates are held.
+
+    The fitted mean becomes a column too, since nlme's own lacks the offset, and its iteration can cycle. The estimates
+    are the fixed point of that iteration, so R confirms them by arriving at the same mean.
     """
 
     def __init__(self, fit: GLSFit) -> None:
         self.fit, self.covariance = fit, fit.covariance
         self.columns: dict[str, Array] = {}
+        self.correlation_params = fit.correlation_params  # as nlme should find them
         self.arguments = {"method": quote_string(fit.likelihood.method)}
         if self.covariance.request.correlation is not None:
             self.arguments["correlation"] = self._correlation()
@@ -58,7 +64,9 @@ class NlmeCall:
         self.columns[name] = values
         return name
 
-    def _number(self, role: str, node: Node, values: Array) -> str:
+    def _number(self, role: str, node: Node | None, values: Array) -> str:
+        if node is None:
+            return self._add(role, values)
         data = self.fit.frame.data
         is_plain = node.is_name and node.value in data.columns and data[node.value].dtype.kind in "iuf"
         return str(node) if is_plain and quote_name(node.value) == node.value else self._add(role, values)
@@ -70,44 +78,58 @@ class NlmeCall:
         form = "1"
         if isinstance(family, General):
             form = self._add("occasion", layout.unsorted(family.occasions.occasion + 1))
+        elif structure.function == "cor_car1" and not 1e-6 < self.correlation_params.iloc[0] < 1 - 1e-6:
+            decay = np.logaddexp(0, -family.linked(self.fit.parameters.correlation))  # a unit in which Phi is 1 / e
+            form = self._add("time", layout.unsorted(layout.time - layout.time.min()) * decay)
+            self.correlation_params = pd.Series(np.exp(-1), self.correlation_params.index)
         elif time is not None and structure.function == "cor_car1":
             form = self._number("time", time, layout.unsorted(layout.time))
         elif time is not None and structure.function != "cor_comp_symm":
             form = self._add("step", layout.unsorted(layout.time - layout.time.min() + 1).astype(np.int64))
         if groups:
             form += f" | {self._add('group', self.covariance.group + 1)}"
-        values, options = self.fit.correlation_params, [f"form = ~{form}"]
-        if structure.fixed or not (isinstance(family, Arma) or self.fit.outcome.edges):  # nlme refuses such starts
-            options.insert(0, _vector(values))
+        options, is_held = [f"form = ~{form}"], structure.fixed or bool(self.fit.outcome.notes)
+        if is_held or not isinstance(family, Arma):  # nlme refuses some starts of an ARMA process
+            options.insert(0, _vector(self.correlation_params))
         options += [f"{name} = {order}" for name, order in zip("pq", structure.orders or (), strict=False)]
-        return f"{_NAMES[structure.function]}({', '.join(options + ['fixed = TRUE'] * structure.fixed)})"
+        return f"{_NAMES[structure.function]}({', '.join(options + ['fixed = TRUE'] * is_held)})"
 
-    def _covariates(self, function: VarianceFunction) -> Iterator[str]:
+    def _covariates(self, function: VarianceFunction) -> Iterator[tuple[Node | None, Array]]:
+        """Give each column of the covariates, with its expression if it is the only one."""
         for node in function.covariates:
             value = function.values.get(str(node))
             if value is None:
-                yield FITTED_MEAN
+                yield None, self.fit.fitted[self.fit.frame.active]
             elif isinstance(value, np.ndarray):
-                yield self._number("covariate", node, value)
+                yield node, value
             elif isinstance(value, Factor):
-                yield from (self._add("level", 1 * (value.codes == k)) for k in range(1, len(value.levels)))
+                yield from ((None, 1.0 * (value.codes == k)) for k in range(1, len(value.levels)))
             else:
-                yield from (self._add("covariate", column) for column in value.values.T)
+                yield from ((None, column) for column in value.values.T)
+
+    def _by_stratum(self, function: VarianceFunction, column: Array, values: Array, held: Array) -> Iterator[str]:
+        """Give each stratum a function of its own. nlme can hold the wrong one when it is told to hold only some."""
+        is_power = function.structure.function == "var_power"
+        for k, (value, is_held) in enumerate(zip(values, held, strict=True), function.is_ratio):
+            covariate = self._add("covariate", np.where(function.codes == k, column, float(is_power)))
+            number = _vector([np.log(value) if function.is_ratio else value])
+            yield f"var{'Power' if is_power else 'Exp'}(form = ~{covariate}, {'fixed' if is_held else 'value'} = {number})"
 
     def _variances(self) -> Iterator[str]:
         natural = iter(self.fit.variance_params)
         for function in self.covariance.variances.functions:
-            strata = f" | {self._add('stratum', function.codes + 1)}" if function.groups else ""
-            names = np.arange(1 + function.is_ratio, len(function.strata) + 1).astype(str)
-            covariates = ["1"] if function.is_ratio else list(self._covariates(function))
-            for covariate, held in zip(covariates, np.split(function.held, len(covariates)), strict=True):
+            columns = [(None, np.ones(len(function.codes)))] if function.is_ratio else list(self._covariates(function))
+            all_held = function.held | bool(self.fit.outcome.notes)
+            for (node, column), held in zip(columns, np.split(all_held, len(columns)), strict=True):
                 values = np.array([next(natural) for _ in held])
-                options = [
-                    f"{option} = {_vector(values[chosen], names[chosen] if strata else None)}"
-                    for option, chosen in (("value", ~held), ("fixed", held))
-                    if chosen.any()
-                ]
-                yield f"{_NAMES[function.structure.function]}({', '.join([f'form = ~{covariate}{strata}', *options])})"
+                if function.groups and held.any():
+                    yield from self._by_stratum(function, column, values, held)
+                    continue
+                form = "1" if function.is_ratio else self._number("covariate", node, column)
+                form += f" | {self._add('stratum', function.codes + 1)}" if function.groups else ""
+                names = np.arange(1 + function.is_ratio, len(function.strata) + 1).astype(str)
+                start = f"{'fixed' if held.any() else 'value'} = {_vector(values, names if function.groups else None)}"
+                yield f"{_NAMES[function.structure.function]}(form = ~{form}, {start})"
         if self.fit.frame.weights is not None:
             yield f"varFixed(~{self._add('variance', 1 / self.fit.working.weights)})"
 
@@ -135,12 +157,14 @@ def gls_script(fit: GLSFit) -> Script:
         summands = ["0", name]
     model = formula(f"I({response} - ({offset}))" if offset else response, summands)
     script.run("library(nlme)", "# The search starts from smoothinfer's estimates, and leaves them if it finds better.")
+    if fit.covariance.variances.follows_mean:
+        script.run("# The variances follow smoothinfer's fitted values, and R must arrive at the same ones.")
     script.run(f"fit <- {r_call('gls', model, data='d', **call.arguments)}")
     check_search(script, fit, "coef(fit)", fit.working.target - fit.resid)
     correlation = fit.covariance.request.correlation
     if correlation is not None:
         code = "coef(fit$modelStruct$corStruct, unconstrained = FALSE)"
-        script.check(Quantity("correlation parameters", code, fit.correlation_params, SEARCH_TOLERANCE, 1))
+        script.check(Quantity("correlation parameters", code, call.correlation_params, SEARCH_TOLERANCE, 1))
     script.check(
         Quantity("standard deviations of rows", 'attr(residuals(fit), "std")', fit.deviations, SEARCH_TOLERANCE)
     )

@@ -17,13 +17,13 @@ from smoothinfer._models.smoothers.degeneracy import (
     is_replicated,
     used_share,
 )
-from smoothinfer._models.smoothers.script import MOST_R_ROWS, fitted_quantity
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, Axis, SplineFamily, SplineOperator
 from smoothinfer._models.smoothers.spline.knots import default_count, thin, told_apart, untied
 from smoothinfer._models.smoothers.spline.low_rank import LowRankFamily
+from smoothinfer._models.smoothers.spline.script import spline_script
 from smoothinfer._models.smoothers.spline.search import Search
 from smoothinfer._models.smoothers.spline.state_space import StateSpaceFamily
-from smoothinfer._to_r import SPLINE, Quantity, Script, on_arrays, r_call, r_number
+from smoothinfer._to_r import Script
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -106,19 +106,8 @@ class Spline(Method, kind="smoothers.spline"):
         return family_of(points, self.knots).operator(self.lam)
 
     def script(self, curve: Curve) -> Script:
-        script = on_arrays(curve.frame)
-        knots = {"all_knots": "TRUE"} if self.knots == "all" else {"nknots": str(self.n_knots)}
-        x = curve.points.x[:, 0]
-        tolerance = (
-            None if np.ptp(np.percentile(x, [25, 75])) else r_number(1e-6 * np.ptp(x))
-        )  # R's default would be zero
-        call = r_call("smooth.spline", "x[, 1]", "y", "w", **{"lambda": r_number(self.lam)}, **knots, tol=tolerance)
-        script.run(f"fit <- {call}", "print(fit)", "")
-        if self.n_knots > MOST_R_ROWS:
-            script.note("with so many knots R's solver can lose its accuracy, or fail.")
-        script.check(Quantity("effective df", "fit$df", curve.edf, SPLINE))
-        script.check(fitted_quantity(curve, "predict(fit, x[, 1])$y", SPLINE, curve.frame.active))
-        return script
+        knots = family_of(curve.points, self.knots).knots
+        return spline_script(curve, self.lam, knots, is_every_x=self.knots == "all")
 
     def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
         # Each of these determines the others, and the one that was given is a round number.
