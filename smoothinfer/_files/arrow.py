@@ -48,7 +48,8 @@ def _restore_factors(source: Source, frame: pd.DataFrame, schema: Any) -> None:
     for column in (schema.pandas_metadata or {}).get("columns", []):
         name = column["name"]
         if column["pandas_type"] == "categorical" and name in frame and frame[name].dtype != "category":
-            values = frame[name].convert_dtypes(convert_string=False) if frame[name].hasnans else frame[name]
+            is_whole = str(schema.field(column["field_name"]).type).startswith(("int", "uint"))
+            values = frame[name].astype("Int64") if is_whole else frame[name]
             levels = pd.Index(sorted(values.dropna().unique().tolist()))
             frame[name] = pd.Categorical.from_codes(levels.get_indexer(values), levels, column["metadata"]["ordered"])
             lost += [name] if len(levels) > 1 else []

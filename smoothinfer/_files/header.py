@@ -108,7 +108,11 @@ class Head:
             is_wide = _filled(cells) > self._in_use / 2 or (self._in_use == 2 and (is_short or not cells[0]))
             if len(cells) < self.width - is_short or extent(cells) > self.width or not (is_wide or found):
                 continue
-            if found and not self._is_words(cells):
+            if (
+                found
+                and not self._is_words(cells)
+                and (is_wide or self._above(cells, self._numeric) or not self._numeric)
+            ):
                 break
             if is_wide:
                 found.append(position)
@@ -198,6 +202,10 @@ class Head:
         if top <= start or not self._numeric or 2 * misfits < top:
             return
         is_named = self._is_words(self.rows[top])
+        while (
+            is_named and top + 2 < len(self.rows) and self._is_words(self.rows[top + 1]) and not self._is_aside(top + 1)
+        ):
+            top += 1  # a line of prose that has as many words as the table has columns
         if is_named or self.reading.header is False or (misfits > 3 and top > start + 1):
             options = self.reading.starting_at(self.lines[top]) + ("" if is_named else " and header=False")
             raise self.source.error(

@@ -7,6 +7,8 @@ drop unused ones and turn years into dates. So those two lists are read here, by
 import re
 import struct
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from smoothinfer._files.options import Reading
 from smoothinfer._files.r_frames import dates_from_days, times_from_seconds
 from smoothinfer._files.readstat import check_encoding, read_through, with_blanks_missing
 from smoothinfer._files.source import Source
+from smoothinfer.errors import FileError
 
 _EPOCH = 3653  # the days from 1960 to 1970
 _FIRST_MISSING = 2_147_483_621  # among the codes of labels, this and those above are ., .a, .b and so on
@@ -68,6 +71,38 @@ def _recoded(source: Source, text: str, release: int, encoding: str | None) -> s
     raise source.error(f"the text {text.encode('latin-1')[:40]!r} is not in the encoding {encoding}. Name another.")
 
 
+def _longest_text(content: bytes, release: int) -> int:
+    """Return the length of the longest of the texts that are stored once, however many rows have them."""
+    if release < 117:
+        return 0
+    entries = re.compile(rb"GSO.{%d}[\x81\x82](.{4})" % (12 if release > 117 else 8), re.DOTALL)
+    sizes = entries.findall(content, content.index(b"</data><strls>"))
+    return max((struct.unpack("<>"[b"MSF" in content[:60]] + "I", size)[0] for size in sizes), default=0)
+
+
+def _read(source: Source, release: int, rows: int, width: int) -> tuple[pd.DataFrame, dict[str, dict[Any, str]]]:
+    """Return the table and its sets of labels. No more rows are read at once than surely fit into the limit."""
+    step = max(source.most_rows(width, width * _longest_text(source.content, release)), 1)
+    pieces, size = [], 0
+    with source.open() as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnicodeWarning)  # text that is not UTF-8 is read as Latin-1
+        with pd.read_stata(stream, convert_dates=False, convert_categoricals=False, iterator=True) as reader:
+            for start in range(0, max(rows, 1), step):
+                pieces.append(piece := reader.read(min(step, rows - start)))
+                size += sum(column.str.len().sum() for _, column in piece.items() if column.dtype.kind == "O")
+                source.check_bytes(size)
+                labels = reader.value_labels()
+    return pd.concat(pieces, ignore_index=True), labels
+
+
+def _read_old(source: Source, release: int, reading: Reading) -> pd.DataFrame:
+    if release < 104:
+        raise source.error("a file from Stata 1 or 2 needs a newer pandas. Install it with: pip install -U pandas")
+    with suppress(FileError):
+        return read_through(source, "read_dta", replace(reading, encoding=reading.encoding or "utf-8"))
+    return read_through(source, "read_dta", reading)
+
+
 def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
     content = source.content
     release = int(content[28:31]) if content.startswith(b"<") else content[0]
@@ -79,19 +114,8 @@ def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
     rows, formats, sets = _described(content, release)
     source.check_size(rows, len(formats))
     if release < 113 and int(pd.__version__.partition(".")[0]) < 3:  # which refuses some, and misreads large bytes
-        if release < 104:
-            raise source.error("a file from Stata 1 or 2 needs a newer pandas. Install it with: pip install -U pandas")
-        return read_through(source, "read_dta", reading)
-    options = {"convert_dates": False, "convert_categoricals": False, "iterator": True}
-    # As Python's own strings, a long text that many rows share is held once until its size is known.
-    with source.open() as stream, pd.option_context("future.infer_string", False), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UnicodeWarning)  # text that is not UTF-8 is read as Latin-1
-        with pd.read_stata(stream, **options) as reader:
-            table, labels = reader.read(), reader.value_labels()
-    if len(table) != rows:
-        raise source.error("it is cut short or damaged. Save or copy it again.")
-    texts = [column for _, column in table.items() if column.dtype == object]
-    source.check_bytes(sum(sum(map(len, column)) for column in texts))
+        return _read_old(source, release, reading)
+    table, labels = _read(source, release, rows, len(formats))
 
     def decoded(text: str) -> str:
         return _recoded(source, text, release, reading.encoding)
@@ -100,6 +124,6 @@ def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
     for (name, column), display, key in zip(table.items(), formats, sets, strict=True):
         named = labels.get(key.decode("utf-8" if release > 117 else "latin-1", "replace"), {})
         declared = Declared({int(code): decoded(label) for code, label in named.items() if code < _FIRST_MISSING})
-        values = _values(column.map(decoded) if column.dtype == object else column, display)
+        values = _values(column.map(decoded) if column.dtype.kind == "O" else column, display)
         columns.append((decoded(name), values, declared))
     return declared_frame(source, columns, table.index, reading)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._files.notation import JOINT, is_amount
+from smoothinfer._files.notation import JOINT, is_amount, is_placeholder
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
 from smoothinfer._typing import Array
@@ -132,9 +132,19 @@ def _repeated_headers(body: Body, names: list[str]) -> Array:
     return np.flatnonzero(np.all(named, axis=0)) if len(named) == len(names) > 1 else np.empty(0, int)
 
 
+def _under_header(body: Body) -> Iterator[int]:
+    """Yield the first rows, as long as they have only words where the others have numbers, as units and questions do."""
+    mixed = [column for _, column in body.words if isinstance(column[-1], float) and not np.isnan(column[-1])]
+    for row in range(min(3, len(body.lines) // 2) if len(mixed) > 1 else 0):
+        cells = [cell for column in mixed if isinstance(cell := column[row], str) and not re.search(r"^\W*\d", cell)]
+        if len(cells) < len(body.numbers) or all(map(is_placeholder, cells)):
+            return
+        yield row
+
+
 def check_observations(source: Source, body: Body, names: list[str], reading: Reading) -> list[int]:
     """Warn of the rows that seem to be no observations, and return their positions."""
-    rows = {*_at_foot(body), *_repeated_headers(body, names)}
+    rows = {*_under_header(body), *_at_foot(body), *_repeated_headers(body, names)}
     last = max(set(range(max(len(body.lines) - _FOOT - 1, 0), len(body.lines))) - rows, default=0)
     rows |= {*_within(body), *([last] if _unlabelled_total(body, last) else [])}
     if not (found := sorted(map(int, rows))):

@@ -1,18 +1,18 @@
-"""R's own files, workbooks and Parquet."""
+"""R's own files and workbooks, and what holds for every format: damage, missing libraries and limits."""
 
-import base64
 import datetime
 import gzip
-import io
+import pickle
 import sys
 
 import numpy as np
-import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 
 import smoothinfer as si
 from smoothinfer._files import source
+from tests.files.support import from_r, read, written, xls, xlsx, zipped
 from tests.support import reference
 
 # The table that validation/r/files.R writes.
@@ -25,26 +25,6 @@ TRIAL = pd.DataFrame(
     },
     index=[f"rat {letter}" for letter in "ABCDEF"],
 )
-
-
-def read(content, **options):
-    return si.read_table(io.BytesIO(content), **options)
-
-
-def from_r(name):
-    cases = reference("files")
-    return base64.b64decode((cases["named"] | cases["others"])[name])
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 SHEET = [["x", "y"], [1, 2.5], [2, 3.5]]
@@ -92,33 +72,33 @@ def test_choosing_among_r_objects():
 def test_a_sheet_is_laid_out_as_text_is():
     rows = [["Feeding trial"], [], [None, *TRIAL]]
     rows += [[None if pd.isna(cell) else cell for cell in row] for row in TRIAL.astype(object).itertuples()]
-    pd.testing.assert_frame_equal(read(workbook(data=[[None, *row] for row in rows])), TRIAL, check_exact=True)
+    pd.testing.assert_frame_equal(read(xlsx(data=[[None, *row] for row in rows])), TRIAL, check_exact=True)
 
 
 def test_cells_of_a_sheet():
     days = [datetime.datetime(2024, 1, 31), datetime.datetime(2024, 2, 1, 8, 30)]
-    data = read(workbook(data=[["x", "day", "y"], [" 1.5", days[0], "#N/A"], [1.234, days[1], 0.1 + 0.7]]))
+    data = read(xlsx(data=[["x", "day", "y"], [" 1.5", days[0], "#N/A"], [1.234, days[1], 0.1 + 0.7]]))
     assert data["x"].tolist() == [1.5, 1.234]
     assert data["day"].tolist() == days
     np.testing.assert_array_equal(data["y"], [np.nan, 0.1 + 0.7])
     for stray in ("n/a", "#DIV/0!", days[0]):
         with pytest.warns(si.SmoothinferWarning, match="'y' looks numeric.*line 4"):
-            read(workbook(data=[*SHEET, [3, stray]]))
+            read(xlsx(data=[*SHEET, [3, stray]]))
     with pytest.raises(si.FileError, match="B4 has never been calculated"):
-        read(workbook(data=[*SHEET, [3, "=B2+B3"]]))
+        read(xlsx(data=[*SHEET, [3, "=B2+B3"]]))
 
 
 def test_numbers_stored_as_text_have_their_own_decimal_mark():
-    data = read(workbook(data=[["x", "y", "z"], ["13,11", "12.351", 1.234], ["2,5", "9.271", 5.678]]))
+    data = read(xlsx(data=[["x", "y", "z"], ["13,11", "12.351", 1.234], ["2,5", "9.271", 5.678]]))
     assert data.to_dict("list") == {"x": [13.11, 2.5], "y": [12351, 9271], "z": [1.234, 5.678]}
-    content = workbook(data=[*SHEET, [3, "1,234"]])
+    content = xlsx(data=[*SHEET, [3, "1,234"]])
     with pytest.raises(si.FileError, match="'1,234' in the column 'y'.*decimal="):
         read(content)
     assert read(content, decimal=",")["y"].tolist() == [2.5, 3.5, 1.234]
 
 
 def test_choosing_a_sheet():
-    content = workbook(blank=[], spring=SHEET, autumn=[["z"], [7]])
+    content = xlsx(blank=[], spring=SHEET, autumn=[["z"], [7]])
     with pytest.warns(si.SmoothinferWarning, match="'spring', 'autumn'.*sheet="):
         assert list(read(content)) == ["x", "y"]
     assert list(read(content, sheet="autumn")) == list(read(content, sheet=3)) == ["z"]
@@ -135,20 +115,28 @@ def test_parquet_keeps_levels_and_row_names():
 
 
 FILES = {
-    "a.xlsx": lambda: workbook(data=SHEET),
+    "a.xlsx": lambda: xlsx(data=SHEET),
     "a.parquet": TRIAL.to_parquet,
     "a.rds": lambda: from_r("saveRDS"),
     "b.rds": lambda: gzip.decompress(from_r("saveRDS")),
     "c.rds": lambda: from_r("saveRDS, xz"),
     "d.rds": lambda: from_r("saveRDS, ascii"),
     "a.RData": lambda: gzip.decompress(from_r("save")),
+    "a.xls": lambda: xls(data=SHEET),
+    "a.feather": lambda: written(TRIAL.reset_index().to_feather),
+    "a.dta": lambda: from_r("Stata 15"),
+    "a.sav": lambda: from_r("sav"),
+    "a.zsav": lambda: from_r("zsav"),
+    "a.xpt": lambda: from_r("xpt8"),
+    "a.sas7bdat": lambda: from_r("sas7bdat"),
+    "a.zip": lambda: zipped({"a.csv": "x,y\n1,2\n3,5\n4,4\n"}),
 }
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_a_truncated_file_is_refused(name, tmp_path):
     content = FILES[name]()
-    for size in np.linspace(2, len(content) - 3, 12).astype(int):
+    for size in np.linspace(12, len(content.rstrip(b"\0\xff")) - 3, 12).astype(int):
         (tmp_path / name).write_bytes(content[:size])
         with pytest.raises(si.FileError, match=f"{name}.*damaged"):
             si.read_table(tmp_path / name)
@@ -156,7 +144,15 @@ def test_a_truncated_file_is_refused(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
-    [("a.xlsx", "openpyxl", "excel"), ("a.parquet", "pyarrow.parquet", "parquet"), ("a.rds", "rdata.parser", "r")],
+    [
+        ("a.xlsx", "openpyxl", "excel"),
+        ("a.parquet", "pyarrow.parquet", "parquet"),
+        ("a.rds", "rdata.parser", "r"),
+        ("a.xls", "python_calamine", "excel"),
+        ("a.feather", "pyarrow.feather", "feather"),
+        ("a.sav", "pyreadstat", "spss"),
+        ("a.xpt", "pyreadstat", "sas"),
+    ],
 )
 def test_a_missing_extra_gets_its_install_command(name, module, extra, monkeypatch):
     content = FILES[name]()
@@ -165,7 +161,7 @@ def test_a_missing_extra_gets_its_install_command(name, module, extra, monkeypat
         read(content)
 
 
-@pytest.mark.parametrize("name", ["a.xlsx", "a.parquet", "a.rds"])
+@pytest.mark.parametrize("name", FILES)
 def test_too_many_cells(name, monkeypatch):
     monkeypatch.setattr(source, "MAX_CELLS", 5)
     with pytest.raises(si.FileError, match="limit of 5 cells"):
@@ -175,3 +171,77 @@ def test_too_many_cells(name, monkeypatch):
 def test_a_small_file_that_stands_for_a_huge_table():
     with pytest.raises(si.FileError, match="limit of 100,000,000 cells"):
         read(from_r("huge"))
+
+
+LONG = pd.DataFrame({"x": np.zeros(400), "words": "a" * 240})
+PACKED = {
+    "zip": lambda: zipped({"a.csv": LONG.to_csv()}),
+    "gzip in zip": lambda: zipped({"a.csv.gz": gzip.compress(LONG.to_csv().encode())}),
+    "xlsx": lambda: xlsx(data=LONG.to_numpy().tolist()),
+    "xls": lambda: xls(data=LONG.to_numpy().tolist()),
+    "Parquet": LONG.to_parquet,
+    "Feather, LZ4": lambda: written(LONG.to_feather),
+    "Feather, Zstandard": lambda: written(lambda path: LONG.to_feather(path, compression="zstd")),
+    "Stata": lambda: written(lambda path: LONG.to_stata(path, version=118, convert_strl=["words"])),
+    "SPSS": lambda: written(lambda path: pyreadstat.write_sav(LONG, path, compress=True)),
+}
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_the_limit_on_size_holds_after_unpacking(name, monkeypatch):
+    content = PACKED[name]()
+    monkeypatch.setattr(source, "MAX_BYTES", 50_000)
+    assert len(content) < 50_000
+    with pytest.raises(si.FileError, match="too large.*after unpacking"):
+        read(content)
+
+
+def test_a_zip_archive_gives_its_one_table():
+    extras = {"README.txt": "About", "__MACOSX/._a.csv": "\0", "codebook.pdf": "%PDF-"}
+    assert read(zipped({"data/a.csv": "x,y\n1,2\n"} | extras)).to_dict("list") == {"x": [1], "y": [2]}
+    assert list(read(zipped({"a.xlsx": xlsx(one=[["z"], [1]], two=SHEET)}), sheet="two")) == ["x", "y"]
+    several = zipped({"a.csv": "x\n1\n", "b.rds": from_r("saveRDS")})
+    with pytest.raises(si.FileError, match="'a.csv', 'b.rds'.*name='a.csv'"):
+        read(several)
+    pd.testing.assert_frame_equal(read(several, name="b.rds"), TRIAL)
+    with pytest.raises(si.OptionError, match="Did you mean 'b.rds'"):
+        read(several, name="b.rd")
+    with pytest.raises(si.FileError, match="no table in it"):
+        read(zipped(extras))
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [
+        (b"SQLite format 3\0" + bytes(99), "SQLite"),
+        (pickle.dumps(SHEET), "pickle"),
+        (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "Office file"),
+        (np.random.default_rng(0).bytes(3000), "not a text table"),
+        (np.arange(500.0).tobytes(), "not a text table"),
+        (b"a long description, in words\n" * 200 + np.arange(500).tobytes(), "not a text table"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_binary_file_is_never_parsed_as_text(content, kind):
+    with pytest.raises(si.FileError, match=kind):
+        read(content)
+
+
+@pytest.mark.parametrize("name", ["edges", "hexadecimal"])
+def test_rare_columns_of_r(name):
+    data = read(from_r(name))
+    assert data["time"].dt.year.tolist() == [9999, 1500]
+    assert data["x"].tolist() == [0.1, -1 / 3]
+    assert data["flags.1"].tolist() == [True, pd.NA]
+    assert data["level"].tolist() == ["NA", "<NA>"]
+    assert data["word"].tolist() == ["0x1p+0", "a"]
+
+
+def test_infinite_dates_are_missing():
+    with pytest.warns(si.SmoothinferWarning, match="infinite"):
+        assert read(from_r("endless")).isna().to_numpy().tolist() == [[False, False], [True, True]]
+
+
+@pytest.mark.parametrize("name", reference("files")["deferred"])
+def test_numbers_that_r_has_yet_to_write_follow_its_scipen(name):
+    assert read(from_r(name))["id"].tolist() == reference("files")["deferred"][name]

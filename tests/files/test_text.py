@@ -1,6 +1,5 @@
 """Text tables as R, spreadsheets and people write them."""
 
-import base64
 import csv
 import gzip
 import io
@@ -14,19 +13,12 @@ from hypothesis import strategies as st
 
 import smoothinfer as si
 from smoothinfer._files import source
-from tests.support import VALIDATION, reference, table
+from tests.files.support import from_r, read
+from tests.support import VALIDATION, table
 
 CLEAN = "dose,gain,diet\n0.5,1200,hay\n1.25,-3,maïs\n2,45,hay\n"
 EXPECTED = pd.DataFrame({"dose": [0.5, 1.25, 2], "gain": [1200, -3, 45], "diet": ["hay", "maïs", "hay"]})
 HEADER, BODY = CLEAN.split("\n", 1)
-
-
-def read(content, **options):
-    return si.read_table(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
-
-
-def from_r(name):
-    return base64.b64decode(reference("files")["others"][name])
 
 
 SAME = {

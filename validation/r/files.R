@@ -61,4 +61,70 @@ others <- list(
   vector = function(f) saveRDS(1:3, f),
   huge = function(f) saveRDS(data.frame(a = 1:2e9), f)
 )
-save_cases("files", list(named = lapply(named, written), others = lapply(others, written)))
+
+survey <- data.frame(score = c(1.5, 2, 3.25, 5, 4, 7), note = c("a", "", "Zürich", "b", "a", "c"))
+survey$day <- as.Date("2024-02-27") + c(0:4, NA)
+survey$sex <- haven::labelled(c(2, 1, 2, NA, 1, 2), c(male = 1, female = 2, other = 3))
+spss <- survey
+spss$sex <- haven::labelled_spss(c(2, 1, 2, 9, 1, 2), c(male = 1, female = 2, other = 3, refused = 9), na_values = 9)
+spss$income <- haven::labelled_spss(c(10, 20, -99, 30, 998, 15), c(refused = -99), -99, c(900, Inf))
+stata <- survey
+stata$sex <- haven::labelled(
+  c(2, 1, 2, haven::tagged_na("a"), 1, 2), c(male = 1, female = 2, other = 3, refused = haven::tagged_na("a"))
+)
+plain <- transform(survey, note = replace(note, 2, NA), sex = factor(sex, 1:3, c("male", "female", "other")))
+
+coded <- data.frame(y = sin(1:12) + 1:12, lapply(c(a = 1, b = 1, c = 1, d = 1), function(i) gl(4, 3, labels = 4:1)))
+contrasts(coded$a) <- contr.sum(4)
+contrasts(coded$b) <- "contr.helmert"
+contrasts(coded$c) <- contr.treatment(levels(coded$c), base = 3)
+contrasts(coded$d, 1) <- cbind(trend = c(-3, -1, 1, 3))
+coefficients <- lapply(c(a = "a", b = "b", c = "c", d = "d"), function(g) as.list(coef(lm(reformulate(g, "y"), coded))))
+contr.mine <- contr.sum
+own <- coded["a"]
+contrasts(own$a) <- "contr.mine"
+
+edges <- data.frame(time = as.POSIXct(c("9999-12-31 23:00", "1500-01-01 00:00"), tz = "UTC"), x = c(0.1, -1 / 3))
+edges$flags <- matrix(c(TRUE, NA, FALSE, TRUE), 2)
+edges$level <- addNA(factor(c("NA", NA)))
+edges$word <- c("0x1p+0", "a")
+numbers <- c(1e5, 2, 1e-7, 123456.789, -1e15, 1e-20, 0)
+deferred <- function(scipen) {
+  old <- options(scipen = scipen)
+  on.exit(options(old))
+  data.frame(id = as.character(numbers + 0))
+}
+
+# What the arrow package notes in a file's metadata: a column's attributes, or an empty column of its class.
+note <- function(x) serialize(x, NULL, ascii = TRUE)
+columns <- note(list(columns = list(y = NULL, a = list(attributes = attributes(coded$a)["contrasts"], columns = NULL))))
+
+others <- c(others, list(
+  sav = function(f) haven::write_sav(spss, f),
+  zsav = function(f) haven::write_sav(spss, f, compress = "zsav"),
+  labelled = function(f) saveRDS(spss, f),
+  `Stata 8` = function(f) haven::write_dta(stata, f, version = 8),
+  `Stata 12` = function(f) haven::write_dta(stata, f, version = 12),
+  `Stata 13` = function(f) haven::write_dta(stata, f, version = 13),
+  `Stata 15` = function(f) haven::write_dta(stata, f, version = 15),
+  `Stata 6` = function(f) suppressWarnings(foreign::write.dta(plain, f, version = 6)),
+  `Stata 7` = function(f) suppressWarnings(foreign::write.dta(plain, f, version = 7)),
+  xpt5 = function(f) haven::write_xpt(survey[1:3], f, version = 5, name = "first"),
+  xpt8 = function(f) haven::write_xpt(survey[1:3], f, version = 8, name = "first"),
+  sas7bdat = function(f) suppressWarnings(haven::write_sas(survey[1:3], f)),
+  coded = function(f) saveRDS(coded, f),
+  own = function(f) saveRDS(own, f),
+  edges = function(f) saveRDS(edges, f),
+  hexadecimal = function(f) saveRDS(edges, f, ascii = NA),
+  endless = function(f) saveRDS(data.frame(day = .Date(c(0, Inf)), time = .POSIXct(c(0, -Inf), "UTC")), f),
+  `scipen 100` = function(f) saveRDS(deferred(100), f),
+  `scipen 2` = function(f) saveRDS(deferred(2), f),
+  `scipen -5` = function(f) saveRDS(deferred(-5), f),
+  note = function(f) writeBin(columns, f),
+  `long note` = function(f) writeBin(note(memCompress(columns, "gzip")), f),
+  `class note` = function(f) writeBin(note(spss$income[0]), f)
+))
+save_cases("files", list(
+  named = lapply(named, written), others = lapply(others, written), coefficients = coefficients,
+  deferred = lapply(c(`scipen 100` = 100, `scipen 2` = 2, `scipen -5` = -5), function(scipen) deferred(scipen)$id)
+), c("haven", "foreign"))
