@@ -57,7 +57,7 @@ def _read(source: Source, function: str, encoding: str | None) -> tuple[pd.DataF
             source.check_bytes(facts.number_rows * size)
         else:
             options["row_limit"] = source.most_rows(width, size) + 1
-        table = read(path, **options)[0]
+        table = read(path, **options)[0].infer_objects()  # integers with gaps can come as objects
     source.check_size(len(table), width)
     source.check_bytes(len(table) * size)
     if len(table) < (facts.number_rows or 0):

@@ -95,9 +95,14 @@ def _read(source: Source, release: int, rows: int, width: int) -> tuple[pd.DataF
     return pd.concat(pieces, ignore_index=True), labels
 
 
-def _read_old(source: Source, release: int, reading: Reading) -> pd.DataFrame:
+def _read_old(source: Source, release: int, has_labels: bool, reading: Reading) -> pd.DataFrame:
     if release < 104:
         raise source.error("a file from Stata 1 or 2 needs a newer pandas. Install it with: pip install -U pandas")
+    if release <= 108 and has_labels and reading.labels is not False:
+        raise source.error(
+            "the value labels of Stata 6 and earlier need a newer pandas. Install it with: pip install -U pandas. "
+            "Or pass labels=False to keep the codes."
+        )
     with suppress(FileError):
         return read_through(source, "read_dta", replace(reading, encoding=reading.encoding or "utf-8"))
     return read_through(source, "read_dta", reading)
@@ -114,7 +119,7 @@ def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
     rows, formats, sets = _described(content, release)
     source.check_size(rows, len(formats))
     if release < 113 and int(pd.__version__.partition(".")[0]) < 3:  # which refuses some, and misreads large bytes
-        return _read_old(source, release, reading)
+        return _read_old(source, release, any(sets), reading)
     table, labels = _read(source, release, rows, len(formats))
 
     def decoded(text: str) -> str:

@@ -133,7 +133,7 @@ def _repeated_headers(body: Body, names: list[str]) -> Array:
 
 
 def _under_header(body: Body) -> Iterator[int]:
-    """Yield the first rows, as long as they have only words where the others have numbers, as units and questions do."""
+    """Yield the first rows while they have only words where the others have numbers, as units and questions do."""
     mixed = [column for _, column in body.words if isinstance(column[-1], float) and not np.isnan(column[-1])]
     for row in range(min(3, len(body.lines) // 2) if len(mixed) > 1 else 0):
         cells = [cell for column in mixed if isinstance(cell := column[row], str) and not re.search(r"^\W*\d", cell)]

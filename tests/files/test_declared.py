@@ -32,6 +32,11 @@ def dta(data, **options):
 )
 def test_each_program_gives_the_table_that_r_wrote(name):
     is_foreign = name in ("Stata 6", "Stata 7")  # that package writes NA as text, and a date as a number
+    if name == "Stata 6" and pd.__version__ < "3":
+        with pytest.raises(si.FileError, match="pip install -U pandas.*labels=False"):
+            read(from_r(name))
+        assert_close(read(from_r(name), labels=False)["sex"], [2, 1, 2, np.nan, 1, 2])
+        return
     data = read(from_r(name), na="NA" if is_foreign else None)
     assert data["score"].tolist() == [1.5, 2, 3.25, 5, 4, 7]
     assert data["note"].fillna("?").tolist() == ["a", "?", "Zürich", "b", "a", "c"]
