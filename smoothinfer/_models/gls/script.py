@@ -113,7 +113,8 @@ class NlmeCall:
         for k, (value, is_held) in enumerate(zip(values, held, strict=True), function.is_ratio):
             covariate = self._add("covariate", np.where(function.codes == k, column, float(is_power)))
             number = _vector([np.log(value) if function.is_ratio else value])
-            yield f"var{'Power' if is_power else 'Exp'}(form = ~{covariate}, {'fixed' if is_held else 'value'} = {number})"
+            name = "varPower" if is_power else "varExp"
+            yield f"{name}(form = ~{covariate}, {'fixed' if is_held else 'value'} = {number})"
 
     def _variances(self) -> Iterator[str]:
         natural = iter(self.fit.variance_params)

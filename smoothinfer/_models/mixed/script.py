@@ -12,8 +12,20 @@ from smoothinfer._to_r import (
     formula,
     r_call,
     r_flag,
+    r_numbers,
     wrapped,
 )
+
+
+def _theta(fit: MixedFit) -> list[float]:
+    """Give lme4's parameters: by columns, each block's lower Cholesky factor over sigma. A block may be singular."""
+    theta, start = [], 0
+    for block in fit.random.blocks:
+        place = slice(start, start := start + len(block.names))
+        values, vectors = np.linalg.eigh(np.asarray(fit.cov_re)[place, place] / fit.likelihood.scale)
+        upper = np.linalg.qr((vectors * np.sqrt(values.clip(0))).T)[1]
+        theta += (upper * np.where(upper.diagonal() < 0, -1, 1)[:, None])[np.triu_indices(len(upper))].tolist()
+    return theta
 
 
 def mixed_script(fit: MixedFit) -> Script:
@@ -28,6 +40,9 @@ def mixed_script(fit: MixedFit) -> Script:
     script.run("# lme4's default search can stop short of the maximum.")
     script.run('control <- lme4::lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-10))')
     options = {"weights": variables.weights(), "REML": r_flag(fit.likelihood.method == "REML"), "control": "control"}
+    if fit.likelihood.notes:
+        script.run("control <- lme4::lmerControl(optimizer = NULL)")
+        options["start"] = f"list(theta = {r_numbers(_theta(fit))})"
     script.run(f"fit <- {r_call('lme4::lmer', model, data='d', **options)}")
     check_search(script, fit, "lme4::fixef(fit)", fit.fitted)
     covariance = fit.cov_re

@@ -1,8 +1,8 @@
 """The R script of a spline.
 
-R's smooth.spline solves the normal equations, in which the penalty between two close knots swamps the data. Its rounding
-error is then about eps * lambda / gap^3 of the response. Where that would show, the script solves the same penalised
-least-squares problem by QR, whose error is about the root of that factor.
+R's smooth.spline solves the normal equations, in which the penalty between two close knots swamps the data. Its
+rounding error is then about eps * lambda / gap^3 of the response. Where that would show, the script solves the same
+penalised least-squares problem by QR, whose error is about the root of that factor.
 """
 
 import numpy as np
