@@ -14,7 +14,7 @@ from smoothinfer._formula.values import Factor, as_factor, as_numbers, held, is_
 from smoothinfer.errors import DataError
 
 
-def row_labels(value: Any) -> Any:
+def labels_by_row(value: Any) -> Any:
     """Give a column or a constant as an array of text, with None for missing."""
     return as_factor(value if is_column(value) else items_of(value)).labels()
 
@@ -37,7 +37,7 @@ def substring(x: Any, first: Any, last: Any) -> Any:
 
 def paste(*columns: Any, sep: str = " ") -> Any:
     """As in R, a missing value becomes the text "NA"."""
-    parts = [np.where(pd.isna(labels), "NA", labels) for labels in map(row_labels, columns)]
+    parts = [np.where(pd.isna(labels), "NA", labels) for labels in map(labels_by_row, columns)]
     joined = parts[0]
     for part in parts[1:]:
         joined = joined + sep + part

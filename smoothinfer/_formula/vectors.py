@@ -8,7 +8,7 @@ import pandas as pd
 from smoothinfer._checks import check_integer, listing
 from smoothinfer._formula.levels import level_name
 from smoothinfer._formula.operators import MAX_SEQUENCE, sequence
-from smoothinfer._formula.text import row_labels
+from smoothinfer._formula.text import labels_by_row
 from smoothinfer._formula.values import (
     Factor,
     Logical,
@@ -77,7 +77,7 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
         return np.nan if np.isnan(condition) else yes if condition else no
     is_text = isinstance(yes, str | Factor) or isinstance(no, str | Factor)
     if is_text or is_long(yes) or is_long(no):
-        sides = [row_labels(side) if is_text else np.array(items_of(side), dtype=object) for side in (yes, no)]
+        sides = [labels_by_row(side) if is_text else np.array(items_of(side), dtype=object) for side in (yes, no)]
         chosen = np.where(np.isnan(condition), np.asarray(None), np.where(condition != 0, *sides))
         return text_factor(chosen) if is_text else held(chosen)
     result = np.where(np.isnan(condition), np.nan, np.where(condition != 0, as_numbers(yes), as_numbers(no)))
