@@ -24,7 +24,7 @@ _REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quan
 def from_r(path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None, encoding: str | None = None) -> Any:
     """Refit an ``lm``, ``smooth.spline`` or ``loess`` object that R saved, from the data inside it.
 
-    Nothing in the file is run as code, and R is not needed. The ``r`` extra is.
+    Nothing in the file is run as code, and R is not needed.
 
     Parameters
     ----------

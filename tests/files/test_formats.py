@@ -147,7 +147,6 @@ def test_a_truncated_file_is_refused(name, tmp_path):
     [
         ("a.xlsx", "openpyxl", "excel"),
         ("a.parquet", "pyarrow.parquet", "parquet"),
-        ("a.rds", "rdata.parser", "r"),
         ("a.xls", "python_calamine", "excel"),
         ("a.feather", "pyarrow.feather", "feather"),
         ("a.sav", "pyreadstat", "spss"),

@@ -99,7 +99,25 @@ deferred <- function(scipen) {
 note <- function(x) serialize(x, NULL, ascii = TRUE)
 columns <- note(list(columns = list(y = NULL, a = list(attributes = attributes(coded$a)["contrasts"], columns = NULL))))
 
+# Everything that a workspace can hold, with the table last, so that it is found only if all the rest is passed over.
+session <- function(f, ...) {
+  twice <- function(x, ...) { y <- structure(quote(a + b), note = 1); if (x > 0) function(z = 2) x * z else list(y, y) }
+  environment(twice) <- globalenv()
+  objects <- c(setNames(as.list(1:1500), paste0("n", 1:1500)), list(
+    compiled = compiler::cmpfun(twice), builtin = sum, special = `if`, namespace = asNamespace("stats"),
+    package = as.environment("package:stats"), raw = as.raw(0:255), complex = c(1i, NA), empty = emptyenv(),
+    base = baseenv(), own = .BaseNamespaceEnv, pointer = new("externalptr"), s4 = getClass("numeric"),
+    expression = expression(a, 1), formula = as.formula("y ~ x", globalenv()),
+    arguments = eval(quote((function(used, unused, ...) { used; environment() })(1 + 1, stop(), 3)), globalenv()),
+    trial = trial
+  ))
+  suppressWarnings(save(list = names(objects), envir = list2env(objects), file = f, compress = "xz", ...))
+}
+
 others <- c(others, list(
+  session = session,
+  `session as text` = function(f) session(f, ascii = TRUE, version = 2),
+  native = function(f) writeBin(serialize(trial, NULL, xdr = FALSE), f),
   sav = function(f) haven::write_sav(spss, f),
   zsav = function(f) haven::write_sav(spss, f, compress = "zsav"),
   labelled = function(f) saveRDS(spss, f),
