@@ -70,6 +70,11 @@ class Working(Stored, kind="core.working"):
     def whitener(self) -> Whitener:
         return self.structure or Diagonal(None if self.frame.weights is None else self.weights)
 
+    @property
+    def error_model(self) -> Whitener | None:
+        """The covariance that the model itself gives the response. Weights alone are none: they may be for sampling."""
+        return self.structure
+
     @cached_property
     def target(self) -> Array:
         """The response less the offset, on all rows."""

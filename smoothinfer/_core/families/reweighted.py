@@ -94,6 +94,10 @@ class Reweighted(Working):
     def whitener(self) -> Whitener:
         return Diagonal(self.weights)
 
+    @property
+    def error_model(self) -> Whitener:
+        return Diagonal(self.prior.weights / self.family.variance(self.mean[self.active]))
+
     @cached_property
     def target(self) -> Array:
         return self.eta + self.resid - (0 if self.frame.offset is None else self.frame.offset)

@@ -5,9 +5,9 @@ block of I - H, which makes the score the change from leaving the cluster out. F
 gives A e the working covariance Φ if the errors have it. Φ is the fit's covariance structure, or else the identity,
 also under weights, which may be sampling weights. In a model with a family it is that family's variance.
 
-Without a structure, A differs from the identity only in the span of a few columns, so no matrix as wide as a cluster is
-formed. A direction that only one cluster determines, as its dummy, has no residual, and is left out of the inverse.
-Clusters of the same size go through LAPACK together.
+Where Φ is the identity, A differs from the identity only in the span of a few columns, so no matrix as wide as a
+cluster is formed. A direction that only one cluster determines, as its dummy, has no residual, and is left out of the
+inverse. Clusters of the same size go through LAPACK together.
 """
 
 from functools import cached_property
@@ -36,8 +36,8 @@ def _colour_blocks(structure: Whitener, batches: list[Array], size: int) -> list
     """Return each cluster's root K of Φ = K K'. One column serves all the clusters, as none reaches another."""
     if (widest := max(rows.shape[1] for rows in batches)) > _MOST_DENSE_ROWS:
         raise DataError(
-            f"CR2 under a covariance structure needs a square matrix for each cluster, and one has {widest:,} rows. "
-            "Use 'CR3', which needs none."
+            "With a family or a covariance structure, CR2 needs a square matrix for each cluster, and one has "
+            f"{widest:,} rows. Use 'CR3', which needs none."
         )
     roots, position = [np.empty((*rows.shape, rows.shape[1])) for rows in batches], np.empty(size, dtype=int)
     for rows in batches:
@@ -53,9 +53,9 @@ class Adjustment:
     """Holds G = A'L for each cluster, in coordinates where Φ = I. The residuals' covariance is I + F diag(signs) F'."""
 
     def __init__(self, working: Working, codes: Array, kind: str) -> None:
-        q, resid, structure = working.qr.q, working.white_resid, working.structure
+        q, resid, structure = working.qr.q, working.white_resid, working.error_model
         left, self.factor, self.signs = q, q, -np.ones(q.shape[1])
-        if is_weighted := structure is None and working.is_exact and np.ptp(working.weights) > 0:
+        if is_weighted := structure is None and np.ptp(working.weights) > 0:
             root = np.sqrt(working.weights)
             left, resid = q * root[:, None], resid / root
             # With L = O J, (I - H)(I - H)' = I - O O' + (U J' - O)(U J' - O)'.

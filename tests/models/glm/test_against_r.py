@@ -2,9 +2,11 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
 
 import smoothinfer as si
+from smoothinfer._results import fit_of
 from tests.support import assert_close, numbers, reference, table
 
 STORED = reference("glm")
@@ -99,6 +101,8 @@ def test_clusters(name):
     fit, stored = fitted(name), FITS[name]["clusters"]
     assert_close(fit.robust("cluster", groups=stored["groups"]).bse, stored["bse"], 1e-7)
     assert_close(fit.robust("CR3", groups=stored["groups"]).bse, stored["CR3"], 1e-7)
+    reduced = fit_of(fit.robust("CR2", groups=stored["groups"])).estimates
+    assert_close(np.column_stack([reduced.bse, reduced.coefficient_df]), stored["CR2"], 1e-7)
 
 
 def nested(family):
