@@ -34,7 +34,7 @@ def _verdict(is_met: bool) -> str:
 
 
 def _machine() -> str:
-    peers = ["numpy", "scipy", "pandas", "statsmodels", "scikit-misc", "scatter-smooth", "mixedlm"]
+    peers = ["numpy", "scipy", "pandas", "statsmodels", "scikit-misc", "scatter-smooth", "mgcv-rust", "mixedlm"]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in peers)
     r = subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)
     return (
