@@ -2,6 +2,7 @@
 
 from smoothinfer._display.text import (
     Summary,
+    abridged,
     coefficient_lines,
     equal_width_lines,
     one_line,

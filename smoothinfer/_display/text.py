@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,26 +15,76 @@ from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_HEAD, _TAIL, _WIDEST = 80, 40, 240  # the lines and columns that a notebook shows
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 
 @dataclass(frozen=True, repr=False)
 class Summary(Stored, kind="display.summary"):
-    """The text that ``summary()`` returns. It prints as it is, and shows in a notebook."""
+    """The text that ``summary()`` returns. It prints as it is, and shows in a notebook. R: ``summary(fit)``.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> print(fit.summary())
+    Call:
+    lm(formula = y ~ x)
+    ...
+    """
 
     text: str
 
     def as_text(self) -> str:
-        """Return the summary as a string."""
+        """Give the summary as a string. R: ``capture.output(summary(fit))``.
+
+        Returns
+        -------
+        str
+            The lines that ``print`` shows.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.summary().as_text().splitlines()[1]
+        'lm(formula = y ~ x)'
+        """
         return self.text
 
     def as_html(self) -> str:
-        """Return the summary as a block of HTML."""
+        """Give the summary as HTML. R has no equivalent.
+
+        Returns
+        -------
+        str
+            One preformatted block.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.summary().as_html()[:4]
+        '<pre'
+        """
         return f'<pre style="overflow-x:auto">{html.escape(self.text)}</pre>'
 
     __repr__ = as_text
-    _repr_html_ = as_html
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(abridged(self.text))
+
+    def _repr_html_(self) -> str:
+        return Summary(abridged(self.text)).as_html()
+
+
+def abridged(text: str) -> str:
+    """Shorten text for a notebook, which stores all that it shows."""
+    lines = [line if len(line) <= _WIDEST else f"{line[:_WIDEST]}…" for line in visible(text).splitlines()]
+    if (extra := len(lines) - _HEAD - _TAIL) > 1:
+        lines[_HEAD:-_TAIL] = [f"[{extra:,} lines are left out. print() shows them.]"]
+    return "\n".join(lines)
 
 
 def summary_of(*paragraphs: Iterable[str]) -> Summary:

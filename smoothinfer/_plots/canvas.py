@@ -8,6 +8,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,12 +75,29 @@ def _new_figure(panels: Sequence[Panel], make: Callable[..., Any], zoom: float =
     return figure
 
 
+def _close_if_inline(figure: Any, include: Any = None, exclude: Any = None) -> None:
+    from matplotlib import get_backend, pyplot
+
+    if get_backend().endswith("inline"):
+        pyplot.close(figure)
+
+
+def _shown_once(figure: Any) -> Any:
+    """A notebook shows a cell's last value, and then each open figure. So close a figure when it is shown as a value.
+
+    IPython calls this hook first, and goes on to draw the picture because the hook gives it nothing.
+    """
+    if not hasattr(figure, "_repr_mimebundle_"):
+        vars(figure)["_repr_mimebundle_"] = partial(_close_if_inline, figure)
+    return figure
+
+
 def draw(panels: Sequence[Panel], ax: Any) -> Any:
     """Draw on the user's axes, or on a new pyplot figure. Return the figure."""
     if ax is None:
         from matplotlib import pyplot
 
-        return _new_figure(panels, pyplot.figure, zoom=1.3 if len(panels) == 1 else 1)
+        return _shown_once(_new_figure(panels, pyplot.figure, zoom=1.3 if len(panels) == 1 else 1))
     from matplotlib.axes import Axes
 
     axes = list(np.ravel(np.array(ax, dtype=object)))
@@ -92,7 +110,7 @@ def draw(panels: Sequence[Panel], ax: Any) -> Any:
         )
     for panel, one in zip(panels, axes, strict=True):
         panel.paint(one)
-    return axes[0].figure.figure  # the whole figure, when the axes are in a subfigure
+    return _shown_once(axes[0].figure.figure)  # the whole figure, when the axes are in a subfigure
 
 
 def pictures(panels: Sequence[Panel]) -> list[bytes]:

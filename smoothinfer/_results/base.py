@@ -4,18 +4,21 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, listing, suggestion
-from smoothinfer._display import Summary
+from smoothinfer._display import Summary, abridged
 from smoothinfer._formula import ModelFrame
 from smoothinfer._plots import Panel, PlotKind, draw
 from smoothinfer._storage import Stored, load
 from smoothinfer._to_r import Script, write_script
 from smoothinfer.errors import OptionError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result(Stored, ABC):
@@ -63,22 +66,42 @@ class Result(Stored, ABC):
     def augment(self) -> pd.DataFrame:
         """Give the rows used, with added columns whose names start with a dot."""
 
-    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> Any:
-        """Draw the result, and return the matplotlib figure.
+    def plot(self, kind: str | None = None, *, ax: Any = None, **options: Any) -> "Figure":
+        """Draw the result. R: ``plot(fit)``, and car's ``residualPlots``, ``avPlots`` and others.
 
         Parameters
         ----------
         kind : str, optional
-            Which plot to draw. The guide to plots lists the kinds for each result.
+            Which plot to draw. The first named here is the default, and an unknown kind's error lists the result's own.
+
+            - A regression: ``"diagnostics"``, ``"curve"``, ``"residuals"``, ``"qq"``, ``"scale_location"``,
+              ``"leverage"``, ``"predictors"``, ``"added_variable"``, ``"pairs"``, ``"box_cox"`` and
+              ``"coefficients"``. GLS adds ``"acf"``, and a mixed fit adds plots of its groups.
+            - A smoother: ``"curve"``, ``"kernel"``, ``"criterion"``, ``"region"`` and the plots of residuals.
+            - A variance estimate: ``"local_variance"``, ``"pseudo_residuals"`` and ``"qq"``.
+            - A bootstrap: ``"histogram"`` and ``"coefficients"``.
         ax : Axes or sequence of Axes, optional
             Where to draw: one for each panel.
         **options
-            The options of that kind of plot. An unknown option is an error.
+            Those of that kind of plot, such as ``terms=`` to choose the panels, or ``alpha=`` for a band. An unknown
+            option's error lists them.
+
+        Returns
+        -------
+        Figure
+            matplotlib's figure. A notebook shows it once and closes it. A script calls ``savefig`` or ``pyplot.show``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> len(fit.plot("qq").axes)
+        1
         """
         return draw(panels_of(self, kind, options), ax)
 
     def to_r(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write the data and an R script that refits the model and checks our numbers. Return the script's path.
+        """Write the data and an R script that refits the model and checks our numbers. R: ``source`` runs it.
 
         Parameters
         ----------
@@ -86,16 +109,33 @@ class Result(Stored, ABC):
             Made if it does not exist.
         overwrite : bool
             Whether files of the same names may be replaced.
+
+        Returns
+        -------
+        Path
+            The script.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.to_r(folder).suffix
+        '.R'
         """
         return write_script(self._script, folder, overwrite)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(abridged(repr(self)))
+
     def _repr_html_(self) -> str:
         from smoothinfer._display.documents import result_html
 
-        return result_html(str(self.summary()), self.tidy())
+        return result_html(abridged(repr(self)), self.tidy())
 
 
 def fit_of(result: Result) -> Any:
