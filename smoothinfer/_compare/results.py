@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from smoothinfer._checks import check_alpha, listing
 from smoothinfer._models.linear import adopted
 from smoothinfer._plots import draw, interval_panels
-from smoothinfer._results import Result
+from smoothinfer._results import Result, on_common_terms
 from smoothinfer.errors import OptionError
 
 if TYPE_CHECKING:
@@ -33,9 +33,7 @@ def named_results(fits: Any) -> dict[str, Result]:
 
 
 def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: Any = None) -> "Figure":
-    """Plot the estimates and intervals of several fits, each under its own covariance. Return the figure.
-
-    R: ``modelsummary::modelplot``.
+    """Plot the estimates and intervals of several fits, each under its own covariance. R: ``modelsummary::modelplot``.
 
     Parameters
     ----------
@@ -61,5 +59,7 @@ def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: 
     >>> figure.axes[0].get_xlabel()
     'Estimate, with 95% interval'
     """
-    frames = {name: result.tidy(check_alpha(alpha)) for name, result in named_results(fits).items()}
+    named = named_results(fits)
+    tidies = [result.tidy(check_alpha(alpha)) for result in named.values()]
+    frames, terms = on_common_terms(named, tidies, terms)
     return draw(interval_panels(frames, terms, alpha), ax)

@@ -1,30 +1,23 @@
 """Models side by side."""
 
 import math
-import os
-from pathlib import Path
+from collections.abc import Iterator
+from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer
 from smoothinfer._compare import named_results
 from smoothinfer._core import TIDY_COLUMNS
 from smoothinfer._display import significance_stars
-from smoothinfer._display.documents import (
-    Table,
-    blocks_html,
-    cell,
-    csv_text,
-    table_latex,
-    table_markdown,
-    table_text,
-    whole_page,
-)
-from smoothinfer._files import format_of, write_atomically
+from smoothinfer._display.documents import Table, cell
 from smoothinfer._numbers import format_p_value
 from smoothinfer._plots import all_terms, chosen_terms, level, tidy_by_term
-from smoothinfer._results import Result, fit_of, frame_of
+from smoothinfer._report.shown_table import ModelTable
+from smoothinfer._results import Result, fit_of, frame_of, offers, on_common_terms
+from smoothinfer.errors import OptionError
 
 _MEASURES = {
     "nobs": "Rows",
@@ -37,61 +30,10 @@ _MEASURES = {
 }
 _BELOW = {
     "std_error": "Standard errors are in parentheses.",
-    "statistic": "t statistics are in parentheses.",
+    "statistic": "{letter} statistics are in parentheses.",
     "p_value": "p-values are in parentheses.",
-    "conf_int": "{} intervals are in brackets.",
+    "conf_int": "{level} intervals are in brackets.",
 }
-
-
-class ModelTable:
-    """Models side by side, from `table`. It prints as text, and shows as HTML in a notebook."""
-
-    def __init__(self, shown: Table, numbers: pd.DataFrame, words: dict[str, list[str]]) -> None:
-        self._shown = shown
-        self._numbers = numbers
-        self._words = words
-
-    def to_frame(self) -> pd.DataFrame:
-        """Give the unrounded numbers, with a column for each model.
-
-        Rows are indexed by ``term`` and ``statistic``. A term has the statistics of ``tidy()``, and the term
-        ``"(model)"`` has those of ``glance()``.
-        """
-        return self._numbers.copy()
-
-    def as_text(self) -> str:
-        """Return the table as plain text."""
-        return table_text(self._shown)
-
-    def as_markdown(self) -> str:
-        """Return the table as Markdown."""
-        return table_markdown(self._shown)
-
-    def as_html(self) -> str:
-        """Return the table as a page of HTML."""
-        return whole_page(self._shown.title or "Models", self._repr_html_())
-
-    def as_latex(self) -> str:
-        """Return the table as LaTeX, for a document that loads booktabs."""
-        return table_latex(self._shown)
-
-    def as_csv(self) -> str:
-        """Return the numbers of `to_frame` as CSV. A spreadsheet would read a printed ``(1.5)`` as -1.5."""
-        numbers = self._numbers
-        rows = [[*labels, *values] for labels, values in zip(numbers.index, numbers.to_numpy().tolist(), strict=True)]
-        words = [["(model)", name, *texts] for name, texts in self._words.items()]
-        return csv_text([[*numbers.index.names, *numbers.columns], *rows, *words])
-
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write a ``.txt``, ``.md``, ``.html``, ``.tex`` or ``.csv`` file, and return its path."""
-        chosen = format_of(path, ("text", "markdown", "html", "latex", "csv"))
-        return write_atomically(path, getattr(self, f"as_{chosen}")() + "\n")
-
-    def __repr__(self) -> str:
-        return self.as_text()
-
-    def _repr_html_(self) -> str:
-        return blocks_html([self._shown])
 
 
 def _term_cells(row: pd.Series | None, below: str, digits: int, stars: bool) -> tuple[str, str]:
@@ -108,9 +50,60 @@ def _term_cells(row: pd.Series | None, below: str, digits: int, stars: bool) -> 
 def _measure_cell(name: str, value: float, digits: int) -> str:
     if not math.isfinite(value):
         return "" if math.isnan(value) else cell(value)
-    if name == "nobs":
+    if name == "nobs" or isinstance(value, Integral):
         return cell(int(value))
     return f"{value:.1f}" if name in ("log_lik", "aic", "bic") else cell(value, digits)  # only differences matter
+
+
+def _ratios(results: list[Result]) -> list[str]:
+    """Say what each model's exponentiated coefficients are, if its link gives them a meaning."""
+    links = [fit_of(result).estimates.link if offers(result, "estimates") else None for result in results]
+    if not any(ratios := [link.ratios if link else "" for link in links]):
+        raise OptionError("exponentiate=True needs a model with the log, logit or cloglog link. Leave it out.")
+    return ratios
+
+
+def _estimates(tidy: pd.DataFrame, is_ratio: bool) -> pd.DataFrame:
+    frame = tidy_by_term(tidy)[TIDY_COLUMNS[1:]].astype(float)
+    if is_ratio:
+        with np.errstate(over="ignore"):
+            frame[["estimate", "conf_low", "conf_high"]] = np.exp(frame[["estimate", "conf_low", "conf_high"]])
+        frame["std_error"] *= frame["estimate"]
+    return frame
+
+
+def _own_rows(results: list[Result], are_words: bool) -> dict[str, list[Any]]:
+    """Gather the rows that the models declare. Labels that start alike, as up to a colon, stand together."""
+    declared = [fit_of(result).table_rows if offers(result, "table_rows") else {} for result in results]
+    declared = [{k: v for k, v in rows.items() if isinstance(v, str) == are_words} for rows in declared]
+    labels = list(dict.fromkeys(label for rows in declared for label in rows))
+    kinds = [label.partition(":")[0] for label in labels]
+    labels.sort(key=lambda label: kinds.index(label.partition(":")[0]))
+    return {label: [rows.get(label, "" if are_words else math.nan) for rows in declared] for label in labels}
+
+
+def _measures(results: list[Result]) -> dict[str, list[float]]:
+    glances = pd.DataFrame([result.glance().iloc[0].reindex(list(_MEASURES)) for result in results], dtype=float)
+    shared = {name: glances[name].tolist() for name in _MEASURES if glances[name].notna().any()}
+    return _own_rows(results, False) | shared
+
+
+def _has_failed(result: Result) -> bool:
+    return offers(result, "likelihood") and not fit_of(result).likelihood.converged
+
+
+def _notes(named: dict[str, Result], below: str, alpha: float, stars: bool, has_ratios: bool) -> Iterator[str]:
+    letters = sorted({"t" if getattr(result, "use_t", True) else "z" for result in named.values()})
+    yield _BELOW[below].format(level=level(alpha), letter=" or ".join(letters))
+    if has_ratios and below == "std_error":
+        yield "That of a ratio comes from the delta method."
+    if stars:
+        yield "Stars mark p-values up to 0.05 (*), 0.01 (**) and 0.001 (***)."
+    for name, result in named.items():
+        if _has_failed(result):
+            yield f"Model {name} did not converge, so its numbers may mean nothing. Its summary says why."
+        elif offers(result, "likelihood") and (notes := fit_of(result).likelihood.notes):
+            yield f"Model {name}: {' '.join(notes)}"
 
 
 def _words(fits: list[Result]) -> dict[str, list[str]]:
@@ -123,8 +116,9 @@ def _words(fits: list[Result]) -> dict[str, list[str]]:
             f.likelihood.method if f.offers("likelihood") and f.is_searched else "" for f in map(fit_of, fits)
         ],
         "covariance": [fit_of(fit).covariance_name for fit in fits],
+        "converged": ["no" if _has_failed(fit) else "" for fit in fits],
     }
-    return {name: texts for name, texts in words.items() if any(texts)}
+    return {name: texts for name, texts in (words | _own_rows(fits, True)).items() if any(texts)}
 
 
 def table(
@@ -136,8 +130,13 @@ def table(
     digits: int = 4,
     alpha: float = 0.05,
     title: str = "",
+    exponentiate: bool = False,
 ) -> ModelTable:
     """Put models side by side, each under its own covariance. R: ``modelsummary::modelsummary``.
+
+    Below the coefficients stand each model's own parameters, such as the SDs, correlations and numbers of groups of a
+    mixed model. An interaction has one row, whichever way round the formulas write it. A note names any model that
+    did not converge.
 
     Parameters
     ----------
@@ -155,6 +154,14 @@ def table(
         One minus the level of the intervals.
     title : str
         The caption.
+    exponentiate : bool
+        Whether models with the logit, log or cloglog link show odds ratios, ratios of means or hazard ratios. Their
+        standard errors then come from the delta method, and their tests are of a ratio of 1.
+
+    Returns
+    -------
+    ModelTable
+        It prints as text, and saves as Markdown, HTML, LaTeX, CSV or a Word document.
 
     Examples
     --------
@@ -167,23 +174,23 @@ def table(
     check_choice("below", below, _BELOW)
     stars, digits = check_flag("stars", stars), check_integer("digits", digits, 1, 15)
     named = named_results(fits)
-    frames = {name: tidy_by_term(fit.tidy(check_alpha(alpha)))[TIDY_COLUMNS[1:]] for name, fit in named.items()}
-    frames = {name: frame.astype(float) for name, frame in frames.items()}
+    results = list(named.values())
+    ratios = _ratios(results) if check_flag("exponentiate", exponentiate) else [""] * len(results)
+    tidies, terms = on_common_terms(named, [result.tidy(check_alpha(alpha)) for result in results], terms)
+    frames = {name: _estimates(tidies[name], bool(ratio)) for name, ratio in zip(named, ratios, strict=True)}
     shown = all_terms(frames) if terms is None else chosen_terms(terms, all_terms(frames))
-    glances = pd.DataFrame([fit.glance().iloc[0].reindex(list(_MEASURES)) for fit in named.values()], dtype=float)
-    measures = {name: glances[name].tolist() for name in _MEASURES if glances[name].notna().any()}
-    words = _words(list(named.values()))
+    measures, words = _measures(results), _words(results)
+    words |= {"estimates": [ratio or "coefficients" for ratio in ratios]} if any(ratios) else {}
 
     rows: list[list[str]] = []
     for term in shown:
         cells = [_term_cells(f.loc[term] if term in f.index else None, below, digits, stars) for f in frames.values()]
         rows += [row for row in map(list, zip((term, ""), *cells, strict=True)) if any(row)]
     rule = len(rows)
-    rows += [[_MEASURES[name], *(_measure_cell(name, v, digits) for v in values)] for name, values in measures.items()]
-    rows += [[name.capitalize(), *texts] for name, texts in words.items()]
-    note = (
-        _BELOW[below].format(level(alpha)) + " Stars mark p-values up to 0.05 (*), 0.01 (**) and 0.001 (***)." * stars
-    )
+    for name, values in measures.items():
+        rows.append([_MEASURES.get(name, name), *(_measure_cell(name, value, digits) for value in values)])
+    rows += [[name[:1].upper() + name[1:], *texts] for name, texts in words.items()]
+    note = " ".join(_notes(named, below, alpha, stars, any(ratios)))
 
     labels = [(term, column) for term in shown for column in TIDY_COLUMNS[1:]] + [("(model)", m) for m in measures]
     numbers = {

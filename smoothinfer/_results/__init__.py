@@ -14,3 +14,4 @@ from smoothinfer._results.summaries import (
     r_squared,
     triangle_lines,
 )
+from smoothinfer._results.term_names import on_common_terms

@@ -143,7 +143,7 @@ def test_a_failed_write_leaves_the_old_file_whole(report, tmp_path):
         (lambda: si.table([SMALL], terms=["incom"]), "Did you mean 'income'"),
         (lambda: si.table([SMALL], below="se"), "below='se'"),
         (lambda: si.table([SMALL], digits=0), "digits"),
-        (lambda: si.table([SMALL]).save("table.docx"), "must end in '.txt'"),
+        (lambda: si.table([SMALL]).save("table.pdf"), "must end in '.txt'"),
         (lambda: si.table([SMALL]).save(None), "file name"),
     ],
 )

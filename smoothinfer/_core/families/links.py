@@ -21,6 +21,7 @@ class LinkFunction(NamedTuple):
     bend: Callable[[Array, Array], Array]
     limits: tuple[float, float] = (np.nan, np.nan)  # the means that an infinite linear predictor would give
     needs_positive: bool = False  # whether the linear predictor must be above zero
+    ratios: str = ""  # what the exponentiated coefficients are, if they have a meaning
 
 
 def _inside(probability: Array) -> Array:
@@ -44,7 +45,7 @@ _LINKS = (
     LinkFunction(
         "identity", np.positive, np.positive, lambda eta, _: np.ones_like(eta), lambda eta, _: np.zeros_like(eta)
     ),
-    LinkFunction("log", np.log, _exp, lambda _, mean: mean, lambda _, mean: mean, (0, np.inf)),
+    LinkFunction("log", np.log, _exp, lambda _, mean: mean, lambda _, mean: mean, (0, np.inf), ratios="ratios"),
     LinkFunction(
         "sqrt", np.sqrt, np.square, lambda eta, _: 2 * eta, lambda eta, _: np.full_like(eta, 2), needs_positive=True
     ),
@@ -64,6 +65,7 @@ _LINKS = (
         lambda _, mean: mean * (1 - mean),
         lambda _, mean: mean * (1 - mean) * (1 - 2 * mean),
         (0, 1),
+        ratios="odds ratios",
     ),
     LinkFunction(
         "probit",
@@ -80,6 +82,7 @@ _LINKS = (
         lambda eta, _: _gumbel_density(eta),
         lambda eta, _: (1 - _exp(eta)) * np.exp(eta - _exp(eta)),
         (0, 1),
+        ratios="hazard ratios",
     ),
     LinkFunction(
         "cauchit",

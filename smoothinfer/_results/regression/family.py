@@ -14,7 +14,6 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 _SCALES = ("mean", "linear")
-_RATIO_LINKS = ("log", "logit", "cloglog")  # under these, exp(coefficient) is a ratio of means, odds or hazards
 
 
 class FamilyMethods(CoefficientResults):
@@ -171,10 +170,11 @@ class FamilyMethods(CoefficientResults):
         >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
         [0.395, 1.681]
         """
-        link = self._fit.deviance.family.link_name
-        if check_flag("exponentiate", exponentiate) and link not in _RATIO_LINKS:
+        link = self._fit.deviance.family.link
+        if check_flag("exponentiate", exponentiate) and not link.ratios:
             raise OptionError(
-                f"exponentiate=True gives ratios only under the log, logit or cloglog link, and this is the {link}."
+                "exponentiate=True gives ratios only under the log, logit or cloglog link, and this is the "
+                f"{link.name}."
             )
         table = self._fit.tidy(alpha)
         table[["conf_low", "conf_high"]] = self._limits(alpha, method).to_numpy()
