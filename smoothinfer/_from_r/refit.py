@@ -11,6 +11,8 @@ from smoothinfer._checks import listing, warn
 from smoothinfer._files import RValue, choose_object, load_r, open_source
 from smoothinfer._from_r.linear import refit_lm
 from smoothinfer._from_r.smoothers import refit_loess, refit_spline
+from smoothinfer._models.linear import LinearResults
+from smoothinfer._models.smoothers import SmootherResults
 from smoothinfer._to_r import Quantity
 
 _REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quantity]]]] = {
@@ -21,8 +23,10 @@ _REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quan
 }
 
 
-def from_r(path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None, encoding: str | None = None) -> Any:
-    """Refit an ``lm``, ``smooth.spline`` or ``loess`` object that R saved, from the data inside it.
+def from_r(
+    path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None, encoding: str | None = None
+) -> LinearResults | SmootherResults:
+    """Refit an ``lm``, ``smooth.spline`` or ``loess`` object that R saved, from the data inside it. R: ``readRDS``.
 
     Nothing in the file is run as code, and R is not needed.
 

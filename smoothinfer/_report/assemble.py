@@ -47,36 +47,138 @@ _LISTED_ROWS = 1000
 
 
 class Report:
-    """The findings, tables and plots of a fit, from `report`. It prints as text, and shows as HTML in a notebook."""
+    """The findings, tables and plots of a fit, from `report`. R: the value of ``performance::check_model``.
+
+    It prints as text, and shows as HTML in a notebook.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+    >>> report = si.report(fit, n_resamples=0)
+    >>> print(report)
+    Linear model: y ~ x
+    ...
+    """
 
     def __init__(self, document: Document, values: dict[str, Any]) -> None:
         self._document = document
         self._values = values
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the report's contents as builtins, unrounded. A number that is not finite is None."""
+        """Give the report's contents as builtins, unrounded. R has no equivalent.
+
+        Returns
+        -------
+        dict
+            With ``verdict``, ``findings``, ``coefficients``, ``tables``, ``record`` and more. A finding has a
+            ``check``, a ``status``, a ``headline``, ``advice`` and a ``call``. A number that is not finite is None.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> report = si.report(fit, n_resamples=0)
+        >>> report.to_dict()["formula"]
+        'y ~ x'
+        """
         return copy.deepcopy(self._values)
 
     def as_json(self) -> str:
-        """Return `to_dict` as JSON."""
+        """Give the contents of `to_dict` as JSON. R has no equivalent.
+
+        Returns
+        -------
+        str
+            One object, whose ``schema_version`` says how it is laid out.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> report = si.report(fit, n_resamples=0)
+        >>> import json
+        >>> json.loads(report.as_json())["nobs"]
+        6
+        """
         return json.dumps(self._values, indent=2, allow_nan=False)
 
     def as_text(self) -> str:
-        """Return the report as plain text, which gives each plot's call in its place."""
+        """Give the report as plain text. R has no equivalent.
+
+        Returns
+        -------
+        str
+            The lines that ``print`` shows. Each plot's call stands in its place.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> report = si.report(fit, n_resamples=0)
+        >>> report.as_text().splitlines()[0]
+        'Linear model: y ~ x'
+        """
         return document_text(self._document)
 
     def as_markdown(self) -> str:
-        """Return the report as Markdown, which gives each plot's call in its place."""
+        """Give the report as Markdown. R has no equivalent.
+
+        Returns
+        -------
+        str
+            The text, with each plot's call in its place. `save` writes the pictures too.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> report = si.report(fit, n_resamples=0)
+        >>> report.as_markdown().startswith("# Linear model")
+        True
+        """
         return document_markdown(self._document)
 
     def as_html(self) -> str:
-        """Return the report as one page that holds its plots, runs no script and needs no network."""
+        """Give the report as HTML. R has no equivalent.
+
+        Returns
+        -------
+        str
+            One page that holds its plots, runs no script and needs no network.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> spread = si.diff_variance(x=[1, 2, 3, 4, 5, 6], y=[1.1, 1.9, 3.4, 3.5, 5.9, 5.2])
+        >>> "<img" in si.report(spread).as_html()
+        True
+        """
         return whole_page(self._document.title, self._repr_html_())
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write a ``.html``, ``.md``, ``.txt`` or ``.json`` file, and return its path.
+        """Write the report in the format that the file's extension names. R has no equivalent.
 
-        The plots of ``name.md`` go in a folder ``name_files`` beside it.
+        Parameters
+        ----------
+        path : path
+            A ``.html``, ``.md``, ``.txt`` or ``.json`` file. The plots of ``name.md`` go in a folder ``name_files``
+            beside it.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> report = si.report(fit, n_resamples=0)
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     report.save(f"{folder}/report.json").name
+        'report.json'
         """
         return self._save(path, format_of(path, ("html", "markdown", "text", "json")))
 
@@ -172,6 +274,11 @@ def report(
         The bootstrap's seed. By default one is drawn. The report records it either way.
     title : str, optional
         The default is the kind of model and its formula.
+
+    Returns
+    -------
+    Report
+        It prints as text, and saves as HTML, Markdown or JSON.
 
     Examples
     --------

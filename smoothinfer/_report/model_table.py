@@ -74,8 +74,8 @@ def _estimates(tidy: pd.DataFrame, is_ratio: bool) -> pd.DataFrame:
 
 def _own_rows(results: list[Result], are_words: bool) -> dict[str, list[Any]]:
     """Gather the rows that the models declare. Labels that start alike, as up to a colon, stand together."""
-    declared = [fit_of(result).table_rows if offers(result, "table_rows") else {} for result in results]
-    declared = [{k: v for k, v in rows.items() if isinstance(v, str) == are_words} for rows in declared]
+    offered: list[dict[str, Any]] = [fit_of(one).table_rows if offers(one, "table_rows") else {} for one in results]
+    declared = [{k: v for k, v in rows.items() if isinstance(v, str) == are_words} for rows in offered]
     labels = list(dict.fromkeys(label for rows in declared for label in rows))
     kinds = [label.partition(":")[0] for label in labels]
     labels.sort(key=lambda label: kinds.index(label.partition(":")[0]))

@@ -41,7 +41,7 @@ class SmoothingMethods:
         return loocv_score(self._fit.smoothing)
 
     def effective_kernel(self, x0: Any) -> pd.Series | pd.DataFrame:
-        """Give the weight that each row's response has in the fit at `x0`.
+        """Give the weight that each row's response has in the fit at `x0`. R has no equivalent.
 
         Parameters
         ----------
@@ -67,19 +67,36 @@ class SmoothingMethods:
         return pd.Series(kernels[0], index=rows) if len(points) == 1 else pd.DataFrame(kernels, labels, rows)
 
     def smoother_matrix(self) -> Array:
-        """Return the n-by-n array S for which ``S @ y`` is the fitted values. Up to about 15,000 rows.
+        """Give the matrix S for which ``S @ y`` is the fitted values. R has no equivalent.
 
         For a linear fit it is the hat matrix, and acts on the response less any offset.
+
+        Returns
+        -------
+        ndarray
+            An n-by-n array, for up to about 15,000 rows.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.smoother_matrix().trace().round(6).item()
+        2.0
         """
         return kernel_matrix(self._fit.smoothing, self._fit.smoothing.locate(None)[0])
 
     def confidence_region(self, *, alpha: float = 0.05) -> ConfidenceRegion:
-        """Give Powell's confidence region for the whole smoothed curve at the rows used.
+        """Give Powell's confidence region for the whole smoothed curve at the rows used. R has no equivalent.
 
         Parameters
         ----------
         alpha : float
             One minus the level.
+
+        Returns
+        -------
+        ConfidenceRegion
+            Its ``contains`` says whether the data allow a curve.
 
         Examples
         --------

@@ -67,7 +67,8 @@ def gam(
     subset : str or array, optional
         True for the rows to use, such as ``"age > 30"``.
     contrasts : str or dict, optional
-        As for `lm`.
+        ``"sum"``, ``"helmert"``, ``"poly"``, ``"SAS"`` or ``"treatment"`` for all unordered factors, or a dict
+        of these, or of matrices, by factor.
     knots : dict, optional
         By predictor, the knots of a ``"cr"``, ``"cc"`` or ``"ps"`` basis. For the last two, the two ends are enough, as
         in ``{"month": [0.5, 12.5]}``.

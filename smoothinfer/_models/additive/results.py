@@ -20,7 +20,16 @@ _SCALES = ("mean", "linear")
 
 
 class AdditiveResults(SmoothTermMethods, kind="additive.results"):
-    """An additive model, from `gam`."""
+    """An additive model, from `gam`. R: the value of ``mgcv::gam``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import smoothinfer as si
+    >>> x, noise = np.random.default_rng(1).uniform(size=(2, 200))
+    >>> si.gam("y ~ s(x)", {"x": x, "y": np.sin(6 * x) + noise}).smooth_terms.index.tolist()
+    ['s(x)']
+    """
 
     _plots = ADDITIVE_PLOTS
 

@@ -33,11 +33,16 @@ def diff_variance(
 
     Parameters
     ----------
-    formula, data
-        A formula such as ``"y ~ x"`` and its table. Or give arrays as `x` and `y`.
-    x, y : array, optional
-    weights, subset : str or array, optional
-        As in `lm`. A row's error variance is σ² over its weight.
+    formula : str, optional
+        The response and one or more numeric predictors, such as ``"y ~ x"``.
+    data : DataFrame or dict, optional
+        The columns that the formula names.
+    x, y : array_like, optional
+        The predictors, one to a column, and the response, in place of `formula` and `data`.
+    weights : str or array_like, optional
+        A column, an expression or values. A row's variance is σ² over its weight.
+    subset : str or array_like, optional
+        True for the rows to use, such as ``"age > 30"``.
     method : str or sequence of float
         - ``"gsj"``: divided differences (Gasser, Sroka and Jennen-Steinmetz). Order 2 removes any line.
         - ``"gsj-simple"``: the same, as if x were equally spaced.
@@ -65,6 +70,11 @@ def diff_variance(
         Weight the squared differences equally, or for the least variance under normal errors.
     df_rule : {"box", "half", "third"}
         Box's two-moment degrees of freedom, or Altman and Paulson's (n - 2)/2 or (n - 2)/3.
+
+    Returns
+    -------
+    DiffVarianceResults
+        The estimate is its ``scale``, on ``df`` degrees of freedom.
 
     Examples
     --------

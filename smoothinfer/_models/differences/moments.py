@@ -22,13 +22,20 @@ _OPTIONS = ("method", "order", "smoothness", "delta", "ties", "weighting")
 
 @dataclass(frozen=True)
 class DiffMoments(Stored, kind="differences.moments"):
-    """The exact moments of an estimate of σ², from `diff_moments`.
+    """The exact moments of an estimate of σ², from `diff_moments`. R has no equivalent.
 
     Attributes
     ----------
     bias, variance, mse : float
     df : float
         Box's degrees of freedom, which depend on the design alone.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> moments = si.diff_moments(range(20), range(20), method="rice")
+    >>> round(moments.bias, 6)
+    0.5
     """
 
     bias: float
@@ -101,13 +108,31 @@ def diff_moments(
     x : array
         The design: one column, or a column for each predictor.
     mean : array, float or callable
-        The true curve at `x`, or a function that gives it from the whole array.
+        The true curve at `x`, or a function that gives it from the whole array. A smoother's fitted values will do.
     scale : float
         The true error variance σ².
+    method : str or sequence of float
+        The estimator: ``"gsj"``, ``"gsj-simple"``, ``"rice"``, ``"hkt"``, ``"sgw"``, ``"local-linear"``, ``"lagged"``,
+        ``"plane"``, or a difference sequence that adds up to zero. `diff_variance` describes each.
     skew, kurtosis : float
         The skewness and excess kurtosis of the errors, which are independent. Both are 0 for normal errors.
-    method, weights, order, smoothness, delta, ties, weighting
-        As in `diff_variance`.
+    weights : array, optional
+        A point's error variance is σ² over its weight.
+    order : int, optional
+        A difference spans ``order + 1`` points. For ``"lagged"`` it counts lags, and for ``"plane"`` neighbours.
+    smoothness : int, optional
+        For ``"sgw"``: the order of the divided differences that are added together. The default is 2.
+    delta : float or sequence of float, optional
+        For ``"sgw"``: the ``order - smoothness`` weights of the divided differences after the first.
+    ties : {"pool", "sequential"}
+        Pool the pure error of replicates with differences of their means, or take tied rows in the order given.
+    weighting : {"equal", "optimal"}
+        Weight the squared differences equally, or for the least variance under normal errors.
+
+    Returns
+    -------
+    DiffMoments
+        With the attributes ``bias``, ``variance``, ``mse`` and ``df``.
 
     Examples
     --------
@@ -134,11 +159,19 @@ def diff_compare(
 
     Parameters
     ----------
-    x, mean, scale, skew, kurtosis, weights
-        As in `diff_moments`. A smoother's fitted values and variance will do for `mean` and `scale`.
+    x : array
+        The design: one column, or a column for each predictor.
+    mean : array, float or callable
+        The true curve at `x`, or a function that gives it from the whole array. A smoother's fitted values will do.
+    scale : float
+        The true error variance σ².
     methods : list, optional
         Each item is a method, or a dict of options such as ``{"method": "hkt", "order": 5}``. The default is
         every method that suits the design.
+    skew, kurtosis : float
+        The skewness and excess kurtosis of the errors, which are independent. Both are 0 for normal errors.
+    weights : array, optional
+        A point's error variance is σ² over its weight.
 
     Returns
     -------
@@ -203,10 +236,22 @@ def diff_optimal_delta(
 
     Parameters
     ----------
-    x, mean, scale, skew, kurtosis, weights
-        As in `diff_moments`.
-    order, smoothness, ties
-        As in `diff_variance`. The default order is ``smoothness + 1``.
+    x : array
+        The design: one column, or a column for each predictor.
+    mean : array, float or callable
+        The true curve at `x`, or a function that gives it from the whole array. A smoother's fitted values will do.
+    scale : float
+        The true error variance σ².
+    order : int, optional
+        A difference spans ``order + 1`` points. The default is ``smoothness + 1``.
+    smoothness : int
+        The order of the divided differences that are added together.
+    skew, kurtosis : float
+        The skewness and excess kurtosis of the errors, which are independent. Both are 0 for normal errors.
+    weights : array, optional
+        A point's error variance is σ² over its weight.
+    ties : {"pool", "sequential"}
+        Pool the pure error of replicates with differences of their means, or take tied rows in the order given.
 
     Returns
     -------

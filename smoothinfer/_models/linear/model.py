@@ -25,11 +25,18 @@ def lm(
     weights : str or array, optional
         A column, an expression such as ``"1/SD^2"``, or values. A row's variance is σ² over its weight. A
         Series aligns on its index.
+    offset : str or array, optional
+        A known part of the mean, which adds to any ``offset()`` in the formula.
     subset : str or array, optional
         True for the rows to use, such as ``"age > 30"``.
     contrasts : str or dict, optional
         ``"sum"``, ``"helmert"``, ``"poly"``, ``"SAS"`` or ``"treatment"`` for all unordered factors, or a dict
         of these, or of matrices, by factor.
+
+    Returns
+    -------
+    LinearResults
+        A statsmodels result, with R's summary, robust errors, diagnostics and plots.
 
     Examples
     --------

@@ -141,7 +141,7 @@ def _check_ties(operator: _Explicit, x: Array, index: pd.Index) -> None:
 
 
 def linear_smoother(y: Any, S: Any, *, x: Any = None, weights: Any = None) -> SmootherResults:
-    """Give any smoother matrix the bands, regions and tests that the built-in smoothers have.
+    """Give any smoother matrix the bands, regions and tests that the built-in smoothers have. R has no equivalent.
 
     The fitted values are ``S @ y``. For the inference to hold, S must not depend on y.
 
@@ -156,6 +156,11 @@ def linear_smoother(y: Any, S: Any, *, x: Any = None, weights: Any = None) -> Sm
         curve is known only at the data's own points.
     weights : array or Series, optional
         A row's variance is σ² over its weight. They must be positive, and do not change the fitted values.
+
+    Returns
+    -------
+    SmootherResults
+        The fit, which predicts only at the data's own points.
 
     Examples
     --------

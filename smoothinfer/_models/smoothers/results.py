@@ -25,6 +25,14 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
     """A fitted linear smoother, from `smooth_spline`, `loess`, `kernel_smooth`, `knn_smooth` or `linear_smoother`.
 
     The smoother's own settings, such as ``lam``, ``span``, ``bandwidth`` or ``k``, are attributes too.
+    R: the value of ``smooth.spline`` or ``loess``.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+    >>> fit.k, round(fit.edf, 2)
+    (3, 2.33)
     """
 
     _fit: SmootherFit
@@ -79,13 +87,25 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         return self._fit.curve.df_resid
 
     def error_variance(self, method: str = "residual") -> tuple[float, float]:
-        """Return an estimate of σ² and its degrees of freedom.
+        """Estimate σ². R: ``loess_fit$s^2`` is the default estimate.
 
         Parameters
         ----------
         method : str
             ``"residual"`` gives `scale` and `df_resid`. ``"trace"`` is the textbook estimate, the residual sum of
             squares over n - tr(S). Any method of `diff_variance`, such as ``"gsj"``, does not use the fit at all.
+
+        Returns
+        -------
+        tuple of float
+            The estimate and its degrees of freedom.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> [round(value, 2) for value in fit.error_variance("gsj")]
+        [0.04, 2.87]
         """
         return error_variance(self._fit.curve, "method", as_variance(method))
 
@@ -99,6 +119,18 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
             them. The default is the rows used.
         deriv : int
             The order of the derivative, for a smoother that has one.
+
+        Returns
+        -------
+        Series
+            One value for each row or point.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> fit.predict([4]).round(2).tolist()
+        [3.9]
         """
         return self._fit.curve.predict(new, deriv)
 
@@ -121,7 +153,8 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         Parameters
         ----------
         new : table or array, optional
-            As for `predict`.
+            A table goes through the formula. Bare numbers are values of the predictors as the formula transformed
+            them. The default is the rows used.
         kind : {"pointwise", "prediction", "simultaneous"}
             Cover the curve at each point, a new observation at each point, or the curve at all the points in `new`
             at once. To cover a whole range, pass a fine grid.
@@ -169,6 +202,7 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         """Bootstrap the curve, with the smoothing parameter held fixed. The result's ``band()`` gives the band.
 
         Like the fit's own `band`, it covers the mean of the fitted curve, and leaves out the smoother's bias.
+        R: ``boot::boot`` with a statistic that refits the curve.
 
         Parameters
         ----------
@@ -176,8 +210,25 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
             Multiply each residual by a random factor, which allows for unequal variances, or draw residuals.
         new : table or array, optional
             Where to evaluate the curve. The default is the rows used.
-        n_resamples, residuals, multipliers, rng, n_jobs, batch_size, progress
-            As in `LinearResults.bootstrap`.
+        n_resamples : int
+            How many resamples to draw.
+        residuals : {"modified", "raw"}, optional
+            By default each residual is divided by the root of one minus its leverage.
+        multipliers : {"rademacher", "mammen", "webb"}, optional
+            For ``"wild"``. The default is Rademacher's ±1.
+        rng : int, Generator or RRandom, optional
+            A seed or a generator, for resamples that can be repeated.
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for every core.
+        batch_size : int, optional
+            How many resamples are handed out at once. Like `n_jobs`, it does not change the result.
+        progress : bool
+            Whether a long run shows a bar in a terminal or a notebook.
+
+        Returns
+        -------
+        BootstrapResults
+            The replicates of the curve at each point.
 
         Examples
         --------
@@ -196,16 +247,60 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
     def criterion_profile(self) -> pd.DataFrame:
         """Score the smoother over a grid of its parameter, by the criterion that chose it or else by GCV.
 
-        Each row has the settings, ``edf`` and ``criterion``, from smooth to rough.
+        R has no equivalent.
+
+        Returns
+        -------
+        DataFrame
+            Each row has the settings, ``edf`` and ``criterion``, from smooth to rough.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> list(fit.criterion_profile().columns)
+        ['k', 'edf', 'criterion']
         """
         return self._fit.curve.method.profile(self._fit.curve.points)
 
     def summary(self) -> Summary:
-        """Describe the fit."""
+        """Describe the fit. R: ``summary(loess_fit)``, or ``print(spline_fit)``.
+
+        Returns
+        -------
+        Summary
+            It prints the smoother's settings, its effective degrees of freedom and the residual standard error.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> "y ~ x" in str(fit.summary())
+        True
+        """
         return smoother_summary(self._fit.curve)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give the rows ``edf`` and ``sigma``, the latter with its chi-square interval."""
+        """Give the rows ``edf`` and ``sigma``, the latter with its chi-square interval. R has no equivalent.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the interval.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``term``, ``estimate``, ``std_error``, ``statistic``, ``p_value``, ``conf_low`` and ``conf_high``.
+            There are no tests.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> fit.tidy()["term"].tolist()
+        ['edf', 'sigma']
+        """
         tail, sigma, df = check_alpha(alpha) / 2, self.scale**0.5, self.df_resid or np.nan
         low, high = sigma * np.sqrt(df / special.chdtri(df, [tail, 1 - tail]))
         rows = [{"term": "edf", "estimate": self.edf}, {"term": "sigma", "estimate": sigma}]
@@ -213,12 +308,40 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         return pd.DataFrame(rows, columns=TIDY_COLUMNS)
 
     def glance(self) -> pd.DataFrame:
-        """Give one row that describes the fit."""
+        """Give one row that describes the fit. R: ``broom::glance(spline_fit)``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``edf``, ``edf_variance``, ``sigma``, ``gcv``, ``deviance`` (the weighted residual sum of squares),
+            ``df_resid`` and ``nobs``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> fit.glance()[["edf", "nobs"]].round(2)
+            edf  nobs
+        0  2.33     7
+        """
         row = {"edf": self.edf, "edf_variance": self.edf_variance, "sigma": self.scale**0.5, "gcv": self.gcv}
         return pd.DataFrame([row | {"deviance": self.ssr, "df_resid": self.df_resid, "nobs": self.nobs}])
 
     def augment(self) -> pd.DataFrame:
-        """Give the rows used, with the columns ``.fitted``, ``.resid`` and ``.hat``. R: ``broom::augment(fit)``."""
+        """Give the rows used, with their fitted values, residuals and leverages. R: ``broom::augment(fit)``.
+
+        Returns
+        -------
+        DataFrame
+            The added columns are ``.fitted``, ``.resid`` and ``.hat``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.knn_smooth(x=[1, 2, 3, 4, 5, 6, 7], y=[2.0, 3.1, 3.9, 4.2, 3.6, 2.9, 2.2], k=3)
+        >>> fit.augment()[".fitted"].round(1).tolist()
+        [3.0, 3.0, 3.7, 3.9, 3.6, 2.9, 2.9]
+        """
         curve = self._fit.curve
         hat = curve.frame.on_all_rows(curve.hat, 0.0)
         return augmented(curve.frame, {"fitted": curve.fitted, "resid": self.resid, "hat": hat})

@@ -192,12 +192,16 @@ def kernel_smooth(
 
     Parameters
     ----------
-    formula, data
-        The response and one or more numeric predictors, such as ``"y ~ x"``. Or give `x` and `y`.
-    x, y : array_like
-        The predictors, one to a column, and the response.
-    weights, subset : str or array_like, optional
-        As in `lm`. Weights are inverse variances, and multiply the kernel's.
+    formula : str, optional
+        The response and one or more numeric predictors, such as ``"y ~ x"``.
+    data : DataFrame or dict, optional
+        The columns that the formula names.
+    x, y : array_like, optional
+        The predictors, one to a column, and the response, in place of `formula` and `data`.
+    weights : str or array_like, optional
+        A column, an expression or values. A row's variance is σ² over its weight. The weights multiply the kernel's.
+    subset : str or array_like, optional
+        True for the rows to use, such as ``"age > 30"``.
     bandwidth : float or sequence of float, optional
         The standard deviation of a Gaussian kernel, and the half-width of any other. By default it is chosen by
         `criterion`. With several predictors, give one for each in its own units, or one number that counts each
@@ -219,10 +223,11 @@ def kernel_smooth(
     Returns
     -------
     SmootherResults
+        The fitted curve. Its settings, such as ``bandwidth``, are attributes.
 
     Notes
     -----
-    In R, ``KernSmooth::locpoly(x, y, degree = 1, bandwidth = h)`` approximates the same curve, and
+    R: ``KernSmooth::locpoly(x, y, degree = 1, bandwidth = h)`` approximates the same curve, and
     ``ksmooth(x, y, "box", b)`` is ``kernel="uniform", degree=0, bandwidth=b / 2``.
 
     Examples

@@ -132,12 +132,17 @@ def knn_smooth(
 
     Parameters
     ----------
-    formula, data
-        The response and one or more numeric predictors, such as ``"y ~ x"``. Or give `x` and `y`.
-    x, y : array_like
-        The predictors, one to a column, and the response.
-    weights, subset : str or array_like, optional
-        As in `lm`. Weights are inverse variances. They weight the mean, and do not decide who is a neighbour.
+    formula : str, optional
+        The response and one or more numeric predictors, such as ``"y ~ x"``.
+    data : DataFrame or dict, optional
+        The columns that the formula names.
+    x, y : array_like, optional
+        The predictors, one to a column, and the response, in place of `formula` and `data`.
+    weights : str or array_like, optional
+        A column, an expression or values. A row's variance is σ² over its weight. The weights enter the mean, and do
+        not decide who is a neighbour.
+    subset : str or array_like, optional
+        True for the rows to use, such as ``"age > 30"``.
     k : int, optional
         The number of neighbours. By default it is chosen by `criterion`.
     criterion : {"loocv", "gcv"}, optional
@@ -148,6 +153,7 @@ def knn_smooth(
     Returns
     -------
     SmootherResults
+        The fitted curve. Its settings, such as ``k``, are attributes.
 
     Notes
     -----

@@ -176,12 +176,17 @@ def loess(
 
     Parameters
     ----------
-    formula, data
-        The response and one or more numeric predictors, such as ``"y ~ x"``. Or give `x` and `y`.
-    x, y : array_like
-        The predictors, one to a column, and the response.
-    weights, subset : str or array_like, optional
-        As in `lm`. Weights are inverse variances. As in R, a row of zero weight still counts towards the span.
+    formula : str, optional
+        The response and one or more numeric predictors, such as ``"y ~ x"``.
+    data : DataFrame or dict, optional
+        The columns that the formula names.
+    x, y : array_like, optional
+        The predictors, one to a column, and the response, in place of `formula` and `data`.
+    weights : str or array_like, optional
+        A column, an expression or values. A row's variance is σ² over its weight. As in R, a row of zero weight still
+        counts towards the span.
+    subset : str or array_like, optional
+        True for the rows to use, such as ``"age > 30"``.
     span : float
         The share of the rows in a neighbourhood. Above 1, all rows are used and their weights flatten.
     degree : {0, 1, 2}
@@ -199,6 +204,7 @@ def loess(
     Returns
     -------
     SmootherResults
+        The fitted curve. Its settings, such as ``span``, are attributes.
 
     Notes
     -----

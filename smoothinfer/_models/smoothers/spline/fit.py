@@ -48,7 +48,7 @@ def smooth_spline(
     criterion: str | None = None,
     knots: int | str | None = None,
 ) -> SmootherResults:
-    """Fit a cubic smoothing spline, as R's ``smooth.spline`` does.
+    """Fit a cubic smoothing spline. R: ``smooth.spline``.
 
     The curve minimises the weighted sum of squares plus `lam` times the integral of its squared second derivative.
     Beyond the data it is a straight line. Give at most one of `df`, `lam`, `spar` and `criterion`.
