@@ -19,13 +19,14 @@ import numpy as np
 
 from smoothinfer._typing import Array
 
-_Type = IntEnum(
-    "_Type",
-    {"SYMBOL": 1, "PAIRLIST": 2, "FUNCTION": 3, "ENVIRONMENT": 4, "PROMISE": 5, "CALL": 6, "SPECIAL": 7, "BUILTIN": 8}
-    | {"STRING": 9, "LOGICAL": 10, "INTEGER": 13, "DOUBLE": 14, "COMPLEX": 15, "CHARACTER": 16, "DOTS": 17, "LIST": 19}
-    | {"EXPRESSION": 20, "CODE": 21, "POINTER": 22, "WEAK": 23, "RAW": 24, "S4": 25, "ABBREVIATED": 238}
-    | {"MARKED_PAIRLIST": 239, "MARKED_CALL": 240, "REPEAT": 243, "REPEATED": 244, "REFERENCE": 255},
-)
+
+class _Type(IntEnum):
+    SYMBOL, PAIRLIST, FUNCTION, ENVIRONMENT, PROMISE, CALL, SPECIAL, BUILTIN, STRING, LOGICAL = range(1, 11)
+    INTEGER, DOUBLE, COMPLEX, CHARACTER, DOTS = range(13, 18)
+    LIST, EXPRESSION, CODE, POINTER, WEAK, RAW, S4 = range(19, 26)
+    ABBREVIATED, MARKED_PAIRLIST, MARKED_CALL, REPEAT, REPEATED, REFERENCE = 238, 239, 240, 243, 244, 255
+
+
 _CELLS = (_Type.PAIRLIST, _Type.CALL, _Type.DOTS)
 _NAMED_PLACES = (247, 248, 249)  # a package or a namespace, of which only the name is saved
 _CONSTANTS = {254: "NULL", 251: "empty"} | dict.fromkeys((241, 242, 250, 252, 253), "object")

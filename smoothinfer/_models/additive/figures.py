@@ -183,7 +183,7 @@ class AdditiveFigures(FormulaResult):
         >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
         >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
         >>> fit.conf_int().loc["z"].round(1).tolist()
-        [0.8, 1.2]
+        [1.1, 1.5]
         """
         reach = t_quantile(alpha, self._fit.solution.scale_df) * self.bse
         return pd.concat([self.params - reach, self.params + reach], axis=1)

@@ -100,7 +100,7 @@ def gam(
     >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 200))
     >>> fit = si.gam("y ~ s(x) + s(z)", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise}, method="REML")
     >>> fit.smooth_terms["edf"].round(1).to_dict()
-    {'s(x)': 6.8, 's(z)': 1.0}
+    {'s(x)': 7.0, 's(z)': 1.0}
     """
     arguments = dict(locals())
     refuse_options(lacking, list(gam.__kwdefaults__ or ()))

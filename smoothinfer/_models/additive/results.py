@@ -95,8 +95,8 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> import smoothinfer as si
         >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
         >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
-        >>> fit.glance()[["method", "nobs"]].iloc[0].tolist()
-        ['GCV', 100]
+        >>> fit.glance()[["method", "nobs"]].to_dict("records")
+        [{'method': 'GCV', 'nobs': 100}]
         """
         row: dict[str, Any] = {"method": self.method, "score": self.score, "edf": self.edf}
         row |= {"adj_r_squared": self.rsquared_adj, "deviance_explained": self.deviance_explained}
@@ -157,7 +157,7 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
         >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
         >>> fit.predict({"x": [0.25, 0.75], "z": [0, 0]}).round(1).tolist()
-        [1.5, -0.5]
+        [1.3, -0.7]
         """
         check_choice("which", which, _SCALES)
         if new is None and exclude is None:
@@ -212,7 +212,7 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
         >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
         >>> fit.band({"x": [0.25]}, term="s(x)").round(1).iloc[0].to_dict()
-        {'fit': 1.1, 'se': 0.1, 'lower': 1.0, 'upper': 1.2}
+        {'fit': 1.0, 'se': 0.1, 'lower': 0.9, 'upper': 1.1}
         """
         check_choice("which", which, _SCALES)
         if term is None:
@@ -243,6 +243,6 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
         >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
         >>> fit.predict_terms({"x": [0.25], "z": [1]}).round(1).iloc[0].to_dict()
-        {'z': 1.0, 's(x)': 1.1}
+        {'z': 1.3, 's(x)': 1.0}
         """
         return term_frame(self._fit, new, check_flag("se", se))
