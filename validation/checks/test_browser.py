@@ -31,7 +31,9 @@ CUT_OFF = """() => [...document.querySelectorAll('main *')].filter(element => {
     const scrolls = box && box !== element && getComputedStyle(box).overflowX === 'auto';
     return !scrolls && element.getBoundingClientRect().right > innerWidth + 0.5;
 }).map(element => element.tagName)"""
-PICTURES = "() => [...document.images].map(i => ({...i.getBoundingClientRect().toJSON(), loaded: i.naturalWidth > 0}))"
+PICTURES = """() => [...document.images].map(i => ({
+    ...i.getBoundingClientRect().toJSON(), loaded: i.naturalWidth > 0, in_finding: !!i.closest('.si-finding')
+}))"""
 
 
 @pytest.fixture(scope="module")
@@ -91,9 +93,12 @@ def test_a_report_fits_the_screen(visit: Visit, name: str, width: int, columns: 
     assert page.locator("h2").first.inner_text() == "Findings"
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate(CUT_OFF) == []
-    assert len(pictures) >= 6
-    assert all(picture["loaded"] and picture["width"] >= 320 for picture in pictures)
-    assert len({round(picture["left"]) for picture in pictures}) == columns
+    gallery = [picture for picture in pictures if not picture["in_finding"]]
+    assert 6 <= len(gallery) <= len(pictures) - (name == "spline")  # which has a finding
+    assert all(
+        picture["loaded"] and picture["width"] >= (280 if picture["in_finding"] else 320) for picture in pictures
+    )
+    assert len({round(picture["left"]) for picture in gallery}) == columns
 
 
 @pytest.mark.parametrize("name", ["linear", "table"])

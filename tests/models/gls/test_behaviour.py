@@ -29,6 +29,7 @@ few = settings(max_examples=4)
 
 @each_model
 @few
+@pytest.mark.filterwarnings("ignore:Phi is the correlation at a distance of 1")
 @given(seed=st.integers(0, 99), unit=st.integers(-6, 6), origin=st.sampled_from([0, 500]), weight=st.integers(-4, 4))
 def test_order_units_origin_and_scale_of_weights_do_not_matter(model, seed, unit, origin, weight):
     changed = SLEEP.assign(Days=(SLEEP["Days"] + origin) * 10.0**unit, w=SLEEP["w"] * 10.0**weight)
