@@ -11,10 +11,12 @@ __version__ = "0.1.0"
 _HOMES = {
     "errors": "SmoothinferError FormulaError DataError OptionError FileError SmoothinferWarning ConvergenceWarning",
     "_files": "read_table",
+    "_formula.model_matrix": "model_matrix",
     "_display": "Summary",
     "_inference": "HypothesisTest BoxCox SpreadLevel ConfidenceRegion",
     "_inference.resampling": "RRandom",
     "_results.bootstrap": "BootstrapResults",
+    "_results.means": "MarginalMeans",
     "_models.linear": "lm extend LinearResults",
     "_models.glm": "glm GLMResults",
     "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults",

@@ -5,6 +5,7 @@ from smoothinfer._compare import f_test as f_test
 from smoothinfer._compare import plot_coefficients as plot_coefficients
 from smoothinfer._display import Summary as Summary
 from smoothinfer._files import read_table as read_table
+from smoothinfer._formula.model_matrix import model_matrix as model_matrix
 from smoothinfer._from_r import from_r as from_r
 from smoothinfer._inference import BoxCox as BoxCox
 from smoothinfer._inference import ConfidenceRegion as ConfidenceRegion
@@ -48,6 +49,7 @@ from smoothinfer._report import Report as Report
 from smoothinfer._report import report as report
 from smoothinfer._report import table as table
 from smoothinfer._results.bootstrap import BootstrapResults as BootstrapResults
+from smoothinfer._results.means import MarginalMeans as MarginalMeans
 from smoothinfer.errors import ConvergenceWarning as ConvergenceWarning
 from smoothinfer.errors import DataError as DataError
 from smoothinfer.errors import FileError as FileError

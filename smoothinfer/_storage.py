@@ -31,6 +31,7 @@ _KINDS = {
     "_inference.resampling": "resampling.fit resampling.record resampling.seeded resampling.r_stream "
     "resampling.r_random",
     "_results.bootstrap": "resampling.results",
+    "_results.means": "means.results",
     "_models.linear": "linear.results linear.fit",
     "_models.glm": "glm.results glm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",

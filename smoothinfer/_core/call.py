@@ -16,6 +16,10 @@ from smoothinfer._formula import Design, Matrix, ModelFrame, Sample, is_plain, p
 from smoothinfer._storage import Stored
 
 ROW_OPTIONS = ("weights", "subset", "offset", "sigma", "groups", "order_by")  # those that may hold a value for each row
+_SELECTED = (
+    "step() chose these terms from the same data. The p-values and intervals ignore that selection, so they overstate "
+    "the evidence."
+)
 
 
 def kept_option(name: str, value: Any, frame: ModelFrame) -> Any:
@@ -73,6 +77,7 @@ class Call(Stored, kind="core.call"):
     robust: dict[str, Any] | None = None  # the arguments of robust(), if it followed
     obstacle: str | None = None  # why the fit cannot be made again
     lost: dict[str, str] = field(default_factory=dict)  # for each argument that must be given again, the reason
+    steps: pd.DataFrame | None = None  # the moves of step(), if that chose the terms
 
     @classmethod
     def of(cls, function: Callable[..., Any], source: Design | Sample, arguments: dict[str, Any]) -> Self:
@@ -84,6 +89,11 @@ class Call(Stored, kind="core.call"):
                     value = _kept_contrasts(value, source)
                 options[name] = kept_option(name, value, source.frame)
         return cls(function.__name__, source.frame, options)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a summary must say of how the model was arrived at."""
+        return [] if self.steps is None else [_SELECTED]
 
     @property
     def defaults(self) -> dict[str, Any]:

@@ -140,8 +140,9 @@ class Added:
     @property
     def text(self) -> str:
         robust = f"; with robust errors, {p_text(self.p_value)}" * (self.classical_p < min(self.p_value, 0.05))
+        total = "the residual sum of squares" if self.subject.is_normal else "Pearson's statistic"
         return (
-            f"takes {percent(self.share)} off the residual sum of squares "
+            f"takes {percent(self.share)} off {total} "
             f"(F = {cell(self.statistic, 3)} on {self.size} and {self.df:.0f} df, {p_text(self.classical_p)}{robust})"
         )
 

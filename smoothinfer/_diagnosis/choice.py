@@ -20,20 +20,35 @@ def _has(part: str) -> Callable[[Subject], bool]:
     return lambda subject: subject.fit.offers(part)
 
 
+def _is_normal(subject: Subject) -> bool:
+    return subject.fit.offers("residuals") and subject.is_normal
+
+
+def _has_family(subject: Subject) -> bool:
+    return not subject.is_normal
+
+
+def _has_counts(subject: Subject) -> bool:
+    return _has_family(subject) and (family := subject.fit.deviance.family).is_discrete and family.limits[1] > 1
+
+
 # Each shared check: what it looks for, its function, and the fits that it suits.
 _SHARED: dict[str, tuple[str, Callable[[Subject], Candidate], Callable[[Subject], bool]]] = {
-    "convergence": ("an irregular estimate", checks.check_convergence, lambda subject: subject.is_searched),
-    "response": ("a response that cannot be normal", checks.check_response, _has("residuals")),
+    "convergence": ("an irregular estimate", checks.check_convergence, lambda s: s.is_searched or _has_family(s)),
+    "response": ("a response that cannot be normal", checks.check_response, _is_normal),
     "dependence": ("dependence", checks.check_dependence, _has("residuals")),
     "autocorrelation": ("serial correlation", checks.check_autocorrelation, _has("layout")),
     "curvature": ("curvature", checks.check_curvature, _has("estimates")),
     "smoothing": ("oversmoothing", checks.check_smoothing, _has("curve")),
     "interaction": ("a missing interaction", checks.check_interaction, _has("estimates")),
-    "transform": ("a wrong scale", checks.check_transform, _has("residuals")),
-    "variance": ("non-constant variance", checks.check_variance, _has("residuals")),
+    "transform": ("a wrong scale", checks.check_transform, _is_normal),
+    "variance": ("non-constant variance", checks.check_variance, _is_normal),
+    "link": ("a wrong link", checks.check_link, _has_family),
+    "zeros": ("excess zeros", checks.check_zeros, _has_counts),
+    "dispersion": ("a wrong dispersion", checks.check_dispersion, _has_family),
     "outliers": ("outliers", checks.check_outliers, _has("residuals")),
     "influence": ("influential rows", checks.check_influence, _has("estimates")),
-    "skewness": ("skewed errors", checks.check_skewness, _has("residuals")),
+    "skewness": ("skewed errors", checks.check_skewness, _is_normal),
     "collinearity": ("collinearity", checks.check_collinearity, _has("estimates")),
 }
 

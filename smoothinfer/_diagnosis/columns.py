@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._formula import Factor
 from smoothinfer._typing import Array
 
 _MOST = 20  # columns of each kind
@@ -51,6 +52,16 @@ def is_sorted(subject: Subject, ranks: Array) -> bool:
     """Say whether this order is that of the response, which makes neighbours alike under any model."""
     steps = np.diff(subject.response[np.argsort(ranks, kind="stable")])
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def is_sorted_in_cells(subject: Subject) -> bool:
+    """Say whether rows with the same predictors stand together, in the order of their response, as tables do."""
+    is_alike = np.ones(subject.nobs - 1, dtype=bool)
+    for value in subject.predictors.values():
+        is_alike &= np.diff(value.codes if isinstance(value, Factor) else value) == 0
+    steps = np.sign(np.diff(subject.response)[is_alike])
+    moves, cells = np.count_nonzero(steps), np.count_nonzero(~is_alike) + 1
+    return bool(cells > 2 and moves >= max(12, subject.nobs / 3) and abs(steps.sum()) > 0.85 * moves)
 
 
 def time_columns(subject: Subject) -> dict[str, Array]:

@@ -76,9 +76,9 @@ def _conclusions(table: pd.DataFrame, alpha: float) -> list[str]:
 
 
 def _fitted_values(before: Subject, after: Subject) -> list[str]:
-    if before.nobs != after.nobs or (move := np.abs(after.fitted - before.fitted).max()) == 0:
+    if before.nobs != after.nobs or (move := np.abs(after.mean - before.mean).max()) == 0:
         return []
-    old, new = (float(np.sqrt(np.mean((one.response - one.fitted) ** 2))) for one in (before, after))
+    old, new = (float(np.sqrt(np.mean((one.response - one.mean) ** 2))) for one in (before, after))
     return [f"The fitted values move by up to {cell(move, 3)}, and the typical residual goes from {_apart(old, new)}."]
 
 
@@ -94,6 +94,6 @@ def effect_of(before: Subject, after: Subject) -> Effect:
     else:
         sizes = np.abs(table["new_statistic"] - table["statistic"])
         statistics = _moves(table, "statistic", sizes, -1)
-        moves = [f"The estimates are then on a new scale. It takes the t statistic of {statistics}."]
+        moves = [f"The estimates are then on a new scale. It takes the test statistic of {statistics}."]
         moves_errors = False
     return Effect(" ".join([*sentences, *moves, *_conclusions(table, before.alpha)]), table, moves_errors)

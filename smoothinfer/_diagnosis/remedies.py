@@ -1,6 +1,7 @@
 """Remedies that several checks share. One that could not keep the fit's weights, contrasts and covariance is None."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ def _is_literal(value: Any) -> bool:
 
 
 def other_model(subject: Subject, advice: str, function: str, formula: str = "", **more: Any) -> Remedy | None:
-    """Fit the data with another function."""
+    """Fit the data with another function, if that takes all the options that the fit was given."""
     call = subject.fit.call
-    kept = {name: value for name, value in call.options.items() if name in ("weights", "subset", "contrasts")}
+    kept = {name: value for name, value in call.options.items() if name not in more}
+    if subject.working is None or kept.keys() - replace(call, function=function).defaults.keys():
+        return None
     robust = {name: value for name, value in (call.robust or {}).items() if value is not None}
     if call.obstacle or call.lost or subject.is_correlated or subject.is_searched or not _is_literal([kept, robust]):
         return None

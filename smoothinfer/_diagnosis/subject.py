@@ -35,6 +35,7 @@ R = TypeVar("R", bound=_Ranked)
 _MIN_DF = 4
 _LARGE_ROWS, _SKETCH_ROWS = 50_000, 20_000
 _SHORTLIST = 2
+_NORMAL = "gaussian", "identity"
 
 
 @dataclass(eq=False)
@@ -106,7 +107,13 @@ class Subject:
     @property
     def scale_name(self) -> str:
         """The function of the mean that the coefficients describe."""
-        return "identity"
+        link = self.fit.estimates.link if self.fit.offers("estimates") else None
+        return link.name if link else "identity"
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the model takes the response as a mean plus normal errors."""
+        return not self.fit.offers("deviance") or (self.fit.deviance.family.name, self.scale_name) == _NORMAL
 
     @property
     def groups(self) -> Array | None:
@@ -132,10 +139,15 @@ class Subject:
 
     @cached_property
     def fitted(self) -> Array:
-        """The fitted mean without any random effects, since those share the errors' noise."""
+        """The linear predictor, without any random effects, since those share the errors' noise."""
         if self.working is None and not self.fit.offers("smoothing"):
             return self.fit.residuals.fitted
         return (self.working or self.fit.smoothing).fitted[self.frame.active]
+
+    @property
+    def mean(self) -> Array:
+        """`fitted`, on the scale of the response."""
+        return self.fitted if self.scale_name == "identity" else self.fit.residuals.fitted
 
     @property
     def df(self) -> float:
@@ -145,6 +157,8 @@ class Subject:
     def resid(self) -> Array:
         """The whitened residuals over their standard error."""
         values = self.fit.residuals.values  # which refuses a perfect fit
+        if self.fit.offers("deviance") and len(self.fit.deviance.separated):
+            raise DataError("Some estimates are infinite, so the residuals cannot be judged.")
         if self.df < _MIN_DF:
             raise DataError(f"It needs {_MIN_DF} residual degrees of freedom, and the fit has {self.df:.3g}.")
         values = values if self.working is None else self.working.white_resid

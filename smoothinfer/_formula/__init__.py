@@ -9,14 +9,14 @@ from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, same_values, spec_columns
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.new_rows import on_new_rows
-from smoothinfer._formula.restrictions import linear_restrictions
+from smoothinfer._formula.restrictions import coefficient_expression, linear_restrictions
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, per_row
 from smoothinfer._formula.terms import Formula, expand, is_bar, split_formula
-from smoothinfer._formula.updating import term_variables, updated_formula
+from smoothinfer._formula.updating import fixed_terms, term_variables, updated_formula
 from smoothinfer._formula.values import (
     Factor,
     Logical,

@@ -7,7 +7,7 @@ a column at a time when asked, so that a fit can factorise it in place and keep 
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -93,6 +93,15 @@ class Design(Stored, kind="formula.design"):
         values = self.frame.evaluate(data, used + self.frame.offset_names)
         offset = sum((as_numbers(values[name]) for name in self.frame.offset_names), 0.0)
         return NewRows(self._build(values, len(data)), offset, data)
+
+    def with_formula_offsets(self) -> Self:
+        """Leave ``offset=`` out of the offset of new rows."""
+        return replace(self, frame=replace(self.frame, offset_names=self.frame.formula_offsets, offset_argument=None))
+
+    def with_terms(self, terms: Sequence[tuple[str, ...]]) -> "Design":
+        """Code other terms of the same variables."""
+        frame = replace(self.frame, terms=list(terms))
+        return Design(frame, self.contrasts, _indicator_factors(frame))
 
     def take(self, rows: Array) -> Self:
         """Keep these rows, and all the columns."""

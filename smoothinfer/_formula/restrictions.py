@@ -14,6 +14,7 @@ import pandas as pd
 import patsy
 
 from smoothinfer._checks import listing, suggestion
+from smoothinfer._formula.syntax import Node, parse, quote_name
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
@@ -79,6 +80,22 @@ def _position(piece: str, spellings: dict[str, list[int]], names: Sequence[str])
         exact = [next(s for s, places in reversed(spellings.items()) if places == [p]) for p in at]
         raise _unreadable(piece, f"It could mean {len(at)} coefficients. Write one of {listing(exact)}.", names)
     return at[0]
+
+
+def coefficient_expression(text: str, names: Sequence[str], has_intercept: bool) -> tuple[Node, dict[str, int]]:
+    """Parse any function of the coefficients, and give the position that each of its symbols stands for.
+
+    Where no coefficient has such a name, b0 is the intercept and b1 the first of the others.
+    """
+    numbered = {f"b{position + (not has_intercept)}": [position] for position in range(len(names))}
+    spellings, symbols = numbered | _spellings(names), dict[str, int]()
+
+    def symbol(found: re.Match[str]) -> str:
+        symbols[name := quote_name(found[0].strip("`"))] = _position(found[0], spellings, names)
+        return name
+
+    pattern = "|".join(map(_loose_pattern, sorted(filter(_squeezed, spellings), key=len, reverse=True)))
+    return parse(re.sub(rf"(?<![\w.])(?:{pattern})(?![\w.:#\[(])", symbol, text)), symbols
 
 
 def _by_labels(given: Any, names: Sequence[str]) -> Any:

@@ -39,6 +39,14 @@ def term_variables(formula: str, columns: Iterable[str]) -> set[str]:
     return set().union(*Expansion(left, list(columns), keeps_bars=True).terms(_enclosed(right)))
 
 
+def fixed_terms(formula: str) -> list[tuple[str, ...]]:
+    """List the terms of a formula that has no dot, in R's order and without its random terms and offsets."""
+    left, right = split_formula(formula)
+    expansion = Expansion(left, [], keeps_bars=True)
+    terms, nodes = expansion.ordered(expansion.terms(_enclosed(right))), expansion.variables
+    return [term for term in terms if not any(nodes[n].kind == "group" or nodes[n].calls("offset") for n in term)]
+
+
 def updated_formula(frame: ModelFrame, change: str) -> str:
     (old_left, old_right), (left, right) = split_formula(frame.formula), split_formula(change)
     assert old_left is not None

@@ -46,6 +46,19 @@ def read_restrictions(estimates: Estimates, given: Any) -> tuple[Array, Array]:
     return matrix[:, qr.kept], values
 
 
+def term_predictions(estimates: Estimates, new: Any, gives_errors: bool) -> pd.DataFrame:
+    working = estimates.working
+    design, kept, (_, matrix, _, index) = working.design, working.qr.kept, estimates.at(new)
+    centre = design.matrix()[:, kept].mean(axis=0) * design.frame.intercept
+    columns = {}
+    for term in (term for term in design.terms if term.variables):
+        own = (matrix - centre) * np.isin(kept, term.columns)
+        columns[term.name] = np.sqrt(estimates.variance(own)) if gives_errors else own @ working.coefficients
+    table = pd.DataFrame(columns, index=index)
+    table.attrs["constant"] = float(centre @ working.coefficients)
+    return table
+
+
 def regression_band(
     fit: Regression, new: Any, *, kind: str, alpha: float, weights: Any = None, is_linear: bool = False
 ) -> pd.DataFrame:

@@ -6,3 +6,4 @@ from smoothinfer._numerics.pieces import blocks, by_row
 from smoothinfer._numerics.qr import ALIAS_TOLERANCE, QR, factorise, independent_columns, solve_upper, triangular_factor
 from smoothinfer._numerics.quadratic_forms import quantile, upper_tail
 from smoothinfer._numerics.refinement import is_worth_refining, refined
+from smoothinfer._numerics.studentized_range import range_quantile, range_tail

@@ -14,3 +14,4 @@ from smoothinfer._plots.kinds import (
     PlotKind,
 )
 from smoothinfer._plots.marks import along, label_rows, largest, level_ticks, positions, scatter
+from smoothinfer._plots.means import means_panels

@@ -79,6 +79,8 @@ class Reference:
 
     def _through_fit(self, errors: Array) -> _Drawn:
         fit, seen = self.fit, self.fit.residuals.values
+        if fit.offers("deviance") and fit.deviance.family.is_discrete:  # no fit takes out the noise of randomising
+            return _Drawn(errors * np.sqrt(seen @ seen / np.mean(np.sum(errors**2, axis=0))), errors)
         if fit.offers("working"):
             rest, room, df = fit.working.qr.residual(errors), 1 - fit.working.qr.leverage, fit.working.df_resid
         else:
@@ -104,7 +106,8 @@ class Reference:
         if not self.fit.offers("working") or self.fit.sandwich is None:
             return self._drawn
         codes = min(self._blocks, key=np.max, default=np.arange(self._size))
-        return self._through_fit(np.sign(self._normal(self._size))[codes] * self.fit.working.white_resid[:, None])
+        sizes = self.fit.residuals.values if self.fit.offers("deviance") else self.fit.working.white_resid
+        return self._through_fit(np.sign(self._normal(self._size))[codes] * sizes[:, None])
 
     def _fill(self, ax: Any, x: Array, curves: Array, *, width: float | None = None) -> None:
         low, high = envelope(curves, self.alpha)

@@ -153,10 +153,8 @@ def mean_panels(fit: Regression, *, bands: Any = "pointwise", alpha: float = 0.0
         raise DataError("A curve needs a model of one numeric column, with no offset. Try kind='added_variable'.")
     column, x = source[0], source[1][working.active]
     y, grid = frame.response[working.active], np.linspace(np.nanmin(x), np.nanmax(x), GRID)
-    curve, rows = (
-        fit.estimates.at({column: grid})[2],
-        notable(working.resid[working.active] * working.weights**0.5, labels),
-    )
+    curve = fit.estimates.mean_of(fit.estimates.at({column: grid})[2])
+    rows = notable(working.resid[working.active] * working.weights**0.5, labels)
     limits = bands_at(partial(regression_band, fit, {column: grid}, alpha=alpha), band_kinds(bands), frame)
 
     def paint(ax: Any) -> None:

@@ -314,10 +314,11 @@ def worded_report(
     findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))
     findings = [dataclasses.replace(one, command=one.call and wording.command(one.call)) for one in findings]
 
+    found = [finding for finding in findings if finding.status == "found"]
     blocks: dict[str, list[Block]] = {
-        "Findings": [finding for finding in findings if finding.status == "found"],
+        "Findings": [*found],
         "Cautions": [Paragraph(text) for text in draft.cautions],
-        "Other checks": [finding for finding in findings if finding.status != "found"],
+        "Other checks" if found else "Checks": [finding for finding in findings if finding.status != "found"],
         "Summary": [Verbatim(summary)],
         "Tables": draft.tables,
         "Plots": [plot for plot in draft.plots if all(plot is not finding.plot for finding in findings)],

@@ -104,6 +104,8 @@ def _notes(named: dict[str, Result], below: str, alpha: float, stars: bool, has_
             yield f"Model {name} did not converge, so its numbers may mean nothing. Its summary says why."
         elif offers(result, "likelihood") and (notes := fit_of(result).likelihood.notes):
             yield f"Model {name}: {' '.join(notes)}"
+        if offers(result, "call") and (notes := fit_of(result).call.notes):
+            yield f"Model {name}: {' '.join(notes)}"
 
 
 def _words(fits: list[Result]) -> dict[str, list[str]]:

@@ -1,12 +1,14 @@
 """The methods that users call. A results class is a thin face on a fit, made of these."""
 
 from smoothinfer._results.base import Result, as_variance, augmented, fit_of, frame_of, offers, panels_of, plots_of
+from smoothinfer._results.estimates import EstimateMethods
 from smoothinfer._results.formula import FormulaResult
 from smoothinfer._results.recovery import recovered_call
 from smoothinfer._results.smoothing import SmoothingMethods
 from smoothinfer._results.summaries import (
     METHOD_NAMES,
     absent_lines,
+    coefficient_table_lines,
     correlation_lines,
     footnote_lines,
     model_lines,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from smoothinfer._core import Estimates
+from smoothinfer._display import coefficient_lines
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
@@ -40,6 +41,17 @@ def footnote_lines(estimates: Estimates) -> list[str]:
         tests = "z tests" if np.isinf(df).all() else f"t on {shown} degrees of freedom"
         lines.append(f"Standard errors: {estimates.sandwich.description}, with {tests}")
     return lines
+
+
+def coefficient_table_lines(estimates: Estimates) -> list[str]:
+    """Lay out the coefficients as R's summaries of lm and glm do."""
+    if not estimates.working.design.names:
+        return ["No Coefficients"]
+    title, df, sandwich = "Coefficients:", estimates.coefficient_df, estimates.sandwich
+    if estimates.aliased:
+        title += f" ({len(estimates.aliased)} not defined because of singularities)"
+    shown, letter = df if sandwich and sandwich.has_own_df else None, "z" if np.isinf(df).any() else "t"
+    return [title, *coefficient_lines(estimates.tidy(), shown, letter), *footnote_lines(estimates)]
 
 
 def triangle_lines(matrix: Array, heads: Sequence[str], labels: Sequence[str]) -> list[str]:

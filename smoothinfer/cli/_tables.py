@@ -14,8 +14,10 @@ class Model(NamedTuple):
 # The first model that shows one of its signs is the default, and otherwise lm is.
 MODELS = {
     "lm": Model("lm"),
+    "gam": Model("gam", ("s(...)", "te(...)", "ti(...)")),
     "lmer": Model("lmer", ("(... | group)",)),
     "gls": Model("gls", ("--correlation", "--variance")),
+    "glm": Model("glm", ("--family", "--link")),
     "spline": Model("smooth_spline"),
     "loess": Model("loess"),
     "kernel": Model("kernel_smooth"),
@@ -32,10 +34,10 @@ def _lines(text: str) -> int | list[int]:
     return [int(number) for number in re.findall(r"\d+", text)] if "[" in text else int(text)
 
 
-def _value(text: str) -> object:
+def plain_value(text: str) -> object:
     """Read a number, a list such as ``[1,2.5]`` or ``1,2.5``, or else a word. The function checks which it takes."""
     if "," in text or text.startswith("["):
-        return [_value(item.strip()) for item in text.removeprefix("[").removesuffix("]").split(",")]
+        return [plain_value(item.strip()) for item in text.removeprefix("[").removesuffix("]").split(",")]
     for number in (int, float):
         with suppress(ValueError):
             return number(text)
@@ -43,7 +45,7 @@ def _value(text: str) -> object:
 
 
 _TEXT: dict[str, Any] = {}
-_VALUE: dict[str, Any] = {"type": _value}
+_VALUE: dict[str, Any] = {"type": plain_value}
 _MANY: dict[str, Any] = {"action": "append"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
@@ -67,9 +69,17 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
     "regressions": {
         "contrasts": (_MANY, "CODING", "such as sum, for all factors, or group=helmert, for one; may be repeated"),
         "offset": (_TEXT, "TERM", "a column or an expression whose coefficient is 1"),
+        "family": (_TEXT, "NAME", "glm, gam: such as binomial or poisson; loess: gaussian (default) or symmetric"),
+        "link": (_TEXT, "NAME", "glm, gam: such as probit or log (default: R's for the family)"),
+        "theta": (_VALUE, "THETA", "glm, gam: that of the negative.binomial family (default: estimated)"),
         "correlation": (_TEXT, "CALL", 'gls: such as "cor_ar1(~ t | g)" or "cor_arma(~ t, p=1, q=1)"'),
         "variance": (_MANY, "CALL", 'gls: such as "var_power(~ x)"; may be repeated'),
-        "method": (_VALUE, "NAME", "gls, lmer: REML (default) or ML; differences: gsj (default), rice, hkt and others"),
+        "method": (_VALUE, "NAME", "gls, lmer: REML or ML; gam: GCV, REML or ML; differences: gsj, rice and others"),
+    },
+    "additive models": {
+        "sp": (_VALUE, "VALUES", "a smoothing parameter for each penalty, as in [0.1,-1]; a negative one is chosen"),
+        "gamma": (_VALUE, "GAMMA", "above 1, it gives smoother fits (default: 1)"),
+        "scale": (_VALUE, "SCALE", "the dispersion, if it is known"),
     },
     "robust errors": {
         "robust": (_TEXT, "KIND", "HC0 to HC5, HC4m, cluster, CR2, CR3, HAC or driscoll-kraay"),
@@ -92,12 +102,11 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "df": (_VALUE, "DF", "spline: effective degrees of freedom (default: by GCV); robust errors: those of t and F"),
         "lam": (_VALUE, "LAMBDA", "spline: the penalty's factor, as in R"),
         "spar": (_VALUE, "SPAR", "spline: R's spar"),
-        "knots": (_VALUE, "N", "spline: their number, or all"),
+        "knots": (_MANY, "N", "spline: their number, or all; gam: as in month=0.5,12.5"),
         "criterion": (_TEXT, "NAME", "spline, kernel, knn: what chooses the smoothing: gcv, loocv, or a spline's reml"),
         "span": (_VALUE, "SHARE", "loess: the share of rows in each neighbourhood (default: 0.75)"),
         "degree": (_VALUE, "N", "loess, kernel: the degree of the local polynomial"),
         "surface": (_TEXT, "NAME", "loess: interpolate (default), or direct, which several predictors need"),
-        "family": (_TEXT, "NAME", "loess: gaussian (default), or symmetric, which resists outliers"),
         "iterations": (_VALUE, "N", "loess: the passes of the symmetric family (default: 4)"),
         "bandwidth": (_VALUE, "H", "kernel: one number, or one for each predictor, as in 1,2.5; also for HAC errors"),
         "kernel": (_TEXT, "NAME", "kernel: such as gaussian or epanechnikov; HAC errors: such as quadratic-spectral"),

@@ -10,6 +10,7 @@ from typing import Any
 import smoothinfer as si
 from smoothinfer._checks import listing
 from smoothinfer._formula import Node, parse
+from smoothinfer.cli._tables import plain_value
 from smoothinfer.errors import OptionError, SmoothinferError
 
 _RENAMED = {"n_resamples": "resamples", "rng": "seed"}
@@ -96,10 +97,18 @@ def _contrasts(texts: list[str]) -> Any:
     return found
 
 
+def _knots(texts: list[str]) -> Any:
+    """Read a spline's number of knots, or ``predictor=knots`` for each predictor of an additive model."""
+    if not all("=" in text for text in texts):
+        return plain_value(texts[-1])
+    return {name.strip(): plain_value(knots.strip()) for name, _, knots in (text.rpartition("=") for text in texts)}
+
+
 _READERS: dict[str, Callable[[Any], Any]] = {
     "correlation": lambda text: _structure(text, "cor_"),
     "variance": lambda texts: [_structure(text, "var_") for text in texts],
     "contrasts": _contrasts,
+    "knots": _knots,
     "groups": lambda names: names if len(names) > 1 else names[0],
 }
 

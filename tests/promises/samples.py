@@ -42,6 +42,7 @@ def _others():
     line = si.lm("y ~ x", DATA)
     others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
     others += [line.confidence_region(), built("spline").confidence_region(), built("extend GLS").box_cox()]
+    others += [built("glm").emmeans("~ arm", at={"x": [2, 3]}, type="response"), line.step("~ . + z + arm")]
     return [*others, si.diff_moments(np.arange(9), np.zeros(9)), si.RRandom(1)]
 
 

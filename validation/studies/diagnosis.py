@@ -95,6 +95,31 @@ def _masked(d: Draw, number: int, far: float, shift: float) -> Any:
     return d.lm(10 + x + d.z + d.w + d.e - shift * (d.t < number), x=x)
 
 
+def _glm(d: Draw, y: Array, family: str, formula: str = FORMULA, link: str | None = None, **more: Any) -> Any:
+    return si.glm(formula, d.table(y, **more), family=family, link=link)
+
+
+def _rate(d: Draw, level: float = 1, more: Array | float = 0) -> Array:
+    return np.exp(level + 0.3 * (d.x + d.z + d.w) + more)
+
+
+def _binary(d: Draw, more: Array | float = 0, **columns: Any) -> Any:
+    return _glm(d, 1.0 * (d.u < special.expit(0.4 * (d.x + d.z + d.w) + more)), "binomial", **columns)
+
+
+def _trials(d: Draw, chances: Array, formula: str = "x + z + w") -> Any:
+    return _glm(d, d.rng.binomial(10, chances), "binomial", f"cbind(y, 10 - y) ~ {formula}")
+
+
+def _counts(d: Draw, family: str = "poisson") -> Any:
+    """Draw negative binomial counts with a θ of 2."""
+    return _glm(d, d.rng.poisson(_rate(d, 1.5) * d.rng.gamma(2, 0.5, d.size)), family)
+
+
+def _gam(d: Draw, y: Array, **options: Any) -> Any:
+    return si.gam("y ~ s(x) + z", d.table(y, x=d.u), **options)
+
+
 RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
     "lm, one predictor": (lambda d: d.lm(10 + d.x + d.e, "y ~ x"), (20, 100)),
     "lm, three predictors": (lambda d: d.lm(d.mean + d.e), (20, 100, 1000)),
@@ -123,6 +148,20 @@ RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
     "lmer, pairs": (lambda d: _mixed(d, per=2), (20, 400)),
     "lmer, groups of 5": (_mixed, (20, 100)),
     "lmer, random slopes": (lambda d: _mixed(d, d.shared(d.t // 10) * d.x, "(x | g)", 10), (200,)),
+    "glm, 0 or 1": (_binary, (20, 100, 1000)),
+    "glm, rare events": (lambda d: _binary(d, -3), (300,)),
+    "glm, 10 trials": (lambda d: _trials(d, special.expit(0.4 * (d.mean - 10))), (20, 100)),
+    "glm, Poisson": (lambda d: _glm(d, d.rng.poisson(_rate(d)), "poisson"), (20, 100, 1000)),
+    "glm, small Poisson counts": (lambda d: _glm(d, d.rng.poisson(_rate(d, -1)), "poisson"), (100,)),
+    "glm, negative binomial": (lambda d: _counts(d, "negative.binomial"), (20, 100)),
+    "glm, quasi-Poisson": (lambda d: _glm(d, 3 * d.rng.poisson(_rate(d)), "quasipoisson"), (20, 100)),
+    "glm, overdispersed with HC3": (lambda d: _counts(d).robust("HC3"), (20, 100)),
+    "glm, Gamma": (lambda d: _glm(d, _rate(d) * d.rng.gamma(3, size=d.size), "Gamma", link="log"), (20, 100)),
+    "gam": (lambda d: _gam(d, 10 + np.sin(5 * d.u) + d.z + d.e / 2), (30, 100)),
+    "gam, Poisson by REML": (
+        lambda d: _gam(d, d.rng.poisson(np.exp(1 + np.sin(5 * d.u) + d.z / 3)), family="poisson", method="REML"),
+        (100,),
+    ),
     "spline": (_curve(si.smooth_spline), (20, 100)),
     "loess": (_curve(si.loess), (20, 100)),
     "kernel smoother": (_curve(si.kernel_smooth), (20, 100)),
@@ -142,6 +181,8 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
             (100,),
         ),
         "a square, in lmer": (lambda d: _mixed(d, 0.8 * d.x**2), (100,)),
+        "a square, in a logistic glm": (lambda d: _binary(d, d.x**2 - 1), (500,)),
+        "a square, in a Poisson glm": (lambda d: _glm(d, d.rng.poisson(_rate(d, 2, -0.4 * d.x**2)), "poisson"), (200,)),
     },
     ("Unequal variance", "variance"): {
         "SD exp(0.6 x)": (lambda d: d.lm(d.mean + d.e * np.exp(0.6 * d.x)), (100, 500)),
@@ -160,6 +201,7 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         "groups of 5, correlation 0.5": (lambda d: d.lm(d.mean + d.shared(d.g) + d.e, g=d.g), (100, 500)),
         "8 scattered groups, correlation 0.5": (lambda d: d.lm(d.mean + d.shared(d.site) + d.e), (200,)),
         "8 groups above those of lmer": (lambda d: _mixed(d, d.shared(d.site)), (200,)),
+        "groups of 5, in a logistic glm": (lambda d: _binary(d, 1.5 * d.shared(d.g), g=d.g), (500,)),
     },
     ("A missing interaction", "interaction"): {
         "x z": (lambda d: d.lm(d.mean + d.x * d.z + d.e), (60, 500)),
@@ -183,6 +225,16 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         "0 or 1": (lambda d: d.lm(1.0 * (d.u < special.expit(d.x))), (20, 500)),
         "Poisson counts": (lambda d: d.lm(d.rng.poisson(np.exp(1 + d.x / 2))), (50,)),
         "proportions of 20": (lambda d: d.lm(d.rng.binomial(20, special.expit(1.5 * d.x)) / 20), (50,)),
+    },
+    ("Overdispersion", "dispersion"): {"negative binomial counts, θ = 2": (_counts, (100, 500))},
+    ("Excess zeros", "zeros"): {
+        "a quarter of the counts set to zero": (
+            lambda d: _glm(d, d.rng.poisson(_rate(d, 2)) * (d.u > 0.25), "poisson"),
+            (200,),
+        ),
+    },
+    ("A wrong link", "link"): {
+        "cloglog fitted as logit, 10 trials": (lambda d: _trials(d, -np.expm1(-np.exp(0.8 * (d.mean - 10)))), (500,)),
     },
 }
 

@@ -1,6 +1,6 @@
 """The Deviance part, which can fit a model's family to other columns, and the Likelihood part of such a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from smoothinfer._core.families.family import Family, is_whole
 from smoothinfer._core.families.links import TINY
 from smoothinfer._core.families.response import TRIALS
 from smoothinfer._core.families.reweighted import Reweighted
-from smoothinfer._core.families.scoring import Maximum
+from smoothinfer._core.families.scoring import Iterate, Maximum
 from smoothinfer._core.likelihood import Likelihood
 from smoothinfer._numerics import factorise
 from smoothinfer._typing import Array
@@ -67,6 +67,13 @@ class Deviance:
         prior = self.working.prior
         qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
         return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
+
+    def without(self, rows: list[int]) -> Iterate:
+        """Fit the model again with no weight on these rows. The result still has a mean for each of them."""
+        weights = self.weights.copy()
+        weights[rows] = 0
+        scoring = replace(self.working.prior.scoring(self.family), weights=weights)
+        return scoring.maximum(self.working.position, is_known_to_exist=True).at
 
     @property
     def df_null(self) -> int:

@@ -23,6 +23,13 @@ class LinkFunction(NamedTuple):
     needs_positive: bool = False  # whether the linear predictor must be above zero
     ratios: str = ""  # what the exponentiated coefficients are, if they have a meaning
 
+    def within_branch(self, eta: Array, ends: Array) -> Array:
+        """Stop the limits of an interval at zero, if the link breaks there."""
+        if not (self.needs_positive or self.name == "inverse"):
+            return ends
+        side = np.where(eta < 0, -1.0, 1.0)[:, None]
+        return side * np.maximum(side * ends, 0)
+
 
 def _inside(probability: Array) -> Array:
     """Keep clear of 0 and 1, where a row's variance would vanish."""

@@ -192,9 +192,7 @@ class LinkedEstimates(Estimates):
         """Map the limits through the link, so that they stay possible. The error is the delta method's."""
         link, eta, ends = self.link, band["fit"].to_numpy(), band[["lower", "upper"]].to_numpy()
         mean = self.mean_of(eta)
-        if link.needs_positive or link.name == "inverse":  # these break at zero, where a limit must stop
-            side = np.where(eta < 0, -1.0, 1.0)[:, None]
-            ends = side * np.maximum(side * ends, 0)
+        ends = link.within_branch(eta, ends)
         with np.errstate(all="ignore"):
             lower, upper = np.clip(np.sort(link.inverse(ends), axis=1), *self.working.family.limits).T
             return band.assign(fit=mean, se=band["se"] * np.abs(link.slope(eta, mean)), lower=lower, upper=upper)

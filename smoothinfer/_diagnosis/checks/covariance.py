@@ -1,4 +1,4 @@
-"""The checks of an estimated covariance structure."""
+"""The checks of a search for the maximum likelihood, and of an estimated correlation."""
 
 import numpy as np
 from scipy import special
@@ -11,24 +11,25 @@ from smoothinfer._inference import acf_table
 from smoothinfer.errors import ConvergenceWarning, DataError
 
 SLIGHT_CORRELATION = 0.1
+_ON_BOUNDARY = "The search ended on the boundary, as a right model's can."
 
 
 def check_convergence(subject: Subject) -> Candidate:
     """A right model with few groups often has its estimate on the boundary, so that is a caution and no fault."""
-    outcome = subject.fit.likelihood.outcome
-    is_faulty = not outcome.converged or (outcome.is_flat and not outcome.edges)
-    if outcome.edges and not is_faulty:
-        warn(outcome.notes[0], ConvergenceWarning)
+    likelihood = subject.fit.likelihood
+    outcome, notes = likelihood.outcome, likelihood.notes
+    is_faulty = not likelihood.converged or bool(outcome and outcome.is_flat and not outcome.edges)
+    if notes and not is_faulty:
+        warn(notes[0], ConvergenceWarning)
+    what = "covariance" if outcome else "model"
     return Candidate(
-        "The estimate of the covariance is not regular.",
-        " ".join(outcome.notes) or "The search ended at a maximum inside the parameter space.",
-        "The search ended on the boundary, as a right model's can."
-        if outcome.edges
-        else "No sign of trouble in the estimation.",
-        "That does not show the covariance to have the right form.",
+        "The estimate of the covariance is not regular." if outcome else "The fit has not converged.",
+        " ".join(notes) or "The search ended at a maximum inside the parameter space.",
+        _ON_BOUNDARY if notes else "No sign of trouble in the estimation.",
+        f"That does not show the {what} to have the right form.",
         is_certain=is_faulty,
         gain=np.inf,
-        caution="Tests and intervals cannot be trusted until the covariance is simpler.",
+        caution=f"Tests and intervals cannot be trusted until the {what} is simpler.",
     )
 
 

@@ -9,8 +9,9 @@ from smoothinfer._core import only_source
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.added import SLIGHT_SHARE, Added, columns_of, is_between, least_p
 from smoothinfer._diagnosis.describe import joined
+from smoothinfer._diagnosis.remedies import other_model
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._formula import Factor, Matrix, ModelFrame, quote_name
+from smoothinfer._formula import Factor, Matrix, ModelFrame, quote_name, updated_formula
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -129,20 +130,38 @@ def _beside(subject: Subject, tests: dict[_Bend, Added], first: _Bend, level: fl
     return chosen, gain
 
 
+def _additive(subject: Subject, chosen: list[_Bend], simplest: _Bend) -> Remedy | None:
+    """Smooth the predictors that bend, and keep the others as they are."""
+    numeric, frame, changes = subject.once(_numeric_terms), subject.frame, []
+    if len(subject.predictors) < 2 or subject.sandwich is not None or subject.fit.call.obstacle:
+        return None
+    for bend in chosen:
+        x, terms = numeric[bend.name]
+        if (distinct := len(np.unique(x))) < 5 or any(len(t) > 1 and {*terms} & {*t} for t in frame.terms):
+            return None
+        size = int(min(distinct, 10, max(subject.df // (2 * len(chosen)), 4)))
+        changes.append(f"- {' - '.join(terms)} + s({bend.name}{f', k = {size}' * (size < 10)})")
+    term = simplest.change.rpartition("+ ")[2]
+    advice = f"Among formulas with fixed shapes, {term} does best. " * (len(chosen) == 1)
+    advice += f"Let the data shape the curve in {joined([bend.name for bend in chosen])}, with an additive model:"
+    return other_model(subject, advice, "gam", updated_formula(frame, f". ~ . {' '.join(changes)}"), method="REML")
+
+
 def _remedies(subject: Subject, tests: dict[_Bend, Added], chosen: list[_Bend]) -> list[Remedy | None]:
-    """Offer the shapes that BIC prefers, and then more flexible ones for the first predictor."""
+    """Offer an additive model, the shapes that BIC prefers, and then more flexible ones for the first predictor."""
     first, *others = (_as_log(subject, bend, tests[bend]) for bend in chosen)
     wider = [bend for bend in tests if bend.name == first.name and bend.df >= first.df and bend != first]
     advice = f"Let the mean bend in {joined([bend.name for bend in chosen])}:"
     changes = (" ".join(bend.change for bend in [shape, *others]) for shape in [first, *wider])
-    return [Remedy.method(advice, "update", f". ~ . {change}") for change in changes]
+    fixed = [Remedy.method(advice, "update", f". ~ . {change}") for change in changes]
+    return [_additive(subject, chosen, first), *fixed]
 
 
 def check_curvature(subject: Subject) -> Candidate:
     tests, tried = subject.search(_tests)
     if not tests:
         raise DataError("The model has no numeric predictor that could take a further bend.")
-    tukey = subject.once(tukey_test) if len(subject.predictors) > 1 else None
+    tukey = subject.once(tukey_test) if len(subject.predictors) > 1 and subject.is_normal else None
     number, first = len(tried) + (tukey is not None), least_p(tests)
     p_value = min(number * min(tests[first].p_value, tukey.p_value if tukey else 1), 1)
     if tukey and number * tukey.p_value <= subject.alpha < number * tests[first].p_value:

@@ -11,7 +11,7 @@ import smoothinfer
 from smoothinfer._core import is_split, within
 from smoothinfer._core.checking import Candidate, Remedy, bonferroni
 from smoothinfer._diagnosis.checks.links import Linkage, group_link, serial_link
-from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_time_name, time_columns
+from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
 from smoothinfer._diagnosis.describe import joined, p_text
 from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
 from smoothinfer._diagnosis.subject import Subject
@@ -43,7 +43,7 @@ def _serial_links(subject: Subject, groups: dict[str, Any], tied: list[str]) -> 
         panels = {
             name: subject.groups for name in subject.frame.sources(subject.frame.variables) if _marks(subject, name)
         }
-    orders = [] if is_sorted(subject, rows) else [(_Way(None, None, True), rows, None)]
+    orders = [] if is_sorted(subject, rows) or is_sorted_in_cells(subject) else [(_Way(None, None, True), rows, None)]
     for time, ranks in time_columns(subject).items():
         if ranks.max() + 1 == len(ranks):
             if not is_sorted(subject, ranks):

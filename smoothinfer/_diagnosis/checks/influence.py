@@ -4,7 +4,7 @@ So influence is a finding only when the rows are outliers too, or when no other 
 import numpy as np
 
 from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.checks.strays import find_strays
+from smoothinfer._diagnosis.checks.family_strays import strays_of
 from smoothinfer._diagnosis.remedies import without_rows
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
@@ -40,11 +40,12 @@ def check_influence(subject: Subject) -> Candidate:
     cases, qr = working.cases, working.qr
     if not qr.rank:
         raise DataError("The model has no coefficients for a row to influence.")
-    strays = subject.once(find_strays)
+    strays = strays_of(subject)
     if unchecked := _unchecked(subject):
         return unchecked
     row = largest(cases.cooks_d, 1)[0]
-    shifts = qr.r_inverse @ qr.q[row] * subject.resid[row] / cases.room[row] / np.linalg.norm(qr.r_inverse, axis=1)
+    shifts = qr.r_inverse @ qr.q[row] * working.white_resid[row] / cases.room[row]
+    shifts /= np.sqrt(working.scale) * np.linalg.norm(qr.r_inverse, axis=1)
     moved = int(np.abs(shifts).argmax())
     evidence = (
         f"The largest Cook's distance is {cell(cases.cooks_d[row], 3)}, in {subject.name_rows(subject.index[[row]])}. "

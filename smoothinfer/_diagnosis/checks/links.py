@@ -52,7 +52,8 @@ def _f_test(codes: Array, resid: Array, basis: Array) -> float | None:
 def _tamed(subject: Subject) -> Array:
     """Under a sandwich a few rows may have most of the variance. They must not decide."""
     resid = subject.resid
-    return resid if subject.sandwich is None else np.tanh(resid / max(np.median(np.abs(resid)), 1e-8))
+    is_plain = subject.sandwich is None or not subject.is_normal  # taming would move the centre of skewed errors
+    return resid if is_plain else np.tanh(resid / max(np.median(np.abs(resid)), 1e-8))
 
 
 def group_link(subject: Subject, codes: Array) -> Linkage | None:
@@ -111,7 +112,7 @@ def serial_link(subject: Subject, ranks: Array, codes: Array | None = None) -> L
     mean = -np.trace(inner) / df
     variance = 2 * (pairs / 2 - 2 * np.sum(moved**2) + np.sum(inner**2) - df * mean**2) / (df * (df + 2))
     products = (resid[1:] * resid[:-1])[is_pair]
-    if subject.sandwich is not None:  # neighbours may share a large variance
+    if subject.sandwich is not None or not subject.is_normal:  # neighbours may share a large variance
         variance *= max(np.mean(products**2) / np.mean(resid**2) ** 2, 1)
     z = (products.sum() / (resid @ resid) - mean) / np.sqrt(max(variance, 1e-300))
     t = z * np.sqrt(df / max(df + 1 - z**2, 1e-9))  # the ratio is bounded, like a correlation

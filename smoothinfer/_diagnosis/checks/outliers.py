@@ -1,7 +1,8 @@
 """Rows that the fit misses by more than normal errors would."""
 
 from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.checks.strays import MOST_STRAYS, find_strays
+from smoothinfer._diagnosis.checks.family_strays import strays_of
+from smoothinfer._diagnosis.checks.strays import MOST_STRAYS
 from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.remedies import without_rows
 from smoothinfer._diagnosis.subject import Subject
@@ -11,7 +12,7 @@ _SLIGHT_DEVIANCE = 0.02  # for each row of the fit
 
 
 def check_outliers(subject: Subject) -> Candidate:
-    strays = subject.once(find_strays)
+    strays = strays_of(subject)
     (row, statistic, alone), named = strays.worst, subject.name_rows(subject.index[strays.rows])
     evidence = (
         f"The largest studentized residual is {cell(statistic, 3)}, in {subject.name_rows(subject.index[[row]])} "
@@ -26,8 +27,9 @@ def check_outliers(subject: Subject) -> Candidate:
     advice = "A sound row should stay in the final fit. Check the data for mistakes, and compare the fit without them:"
     advice = advice if len(strays.rows) > 1 else advice.replace("them", "that row")
     is_far = subject.working is not None and (1 - subject.room[strays.rows]).max() > 2 * (1 - subject.room.mean())
+    limit = "normal errors would" if subject.is_normal else "its family allows"
     return Candidate(
-        f"The fit misses {named} by more than normal errors would." if is_few else "The errors have heavy tails.",
+        f"The fit misses {named} by more than {limit}." if is_few else "The errors have heavy tails.",
         evidence,
         "No row or small group of rows stands out.",
         "Many outliers together can hide each other.",

@@ -1,12 +1,20 @@
 """A response whose very values rule out normal errors of one variance: binary values, counts and proportions."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.remedies import cluster_bootstrap
+from smoothinfer._core.families import is_whole
+from smoothinfer._diagnosis.attempts import overheard
+from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._formula import updated_formula
+from smoothinfer._inference.dispersion import overdispersion_p
 from smoothinfer._numbers import format_number
+from smoothinfer._results import fit_of
+from smoothinfer.errors import SmoothinferError
 
 _MIN_ROWS = 8
 _SOME = 0.005  # of the model's probability, on values that cannot occur
@@ -47,15 +55,42 @@ def _kind(subject: Subject) -> tuple[str, str, str] | None:
     ):
         evidence = f"It runs from {low} to {high}, and the fit puts {beyond:.1%} of its probability outside 0 to 1."
         return "a proportion", evidence, "binomial or beta regression"
-    is_whole = y.min() >= 0 and (y == np.round(y)).all()
+    is_count = y.min() >= 0 and (y == np.round(y)).all()
     is_floored = y.min() == 0 and np.sum(y <= 2) > max(2, len(y) / 20) and _beyond(subject, -0.5, np.inf) > 2 * _SOME
-    if is_whole and (is_floored or _is_like_poisson(subject)):
+    if is_count and (is_floored or _is_like_poisson(subject)):
         evidence = f"It holds whole numbers from {low} to {high}, and {np.mean(y == 0):.0%} of them are zero."
         return "a count", evidence, "Poisson or negative binomial regression"
     return None
 
 
-def _remedies(subject: Subject, model: str) -> list[Remedy | None]:
+def _glm_remedies(subject: Subject, kind: str) -> list[Remedy | None]:
+    """Weights that are no counts of trials or rows rule out a likelihood, and leave a quasi family."""
+    frame, y, weights = subject.frame, subject.response, subject.fit.working.weights
+    if frame.offset is not None or subject.fit.call.obstacle:  # an offset is on the scale of the response
+        return []
+    formula, is_counted = frame.formula, is_whole(weights).all()
+    if kind == "a count":
+        advice = "Fit a model for counts:"
+        poisson = other_model(subject, advice, "glm", family="poisson" if frame.weights is None else "quasipoisson")
+        if poisson and frame.weights is None and _is_overdispersed(subject, poisson):
+            return [other_model(subject, advice, "glm", family="negative.binomial"), poisson]
+        return [poisson]
+    if kind == "binary" and (y.min(), y.max()) != (0, 1):
+        formula = updated_formula(frame, f"I(. > {format_number((y.min() + y.max()) / 2, 15)}) ~ .")
+    is_binomial = is_counted and (kind == "binary" or is_whole(weights * y).all())
+    family = "binomial" if is_binomial else "quasibinomial"
+    return [other_model(subject, "Fit a logistic regression:", "glm", formula, family=family)]
+
+
+def _is_overdispersed(subject: Subject, poisson: Remedy) -> bool:
+    assert poisson.run is not None
+    with suppress(SmoothinferError), overheard():
+        part = fit_of(poisson.run(subject.result, subject.frame.data)).deviance
+        return overdispersion_p(part.family, part.y, part.mean, part.weights, part.working.hat) <= subject.alpha
+    return False
+
+
+def _remedies(subject: Subject, kind: str, model: str) -> list[Remedy | None]:
     start = f"The model made for it is {model}."
     if subject.working is None:
         return [
@@ -63,10 +98,11 @@ def _remedies(subject: Subject, model: str) -> list[Remedy | None]:
                 f"{start} The curve still estimates the mean. Use robust bands:", 'fit.plot("curve", variance="HC3")'
             )
         ]
+    remedies = _glm_remedies(subject, kind)
     if subject.sandwich is not None:
-        return []
+        return remedies
     advice = f"{start} This fit still estimates average effects. Use standard errors that allow for unequal variances:"
-    return [cluster_bootstrap(subject) if subject.is_correlated else Remedy.method(advice, "robust", "HC3")]
+    return [*remedies, cluster_bootstrap(subject) if subject.is_correlated else Remedy.method(advice, "robust", "HC3")]
 
 
 def check_response(subject: Subject) -> Candidate:
@@ -81,7 +117,7 @@ def check_response(subject: Subject) -> Candidate:
         clear,
         is_certain=True,
         gain=np.inf,
-        remedies=_remedies(subject, kind[2]),
+        remedies=_remedies(subject, kind[0], kind[2]),
         explains=_SYMPTOMS,
         caution=f"The model made for it is {kind[2]}.",
     )

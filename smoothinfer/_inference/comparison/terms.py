@@ -26,7 +26,7 @@ def added_directions(base: Array, extra: Array) -> tuple[Array, Array]:
     return basis[np.count_nonzero(kept < base.shape[1]) : len(kept)], basis[len(kept) :]
 
 
-def _all_columns(qr: QR) -> Array:
+def all_columns(qr: QR) -> Array:
     columns = np.empty((qr.rank, qr.rank + len(qr.aliased)))
     columns[:, qr.kept], columns[:, qr.aliased] = qr.r, qr.r @ qr.alias
     return columns
@@ -48,7 +48,7 @@ def check_type(fit: Regression, kind: int) -> None:
 def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[Term, Array, Array]]:
     """Give each term, its directions, and the directions that its Wald test uses."""
     qr = fit.working.qr
-    columns = _all_columns(qr)
+    columns = all_columns(qr)
     for term in terms:
         if kind == 1:
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):

@@ -10,6 +10,7 @@ from scipy import special
 
 from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
 from smoothinfer._formula import Factor
+from smoothinfer._inference.dispersion import overdispersion_p
 from smoothinfer._inference.lack_of_fit import lack_of_fit_test
 from smoothinfer._models.additive.adequacy import (
     Richer,
@@ -219,10 +220,7 @@ def _dispersion(fit: "AdditiveFit", alpha: float) -> Candidate:
     if family.limits == (0, 1) and not (fit.problem.y * (1 - fit.problem.y)).any():
         raise DataError("A response of single successes and failures cannot show overdispersion.")
     mean, ratio = solution.mean[fit.frame.active], solution.dispersion
-    # Small counts have a large kurtosis, which widens the distribution of Pearson's statistic.
-    kurtosis = np.maximum(1 / (weights * family.variance(mean)) - 6 / weights * (family.limits == (0, 1)), -2).mean()
-    df = solution.df_resid / max(1 + kurtosis / 2, 1)
-    p_value = float(special.chdtrc(df, df * ratio))
+    p_value = overdispersion_p(family, fit.problem.y, mean, weights, solution.cases.hat)
     return Candidate(
         "The counts vary more than their family allows.",
         f"The dispersion is {format_number(ratio, 3)}, where the {family.name} family has 1 ({_p_text(p_value)}).",

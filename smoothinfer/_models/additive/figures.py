@@ -6,10 +6,10 @@ import pandas as pd
 from smoothinfer._core import row_series, t_quantile
 from smoothinfer._models.additive.arguments import penalty_labels
 from smoothinfer._models.additive.fit import AdditiveFit
-from smoothinfer._results import FormulaResult
+from smoothinfer._results import EstimateMethods, FormulaResult
 
 
-class AdditiveFigures(FormulaResult):
+class AdditiveFigures(FormulaResult, EstimateMethods):
     """What an additive fit has in common with other regressions."""
 
     _fit: AdditiveFit

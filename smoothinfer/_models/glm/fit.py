@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Regression, Residuals, Sandwich, Working, predictors_of
-from smoothinfer._core.checking import Check
 from smoothinfer._core.families import (
     Deviance,
     Family,
@@ -84,10 +83,6 @@ class GLMFit(Regression, kind="glm.fit"):
             return np.inf, np.nan
         information = family.theta_information(part.y, part.mean, part.weights)
         return family.theta, information**-0.5 if information > 0 else np.nan
-
-    @property
-    def checks(self) -> dict[str, Check | None]:  # type: ignore[override]
-        return dict.fromkeys(["response", "transform", "variance", "skewness", "outliers"])
 
     @property
     def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from smoothinfer._core.families import OUTCOME
-from smoothinfer._display import Summary, coefficient_lines, summary_of
+from smoothinfer._display import Summary, summary_of
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._numbers import format_column, format_number
-from smoothinfer._results import absent_lines, footnote_lines, note_lines
+from smoothinfer._results import absent_lines, coefficient_table_lines, note_lines
 
 
 def _call_text(fit: GLMFit) -> str:
@@ -25,19 +25,6 @@ def _outcome_lines(fit: GLMFit) -> list[str]:
     if (outcome := fit.frame.variables.get(OUTCOME)) is None:
         return []
     return note_lines([f"Success is {fit.frame.response_name} = {', '.join(outcome.levels[1:])}."])
-
-
-def _coefficient_lines(fit: GLMFit) -> list[str]:
-    if not fit.working.design.names:
-        return ["No Coefficients"]
-    title = "Coefficients:"
-    if fit.estimates.aliased:
-        title += f" ({len(fit.estimates.aliased)} not defined because of singularities)"
-    df, sandwich = fit.estimates.coefficient_df, fit.sandwich
-    table = coefficient_lines(
-        fit.tidy(), df if sandwich and sandwich.has_own_df else None, "z" if np.isinf(df).any() else "t"
-    )
-    return [title, *table, *footnote_lines(fit.estimates)]
 
 
 def _deviance_lines(fit: GLMFit) -> list[str]:
@@ -63,7 +50,7 @@ def glm_summary(fit: GLMFit) -> Summary:
     return summary_of(
         ["Call:", _call_text(fit), *_outcome_lines(fit)],
         note_lines(fit.likelihood.notes),
-        _coefficient_lines(fit),
+        coefficient_table_lines(fit.estimates),
         [f"(Dispersion parameter for {fit.deviance.family.label} family taken to be {scale})"],
         _deviance_lines(fit),
         [f"Number of Fisher Scoring iterations: {fit.steps}"],

@@ -1,13 +1,11 @@
 """The text of a linear fit's summary."""
 
-import numpy as np
-
-from smoothinfer._display import Summary, coefficient_lines, equal_width_lines, quantile_lines, summary_of
+from smoothinfer._display import Summary, equal_width_lines, quantile_lines, summary_of
 from smoothinfer._formula import ModelFrame
 from smoothinfer._inference import overall_f
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._numbers import format_column, format_number, format_p_value
-from smoothinfer._results import absent_lines, footnote_lines, r_squared
+from smoothinfer._results import absent_lines, coefficient_table_lines, r_squared
 from smoothinfer.errors import DataError
 
 
@@ -38,17 +36,6 @@ def _residual_lines(fit: LinearFit) -> list[str]:
     return [title, f"ALL {working.nobs} residuals are 0: no residual degrees of freedom!"]
 
 
-def _coefficient_lines(fit: LinearFit) -> list[str]:
-    if not fit.working.design.names:
-        return ["No Coefficients"]
-    title = "Coefficients:"
-    if fit.estimates.aliased:
-        title += f" ({len(fit.estimates.aliased)} not defined because of singularities)"
-    df = fit.estimates.coefficient_df if fit.sandwich and fit.sandwich.has_own_df else None
-    letter = "z" if np.isinf(fit.estimates.coefficient_df).any() else "t"
-    return [title, *coefficient_lines(fit.tidy(), df, letter), *footnote_lines(fit.estimates)]
-
-
 def _fit_lines(fit: LinearFit) -> list[str]:
     working = fit.working
     lines = [f"Residual standard error: {format_number(working.scale**0.5)} on {working.df_resid} degrees of freedom"]
@@ -70,4 +57,4 @@ def _fit_lines(fit: LinearFit) -> list[str]:
 
 def linear_summary(fit: LinearFit) -> Summary:
     call = ["Call:", _call_text(fit.frame)]
-    return summary_of(call, _residual_lines(fit), _coefficient_lines(fit), _fit_lines(fit))
+    return summary_of(call, _residual_lines(fit), coefficient_table_lines(fit.estimates), _fit_lines(fit))

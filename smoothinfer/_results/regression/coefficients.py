@@ -9,14 +9,16 @@ import pandas as pd
 from smoothinfer._checks import check_flag, check_integer, check_unused
 from smoothinfer._core import Regression, row_series, t_quantile
 from smoothinfer._formula import NewRows
-from smoothinfer._inference import overall_f, regression_band
+from smoothinfer._inference import overall_f, regression_band, term_predictions
 from smoothinfer._plots import REGRESSION_PLOTS
+from smoothinfer._results.estimates import EstimateMethods
+from smoothinfer._results.regression.selection import SelectionMethods
 from smoothinfer._results.regression.statsmodels_rows import design_rows, series_as_table
 from smoothinfer._results.regression.term_tests import TermMethods
 from smoothinfer._typing import Array
 
 
-class CoefficientResults(TermMethods):
+class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
     """The face of a `Regression`."""
 
     _fit: Regression
@@ -188,6 +190,31 @@ class CoefficientResults(TermMethods):
         """
         _, _, mean, index = self._at(new, transform, exog)
         return pd.Series(mean, index=index)
+
+    def predict_terms(self, new: Any = None, *, se: bool = False) -> pd.DataFrame:
+        """Split the linear predictor by term. R: ``predict(fit, new, type = "terms")``.
+
+        Parameters
+        ----------
+        new : table, optional
+            The default is the rows used.
+        se : bool
+            Give the standard errors in place of the values.
+
+        Returns
+        -------
+        DataFrame
+            A column for each term. If the model has an intercept, each is centred on its mean over the rows used. With
+            ``attrs["constant"]`` and any offset, they add up to the linear predictor without random effects.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.predict_terms({"x": [3.5, 4.5]})["x"].round(3).tolist()
+        [0.0, 0.931]
+        """
+        return term_predictions(self._fit.estimates, new, check_flag("se", se))
 
     def band(
         self, new: Any = None, *, kind: str = "pointwise", alpha: float = 0.05, weights: Any = None

@@ -28,6 +28,7 @@ from smoothinfer._results.regression.statsmodels_summary import (
     framed_layout,
     tabled_layout,
 )
+from smoothinfer._results.summaries import note_lines
 
 
 class StatsmodelsFace(FormulaResult, LikelihoodModelResults):
@@ -129,7 +130,10 @@ class StatsmodelsFace(FormulaResult, LikelihoodModelResults):
         names, level = coefficient_names(self._fit, xname), 0.05 if alpha is None else check_alpha(alpha)
         layout = partial(self._tabled, yname, names, title, level, check_flag("slim", slim))
         is_plain = not slim and all(given is None for given in (yname, xname, title, alpha))
-        return TabledSummary((self._summary() if is_plain else layout()).as_text(), layout)
+        text = (self._summary() if is_plain else layout()).as_text()
+        if notes := note_lines(self._fit.call.notes):
+            text = "\n".join([text, "", *notes])
+        return TabledSummary(text, layout)
 
     def summary2(
         self,

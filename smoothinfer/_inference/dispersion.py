@@ -1,0 +1,25 @@
+"""Test Poisson or binomial counts for overdispersion.
+
+Pearson's statistic is far from chi-square when the counts are small, and it moves with the estimates. Farrington (1996)
+takes out its part that is linear in the residuals. What is left of a row's term is the sum of the products of all pairs
+of its trials, whose first three cumulants are simple, and a shifted chi-square is matched to those.
+"""
+
+import numpy as np
+from scipy import special
+
+from smoothinfer._core.families import Family
+from smoothinfer._typing import Array
+
+
+def overdispersion_p(family: Family, y: Array, mean: Array, weights: Array, hat: Array) -> float:
+    """Return the one-sided p-value. The family is the Poisson or the binomial, whose weights count the trials."""
+    variance, slope, room = family.variance(mean), family.variance_slope(mean), 1 - hat
+    share = 1 / np.maximum(weights, 1) if np.isfinite(family.limits[1]) else 0.0  # of a row, for each trial
+    terms = (weights * (y - mean) ** 2 - slope * (y - mean)) / variance - 1
+    second = np.sum(2 * (1 - share) * room)
+    third = np.sum((1 - share) * (8 * (1 - 2 * share) + 4 * slope**2 / (weights * variance)) * room)
+    if not second > 0 < third:
+        return 1.0
+    scale, df = third / (4 * second), 8 * second**3 / third**2
+    return float(special.chdtrc(df, max(df + np.sum(terms + (1 - share) * hat) / scale, 0)))

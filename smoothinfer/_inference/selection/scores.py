@@ -1,0 +1,167 @@
+"""Score the models that are one term away from a fit, by the cheapest way that its parts allow.
+
+Least squares reduces all the columns and the response to one small triangle, in which every submodel has the same
+residual sum of squares as in the data. A model with a family is fitted again to other columns. One with an estimated
+covariance is fitted again from its formula, by maximum likelihood.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from smoothinfer._checks import warn
+from smoothinfer._core import Regression, is_rounding, refit_call
+from smoothinfer._formula import Design, KeptContrasts, build_design, inheriting
+from smoothinfer._inference.selection.scope import Variables, lacking
+from smoothinfer._numerics import QR, factorise, triangular_factor
+from smoothinfer._typing import Array
+from smoothinfer.errors import ConvergenceWarning
+
+
+class Score(NamedTuple):
+    size: int  # the parameters that AIC charges for
+    deviance: float  # or the residual sum of squares
+    misfit: float  # AIC without that charge, so that differences are likelihood-ratio statistics
+
+    def aic(self, k: float) -> float:
+        return self.misfit + k * self.size
+
+
+def change_text(drops: Sequence[Variables] = (), adds: Sequence[Variables] = ()) -> str:
+    return " ".join([". ~ .", *(f"- {':'.join(t)}" for t in drops), *(f"+ {':'.join(t)}" for t in adds)])
+
+
+def refitted(fit: Regression, change: str | None, rows: Array | None = None, **options: Any) -> Regression:
+    """Fit another formula to the same rows, or to these positions in the table."""
+    frame = fit.frame
+    if rows is None and len(frame.missing):
+        rows = np.delete(np.arange(len(frame.data)), frame.missing)
+    return refit_call(fit.call, change, None if rows is None else frame.data.iloc[rows], options, ())._fit
+
+
+def wider_design(fit: Regression, adds: Sequence[Variables]) -> Design:
+    """Code the model's terms, and then these, on the rows of the fit."""
+    design, frame = fit.working.design, fit.frame
+    if not adds:
+        return design
+    with inheriting(frame.memory.recall_all()):
+        variables = frame.beside(f"~ {' + '.join(map(':'.join, adds))}").variables | frame.variables
+    given = fit.call.options.get("contrasts")
+    wide = build_design(
+        replace(frame, variables=variables, terms=[*frame.terms, *adds]),
+        KeptContrasts(given) if isinstance(given, dict) else given,
+    )
+    return replace(wide, contrasts=wide.contrasts | design.contrasts)
+
+
+def _columns(design: Design, terms: Sequence[Variables]) -> tuple[list[int], dict[frozenset[str], list[int]]]:
+    """Give the columns of the model with these terms, and those of every term."""
+    each = {term.variables: list(term.columns) for term in design.terms}
+    return [column for term in [(), *terms] for column in each.get(frozenset(term), [])], each
+
+
+class Neighbours:
+    """A model, with the means of scoring those that have one term fewer or more."""
+
+    def __init__(self, fit: Regression, upper: Sequence[Variables]) -> None:
+        self.fit, self.upper = fit, upper
+        self.terms = fit.frame.terms
+
+    def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
+        """Score the model itself, then without each of `drops`, and then with each of `adds`."""
+        fit = self.fit if self.fit.likelihood.method == "ML" else refitted(self.fit, None, method="ML")
+        changes = [*(change_text(drops=[term]) for term in drops), *(change_text(adds=[term]) for term in adds)]
+        fits = [fit, *(refitted(fit, change) for change in changes)]
+        return [Score(one.likelihood.n_parameters, *[-2 * one.likelihood.value] * 2) for one in fits]
+
+    def moved(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> Self:
+        method: dict[str, Any] = {"method": "ML"} if self.fit.is_searched else {}
+        return type(self)(refitted(self.fit, change_text(drops, adds), **method), self.upper)
+
+
+class _ByDeviance(Neighbours):
+    """As in R, the neighbours keep the model's dispersion or θ, except under the gaussian family."""
+
+    def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
+        fit, part, design = self.fit, self.fit.deviance, wider_design(self.fit, adds)
+        matrix, (own, each) = design.matrix()[fit.working.active], _columns(design, _terms_of(fit))
+        chosen = [[c for c in own if c not in each[frozenset(term)]] for term in drops]
+        found = [part.of(matrix[:, columns]) for columns in chosen + [own + each[frozenset(term)] for term in adds]]
+        if not all(one.is_sound for one in found):
+            warn("A neighbouring model has not converged, so its deviance may be too high.", ConvergenceWarning)
+        ranks = [fit.working.qr.rank, *(one.rank for one in found)]
+        deviances = np.array([part.value, *(one.deviance for one in found)])
+        is_normal = part.family.name == "gaussian"
+        misfits = fit.working.nobs * np.log(deviances) if is_normal else deviances / fit.working.scale
+        if part.family.has_likelihood:
+            # R charges 2 for a dispersion, whatever k is, and nothing for θ.
+            misfits += 2 * (not part.family.is_discrete) - 2 * fit.likelihood.value - misfits[0]
+        return [Score(*row) for row in zip(ranks, deviances.tolist(), misfits.tolist(), strict=True)]
+
+
+class _BySquares(Neighbours):
+    """`fit` stays the first model, whatever the moves."""
+
+    def __init__(self, fit: Regression, upper: Sequence[Variables]) -> None:
+        self.fit, self.terms = fit, _terms_of(fit)
+        self._wide = wider_design(fit, lacking(upper, self.terms))
+        self._triangle = cache(self._reduced)
+
+    def _reduced(self, terms: tuple[Variables, ...] | None) -> tuple[Design, Array]:
+        working, design = self.fit.working, self._wide if terms is None else self._wide.with_terms(terms)
+        columns = working.whitener.whiten(design.matrix()[working.active])
+        # With an intercept, any constant may leave the response, and a large one would cost digits.
+        target = working.target[working.active]
+        target = working.whiten(target - design.frame.intercept * target.mean())
+        return design, triangular_factor(np.column_stack([columns, target]))
+
+    def _pool(self, adds: Sequence[Variables]) -> tuple[Design, Array]:
+        """Use the widest model's columns, unless a missing margin or intercept makes R code a factor otherwise."""
+        wide, terms = self._wide, [*self.terms, *adds]
+        if not wide.contrasts:
+            return self._triangle(None)
+        known = dict(zip(map(frozenset, wide.frame.terms), map(set, wide.indicators), strict=True))
+        codings = zip(terms, wide.with_terms(terms).indicators, strict=True)
+        return self._triangle(None if all(known[frozenset(t)] == set(own) for t, own in codings) else tuple(terms))
+
+    def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
+        design, triangle = self._pool(adds)
+        (own, each), y = _columns(design, self.terms), triangle[:, -1]
+        qr = factorise(triangle[:, own])
+        found = [_fitted(qr, y)]
+        rss = found[0][1]
+        for term in drops:
+            places = np.isin(own, each[frozenset(term)])
+            if len(qr.aliased):
+                found.append(_fitted(factorise(triangle[:, own][:, ~places]), y))
+            else:
+                directions = np.linalg.qr(qr.r_inverse[places].T)[0]
+                found.append((qr.rank - places.sum(), rss + np.sum(((y @ qr.q) @ directions) ** 2)))
+        found += [_fitted(factorise(triangle[:, own + each[frozenset(term)]]), y) for term in adds]
+        rows, total = self.fit.working.nobs, float(y @ y)
+        found = [(rank, 0 if is_rounding(left, total) else left) for rank, left in found]
+        with np.errstate(divide="ignore"):
+            return [Score(int(rank), float(left), float(rows * np.log(left / rows))) for rank, left in found]
+
+    def moved(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), terms=sorted([*lacking(self.terms, drops), *adds], key=len))
+        return other
+
+
+def _fitted(qr: QR, y: Array) -> tuple[int, float]:
+    return qr.rank, float(np.sum(qr.residual(y) ** 2))
+
+
+def _terms_of(fit: Regression) -> list[Variables]:
+    """An extended fit's design has terms that its frame lacks."""
+    known = {frozenset(term): term for term in fit.frame.terms}
+    return [known.get(t.variables) or tuple(sorted(t.variables)) for t in fit.working.design.terms if t.variables]
+
+
+def neighbours(fit: Regression, upper: Sequence[Variables] = ()) -> Neighbours:
+    kind = _ByDeviance if fit.offers("deviance") else Neighbours if fit.is_searched else _BySquares
+    return kind(fit, upper)
