@@ -19,8 +19,9 @@ _HOMES = {
     "_results.means": "MarginalMeans",
     "_models.linear": "lm extend LinearResults",
     "_models.glm": "glm GLMResults",
-    "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults",
-    "_models.mixed": "lmer MixedResults",
+    "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults "
+    "cor_exp cor_gaus cor_spher cor_lin cor_ratio",
+    "_models.mixed": "lmer lme MixedResults LMEResults",
     "_models.additive": "gam AdditiveResults",
     "_models.smoothers": "smooth_spline loess kernel_smooth knn_smooth linear_smoother SmootherResults",
     "_models.differences": "diff_variance diff_moments diff_compare diff_optimal_delta DiffVarianceResults DiffMoments",

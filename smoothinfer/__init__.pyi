@@ -27,6 +27,11 @@ from smoothinfer._models.gls import cor_ar1 as cor_ar1
 from smoothinfer._models.gls import cor_arma as cor_arma
 from smoothinfer._models.gls import cor_car1 as cor_car1
 from smoothinfer._models.gls import cor_comp_symm as cor_comp_symm
+from smoothinfer._models.gls import cor_exp as cor_exp
+from smoothinfer._models.gls import cor_gaus as cor_gaus
+from smoothinfer._models.gls import cor_lin as cor_lin
+from smoothinfer._models.gls import cor_ratio as cor_ratio
+from smoothinfer._models.gls import cor_spher as cor_spher
 from smoothinfer._models.gls import cor_symm as cor_symm
 from smoothinfer._models.gls import gls as gls
 from smoothinfer._models.gls import var_exp as var_exp
@@ -35,7 +40,9 @@ from smoothinfer._models.gls import var_power as var_power
 from smoothinfer._models.linear import LinearResults as LinearResults
 from smoothinfer._models.linear import extend as extend
 from smoothinfer._models.linear import lm as lm
+from smoothinfer._models.mixed import LMEResults as LMEResults
 from smoothinfer._models.mixed import MixedResults as MixedResults
+from smoothinfer._models.mixed import lme as lme
 from smoothinfer._models.mixed import lmer as lmer
 from smoothinfer._models.sample import bootstrap as bootstrap
 from smoothinfer._models.smoothers import SmootherResults as SmootherResults

@@ -35,7 +35,7 @@ _KINDS = {
     "_models.linear": "linear.results linear.fit",
     "_models.glm": "glm.results glm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
-    "_models.mixed": "mixed.results mixed.fit",
+    "_models.mixed": "mixed.results mixed.fit mixed.lme_results mixed.lme_fit",
     "_models.additive": "additive.results additive.fit",
     "_models.smoothers": "smoothers.results smoothers.fit smoothers.spline smoothers.loess smoothers.kernel "
     "smoothers.knn smoothers.matrix",

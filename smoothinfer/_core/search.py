@@ -5,10 +5,12 @@ one stops when the measured Hessian says that no more deviance is to be had. Tha
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from smoothinfer._core.progress import Tick, no_progress
 from smoothinfer._typing import Array
 
 # Gives a deviance and its gradient. The deviance is infinite where it cannot be computed.
@@ -111,8 +113,56 @@ class _Search:
         return Minimum(self.point.at, self.point.value, converged=False)
 
 
-def minimise(objective: Objective, starts: Iterable[Array], limits: Array, rows: int) -> Minimum:
-    """Search from each start, between minus and plus `limits`. In each coordinate, 1 should be a large step."""
-    minima = [_Search(objective, start, limits, rows).run() for start in starts]
+def _over_corners(objective: Objective, minimum: Minimum, limits: Array, rows: int, corners: int) -> Minimum:
+    """Finish a search that has stalled on a corner: search along that coordinate by values, and the rest in turn."""
+    from scipy.optimize import minimize_scalar
+
+    rest, last = np.delete(minimum.at, corners), minimum
+
+    def held(free: Array, value: float) -> tuple[float, Array]:
+        deviance, gradient = objective(np.insert(free, corners, value))
+        return deviance, np.delete(gradient, corners)
+
+    for _ in range(MAX_RESTARTS):
+        value, options = last.at[corners], {"xatol": 1e-11}
+        along = minimize_scalar(
+            lambda step, rest=rest, value=value, cap=last.value + 1e3: min(held(rest, value + step)[0], cap),
+            bounds=(-1e-3, 1e-3),
+            options=options,
+        )
+        value += along.x if along.fun < last.value else 0
+        found = _Search(partial(held, value=value), rest, np.delete(limits, corners), rows).run()
+        rest, gain = found.at, last.value - found.value
+        last = found._replace(at=np.insert(rest, corners, value))
+        if not gain > _CLOSE_ENOUGH / 10:
+            return last
+    return last._replace(converged=False)
+
+
+def minimise(
+    objective: Objective,
+    starts: Iterable[Array],
+    limits: Array,
+    rows: int,
+    tick: Tick = no_progress,
+    corners: int | None = None,
+) -> Minimum:
+    """Search from each start, between minus and plus `limits`. In each coordinate, 1 should be a large step.
+
+    `tick` counts the evaluations, and `corners` is a coordinate along which the objective is not smooth.
+    """
+
+    def counted(at: Array) -> tuple[float, Array]:
+        tick()
+        return objective(at)
+
+    minima = [_Search(counted, start, limits, rows).run() for start in starts]
+    if corners is not None:
+        minima = [
+            _over_corners(counted, found, limits, rows, corners)
+            if np.isfinite(found.value) and not found.converged
+            else found
+            for found in minima
+        ]
     lowest = min(minimum.value for minimum in minima)
     return max((found for found in minima if found.value <= lowest + _CLOSE_ENOUGH), key=lambda found: found.converged)

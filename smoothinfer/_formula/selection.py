@@ -16,6 +16,7 @@ from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.frame import GIVEN_OFFSET, ModelFrame, settled, used_variables
 from smoothinfer._formula.scope import Memory, caller_scope
+from smoothinfer._formula.strata import refuse_strata
 from smoothinfer._formula.syntax import Node, parse
 from smoothinfer._formula.table import as_frame
 from smoothinfer._formula.terms import expand, split_formula
@@ -108,6 +109,7 @@ def model_frame(
         raise DataError("data has no rows.")
     expanded = expand(formula, left, right or written, list(table.columns))
     evaluator = Evaluator(table, Memory(is_sealed=caller_scope() is None))
+    refuse_strata(expanded, written, evaluator, weights=weights, subset=subset, offset=offset)
     response_name = str(left)
 
     nodes = {response_name: left} | {name: expanded.variables[name] for name in used_variables(expanded)}

@@ -51,7 +51,8 @@ def _variable(fit: RValue, name: str, value: RValue) -> Any:
     return replace(factor, contrast=_contrast(name, coding))
 
 
-def _frame(fit: RValue, workspace: Mapping[str, RValue]) -> SavedFrame:
+def saved_model_frame(fit: RValue, workspace: Mapping[str, RValue], *, any_response: bool = False) -> SavedFrame:
+    """With `any_response`, a factor or a matrix stays one, and the caller converts it."""
     model, terms = fit["model"], fit["terms"]
     if not model:
         raise fit.source.error("the fit holds no data. In R, fit it again without model = FALSE.")
@@ -70,7 +71,7 @@ def _frame(fit: RValue, workspace: Mapping[str, RValue]) -> SavedFrame:
         values[offsets[-1]], calls[offsets[-1]] = model["(offset)"].numbers(), fit["call"]["offset"]
         formula += f" + {offsets[-1]}"
     values |= {name: np.ravel(values[name].values) for name in offsets if isinstance(values[name], Matrix)}
-    return saved_frame(
+    frame = saved_frame(
         fit,
         formula,
         values,
@@ -79,13 +80,14 @@ def _frame(fit: RValue, workspace: Mapping[str, RValue]) -> SavedFrame:
         terms=[tuple(names[i] for i in np.flatnonzero(term)) for term in terms.attribute("factors").numbers().T],
         offsets=offsets,
         intercept=bool(terms.attribute("intercept").number()),
-        weights=fit["weights"].numbers() if fit["weights"] else None,
+        weights=model["(weights)"].numbers().ravel() if model["(weights)"] else None,
         workspace=workspace,
         classes={name: time_class(value) for name, (_, value) in zip(names, columns, strict=True)},
     )
+    return replace(frame, response=values[names[0]]) if any_response else frame
 
 
-def _unscaled_errors(fit: RValue) -> Array:
+def unscaled_errors(fit: RValue) -> Array:
     """Return the standard errors over sigma, from the triangle of R's own QR factorisation."""
     rank, errors = int(fit["rank"].number()), np.full(len(fit["coefficients"].numbers()), np.nan)
     inverse = linalg.solve_triangular(fit["qr"]["qr"].numbers()[:rank, :rank], np.eye(rank))
@@ -94,14 +96,14 @@ def _unscaled_errors(fit: RValue) -> Array:
 
 
 def refit_lm(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[LinearResults, list[Quantity]]:
-    frame = _frame(fit, workspace)
+    frame = saved_model_frame(fit, workspace)
     result = checked_results(Working(build_design(frame)))
     weights = np.ones(len(frame)) if frame.weights is None else frame.weights
     df, units, names = fit["df.residual"].number(), linear_units(fit_of(result)), result.params.index
     sigma = np.sqrt(weights @ fit["residuals"].numbers() ** 2 / df) if df else np.nan
     rows = list(zip(names, fit["coefficients"].numbers(), result.params, units.coefficients, strict=True))
     if fit["qr"] and fit["rank"].number():
-        rows += zip("std_error of " + names, sigma * _unscaled_errors(fit), result.bse, units.errors, strict=True)
+        rows += zip("std_error of " + names, sigma * unscaled_errors(fit), result.bse, units.errors, strict=True)
     return result, [
         *(Quantity(name, r, ours, EXACT, unit) for name, r, ours, unit in rows),
         Quantity("sigma", sigma, result.scale**0.5, EXACT, units.sigma),

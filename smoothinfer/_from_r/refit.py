@@ -9,8 +9,10 @@ import pandas as pd
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._files import RValue, choose_object, load_r, open_source
+from smoothinfer._from_r.glm import refit_glm
 from smoothinfer._from_r.linear import refit_lm
 from smoothinfer._from_r.smoothers import refit_loess, refit_spline
+from smoothinfer._models.glm import GLMResults
 from smoothinfer._models.linear import LinearResults
 from smoothinfer._models.smoothers import SmootherResults
 from smoothinfer._to_r import Quantity
@@ -18,6 +20,8 @@ from smoothinfer._to_r import Quantity
 _REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quantity]]]] = {
     "lm": refit_lm,
     "aov": refit_lm,
+    "glm": refit_glm,
+    "negbin": refit_glm,
     "smooth.spline": refit_spline,
     "loess": refit_loess,
 }
@@ -25,9 +29,10 @@ _REFITS: dict[str, Callable[[RValue, Mapping[str, RValue]], tuple[Any, list[Quan
 
 def from_r(
     path: str | os.PathLike[str] | IO[bytes], *, name: str | None = None, encoding: str | None = None
-) -> LinearResults | SmootherResults:
-    """Refit an ``lm``, ``smooth.spline`` or ``loess`` object that R saved, from the data inside it. R: ``readRDS``.
+) -> LinearResults | GLMResults | SmootherResults:
+    """Refit a model that R saved, from the data inside it. R: ``readRDS``.
 
+    It takes fits of ``lm``, ``aov``, ``glm``, ``glm.nb``, ``smooth.spline`` and ``loess``.
     Nothing in the file is run as code, and R is not needed.
 
     Parameters
@@ -41,7 +46,7 @@ def from_r(
 
     Returns
     -------
-    LinearResults or SmootherResults
+    LinearResults, GLMResults or SmootherResults
         Its ``r_comparison`` is a frame with a row for each quantity, and the columns ``r``, ``smoothinfer``,
         ``difference``, ``tolerance`` and ``agrees``. A vector is shown where it agrees least.
 
@@ -66,7 +71,7 @@ def from_r(
         objects = load_r(source, encoding)
         fit = choose_object(source, objects, name, ["lm", "smooth.spline", "loess"])
         if fit.description not in _REFITS:
-            raise source.error(f"it holds a {fit.description}. Only lm, aov, smooth.spline and loess are refitted.")
+            raise source.error(f"it holds a {fit.description}. Only {listing(_REFITS, 12)} are refitted.")
         result, quantities = _REFITS[fit.description](fit, objects)
         result._r_comparison = compare(quantities, source.name)
     return result

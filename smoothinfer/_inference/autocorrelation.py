@@ -8,12 +8,21 @@ import pandas as pd
 from smoothinfer._checks import check_choice, check_integer
 from smoothinfer._core import Layout, Regression
 from smoothinfer._inference.clusters import one_clustering
+from smoothinfer._typing import Array
 
 
-def acf_table(fit: Regression, kind: str = "normalized", lags: int | None = None, groups: Any = None) -> pd.DataFrame:
+def acf_table(
+    fit: Regression,
+    kind: str = "normalized",
+    lags: int | None = None,
+    groups: Any = None,
+    normalized: Array | None = None,
+) -> pd.DataFrame:
+    """A model with random effects may give its `normalized` residuals around each row's own groups."""
     check_choice("kind", kind, ("normalized", "pearson"))
     layout = fit.layout if groups is None else Layout.of(one_clustering(fit.plain, groups))
-    resid = (fit.pearson if kind == "pearson" else fit.working.white_resid)[layout.order]
+    white = fit.working.white_resid if normalized is None else normalized
+    resid = (fit.pearson if kind == "pearson" else white)[layout.order]
     longest = int(layout.sizes.max())
     usual = min(longest - 1, int(10 * np.log10(longest)))
     steps = np.arange(1 + (usual if lags is None else check_integer("lags", lags, 0, longest - 1)))

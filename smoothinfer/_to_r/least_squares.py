@@ -123,6 +123,8 @@ def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
         reason = "a row has leverage 1, where R's sandwich is undefined"
     elif isinstance(sandwich, BiasReduced) and fit.is_correlated:
         reason = "the whitened fit has another working covariance"
+    elif isinstance(sandwich, BiasReduced) and not fit.working.is_exact and fit.frame.weights is not None:
+        reason = "clubSandwich treats a glm's prior weights in another way"
     elif isinstance(sandwich, BiasReduced) and sandwich.name == "CR3" and sandwich.has_own_terms(fit.working):
         reason = "a cluster has a term of its own, where R's CR3 is undefined"
     return reason and f"{reason}, so the standard errors are not checked."
@@ -134,16 +136,21 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
         script.run("model <- fit")
     else:
         script.run("# The sandwich package would count the rows of zero weight.", "used <- weights(fit) > 0")
-        script.run("model <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = weights(fit), subset = used)")
+        script.run("model <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = fit$weights, subset = used)")
     inverse = working.qr.r_inverse
     is_repaired = isinstance(sandwich, Clustered) and sandwich.fix and len(sandwich.groups) > 1  # in the given columns
+    needs_family = isinstance(sandwich, BiasReduced) and not working.is_exact
     is_turned = (
-        not is_repaired and np.linalg.cond(inverse / np.linalg.norm(inverse, axis=1)[:, None]) > _WORST_CONDITION
+        not (is_repaired or needs_family)
+        and np.linalg.cond(inverse / np.linalg.norm(inverse, axis=1)[:, None]) > _WORST_CONDITION
     )
     if is_turned:
         script.run(_ORTHOGONAL)
     rows = "" if isinstance(working.active, slice) else "used"
-    script.run(f"covariance <- {_SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)}")
+    code = _SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)
+    # vcovCL's factor (n - 1) / (n - k) is for least squares alone.
+    is_plain = working.is_exact or not isinstance(sandwich, Clustered)
+    script.run(f"covariance <- {code if is_plain else code.replace('HC1', 'HC0')}")
     df = r_number(sandwich.df) if sandwich.df else "df.residual(fit)"
     if sandwich.has_own_df:
         df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
@@ -155,7 +162,7 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
     return df
 
 
-def check_errors(script: Script, fit: Regression) -> None:
+def check_errors(script: Script, fit: Regression, tolerance: float = EXACT) -> None:
     working, sandwich, kept = fit.working, fit.sandwich, fit.estimates.params.notna().to_numpy()
     if not (working.df_resid and working.qr.rank):
         return
@@ -166,13 +173,15 @@ def check_errors(script: Script, fit: Regression) -> None:
     if sandwich is None:
         script.run("covariance <- vcov(fit, complete = FALSE)")
     df = "df.residual(fit)" if sandwich is None else _run_sandwich(script, working, sandwich)
+    df = df if np.isfinite(fit.estimates.coefficient_df[kept]).all() else "Inf"
     script.run("errors <- suppressWarnings(sqrt(diag(covariance)))")
     if (is_noise := np.isnan(fit.estimates.signed_variance(np.eye(working.qr.rank)))).any():
         script.run(f"errors[{r_numbers(np.flatnonzero(is_noise) + 1)}] <- NaN  # only rounding error")
-    script.check(Quantity("standard errors", "errors", fit.estimates.bse[kept], EXACT, linear_units(fit).errors[kept]))
+    units = linear_units(fit).errors[kept]
+    script.check(Quantity("standard errors", "errors", fit.estimates.bse[kept], tolerance, units))
     if not working.is_perfect:
         code = f"2 * pt(-abs(na.omit(coef(fit))) / errors, {df})"
-        script.check(Quantity("p-values", code, fit.estimates.pvalues[kept], 1e-6, 1))
+        script.check(Quantity("p-values", code, fit.estimates.pvalues[kept], 10 * tolerance, 1))
 
 
 def least_squares_script(fit: Regression) -> Script:

@@ -6,7 +6,7 @@ to a small share of their standard errors.
 
 from dataclasses import replace
 
-from smoothinfer._core import Regression, row_series
+from smoothinfer._core import Estimates, Regression, row_series
 from smoothinfer._to_r.agreement import Quantity, spread
 from smoothinfer._to_r.script import Script
 from smoothinfer._typing import Array
@@ -14,9 +14,14 @@ from smoothinfer._typing import Array
 SEARCH_TOLERANCE = 1e-3
 
 
-def check_search(script: Script, fit: Regression, coefficients: str, fitted: Array) -> None:
-    """Check the classical results of the R object `fit`. `fitted` is what its fitted() should give, on all rows."""
-    estimates, likelihood = replace(fit.estimates, sandwich=None), fit.likelihood
+def check_search(
+    script: Script, fit: Regression, coefficients: str, fitted: Array, plain: Estimates | None = None
+) -> None:
+    """Check the classical results of the R object `fit`. `fitted` is what its fitted() should give, on all rows.
+
+    `plain` has the covariance that R's vcov() gives, if the fit's own estimates adjust it.
+    """
+    estimates, likelihood = replace(plain or fit.estimates, sandwich=None), fit.likelihood
     params, errors = estimates.params.dropna(), estimates.bse.dropna()
     script.run("print(summary(fit))", "")
     if likelihood.notes:

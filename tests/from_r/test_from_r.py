@@ -48,6 +48,14 @@ def test_lm_has_r_names_numbers_and_predictions(saved, name):
     assert fit.resid.index[0] == "car 1"
 
 
+@pytest.mark.parametrize("name", ["logistic", "logical", "trials", "rates", "amounts", "theta", "given_theta"])
+def test_glm_has_r_numbers_and_predictions(saved, name):
+    fit = pickle.loads(pickle.dumps(saved(name)))
+    assert fit.r_comparison["agrees"].all()
+    assert_close(fit.predict(new()), CASES[name]["mean"], 1e-4)  # R stops this far short of the maximum
+    assert fit.drop1().shape[0] > 1
+
+
 @pytest.mark.parametrize("name", ["spline_df", "spline_gcv", "spline_all", "spline_knots"])
 def test_spline(saved, name):
     fit = pickle.loads(pickle.dumps(saved(name)))
@@ -118,7 +126,7 @@ def test_new_rows_meet_the_usual_checks(saved):
     [
         (None, "Choose one with name="),
         ("new", "'data.frame', but no lm"),
-        ("glm", "holds a glm"),
+        ("quasi", "family quasi"),
         ("mlm", "holds a mlm"),
         ("no_model", "model = FALSE"),
         ("no_data", "keep.data = FALSE"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from smoothinfer._models.gls.script import NlmeCall
+from smoothinfer._to_r.nlme import NlmeCall
 from tests.models.gls.models import MODELS, fitted_model
 from tests.models.gls.test_against_nlme import SLOW, assert_agrees
 
@@ -20,7 +20,7 @@ def test_nlme_refits_every_structure_as_we_spell_it(tmp_path: Path) -> None:
     fits = {name: fitted_model(name, "REML", "thinned") for name in MODELS}
     lines = ["library(nlme)", "found <- list()"]
     for name, fit in fits.items():
-        call = NlmeCall(fit._fit)
+        call = NlmeCall(fit._fit, fit._fit.structures)
         fit.augment().assign(**call.columns).to_csv(tmp_path / f"{name}.csv")
         arguments = ", ".join(f"{argument} = {code}" for argument, code in call.arguments.items())
         lines.append(f'found${name} <- c(logLik(gls({fit.formula}, read.csv("{name}.csv"), {arguments})))')

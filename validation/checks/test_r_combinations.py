@@ -16,7 +16,7 @@ import pytest
 
 import smoothinfer as si
 
-SEEDS = range(*map(int, os.environ.get("SMOOTHINFER_COMBINATIONS", "0:160").split(":")))
+SEEDS = range(*map(int, os.environ.get("SMOOTHINFER_COMBINATIONS", "0:210").split(":")))
 
 
 def table(seed: int) -> pd.DataFrame:
@@ -75,10 +75,10 @@ class Draw(random.Random):
         weights = ("'w'", "'w0'", "'1 / x^2'", "'w / sum(w)'", "data['w'].to_numpy()")
         return self.options(weights=weights, subset=("'t != 3'", "'z > -1.2'", "data['id'] > 0"))
 
-    def regression(self, *more: str, offset: bool = True) -> str:
+    def regression(self, *more: str, offset: bool = True, response: str = "") -> str:
         terms = [self.choice(CURVES), *self.sample(OTHERS, self.randrange(3)), *more]
         terms += [self.choice(("offset(o)", "offset(log(o)) + offset(z)"))] * (self.random() < 0.3)
-        formula = f"{self.choice(RESPONSES)} ~ {' + '.join(terms)}{' - 1' * (self.random() < 0.1)}"
+        formula = f"{response or self.choice(RESPONSES)} ~ {' + '.join(terms)}{' - 1' * (self.random() < 0.1)}"
         options = self.options(contrasts=("'sum'", "'helmert'", "'SAS'", "'Treatment'", "'poly'"))
         options += self.options(offset=("'o / 2'", "data['o']")) * (offset and self.random() < 0.4)
         return f"{formula!r}, data{self.rows()}{options}"
@@ -122,6 +122,7 @@ class Draw(random.Random):
                 *("si.cor_comp_symm('~ 1 | id')", "si.cor_car1('~ x | id')", "si.cor_car1('~ I(t / 2) | id')"),
                 *("si.cor_arma('~ t | id', q=1)", "si.cor_arma('~ t | id', p=2)", "si.cor_comp_symm('~ 1 | long')"),
                 *("si.cor_ar1('~ t | id', value=0.3, fixed=True)", "si.cor_car1('~ day | id')"),
+                *("si.cor_exp('~ x + z | id')", "si.cor_gaus('~ x + z', nugget=True)", "si.cor_ratio('~ x | school')"),
             )
         )
 
@@ -139,6 +140,17 @@ class Draw(random.Random):
 
 METHODS = ("'ML'", "'REML'")
 BOTH = (True, False)
+FAMILY_CASES = (
+    ("y", "gaussian", ["log"]),
+    ("y", "Gamma", ["log", "identity"]),
+    ("y", "inverse.gaussian", ["log"]),
+    ("I(y > 24)", "binomial", ["probit", "cloglog"]),
+    ("cbind(t, 9 - t)", "binomial", ["cauchit"]),
+    ("I(t / 9)", "quasibinomial", ["probit"]),
+    ("round(y)", "poisson", ["sqrt", "identity"]),
+    ("y", "quasipoisson", ["sqrt"]),
+    ("I(t^2)", "negative.binomial", ["sqrt"]),
+)
 
 
 def lm(draw: Draw) -> str:
@@ -153,7 +165,32 @@ def gls(draw: Draw) -> str:
 
 def lmer(draw: Draw) -> str:
     bars = ("(1 | id)", "(x | id)", "(x || id)", "(0 + x | id)", "(1 | school:id)", "(log(x) | factor(id))")
+    bars += ("(1 | school/id)", "(1 | id) + (1 | t)", "(x | id) + (1 | day)")
     return f"si.lmer({draw.regression(draw.choice(bars))}{draw.options(method=METHODS)})"
+
+
+def glm(draw: Draw) -> str:
+    response, family, links = draw.choice(FAMILY_CASES)
+    options = draw.options(link=[*map(repr, links)]) + draw.options(theta=[3]) * (family == "negative.binomial")
+    model = draw.regression(response=response).replace("offset(o)", "offset(o / 99)")
+    return f"si.glm({model}, family={family!r}{options})"
+
+
+def gam(draw: Draw) -> str:
+    response, family, _ = draw.choice(FAMILY_CASES[:1] * 4 + FAMILY_CASES)
+    smooths = ("s(x)", "s(log(x), k = 6)", "s(x, bs = 'cr')", "s(x, bs = 'ps')", "s(x, by = g, k = 5) + g", "te(x, z)")
+    smooths += ("s(x, z, k = 12)", "s(x, by = w)", "s(x, k = 5, fx = TRUE)", "s(x, sp = 0.1)", "s(t, bs = 'cc', k = 5)")
+    terms = [draw.choice(smooths), draw.choice(("s(`my x`, k = 4)", "s(factor(id), bs = 're')", *OTHERS[:8]))]
+    options = draw.options(method=METHODS, gamma=[1.4], offset=["'o / 99'"]) + draw.rows()
+    formula = f"{response} ~ {' + '.join(terms)}"
+    return f"si.gam({formula!r}, data, family={family!r}{options})"
+
+
+def lme(draw: Draw) -> str:
+    effects = ("'~ 1 | id'", "'~ x | id'", "'~ x || id'", "'~ 1 | school/id'", "['~ 1 | school', '~ x || id']")
+    correlations = ("si.cor_ar1('~ t | id')", "si.cor_ar1()", "si.cor_car1('~ x')", "si.cor_exp('~ x + z')")
+    structures = draw.options(correlation=correlations, variance=[draw.variance()], method=METHODS)
+    return f"si.lme({draw.regression(offset=False)}, random={draw.choice(effects)}{structures})"
 
 
 def spline(draw: Draw) -> str:
@@ -187,9 +224,9 @@ def differences(draw: Draw) -> str:
 
 
 FAMILIES: dict[str, Callable[[Draw], str]] = {
-    **{family.__name__: family for family in (lm, gls, lmer, spline, loess, kernel, knn, differences)},
+    **{family.__name__: family for family in (lm, glm, gam, gls, lmer, lme, spline, loess, kernel, knn, differences)},
     "sandwich": lambda draw: lm(draw) + draw.sandwich(),
-    "another sandwich": lambda draw: lm(draw) + draw.sandwich(),
+    "glm, sandwich": lambda draw: glm(draw) + draw.sandwich(),
     "gls, sandwich": lambda draw: gls(draw) + draw.choice((".robust()", ".robust('cluster', groups='school')")),
     "bootstrap": lambda draw: lm(draw) + draw.choice(("", draw.sandwich())) + draw.bootstrap(),
 }

@@ -54,8 +54,22 @@ fits$no_data <- smooth.spline(cars, keep.data = FALSE)
 fits$own_contrast <- lm(mpg ~ geared, motor, contrasts = list(geared = "contr.treatment"))
 fits$own_contrast$contrasts$geared <- "contr.mine"
 fits$mlm <- lm(cbind(mpg, hp) ~ wt, motor)
-fits$glm <- glm(am ~ wt, binomial, motor)
-fits$glm$family <- NULL  # its functions are R's own code
+families <- list(
+  logistic = glm(factor(drive) ~ poly(wt, 2), binomial("probit"), motor, subset = hp < 300),
+  logical = glm(mpg > 20 ~ qsec + offset(wt / 9), binomial, motor, weights = carb),
+  trials = glm(cbind(vs + am, gear) ~ geared + wt, quasibinomial, motor, weights = cyl),
+  rates = glm(carb ~ size + I(2 * wt) + wt, poisson, motor, offset = log(gear)),
+  amounts = glm(mpg ~ log(hp) * drive, Gamma("log"), motor),
+  theta = MASS::glm.nb(hp ~ wt, motor),
+  given_theta = glm(hp ~ wt, MASS::negative.binomial(5), motor),
+  quasi = glm(hp ~ wt, quasi(link = "log", variance = "mu^2"), motor)
+)
+for (name in names(families)) {
+  fit <- families[[name]]
+  cases[[name]] <- list(mean = unname(suppressWarnings(predict(fit, new, type = "response"))))
+  fit$family <- unclass(fit$family)[c("family", "link")]  # its functions are R's own code
+  fits[[name]] <- fit
+}
 
 folder <- Sys.getenv("REFERENCE_FOLDER")
 save(list = c(names(fits), "new"), envir = list2env(fits), file = file.path(folder, "fits.RData"))

@@ -12,10 +12,11 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import count, listing, rows_named
-from smoothinfer._core.covariance.decorrelators import Exchangeable, Markov, Occasions, Unstructured
+from smoothinfer._core.covariance.decorrelators import Decorrelator, Exchangeable, Markov, Occasions, Unstructured
 from smoothinfer._core.covariance.family import CorrelationFamily, Independent, inside
 from smoothinfer._core.covariance.kalman import GapRuns, Innovations
-from smoothinfer._core.covariance.specification import Specification
+from smoothinfer._core.covariance.spatial import Spatial
+from smoothinfer._core.covariance.specification import SPATIAL, Specification
 from smoothinfer._core.groups import Layout
 from smoothinfer._core.working import Working
 from smoothinfer._formula import Factor, as_numbers
@@ -252,9 +253,10 @@ class General(CorrelationFamily):
     def unlinked(self, linked: Array) -> Array:
         return np.tanh(linked)
 
-    def gradient(self, free: Array, values: Array) -> Array:
+    def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
+        assert isinstance(whitener, Unstructured)
         partial, left, root = self._root(free)
-        slopes = self.whitener(free).slopes(values)
+        slopes = whitener.slopes(values)
         by_root = 2 * (slopes - np.diag(slopes.diagonal())) @ root
         onwards = np.cumsum((by_root * root)[:, ::-1], axis=1)[:, ::-1]
         return (by_root * left - partial * onwards)[self.pairs]
@@ -281,6 +283,8 @@ def correlation_family(structure: Specification | None, working: Working, group:
     """Check a structure's times, and bind it to the active rows of a fit."""
     if structure is None:
         return Independent(Layout.of(group))
+    if structure.function in SPATIAL:
+        return Spatial(structure, working, group)
     function, node = structure.function, structure.parts.covariate
     time = None if node is None else working.frame.variables[str(node)][working.active]
     if isinstance(time, Factor) and function not in ("cor_symm", "cor_comp_symm"):

@@ -7,8 +7,9 @@ the deviance off the triangle. Neither D C D nor its inverse is ever formed.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from smoothinfer._core.deviance import Profile, profile, standard_columns
 from smoothinfer._core.groups import grouping, within
 from smoothinfer._core.whiteners import Dense, Whitener
 from smoothinfer._core.working import Working
+from smoothinfer._formula import Node
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -32,7 +34,7 @@ _VARIANCE_LIMIT = 30.0  # on the log of the ratio between two rows' standard dev
 
 @dataclass(frozen=True, eq=False)
 class Request(Stored, kind="gls.request"):
-    """The checked arguments of `gls`."""
+    """The checked arguments of `gls` or `lme`."""
 
     method: str
     correlation: Specification | None
@@ -42,6 +44,14 @@ class Request(Stored, kind="gls.request"):
     @property
     def structures(self) -> list[Specification]:
         return [*filter(None, [self.correlation]), *self.variance]
+
+    @property
+    def measured(self) -> list[Node]:
+        return [node for structure in self.structures for node in structure.measured]
+
+    @property
+    def variables(self) -> list[Node]:
+        return [node for structure in self.structures for node in structure.variables]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +66,17 @@ class Parameters(Stored, kind="gls.parameters"):
 class Covariance:
     """The structures of a request, bound to the active rows of the least squares fit `plain`.
 
-    A resample gives its `original`, and `copies` to tell apart the clusters that it drew more than once.
+    A resample gives its `original`, and `copies` to tell apart the clusters that it drew more than once. A model
+    with groups of its own gives the innermost as `within_groups`, which a correlation without groups then takes.
     """
 
     def __init__(
-        self, request: Request, plain: Working, original: Covariance | None = None, copies: Array | None = None
+        self,
+        request: Request,
+        plain: Working,
+        original: Covariance | None = None,
+        copies: Array | None = None,
+        within_groups: Array | None = None,
     ) -> None:
         self.request, self.plain = request, plain
         correlation = request.correlation
@@ -68,6 +84,9 @@ class Covariance:
         if labels.nlevels > 1:  # nlme takes nested groups as they appear, which decides the reference stratum
             group = pd.factorize(group)[0]
         self.group = group if copies is None else within(copies, group)
+        if within_groups is not None:
+            self.group = within(within_groups, self.group)
+        self.is_innermost = within_groups is not None and within_groups.max() == self.group.max()
         self.family = correlation_family(correlation, plain, self.group)
         met = np.argsort(self.group, kind="stable")
         self.variances: Variances = Variances(request.variance, plain, met, original.variances if original else None)
@@ -88,6 +107,17 @@ class Covariance:
         if len(structure.value) != size:
             raise OptionError(f"value has {count(len(structure.value), 'number')}, but {structure!r} needs {size}.")
         return self.family.free(np.array(structure.value))
+
+    def linked(self, parameters: Parameters) -> Array:
+        """Put every parameter on the scale where its interval is symmetric."""
+        return np.append(self.family.linked(parameters.correlation), parameters.variance)
+
+    def unlinked(self, linked: Array) -> Array:
+        """Turn a limit on those scales into natural values. A parameter that is held has none."""
+        correlation, variance = np.split(linked, [len(self.family.names)])
+        with np.errstate(over="ignore"):
+            natural = np.append(self.family.unlinked(correlation), self.variances.natural(variance))
+        return np.where(self.loose, natural, np.nan)
 
     def log_deviations(self, parameters: Parameters) -> Array:
         """Return the log of each active row's standard deviation over σ, apart from its weight."""
@@ -124,6 +154,10 @@ class StructureDeviance:
         self.loose = covariance.loose
         self.limits = np.where(np.arange(len(self.units)) < size, self.family.limit, _VARIANCE_LIMIT)[self.loose]
 
+    @property
+    def corners(self) -> int | None:
+        return 0 if self.family.has_kinks and self.loose[0] else None
+
     def point(self, parameters: Parameters) -> Array:
         return (np.append(parameters.correlation, parameters.variance) * self.units)[self.loose]
 
@@ -133,12 +167,19 @@ class StructureDeviance:
         size = len(self.family.names)
         return Parameters(values[:size], values[size:], self.around.mean)
 
+    def common_log(self, parameters: Parameters) -> float:
+        """Return the mean log deviation. It belongs to σ: without it nothing overflows, and det D is 1."""
+        return float((self.matrix @ parameters.variance).mean())
+
+    def evened(self, parameters: Parameters, columns: Array) -> Array:
+        """Divide sorted rows by their deviations, apart from the common factor."""
+        if not len(parameters.variance):
+            return columns
+        logs = self.matrix @ parameters.variance
+        return columns * np.exp(logs.mean() - logs)[:, None]
+
     def _evaluate(self, parameters: Parameters) -> tuple[Profile, Array, Decorrelator]:
-        columns = self.covariance.columns
-        if len(parameters.variance):
-            logs = self.matrix @ parameters.variance
-            # A common factor belongs to σ. Without it nothing overflows, and the deviations have determinant 1.
-            columns = columns * np.exp(logs.mean() - logs)[:, None]
+        columns = self.evened(parameters, self.covariance.columns)
         whitener = self.family.whitener(parameters.correlation)
         triangle = linalg.qr(whitener.whiten(columns), mode="raw", overwrite_a=True, check_finite=False)[1]
         return profile(triangle, whitener.log_determinant, len(columns), self.method), columns, whitener
@@ -146,13 +187,14 @@ class StructureDeviance:
     def log_sigma(self, point: Array) -> float:
         """Return the log of the best σ, less a constant."""
         parameters = self.parameters(point)
-        return np.log(self._evaluate(parameters)[0].scale) / 2 - (self.matrix @ parameters.variance).mean()
+        return np.log(self._evaluate(parameters)[0].scale) / 2 - self.common_log(parameters)
 
-    def _gradient(self, parameters: Parameters, values: Array, whitener: Decorrelator) -> Array:
+    def gradient(self, parameters: Parameters, values: Array, whitener: Decorrelator) -> Array:
+        """Differentiate log det V + tr(M' V⁻¹ M), where `values` is M, sorted and evened."""
         size = len(self.family.names)
         gradient = np.zeros(len(self.units))
         if self.loose[:size].any():
-            gradient[:size] = self.family.gradient(parameters.correlation, values)
+            gradient[:size] = self.family.gradient(parameters.correlation, values, whitener)
         if self.loose[size:].any():
             shares = np.einsum("ij,ij->i", values, whitener.solve(values))
             gradient[size:] = 2 * (shares.mean() - shares) @ self.matrix
@@ -165,9 +207,21 @@ class StructureDeviance:
                 best, columns, whitener = self._evaluate(parameters)
                 if not with_gradient:
                     return best.deviance, unknown
-                return best.deviance, self._gradient(parameters, (best.rotation.T @ columns.T).T, whitener)
+                return best.deviance, self.gradient(parameters, (best.rotation.T @ columns.T).T, whitener)
         except (FloatingPointError, np.linalg.LinAlgError):  # singular to working precision
             return np.inf, unknown
 
     def value(self, point: Array) -> float:
         return self(point, with_gradient=False)[0]
+
+    def at(self, around: Parameters) -> Self:
+        return type(self)(self.covariance, around, self.method)
+
+    def fitted_mean(self, point: Array) -> Array:
+        plain = self.covariance.plain
+        return Working(plain.design, self.covariance.whitener(self.parameters(point))).fitted[plain.active]
+
+    def with_mean(self, mean: Array, point: Array) -> tuple[Self, Array]:
+        """Let fitted(.) stand for another mean. Return that deviance, and the same parameters as its point."""
+        other = self.at(replace(self.parameters(point), mean=mean))
+        return other, other.point(other.around)

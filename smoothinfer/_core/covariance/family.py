@@ -19,6 +19,7 @@ class CorrelationFamily(ABC):
     names: Sequence[str]
     limit = 10.0  # a free parameter of this size is on the boundary: tanh(10) is 1 - 4e-9
     searches = 1  # from how many of the best starts to search
+    has_kinks = False  # whether the deviance has corners along the first parameter
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -44,14 +45,18 @@ class CorrelationFamily(ABC):
     def unlinked(self, linked: Array) -> Array:
         return self.natural(linked)
 
-    def gradient(self, free: Array, values: Array) -> Array:
-        """Differentiate log det C + tr(values' C⁻¹ values)."""
+    def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
+        """Differentiate log det C + tr(values' C⁻¹ values). `whitener` is that of `free`."""
 
         def criterion(point: Array) -> float:
-            whitener = self.whitener(point)
-            return whitener.log_determinant + np.square(whitener.whiten(values)).sum()
+            moved = self.whitener(point)
+            return moved.log_determinant + np.square(moved.whiten(values)).sum()
 
         return jacobian(criterion, free)
+
+    def is_on_kink(self, free: Array) -> bool:
+        """Say whether the deviance has a corner here, and so no curvature."""
+        return False
 
     def unit_note(self, free: Array) -> str | None:
         """Say so if the unit of time leaves a parameter too near 0 or 1 to be read."""

@@ -18,9 +18,10 @@ def _correlation_obstacle(covariance: Covariance, start: Parameters) -> str | No
         return obstacle
     # The restricted likelihood is that of the residuals. If it never moves, they carry no trace of the correlation.
     deviance = StructureDeviance(covariance, replace(start, variance=np.zeros_like(start.variance)), "REML")
-    trials = [replace(deviance.around, correlation=free) for free in family.starts(covariance.columns[:, -1])[:3]]
+    offers = family.starts(covariance.columns[:, -1])
+    trials = [replace(deviance.around, correlation=offers[i]) for i in (0, len(offers) // 3, 2 * len(offers) // 3)]
     values = [deviance.value(deviance.point(trial)) for trial in trials]
-    if len(family.names) == 1 and np.ptp(values) < 1e-11 * len(family.layout):
+    if len(family.names) == 1 and np.isfinite(values).all() and np.ptp(values) < 1e-11 * len(family.layout):
         if len(family.layout.sizes) == 1:
             return "with one group, a shared correlation looks the same as the intercept. Name the groups after '|'"
         return "the mean model already fits each group's level. Take the groups out of the mean or the correlation"

@@ -7,6 +7,7 @@ from smoothinfer._formula import Node, parse
 from smoothinfer._storage import Stored
 
 FITTED_MEAN = "fitted(.)"
+SPATIAL = ("cor_exp", "cor_gaus", "cor_spher", "cor_lin", "cor_ratio")
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,6 +19,8 @@ class Specification(Stored, kind="gls.specification"):
     value: list[float] | dict[str, float] | None
     fixed: bool
     orders: tuple[int, int] | None = None
+    nugget: bool = False
+    metric: str = "euclidean"
 
     @property
     def parts(self) -> Form:
@@ -30,12 +33,13 @@ class Specification(Stored, kind="gls.specification"):
 
     @property
     def covariates(self) -> list[Node]:
-        """A variance function takes a sum of variables as several covariates. Other arithmetic is done, as in nlme."""
+        """A sum lists a variance function's covariates, or coordinates. Other arithmetic is done, as in nlme."""
         node = self.parts.covariate
         if node is None:
             return []
         is_sum = node.kind == "chain" and set(node.value) == {"+"} and all(c.kind != "number" for c in node.children)
-        return list(node.children) if is_sum and self.function.startswith("var") else [node]
+        takes_several = self.function.startswith("var") or self.function in SPATIAL
+        return list(node.children) if is_sum and takes_several else [node]
 
     @property
     def variables(self) -> list[Node]:
@@ -48,6 +52,8 @@ class Specification(Stored, kind="gls.specification"):
         return [] if is_by_occasion else [node for node in self.covariates if str(node) != FITTED_MEAN]
 
     def __repr__(self) -> str:
-        options = dict(zip("pq", self.orders or (), strict=False)) | {"value": self.value, "fixed": self.fixed}
+        options: dict[str, object] = dict(zip("pq", self.orders or (), strict=False))
+        options |= {"nugget": self.nugget, "metric": self.metric != "euclidean" and self.metric}
+        options |= {"value": self.value, "fixed": self.fixed}
         shown = "".join(f", {name}={value!r}" for name, value in options.items() if value)
         return f"{self.function}({self.form!r}{shown})"

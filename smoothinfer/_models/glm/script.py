@@ -7,6 +7,7 @@ from smoothinfer._core.families import TRIALS
 from smoothinfer._formula import Matrix
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._to_r import (
+    EXACT,
     Quantity,
     Script,
     Variables,
@@ -68,14 +69,14 @@ def glm_script(fit: GLMFit) -> Script:
     else:
         script.run("print(summary(fit))")
     script.run("")
-    mean = row_series(fit.frame, fit.fitted)
+    mean, floor = row_series(fit.frame, fit.fitted), 1e-6 * np.nan_to_num(abs(part.null_value))
     script.check(
         Quantity("coefficients", "coef(fit)", fit.estimates.params, _TOLERANCE, linear_units(fit).coefficients),
         Quantity("residual df", "df.residual(fit)", fit.working.df_resid, 0),
-        Quantity("deviance", "deviance(fit)", part.value, _TOLERANCE, part.value + 1e-6 * abs(part.null_value)),
+        Quantity("deviance", "deviance(fit)", part.value, 1e-4 if has_theta else _TOLERANCE, part.value + floor),
         Quantity("fitted values", "fitted(fit)", mean, _TOLERANCE, mean.abs() + spread(part.y)),
     )
     if has_theta and fit.theta:
         script.check(Quantity("theta", "fit$theta", fit.theta[0], 1e-3, fit.theta[1]))
-    check_errors(script, fit)
+    check_errors(script, fit, 1e-5 if has_theta else EXACT)  # glm.nb settles θ to about four digits
     return script

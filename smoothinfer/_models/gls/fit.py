@@ -6,11 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import warn
 from smoothinfer._core import Call, Estimates, Likelihood, Outcome, Regression, Sandwich, Working, check_same_rank
-from smoothinfer._core.covariance import Covariance, Parameters, estimate_structures, interval_frame
+from smoothinfer._core.covariance import Covariance, FittedStructures, estimate_structures, interval_frame, read_request
 from smoothinfer._formula import NewRows
-from smoothinfer._models.gls.structures import read_request
+from smoothinfer._inference.variogram import Spread
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -21,14 +20,10 @@ class GLSFit(Regression, kind="gls.fit"):
     intercept_tests = (1, 3)
 
     def __init__(
-        self,
-        call: Call,
-        covariance: Covariance,
-        parameters: Parameters,
-        outcome: Outcome,
-        sandwich: Sandwich | None = None,
+        self, call: Call, structures: FittedStructures, outcome: Outcome, sandwich: Sandwich | None = None
     ) -> None:
-        self.covariance, self.parameters, self.outcome = covariance, parameters, outcome
+        covariance, parameters = structures.covariance, structures.parameters
+        self.structures, self.covariance, self.parameters, self.outcome = structures, covariance, parameters, outcome
         self.request, self.layout = covariance.request, covariance.family.layout
         working = Working(covariance.plain.design, covariance.whitener(parameters))
         check_same_rank(covariance.plain, working)
@@ -36,8 +31,7 @@ class GLSFit(Regression, kind="gls.fit"):
         likelihood = Likelihood(working, self.request.method, outcome, int(covariance.loose.sum()))
         super().__init__(call, covariance.plain, Estimates(working, sandwich), likelihood)
         if self.request.correlation is not None:
-            self.groups = covariance.group
-            self.is_timed = self.request.correlation.function in ("cor_ar1", "cor_car1", "cor_arma")
+            self.groups, self.is_timed = covariance.group, structures.is_timed
 
     def _state(self) -> dict[str, Any]:
         state = {"call": self.call, "parameters": self.parameters, "outcome": self.outcome, "sandwich": self.sandwich}
@@ -46,7 +40,9 @@ class GLSFit(Regression, kind="gls.fit"):
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         covariance = Covariance(state["request"], Working(state["design"]))
-        return cls(state["call"], covariance, state["parameters"], state["outcome"], state["sandwich"])
+        return cls(
+            state["call"], FittedStructures(covariance, state["parameters"]), state["outcome"], state["sandwich"]
+        )
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
@@ -66,7 +62,7 @@ class GLSFit(Regression, kind="gls.fit"):
         if covariance.names != self.covariance.names:
             raise DataError("The resample lacks an occasion of cor_symm.")
         start = None if self.outcome.notes else self.parameters
-        return type(self)(call, covariance, *estimate_structures(covariance, start), sandwich)
+        return type(self)(call, *estimate_structures(covariance, start), sandwich)
 
     @property
     def label(self) -> str:
@@ -82,37 +78,27 @@ class GLSFit(Regression, kind="gls.fit"):
         return np.any((self.request.sigma_root != 0) & (clusters != clusters[:, None]), axis=1)
 
     @property
-    def correlation_params(self) -> pd.Series:
-        family = self.covariance.family
-        return pd.Series(family.natural(self.parameters.correlation), index=list(family.names), dtype=float)
-
-    @property
-    def unit_note(self) -> str | None:
-        return self.covariance.family.unit_note(self.parameters.correlation)
-
-    @property
-    def variance_params(self) -> pd.Series:
-        variances = self.covariance.variances
-        return pd.Series(variances.natural(self.parameters.variance), index=variances.names, dtype=float)
+    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+        return self.structures.table_rows
 
     def intervals(self, alpha: float) -> pd.DataFrame:
-        if notes := self.outcome.notes:
-            warn(f"The limits are shown as NaN. {notes[0]}")
-        sigma, df = self.likelihood.scale**0.5, self.likelihood.scale_df
-        return interval_frame(self.covariance, self.parameters, sigma, df, alpha, is_regular=not notes)
+        return interval_frame(self.structures, self.likelihood, alpha)
 
     @cached_property
     def relative_variance(self) -> Array:
-        if self.request.sigma_root is not None:
-            return super().relative_variance
-        return self.frame.on_all_rows(np.exp(2 * self.covariance.log_deviations(self.parameters)), np.inf)
+        return self.structures.relative_variance if self.request.sigma_root is None else super().relative_variance
+
+    @property
+    def normalized(self) -> Array:
+        """The active rows' residuals with their correlation removed."""
+        return self.working.white_resid / np.sqrt(self.likelihood.scale)
+
+    @property
+    def spread(self) -> Spread:
+        return Spread(self.structures, {"pearson": self.pearson, "normalized": self.normalized})
 
     def new_variance(self, rows: NewRows | None, mean: Array) -> tuple[Any, Any]:
-        if rows is None:
-            return self.relative_variance, 0
-        return np.exp(
-            2 * (self.covariance.variances.matrix(mean, rows.data.index, rows.data) @ self.parameters.variance)
-        ), 0
+        return self.relative_variance if rows is None else self.structures.new_variance(rows, mean), 0
 
     def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
         if self.request.sigma_root is not None and rows is not None and weights is None:

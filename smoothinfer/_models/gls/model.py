@@ -3,31 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from smoothinfer._checks import check_choice, check_unused, warn
+from smoothinfer._checks import check_choice, check_flag, check_unused
 from smoothinfer._core import LIKELIHOOD_METHODS, Call, Working
-from smoothinfer._core.covariance import Covariance, estimate_structures, sigma_root
+from smoothinfer._core.covariance import (
+    Covariance,
+    Structure,
+    check_known_weights,
+    estimate_structures,
+    read_request,
+    sigma_root,
+)
+from smoothinfer._core.progress import progress_count
 from smoothinfer._formula import build_design, model_frame
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.results import GLSResults
-from smoothinfer._models.gls.structures import Structure, read_request
-from smoothinfer.errors import OptionError
-
-
-def _warn_of_closed_gaps(covariance: Covariance) -> None:
-    """Without a time, the rows after a dropped one move up, as they do in R."""
-    structure, layout, plain = covariance.request.correlation, covariance.family.layout, covariance.plain
-    if structure is None or structure.parts.covariate is not None or structure.function == "cor_comp_symm":
-        return
-    frame = plain.frame
-    lost = np.union1d(frame.missing, frame.rows[frame.idle])
-    passed = np.searchsorted(lost, frame.rows[plain.active][layout.order])
-    if len(lost) and (structure.function == "cor_symm" or np.diff(passed)[layout.position[1:] > 0].any()):
-        warn(
-            f"Rows were dropped and {structure!r} has no time, so the remaining rows count as consecutive. To keep "
-            "the gaps, name the time, as in '~ time | group'."
-        )
 
 
 def gls(
@@ -41,6 +30,8 @@ def gls(
     method: str = "REML",
     subset: Any = None,
     contrasts: Any = None,
+    offset: Any = None,
+    progress: bool = True,
 ) -> GLSResults:
     """Fit a linear model by generalised least squares, and estimate its covariance. R: ``nlme::gls``.
 
@@ -48,18 +39,35 @@ def gls(
 
     Parameters
     ----------
-    formula, data, subset, contrasts
-        As for `lm`.
+    formula : str
+        The model for the mean, such as ``"y ~ x + g"``.
+    data : table
+        A DataFrame, or anything that pandas can make one of.
     correlation : structure, optional
-        From `cor_comp_symm`, `cor_ar1`, `cor_car1`, `cor_arma` or `cor_symm`.
+        From `cor_comp_symm`, `cor_ar1`, `cor_car1`, `cor_arma` or `cor_symm`, or in space from `cor_exp`, `cor_gaus`,
+        `cor_spher`, `cor_lin` or `cor_ratio`.
     variance : structure or list of them, optional
         From `var_ident`, `var_power` or `var_exp`. Several multiply, as in R's ``varComb``.
     weights : str or array, optional
-        Known weights, as for `lm`. A row's variance is divided by its weight. R: ``varFixed(~ I(1 / w))``.
+        Known weights. A row's variance is divided by its weight. R: ``varFixed(~ I(1 / w))``.
     sigma : matrix, optional
         The whole covariance, known up to the factor σ², with a row and a column for every row of `data`. A
         DataFrame aligns on its labels.
     method : {"REML", "ML"}
+        Which likelihood to maximise. Only ML fits can be compared in their mean.
+    subset : str or array, optional
+        The rows to use, such as ``"age > 30"``.
+    contrasts : str or dict, optional
+        The coding of factors, such as ``"sum"`` or ``{"g": "helmert"}``.
+    offset : str or array, optional
+        A known part of the mean, as ``offset()`` in the formula is.
+    progress : bool
+        Whether a long fit counts its steps on the screen.
+
+    Returns
+    -------
+    GLSResults
+        The fit, with its tests and the parameters of its structures.
 
     Examples
     --------
@@ -71,22 +79,19 @@ def gls(
     """
     arguments = dict(locals())
     check_choice("method", method, LIKELIHOOD_METHODS)
-    if isinstance(weights, Structure):
-        raise OptionError(f"weights= takes known weights. Write variance={weights!r}.")
+    check_known_weights(weights)
     if sigma is not None:
         check_unused("beside sigma=, the whole covariance", correlation=correlation, variance=variance, weights=weights)
     request = read_request(method, correlation, variance)
-    also = [node for structure in request.structures for node in structure.measured]
-    labels = [node for structure in request.structures for node in structure.variables]
-    design = build_design(
-        model_frame(formula, data, weights=weights, subset=subset, also=also, labels=labels), contrasts
-    )
+    also, labels = request.measured, request.variables
+    frame = model_frame(formula, data, weights=weights, subset=subset, offset=offset, also=also, labels=labels)
+    design = build_design(frame, contrasts)
     if sigma is not None:
         request = replace(request, sigma_root=sigma_root(sigma, design.frame))
     covariance = Covariance(request, Working(design))
-    fit = GLSFit(Call.of(gls, design, arguments), covariance, *estimate_structures(covariance))
-    _warn_of_closed_gaps(covariance)
-    fit.outcome.report()
-    if fit.unit_note:
-        warn(fit.unit_note)
+    with progress_count("Fitting", "steps", check_flag("progress", progress)) as tick:
+        structures, outcome = estimate_structures(covariance, tick=tick)
+    fit = GLSFit(Call.of(gls, design, arguments), structures, outcome)
+    outcome.report()
+    structures.report()
     return GLSResults(fit)

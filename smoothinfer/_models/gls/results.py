@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, warn
-from smoothinfer._core import row_series
 from smoothinfer._display import Summary
 from smoothinfer._inference import (
     CLUSTER_KINDS,
     HC_KINDS,
-    acf_table,
     choose_sandwich,
     independent_clusters,
     robust_arguments,
@@ -23,70 +20,58 @@ from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.script import gls_script
 from smoothinfer._models.gls.summary import gls_summary
 from smoothinfer._plots import ACF_PLOT, REGRESSION_PLOTS
+from smoothinfer._plots.variogram import VARIOGRAM_PLOT
 from smoothinfer._results import augmented
-from smoothinfer._results.regression import LikelihoodResults, SumsOfSquares, robust_by_name
+from smoothinfer._results.regression import SumsOfSquares, robust_by_name
+from smoothinfer._results.regression.structures import StructureMethods
 from smoothinfer._to_r import Script
 from smoothinfer.errors import OptionError
 
 
-class GLSResults(LikelihoodResults, SumsOfSquares, kind="gls.results"):
+class GLSResults(StructureMethods, SumsOfSquares, kind="gls.results"):
     """A generalised least squares fit, from `gls`. It is a statsmodels ``RegressionResults``.
 
-    As in nlme, tests and bands take the estimated structure as known, and use t on the residual df.
+    As in nlme, tests and bands take the estimated structure as known, and use t on the residual df. R: the class
+    ``gls``.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> ovary = si.read_table("validation/data/ovary.csv")
+    >>> fit = si.gls("follicles ~ sin(2 * pi * Time)", ovary, correlation=si.cor_ar1("~ 1 | Mare"))
+    >>> fit.correlation_params.round(2).to_dict()
+    {'Phi': 0.75}
     """
 
     _fit: GLSFit
-    _plots: ClassVar = REGRESSION_PLOTS | {"acf": ACF_PLOT}
+    _plots: ClassVar = REGRESSION_PLOTS | {"acf": ACF_PLOT, "variogram": VARIOGRAM_PLOT}
 
     def _script(self) -> Script:
         return gls_script(self._fit)
 
-    @property
-    def correlation_params(self) -> pd.Series:
-        """The correlation structure's parameters, on their natural scale and with nlme's names."""
-        return self._fit.correlation_params
-
-    @property
-    def variance_params(self) -> pd.Series:
-        """The variance functions' parameters. For `var_ident`, standard deviations over the first stratum's."""
-        return self._fit.variance_params
-
     def intervals(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give intervals for the structures' parameters and for σ. R: ``intervals(fit, which = "var-cov")``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
 
         Returns
         -------
         DataFrame
             One row for each parameter, with columns ``part``, ``estimate``, ``conf_low`` and ``conf_high``. A
             fixed parameter has no limits.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> ovary = si.read_table("validation/data/ovary.csv")
+        >>> fit = si.gls("follicles ~ sin(2 * pi * Time)", ovary, correlation=si.cor_ar1("~ 1 | Mare"))
+        >>> fit.intervals().loc["Phi", ["conf_low", "conf_high"]].astype(float).round(2).tolist()
+        [0.67, 0.82]
         """
         return self._fit.intervals(alpha)
-
-    @property
-    def resid_normalized(self) -> pd.Series:
-        """The residuals with their correlation removed as well. R: ``residuals(fit, type = "normalized")``."""
-        frame = self._fit.frame
-        return row_series(frame, frame.on_all_rows(self._fit.working.white_resid / self.scale**0.5, np.nan))
-
-    def acf(self, kind: str = "normalized", *, lags: int | None = None, groups: Any = None) -> pd.DataFrame:
-        """Give the autocorrelation of the residuals within groups. R: ``nlme::ACF(fit, resType = )``.
-
-        Parameters
-        ----------
-        kind : {"normalized", "pearson"}
-            Which residuals. Under the right structure, the normalised ones are uncorrelated.
-        lags : int, optional
-            The last lag. As in R, a lag counts rows in time order, whatever the gaps between them.
-        groups : str or array, optional
-            Groups whose rows are in time order, in place of the correlation's groups and times.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``lag``, ``acf`` and ``n_pairs``. Without correlation, ``acf`` has a standard error of about
-            1 / sqrt(``n_pairs``).
-        """
-        return acf_table(self._fit, kind, lags, groups)
 
     def robust(
         self, kind: str = "cluster", *, groups: Any = None, adjust: bool | None = None, df: float | None = None
@@ -168,6 +153,20 @@ class GLSResults(LikelihoodResults, SumsOfSquares, kind="gls.results"):
         return gls_summary(self._fit)
 
     def augment(self) -> pd.DataFrame:
-        """Give the rows used, with ``.fitted``, ``.resid``, ``.std_resid`` (Pearson) and ``.normalized_resid``."""
+        """Give the rows used, with their fitted values and residuals. R: ``broom.mixed::augment(fit)``.
+
+        Returns
+        -------
+        DataFrame
+            The data's columns, and ``.fitted``, ``.resid``, ``.std_resid`` (Pearson) and ``.normalized_resid``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> ovary = si.read_table("validation/data/ovary.csv")
+        >>> fit = si.gls("follicles ~ sin(2 * pi * Time)", ovary, correlation=si.cor_ar1("~ 1 | Mare"))
+        >>> list(fit.augment().columns[-4:])
+        ['.fitted', '.resid', '.std_resid', '.normalized_resid']
+        """
         columns = {"fitted": self._fit.fitted, "resid": self._fit.resid, "std_resid": self.resid_pearson}
         return augmented(self._fit.frame, columns | {"normalized_resid": self.resid_normalized})

@@ -1,174 +1,20 @@
-"""The R script of a GLS fit, which spells its structures as arguments of ``nlme::gls``."""
+"""The R script of a GLS fit."""
 
-from collections.abc import Iterable, Iterator
-
-import numpy as np
-import pandas as pd
-
-from smoothinfer._core.covariance import Arma, General, VarianceFunction
-from smoothinfer._formula import Factor, Node, quote_name, quote_string
 from smoothinfer._models.gls.fit import GLSFit
-from smoothinfer._to_r import (
-    SEARCH_TOLERANCE,
-    Quantity,
-    Script,
-    Variables,
-    check_errors,
-    check_search,
-    formula,
-    least_squares_script,
-    r_call,
-    r_numbers,
-)
-from smoothinfer._typing import Array
-
-_NAMES = {"cor_comp_symm": "corCompSymm", "cor_ar1": "corAR1", "cor_car1": "corCAR1", "cor_arma": "corARMA"}
-_NAMES |= {"cor_symm": "corSymm", "var_ident": "varIdent", "var_power": "varPower", "var_exp": "varExp"}
-
-
-def _vector(values: Iterable[float], names: Iterable[str] | None = None) -> str:
-    texts = [repr(float(value)) for value in values]
-    if names is not None:
-        texts = [f"{quote_string(name)} = {text}" for name, text in zip(names, texts, strict=True)]
-    return f"c({', '.join(texts)})"
-
-
-class NlmeCall:
-    """`arguments` holds R code by argument name. It needs the active rows in their order, with `columns` added.
-
-    nlme's formulas take less than ours, and evaluate a covariate within each group. So whatever is not a plain
-    column becomes one. The search starts from our estimates, because from its own start nlme can stop short.
-    On the boundary there is no maximum for it to find, and the estimates are held.
-
-    The fitted mean becomes a column too, since nlme's own lacks the offset, and its iteration can cycle. The estimates
-    are the fixed point of that iteration, so R confirms them by arriving at the same mean.
-    """
-
-    def __init__(self, fit: GLSFit) -> None:
-        self.fit, self.covariance = fit, fit.covariance
-        self.columns: dict[str, Array] = {}
-        self.correlation_params = fit.correlation_params  # as nlme should find them
-        self.arguments = {"method": quote_string(fit.likelihood.method)}
-        if self.covariance.request.correlation is not None:
-            self.arguments["correlation"] = self._correlation()
-        if variances := list(self._variances()):
-            self.arguments["weights"] = variances[0] if len(variances) == 1 else f"varComb({', '.join(variances)})"
-        if not isinstance(self.covariance.family, Arma):
-            # nlme's default optimiser reports false convergence when it starts at the maximum.
-            self.arguments["control"] = 'glsControl(opt = "optim")'
-
-    def _add(self, role: str, values: Array) -> str:
-        name = f".{role}"
-        while name in self.columns or name in self.fit.frame.data.columns:
-            name += "_"
-        self.columns[name] = values
-        return name
-
-    def _number(self, role: str, node: Node | None, values: Array) -> str:
-        if node is None:
-            return self._add(role, values)
-        data = self.fit.frame.data
-        is_plain = node.is_name and node.value in data.columns and data[node.value].dtype.kind in "iuf"
-        return str(node) if is_plain and quote_name(node.value) == node.value else self._add(role, values)
-
-    def _correlation(self) -> str:
-        structure, family = self.covariance.request.correlation, self.covariance.family
-        assert structure is not None
-        layout, (time, groups) = family.layout, structure.parts
-        form = "1"
-        if isinstance(family, General):
-            form = self._add("occasion", layout.unsorted(family.occasions.occasion + 1))
-        elif structure.function == "cor_car1" and not 1e-6 < self.correlation_params.iloc[0] < 1 - 1e-6:
-            decay = np.logaddexp(0, -family.linked(self.fit.parameters.correlation))  # a unit in which Phi is 1 / e
-            form = self._add("time", layout.unsorted(layout.time - layout.time.min()) * decay)
-            self.correlation_params = pd.Series(np.exp(-1), self.correlation_params.index)
-        elif time is not None and structure.function == "cor_car1":
-            form = self._number("time", time, layout.unsorted(layout.time))
-        elif time is not None and structure.function != "cor_comp_symm":
-            form = self._add("step", layout.unsorted(layout.time - layout.time.min() + 1).astype(np.int64))
-        if groups:
-            form += f" | {self._add('group', self.covariance.group + 1)}"
-        options, is_held = [f"form = ~{form}"], structure.fixed or bool(self.fit.outcome.notes)
-        if is_held or not isinstance(family, Arma):  # nlme refuses some starts of an ARMA process
-            options.insert(0, _vector(self.correlation_params))
-        options += [f"{name} = {order}" for name, order in zip("pq", structure.orders or (), strict=False)]
-        return f"{_NAMES[structure.function]}({', '.join(options + ['fixed = TRUE'] * is_held)})"
-
-    def _covariates(self, function: VarianceFunction) -> Iterator[tuple[Node | None, Array]]:
-        """Give each column of the covariates, with its expression if it is the only one."""
-        for node in function.covariates:
-            value = function.values.get(str(node))
-            if value is None:
-                yield None, self.fit.fitted[self.fit.frame.active]
-            elif isinstance(value, np.ndarray):
-                yield node, value
-            elif isinstance(value, Factor):
-                yield from ((None, 1.0 * (value.codes == k)) for k in range(1, len(value.levels)))
-            else:
-                yield from ((None, column) for column in value.values.T)
-
-    def _by_stratum(self, function: VarianceFunction, column: Array, values: Array, held: Array) -> Iterator[str]:
-        """Give each stratum a function of its own. nlme can hold the wrong one when it is told to hold only some."""
-        is_power = function.structure.function == "var_power"
-        for k, (value, is_held) in enumerate(zip(values, held, strict=True), function.is_ratio):
-            covariate = self._add("covariate", np.where(function.codes == k, column, float(is_power)))
-            number = _vector([np.log(value) if function.is_ratio else value])
-            name = "varPower" if is_power else "varExp"
-            yield f"{name}(form = ~{covariate}, {'fixed' if is_held else 'value'} = {number})"
-
-    def _variances(self) -> Iterator[str]:
-        natural = iter(self.fit.variance_params)
-        for function in self.covariance.variances.functions:
-            columns = [(None, np.ones(len(function.codes)))] if function.is_ratio else list(self._covariates(function))
-            all_held = function.held | bool(self.fit.outcome.notes)
-            for (node, column), held in zip(columns, np.split(all_held, len(columns)), strict=True):
-                values = np.array([next(natural) for _ in held])
-                if function.groups and held.any():
-                    yield from self._by_stratum(function, column, values, held)
-                    continue
-                form = "1" if function.is_ratio else self._number("covariate", node, column)
-                form += f" | {self._add('stratum', function.codes + 1)}" if function.groups else ""
-                names = np.arange(1 + function.is_ratio, len(function.strata) + 1).astype(str)
-                start = f"{'fixed' if held.any() else 'value'} = {_vector(values, names if function.groups else None)}"
-                yield f"{_NAMES[function.structure.function]}(form = ~{form}, {start})"
-        if self.fit.frame.weights is not None:
-            yield f"varFixed(~{self._add('variance', 1 / self.fit.working.weights)})"
+from smoothinfer._to_r import Script, check_errors, check_search, least_squares_script, r_call
+from smoothinfer._to_r.nlme import NlmeCall, nlme_start
 
 
 def gls_script(fit: GLSFit) -> Script:
-    if fit.covariance.request.sigma_root is not None:
+    if fit.request.sigma_root is not None:
         script = least_squares_script(fit)
         check_errors(script, fit)
         return script
-    design, call = fit.working.design.take_active(), NlmeCall(fit)
-    variables = Variables(design.frame, plain_names=True)
-    script = Script(variables.table)
+    (script, _, model), call = nlme_start(fit, fit.structures), NlmeCall(fit, fit.structures)
     script.table.columns |= call.columns
-    for structure in fit.covariance.request.structures:
-        for node in structure.covariates:
-            if node.is_name:
-                variables.variable(str(node))
-    response, offset = variables.response(), variables.offset()
-    summands = variables.terms(design)
-    if fit.estimates.aliased:
-        script.run("# gls stops at an aliased column.")
-        script.run(f"X <- model.matrix({formula(response, summands)}, d)")
-        name = script.table.fresh("X")
-        script.run(f"d${name} <- X[, {r_numbers(fit.working.qr.kept + 1)}, drop = FALSE]")
-        summands = ["0", name]
-    model = formula(f"I({response} - ({offset}))" if offset else response, summands)
-    script.run("library(nlme)", "# The search starts from smoothinfer's estimates, and leaves them if it finds better.")
-    if fit.covariance.variances.follows_mean:
-        script.run("# The variances follow smoothinfer's fitted values, and R must arrive at the same ones.")
     script.run(f"fit <- {r_call('gls', model, data='d', **call.arguments)}")
     check_search(script, fit, "coef(fit)", fit.working.target - fit.resid)
-    correlation = fit.covariance.request.correlation
-    if correlation is not None:
-        code = "coef(fit$modelStruct$corStruct, unconstrained = FALSE)"
-        script.check(Quantity("correlation parameters", code, call.correlation_params, SEARCH_TOLERANCE, 1))
-    script.check(
-        Quantity("standard deviations of rows", 'attr(residuals(fit), "std")', fit.deviations, SEARCH_TOLERANCE)
-    )
+    call.check(script)
     if fit.sandwich is not None:
         script.note("nlme has no sandwich, so the standard errors above are those of the model.")
     return script

@@ -1,51 +1,19 @@
 """The functions that name a correlation or variance structure. What they return knows no data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer, check_number
-from smoothinfer._core.covariance import FITTED_MEAN, Request, Specification
+from smoothinfer._core.covariance import FITTED_MEAN, Specification, Structure
 from smoothinfer._formula import level_name
-from smoothinfer._storage import Stored
-from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 MAX_ORDER = 30
-_EXAMPLES = {"correlation": "si.cor_ar1('~ time | group')", "variance": "si.var_power('~ x'), or a list of them"}
 
 
-@dataclass(frozen=True, repr=False)
-class Structure(Stored, kind="gls.structure"):
-    """What the ``cor_`` and ``var_`` functions return."""
-
-    _specification: Specification
-
-    @classmethod
-    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
-        return cls(Specification(**{name.removeprefix("_"): value for name, value in state.items()}))
-
-    def __repr__(self) -> str:
-        return repr(self._specification)
-
-
-def _specification(argument: str, given: Any) -> Specification:
-    """Read the argument ``correlation=`` or ``variance=``."""
-    found = given._specification if isinstance(given, Structure) else None
-    if found is None or not found.function.startswith(argument[:3]):
-        raise OptionError(f"{argument} must be a structure such as {_EXAMPLES[argument]}, not {given!r:.60}.")
-    return found
-
-
-def read_request(method: str, correlation: Any, variance: Any, root: Array | None = None) -> Request:
-    listed = variance if isinstance(variance, list | tuple) else [] if variance is None else [variance]
-    variances = [_specification("variance", structure) for structure in listed]
-    return Request(method, None if correlation is None else _specification("correlation", correlation), variances, root)
-
-
-def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[int, int] | None = None) -> Structure:
+def named_structure(function: str, form: str, value: Any, fixed: Any, **settings: Any) -> Structure:
     if not isinstance(fixed, bool | np.bool_) and value is None:
         raise OptionError(f"fixed must be True or False. To hold a parameter, write value={fixed!r}, fixed=True.")
     if check_flag("fixed", fixed) and value is None:
@@ -54,7 +22,7 @@ def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[i
         value = {level_name(name): check_number("value", number) for name, number in value.items()}
     elif value is not None:
         value = [check_number("value", number) for number in np.atleast_1d(np.array(value, dtype=object))]
-    structure = Specification(function, form, value, bool(fixed), orders)
+    structure = Specification(function, form, value, bool(fixed), **settings)
     for node in structure.variables:
         if any(part.calls("fitted") for part in node.walk()):
             raise node.error(
@@ -65,8 +33,8 @@ def _structure(function: str, form: str, value: Any, fixed: Any, orders: tuple[i
         raise OptionError(f"var_ident takes only strata, as in '~ 1 | sex', not {form!r}.")
     if function in ("var_power", "var_exp") and covariate is None:
         raise OptionError(f"{function} needs a covariate, as in '~ x' or '~ {FITTED_MEAN}', not {form!r}.")
-    if function.startswith("cor") and str(covariate) == FITTED_MEAN:
-        raise OptionError(f"{function} needs a time from the data, not the fitted mean.")
+    if function.startswith("cor") and FITTED_MEAN in map(str, structure.covariates):
+        raise OptionError(f"{function} needs a time or place from the data, not the fitted mean.")
     return Structure(structure)
 
 
@@ -82,13 +50,18 @@ def cor_comp_symm(form: str = "~ 1", *, value: float | None = None, fixed: bool 
     fixed : bool
         Hold the correlation at `value`.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``correlation=``.
+
     Examples
     --------
     >>> import smoothinfer as si
     >>> si.cor_comp_symm("~ 1 | school")
     cor_comp_symm('~ 1 | school')
     """
-    return _structure("cor_comp_symm", form, value, fixed)
+    return named_structure("cor_comp_symm", form, value, fixed)
 
 
 def cor_ar1(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:
@@ -104,13 +77,18 @@ def cor_ar1(form: str = "~ 1", *, value: float | None = None, fixed: bool = Fals
     fixed : bool
         Hold φ at `value`.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``correlation=``.
+
     Examples
     --------
     >>> import smoothinfer as si
     >>> si.cor_ar1("~ year | firm", value=0.5, fixed=True)
     cor_ar1('~ year | firm', value=[0.5], fixed=True)
     """
-    return _structure("cor_ar1", form, value, fixed)
+    return named_structure("cor_ar1", form, value, fixed)
 
 
 def cor_car1(form: str = "~ 1", *, value: float | None = None, fixed: bool = False) -> Structure:
@@ -119,11 +97,16 @@ def cor_car1(form: str = "~ 1", *, value: float | None = None, fixed: bool = Fal
     Parameters
     ----------
     form : str
-        ``"~ time | group"``, as for `cor_ar1`.
+        ``"~ time | group"``. With 1 for the time, a group's rows are consecutive in the order given.
     value : float, optional
         The φ to start from, between 0 and 1. It is the correlation at one unit of time.
     fixed : bool
         Hold φ at `value`.
+
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``correlation=``.
 
     Examples
     --------
@@ -131,7 +114,7 @@ def cor_car1(form: str = "~ 1", *, value: float | None = None, fixed: bool = Fal
     >>> si.cor_car1("~ hours | patient")
     cor_car1('~ hours | patient')
     """
-    return _structure("cor_car1", form, value, fixed)
+    return named_structure("cor_car1", form, value, fixed)
 
 
 def cor_arma(
@@ -142,13 +125,18 @@ def cor_arma(
     Parameters
     ----------
     form : str
-        ``"~ time | group"``, as for `cor_ar1`.
+        ``"~ time | group"``. With 1 for the time, a group's rows are consecutive in the order given.
     p, q : int
         The autoregressive and moving-average orders.
     value : sequence of float, optional
         The p autoregressive and then the q moving-average coefficients to start from.
     fixed : bool
         Hold the coefficients at `value`.
+
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``correlation=``.
 
     Examples
     --------
@@ -159,7 +147,7 @@ def cor_arma(
     orders = check_integer("p", p, 0, MAX_ORDER), check_integer("q", q, 0, MAX_ORDER)
     if not any(orders):
         raise OptionError("cor_arma needs p= or q= of at least 1.")
-    return _structure("cor_arma", form, value, fixed, orders)
+    return named_structure("cor_arma", form, value, fixed, orders=orders)
 
 
 def cor_symm(form: str = "~ 1", *, value: Sequence[float] | None = None, fixed: bool = False) -> Structure:
@@ -175,13 +163,18 @@ def cor_symm(form: str = "~ 1", *, value: Sequence[float] | None = None, fixed: 
     fixed : bool
         Hold the correlations at `value`.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``correlation=``.
+
     Examples
     --------
     >>> import smoothinfer as si
     >>> si.cor_symm("~ visit | patient")
     cor_symm('~ visit | patient')
     """
-    return _structure("cor_symm", form, value, fixed)
+    return named_structure("cor_symm", form, value, fixed)
 
 
 def var_ident(form: str, *, value: Mapping[Any, float] | None = None, fixed: bool = False) -> Structure:
@@ -196,6 +189,11 @@ def var_ident(form: str, *, value: Mapping[Any, float] | None = None, fixed: boo
     fixed : bool
         Hold the multiples that `value` names.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``variance=``.
+
     Examples
     --------
     >>> import smoothinfer as si
@@ -204,7 +202,7 @@ def var_ident(form: str, *, value: Mapping[Any, float] | None = None, fixed: boo
     """
     if value is not None and not hasattr(value, "items"):
         raise OptionError(f"value must name its strata, as in {{'male': 2}}, not {value!r}.")
-    return _structure("var_ident", form, value, fixed)
+    return named_structure("var_ident", form, value, fixed)
 
 
 def var_power(
@@ -222,13 +220,18 @@ def var_power(
     fixed : bool
         Hold the powers that `value` gives.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``variance=``.
+
     Examples
     --------
     >>> import smoothinfer as si
     >>> si.var_power()
     var_power('~ fitted(.)')
     """
-    return _structure("var_power", form, value, fixed)
+    return named_structure("var_power", form, value, fixed)
 
 
 def var_exp(
@@ -247,10 +250,15 @@ def var_exp(
     fixed : bool
         Hold the coefficients that `value` gives.
 
+    Returns
+    -------
+    Structure
+        What `gls` and `lme` take as ``variance=``.
+
     Examples
     --------
     >>> import smoothinfer as si
     >>> si.var_exp("~ t1 + t2")
     var_exp('~ t1 + t2')
     """
-    return _structure("var_exp", form, value, fixed)
+    return named_structure("var_exp", form, value, fixed)

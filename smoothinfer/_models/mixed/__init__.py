@@ -1,4 +1,5 @@
-"""Random intercepts and slopes for one grouping factor."""
+"""Linear mixed models: nested and crossed random effects, and errors with structures."""
 
-from smoothinfer._models.mixed.model import lmer
+from smoothinfer._models.mixed.model import lme, lmer
+from smoothinfer._models.mixed.nlme_results import LMEResults
 from smoothinfer._models.mixed.results import MixedResults

@@ -1,156 +1,150 @@
-"""The deviance of random coefficients, from a few numbers for each group (Bates et al. 2015, section 3.4).
+"""The deviance of a mixed model, with the coefficients and σ² at their best (Bates et al. 2015, section 3.4).
 
-Within a group, the part of [X y] that lies outside the random columns does not depend on Σ. It is reduced once to one
-triangle for all the groups. An evaluation then whitens only each group's few coordinates inside those columns, so
-its cost grows with the groups and not with the rows.
+With independent errors, the columns [X y] are reduced once, and an evaluation costs in proportion to the groups.
+With structures, each evaluation first whitens Z and [X y]. The structures' gradient then needs no derivative of the
+mixed model: it is that of a GLS fit whose columns are the conditional residuals, and a root of the effects' conditional
+covariance (the identity behind the EM algorithm).
 """
 
 from copy import copy
-from typing import Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
-from scipy import linalg
 
-from smoothinfer._checks import count, listing
-from smoothinfer._core import Diagonal, Profile, Working, profile, standard_columns
-from smoothinfer._formula import Design
-from smoothinfer._models.mixed.whitener import GroupBases, RandomCoefficients, solve_lower
-from smoothinfer._numerics import independent_columns
+from smoothinfer._core import Profile, profile, standard_columns
+from smoothinfer._core.covariance import Parameters, StructureDeviance
+from smoothinfer._models.mixed.design import RandomDesign
+from smoothinfer._models.mixed.engine import Factorised, Projected, Reduced, System
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
+
+_FACTOR_LIMIT = 1e8
 
 
-def _block_triangle(columns: Array, block: Array) -> Array:
-    """Put the triangular QR factor of each block of columns on the diagonal."""
-    return linalg.block_diag(*(np.linalg.qr(columns[:, block == k], mode="r") for k in np.unique(block)))
-
-
-class RandomDesign:
-    """The random terms on the active rows of the least squares fit `plain`.
-
-    Each block's columns are made orthogonal and of equal size, so that the units and origin of a predictor have
-    no say in the search. `to_user` maps effects on these standard columns to effects on the user's.
-    """
-
-    def __init__(self, plain: Working, blocks: list[Design], group: Array, labels: pd.Index) -> None:
-        self.plain, self.blocks, self.group, self.labels = plain, blocks, group, labels
-        self.names = [name for block in blocks for name in block.names]
-        self.block = np.repeat(np.arange(len(blocks)), [len(block.names) for block in blocks])
-        self.free = np.tril(self.block == self.block[:, None])  # the entries of Σ's Cholesky factor
-        z = plain.whiten(self.matrix()[plain.active])
-        triangle = linalg.qr(z, mode="raw", check_finite=False)[1]
-        if lost := [self.names[i] for i in np.setdiff1d(np.arange(z.shape[1]), independent_columns(triangle))]:
-            raise DataError(
-                f"The random effect of {listing(lost)} cannot be identified, because the other random effects "
-                "determine its column. Leave it out. A second term needs '0 +', as in '(1 | g) + (0 + x | g)'."
-            )
-        self.to_user = linalg.solve_triangular(
-            _block_triangle(triangle, self.block), np.eye(len(triangle)) * np.sqrt(len(z))
-        )
-        self.bases = GroupBases.of(group, z @ self.to_user)
-
-    def matrix(self, new: pd.DataFrame | None = None) -> Array:
-        """Build the user's columns, on all rows of the fit or on `new`."""
-        return np.hstack([block.matrix() if new is None else block.at(new).matrix for block in self.blocks])
-
-    def whitener(self, factor: Array) -> RandomCoefficients:
-        weights = None if self.plain.frame.weights is None else self.plain.weights
-        return RandomCoefficients(Diagonal(weights), self.bases, factor)
+class DevianceAt(NamedTuple):
+    best: Profile
+    solved: Factorised
+    projected: Projected
+    decorrelator: Any = None
 
 
 class MixedDeviance:
-    """A function of the free entries of Λ, where Σ's factor is ``unit @ Λ``.
+    """A function of the coefficients of the shapes, and then of the loose parameters of `errors`.
 
-    The entries may take either sign, so a singular Σ is an ordinary point and needs no bounds.
+    Σ's factor is `unit` times the sum of the shapes. It is on the standard columns, in units of the geometric mean of
+    the errors' standard deviations.
     """
 
-    def __init__(self, random: RandomDesign, method: str) -> None:
-        self.random, self.bases, self.method, self.rows = random, random.bases, method, random.plain.nobs
-        columns = standard_columns(random.plain)
-        self.inside = self.bases.coordinates(columns)
-        within = linalg.qr(self.bases.add(columns, -self.inside), mode="raw", overwrite_a=True, check_finite=False)[1]
-        # The regression within groups gives a first σ². Columns that are constant in each group leave only rounding.
-        vectors, sizes, _ = np.linalg.svd(within[:, :-1], full_matrices=False)
-        vectors = vectors[:, sizes > 1e-9]
-        self.within_rss = float(np.sum((within[:, -1] - vectors @ (vectors.T @ within[:, -1])) ** 2))
-        self.within_df = self.rows - self.bases.rank - vectors.shape[1]
-        self.within, self.unit = within, np.eye(len(self.inside))
+    def __init__(self, random: RandomDesign, method: str, errors: StructureDeviance | None = None) -> None:
+        self.random, self.method, self.errors, self.rows = random, method, errors, random.plain.nobs
+        self.shapes, self.unit = random.shapes.reshape(len(random.shapes), -1), np.eye(len(random.names))
+        self.limits = np.append(np.full(len(self.shapes), _FACTOR_LIMIT), errors.limits if errors else [])
+        self.corners = None if errors is None or errors.corners is None else len(self.shapes) + errors.corners
 
-    def rough_factor(self) -> Array:
-        """Guess a factor of Σ from each group's own regression. It errs on the large side, away from the boundary."""
-        r, size = self.bases.r, len(self.bases.r)
-        ridge = np.einsum("kig,kjg->gij", r, r) + np.eye(size)
-        slopes = np.linalg.solve(ridge, np.einsum("kig,kg->gi", r, self.inside[:, -1])[:, :, None])[:, :, 0]
-        scale = self.within_rss / self.within_df if self.within_df > 0 else 1.0
-        return slopes.T / np.sqrt(len(slopes) * scale)
+    @cached_property
+    def columns(self) -> Array:
+        return standard_columns(self.random.plain)
+
+    @cached_property
+    def reduced(self) -> Reduced:
+        return self.random.system.reduce(self.columns)
 
     def around(self, factor: Array) -> Self:
-        """Measure Λ in units of a given factor, widened by the noise in a group's own estimates."""
-        widened = np.vstack([factor.T, np.eye(len(factor)) * np.sqrt(len(self.random.labels) / self.rows) / 2])
+        """Measure Σ's factor in units of a given one."""
         other = copy(self)
-        other.unit = _block_triangle(widened, self.random.block).T
+        other.unit = self.random.widened(factor)
         return other
 
     def factor(self, point: Array) -> Array:
-        entries = np.zeros(self.random.free.shape)
-        entries[self.random.free] = point
-        return self.unit @ entries
+        return self.unit @ (point[: len(self.shapes)] @ self.shapes).reshape(self.unit.shape)
 
-    def point(self, factor: Array) -> Array:
-        return linalg.solve_triangular(self.unit, factor, lower=True)[self.random.free]
+    def parameters(self, point: Array) -> Parameters:
+        assert self.errors is not None
+        return self.errors.parameters(point[len(self.shapes) :])
 
-    def _evaluate(self, factor: Array, method: str) -> tuple[Profile, Array, Array]:
-        roots = self.bases.roots(factor)
-        white = solve_lower(roots, self.inside)
-        stacked = np.hstack([self.within.T, *white]).T
-        triangle = linalg.qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1]
-        return profile(triangle, 2 * np.log(roots.diagonal()).sum(), self.rows, method), roots, white
+    def point(self, factor: Array, parameters: Parameters | None = None) -> Array:
+        own = self.shapes @ np.linalg.solve(self.unit, factor).ravel() / np.square(self.shapes).sum(axis=1)
+        return own if self.errors is None else np.append(own, self.errors.point(parameters or self.errors.around))
 
-    def __call__(self, point: Array) -> tuple[float, Array]:
-        factor = self.factor(point)
+    def common_log(self, point: Array) -> float:
+        """Return the log of the unit in which `factor` is, over σ."""
+        return 0.0 if self.errors is None else self.errors.common_log(self.parameters(point))
+
+    def evaluate(self, point: Array, method: str | None = None) -> DevianceAt:
+        random, errors, decorrelator = self.random, self.errors, None
+        if errors is None:
+            system, reduced = random.system, self.reduced
+        else:
+            parameters, layout = self.parameters(point), errors.family.layout
+            decorrelator = errors.family.whitener(parameters.correlation)
+            white = layout.unsorted(decorrelator.whiten(errors.evened(parameters, self._sorted)))
+            system = System(random.links, white[:, : len(self.unit)])
+            reduced = system.reduce(white[:, len(self.unit) :])
+        solved = Factorised(system, self.factor(point))
+        projected = solved.project(reduced)
+        log_determinant = solved.log_determinant + (decorrelator.log_determinant if decorrelator else 0)
+        best = profile(projected.triangle, log_determinant, self.rows, method or self.method)
+        return DevianceAt(best, solved, projected, decorrelator)
+
+    @cached_property
+    def _sorted(self) -> Array:
+        assert self.errors is not None
+        return np.asfortranarray(np.hstack([self.random.z, self.columns])[self.errors.family.layout.order])
+
+    def _residuals(self, found: DevianceAt, rotation: Array) -> Array:
+        effects = [own @ rotation for own in found.solved.effects(found.projected)]
+        return self.columns @ rotation - found.solved.fitted(effects, self.random.z)
+
+    def _gradient(self, point: Array, found: DevianceAt, rotation: Array) -> Array:
+        own = self.shapes @ (self.unit.T @ found.solved.gradient(found.projected, rotation)).ravel()
+        if self.errors is None or len(point) == len(own):
+            return own
+        parameters = self.parameters(point)
+        values = np.hstack([self._residuals(found, rotation), found.solved.uncertainty(self.random.z)])
+        values = self.errors.evened(parameters, values[self.errors.family.layout.order])
+        return np.append(own, self.errors.gradient(parameters, values, found.decorrelator))
+
+    def __call__(self, point: Array, *, with_gradient: bool = True) -> tuple[float, Array]:
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise"):
-                best, roots, white = self._evaluate(factor, self.method)
+                found = self.evaluate(point)
+                return found.best.deviance, self._gradient(
+                    point, found, found.best.rotation
+                ) if with_gradient else point
         except (FloatingPointError, np.linalg.LinAlgError):  # singular to working precision
             return np.inf, np.full(len(point), np.nan)
-        loads = solve_lower(roots, self.bases.r)
-        scores = np.einsum("kig,kjg->ijg", loads, best.rotation.T @ white).reshape(len(factor), -1)
-        by_sigma = np.einsum("kig,kjg->ij", loads, loads) - scores @ scores.T
-        return best.deviance, (2 * self.unit.T @ by_sigma @ factor)[self.random.free]
+
+    def value(self, point: Array) -> float:
+        return self(point, with_gradient=False)[0]
+
+    def with_scale(self, extended: Array) -> tuple[float, Array]:
+        """Give the ML deviance and its gradient, with the log of the errors' variance as a last coordinate."""
+        try:
+            with np.errstate(divide="raise", over="raise", invalid="raise"):
+                best = (found := self.evaluate(extended[:-1], "ML")).best
+                log_ratio = np.log(best.scale) - extended[-1]
+                gradient = self._gradient(extended[:-1], found, best.rotation * np.exp(log_ratio / 2))
+                excess = self.rows * np.expm1(log_ratio)
+                return best.deviance + excess - self.rows * log_ratio, np.append(gradient, -excess)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return np.inf, np.full(len(extended), np.nan)
 
     def covariance(self, point: Array) -> Array:
         """Return the covariance of the coefficients of the standard columns, with σ² at its best."""
-        best = self._evaluate(self.factor(point), "REML")[0]
+        best = self.evaluate(point, "REML").best
         root = best.rotation[:-1, :-1]
         return best.scale * root @ root.T * ((self.rows - len(root)) / self.rows if self.method == "ML" else 1)
 
-    def check_identified(self, group_name: str) -> None:
-        r, free = self.bases.r, self.random.free
-        groups, problem = r.shape[2], f"The random effects of {group_name} cannot be identified"
-        if groups < 2:
-            raise DataError(f"{problem}, because the data has only one group.")
-        if self.rows <= self.bases.rank:
-            raise DataError(
-                f"{problem}: {count(len(r), 'effect')} for each of {groups:,} groups can fit all {self.rows:,} rows, "
-                "so they cannot be told from the errors. Use fewer random effects, or larger groups."
-            )
-        if self.within_df > 0 and self.within_rss < 1e-20 * self.rows:
-            raise DataError(f"{problem}, because the model fits each group exactly. No error variance is left.")
-        # The information on Σ at zero. For each group it comes from Z'Z, less the part that the fixed effects take.
-        products = np.einsum("kig,kjg->ijg", r, r)
-        taken = np.einsum("kig,kjg->ijg", r, self.inside[:, :-1]).reshape(len(r), -1)
-        if linalg.eigvalsh(products.sum(axis=2) - taken @ taken.T, products.sum(axis=2))[0] < 1e-9:
-            raise DataError(
-                f"{problem}, because the fixed effects already fit each group. Take {group_name} out of them."
-            )
-        i, j = np.nonzero(free)
-        a, b = i[:, None], j[:, None]
-        moments = np.tensordot(products, products, (2, 2))
-        information = moments[a, i, b, j] + moments[a, j, b, i]
-        sizes = np.sqrt(information.diagonal())
-        if np.linalg.eigvalsh(information / np.outer(sizes, sizes))[0] < 1e-13 and len(self.random.blocks) < len(r):
-            raise DataError(
-                f"{problem}, because the groups do not show every variance and correlation. The usual cause is a "
-                "slope for a variable that is constant within each group. Leave that slope out."
-            )
+    def fitted_mean(self, point: Array) -> Array:
+        """Return the fitted values of the active rows, with all their groups' effects."""
+        found, plain = self.evaluate(point), self.random.plain
+        last = found.best.rotation[:, -1:]
+        resid = self._residuals(found, last / last[-1])[:, 0] * np.sqrt(plain.scale / plain.weights)
+        return plain.frame.response[plain.active] - resid
+
+    def with_mean(self, mean: Array, point: Array) -> tuple[Self, Array]:
+        """Let fitted(.) stand for another mean. Return that deviance, and the same parameters as its point."""
+        assert self.errors is not None
+        other = copy(self)
+        other.errors, own = self.errors.with_mean(mean, point[len(self.shapes) :])
+        return other, np.append(point[: len(self.shapes)], own)

@@ -1,11 +1,14 @@
-"""A mixed fit: least squares under the covariance that its random coefficients give."""
+"""A mixed fit: least squares under the covariance that its random effects give."""
 
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
 
+from smoothinfer._checks import listing, warn
 from smoothinfer._core import (
     Call,
     Likelihood,
@@ -13,90 +16,219 @@ from smoothinfer._core import (
     Regression,
     Residuals,
     Sandwich,
+    Whitener,
     Working,
     check_same_rank,
     grouping,
-    within,
 )
-from smoothinfer._formula import NewRows
-from smoothinfer._models.mixed.deviance import MixedDeviance, RandomDesign
-from smoothinfer._models.mixed.estimate import estimate_random
+from smoothinfer._core.checking import Check
+from smoothinfer._core.progress import no_progress
+from smoothinfer._formula import Design, NewRows, split_formula
+from smoothinfer._models.mixed.components import VarianceIntervals, components_of
+from smoothinfer._models.mixed.containment import Containment
+from smoothinfer._models.mixed.design import Grouping, RandomDesign
+from smoothinfer._models.mixed.deviance import MixedDeviance
+from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System
+from smoothinfer._models.mixed.estimate import Estimated, estimate_random
+from smoothinfer._models.mixed.kenward_roger import KenwardRoger
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
-from smoothinfer._models.mixed.terms import read_mixed
+from smoothinfer._models.mixed.singular import Advised, simpler_terms
+from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 
+_QUICK_PROFILE = 40_000  # rows times squared parameters, up to which a report waits for profile intervals
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _GivenEffects(Likelihood):
+    """Simulates new errors around the fitted values, which keep their groups' effects."""
+
+    mean: Array
+    errors: Whitener
+
+    def simulate(self, errors: Array) -> Array:
+        response = self.mean.copy()
+        response[self.working.active] += self.errors.colour(errors)
+        return response
+
+
+def lme4_design(plain: Working, terms: list[RandomTerm], designs: list[Design] | None = None) -> RandomDesign:
+    """Put the factors in lme4's order, which has the most groups first."""
+    levels = [Grouping.of(term, plain) for term in terms]
+    if (np.diff([len(level.labels) for level in levels]) > 0).any():
+        levels = sorted(levels, key=lambda level: len(level.labels))[::-1]
+    return RandomDesign(plain, levels, designs or [own for level in levels for own in level.term.designs(plain.frame)])
+
 
 class MixedFit(Regression, kind="mixed.fit"):
-    """`factor` is one of Σ / σ², on the user's columns."""
+    """`factor` is one of Σ / σ² on the user's columns, and is block diagonal by grouping factor."""
 
-    title = "Random coefficients"
-    intercept_tests = ()
+    title = "Linear mixed model"
+    intercept_tests: tuple[int, ...] = ()
     allows_sandwich = False
+    separator: ClassVar = ":"  # between the parts of a group's name
+    counts_all_rows: ClassVar = True  # in BIC
+    estimates: MixedEstimates
+    holds_effects = False  # whether a simulation keeps the fitted effects
 
-    def __init__(self, call: Call, deviance: MixedDeviance, factor: Array, outcome: Outcome) -> None:
+    def __init__(self, call: Call, estimated: Estimated) -> None:
+        deviance, self.factor, self.outcome, self.structures = estimated
         random = self.random = deviance.random
-        self.factor, self.groups, self.parts = factor, random.group, read_mixed(random.plain.frame.formula)
-        self.whitener = random.whitener(np.tril(np.linalg.solve(random.to_user, factor)))
+        self.call, self.groups = call, random.clusters
+        standard, errors, system = np.linalg.solve(random.to_user, self.factor), random.plain.whitener, None
+        searched, scaled = len(random.shapes), standard
+        if deviance.errors and self.structures:
+            covariance, parameters = self.structures.covariance, self.structures.parameters
+            errors, searched = covariance.whitener(parameters), searched + int(covariance.loose.sum())
+            system = System(random.links, errors.whiten(random.plain.whitener.colour(random.z.copy())))
+            at_estimate, deviance = deviance.errors.at(parameters), copy(deviance)
+            deviance.errors = at_estimate
+            scaled = standard / np.exp(deviance.errors.common_log(parameters))
+        self.whitener = RandomEffects(errors, Factorised(system or random.system, standard))
         working = Working(random.plain.design, self.whitener)
         check_same_rank(random.plain, working)
-        likelihood = Likelihood(working, deviance.method, outcome, int(random.free.sum()), counts_all_rows=True)
-        estimates = MixedEstimates(working, likelihood=likelihood, deviance=deviance, factor=self.whitener.factor)
+        outcome = Advised(**vars(self.outcome), advice=self._advice(scaled) if self.outcome.notes else "")
+        likelihood = Likelihood(working, deviance.method, outcome, searched, self.counts_all_rows)
+        parts: dict[str, Any] = {"likelihood": likelihood, "deviance": deviance, "factor": scaled}
+        estimates = self.satterthwaite = MixedEstimates(working, **parts)
+        if self.df_method == "kenward-roger":
+            estimates = KenwardRoger(working, whitener=self.whitener, **parts)
+        elif self.df_method == "containment":
+            estimates = Containment(working, **parts)
         super().__init__(call, random.plain, estimates, likelihood)
+        vars(deviance).pop("columns", None)  # as large as the data, and seldom needed again
+
+    @property
+    def df_method(self) -> str:
+        return self.call.options.get("df") or self.call.defaults["df"]
+
+    def simpler_call(self, terms: list[RandomTerm]) -> str:
+        """Write the call that has only these random terms."""
+        formula = self.call.frame.formula
+        bars = [f"({block.text} | {term.name})" for term in terms for block in term.blocks]
+        right = " + ".join([str(read_mixed(formula)[0]), *bars]).removeprefix("1 + ")
+        return self.call.text("" if terms else "lm", f"{split_formula(formula)[0]} ~ {right}")
+
+    def _advice(self, factor: Array) -> str:
+        causes, terms = simpler_terms(self.random, factor)
+        return " ".join([*causes, f"A simpler model is {self.simpler_call(terms)}."]) if causes else ""
+
+    def report(self) -> None:
+        """Warn of whatever limits the fit."""
+        cast(Outcome, self.likelihood.outcome).report()
+        if self.structures:
+            self.structures.report()
+        if len(lacking := self.estimates.without_df):
+            warn(
+                f"The groups leave no degrees of freedom for {listing(lacking)}, whose p-values and intervals are NaN. "
+                "Use fewer terms at that level, or df='satterthwaite'."
+            )
 
     def _state(self) -> dict[str, Any]:
-        state = {"call": self.call, "design": self.working.design, "blocks": self.random.blocks}
-        return state | {"method": self.likelihood.method, "factor": self.factor, "outcome": self.likelihood.outcome}
+        state = {"call": self.call, "design": self.working.design, "blocks": self.random.designs}
+        state |= {"method": self.likelihood.method, "factor": self.factor, "outcome": self.outcome}
+        return state | ({"holds_effects": True} if self.holds_effects else {})
+
+    @classmethod
+    def _estimated(cls, state: dict[str, Any]) -> Estimated:
+        random = lme4_design(Working(state["design"]), read_mixed(state["design"].frame.formula)[1], state["blocks"])
+        return Estimated(MixedDeviance(random, state["method"]), state["factor"], state["outcome"])
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        plain, frame = Working(state["design"]), state["design"].frame
-        random = RandomDesign(plain, state["blocks"], *grouping(frame, read_mixed(frame.formula).groups, plain.active))
-        return cls(state["call"], MixedDeviance(random, state["method"]), state["factor"], state["outcome"])
+        fit = cls(state["call"], cls._estimated(state))
+        return fit.holding_effects() if state.get("holds_effects") else fit
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls._restore(state | {"call": recovered_call("lmer", state["design"], method=state["method"])})
 
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
-        blocks, group, labels = self.random.blocks, self.random.group, self.random.labels
-        if drawn is not None:
-            rows, copies = drawn
-            blocks, group = [block.take_active(rows) for block in blocks], within(copies, group[rows])
-            labels = pd.RangeIndex(group.max() + 1)
-        deviance = MixedDeviance(RandomDesign(plain, blocks, group, labels), self.likelihood.method)
-        return type(self)(call, deviance, *estimate_random(deviance, self.parts.group_name))
+        return type(self)(call, estimate_random(self.random.resampled(plain, drawn), self.likelihood.method))
+
+    def holding_effects(self) -> Self:
+        """Return the same fit, whose simulations draw new errors alone."""
+        other, own = object.__new__(type(self)), self.likelihood
+        fields = (own.working, own.method, own.outcome, own.searched, own.counts_all_rows)
+        likelihood = _GivenEffects(*fields, mean=self.fitted, errors=self.whitener.errors)
+        vars(other).update(vars(self), likelihood=likelihood, holds_effects=True)
+        return other
 
     @property
-    def satterthwaite_df(self) -> pd.Series:
-        return self.estimates.by_term(self.estimates.coefficient_df[self.working.qr.kept])
+    def label(self) -> str:
+        return self.frame.formula + ", given its effects" * self.holds_effects
 
     @property
     def cov_re(self) -> Array:
         return self.likelihood.scale * self.factor @ self.factor.T
 
-    @cached_property
-    def conditional(self) -> tuple[Array, Array]:
-        """The mean and the covariance of each group's effects, given the data."""
-        means, covariances = self.whitener.conditional(self.working.white_resid)
-        to_user = self.random.to_user
-        return means @ to_user.T, self.likelihood.scale * to_user @ covariances @ to_user.T
+    @property
+    def variance_intervals(self) -> VarianceIntervals:
+        return VarianceIntervals(
+            self.satterthwaite.deviance, self.satterthwaite.factor, self.likelihood, self.structures
+        )
+
+    def intervals(self, alpha: float) -> pd.DataFrame | None:
+        """Give a report profile intervals if they are quick, and otherwise Wald's if they exist."""
+        is_quick = self.working.nobs * self.likelihood.searched**2 <= _QUICK_PROFILE and not self.structures
+        if not is_quick and self.likelihood.notes:
+            return None
+        table = self.variance_intervals.profile(alpha, no_progress) if is_quick else self.variance_intervals.wald(alpha)
+        return table.assign(part=table["part"] + (" (profile)" if is_quick else " (Wald)"))
 
     @property
-    def group_labels(self) -> pd.Index:
-        labels = self.random.labels
-        return labels.set_names([str(node) for node in self.parts.groups][: labels.nlevels])
+    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+        rows: dict[str, float | int | str] = {}
+        for own in components_of(self.random):
+            label = (
+                f"SD: {own.group} {own.effect}"
+                if own.other is None
+                else f"Correlation: {own.group} {own.effect}, {own.other}"
+            )
+            rows[label] = own.value(self.cov_re)
+        rows |= self.structures.table_rows if self.structures else {}
+        return rows | {f"Groups: {factor.name}": factor.size for factor in self.random.factors}
 
-    def group_part(self, codes: Array, new: pd.DataFrame | None = None) -> Array:
+    @property
+    def checks(self) -> dict[str, Check | None]:  # type: ignore[override]
+        from smoothinfer._models.mixed.checks import level_checks
+
+        return level_checks(self)
+
+    def effects_given(self, resid: Array) -> list[Array]:
+        """Give each level's predicted effects, by group, effect and column of these residuals from the population."""
+        solved, to_user = self.whitener.solved, self.random.to_user
+        projected = solved.project(solved.system.reduce(self.whitener.errors.whiten(resid.copy())))
+        pairs = zip(self.random.factors, solved.effects(projected), strict=True)
+        return [np.einsum("ij,jgc->gic", to_user[f.columns, f.columns], own) for f, own in pairs]
+
+    @cached_property
+    def effects(self) -> list[Array]:
+        return [own[:, :, 0] for own in self.effects_given(self.working.resid[self.frame.active, None])]
+
+    @cached_property
+    def effect_covariances(self) -> list[Array]:
+        """The covariance of each group's effects, given the data."""
+        maps = [self.random.to_user[factor.columns, factor.columns] for factor in self.random.factors]
+        pairs = zip(maps, self.whitener.solved.covariances(), strict=True)
+        return [self.likelihood.scale * own @ stack.transpose(2, 0, 1) @ own.T for own, stack in pairs]
+
+    def group_part(self, level: int, codes: Array, new: pd.DataFrame | None = None) -> Array:
         """Give what each row's group adds to the population's mean. The code -1 adds nothing."""
-        return np.einsum("ij,ij->i", self.random.matrix(new), self.conditional[0][codes]) * (codes >= 0)
+        return np.einsum("ij,ij->i", self.random.matrix(new, level), self.effects[level][codes]) * (codes >= 0)
+
+    def own_codes(self, level: int) -> Array:
+        """Number the groups of all rows. A group with no active row gets -1."""
+        term, group, known = self.random.levels[level]
+        if isinstance(self.frame.active, slice):
+            return group
+        codes, labels = grouping(self.frame, term.groups, slice(None))
+        return known.get_indexer(labels)[codes]
 
     @cached_property
     def _own_part(self) -> Array:
-        if isinstance(self.frame.active, slice):
-            return self.group_part(self.random.group)
-        codes, labels = grouping(self.frame, self.parts.groups, slice(None))
-        return self.group_part(self.random.labels.get_indexer(labels)[codes])  # a group with no active row gets -1
+        return np.sum([self.group_part(i, self.own_codes(i)) for i in range(len(self.random.levels))], axis=0)
 
     @property
     def fitted(self) -> Array:
@@ -112,5 +244,11 @@ class MixedFit(Regression, kind="mixed.fit"):
 
     @cached_property
     def residuals(self) -> Residuals:  # type: ignore[override]
-        """Within a group the errors are independent as they are, so they need no whitening."""
+        """The residuals around each row's own groups."""
         return super().residuals._replace(standard=self.pearson, is_whitened=False)
+
+    def simulated_residuals(self, white: Array) -> Residuals:
+        """Give what `residuals` would be if the whitened residuals were `white`, with the estimates held."""
+        resid = self.whitener.errors.colour(self.whitener.transposed(white[:, None]))[:, 0]
+        fitted = self.working.fitted[self.frame.active] + self.whitener.colour(white.copy()) - resid
+        return self.residuals._replace(fitted=fitted, values=resid / self.deviations, standard=resid / self.deviations)

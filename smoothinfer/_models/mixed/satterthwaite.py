@@ -18,7 +18,7 @@ from smoothinfer._typing import Array
 class MixedEstimates(Estimates):
     likelihood: Likelihood
     deviance: MixedDeviance
-    factor: Array  # of Σ / σ², on the standard columns
+    factor: Array  # as `deviance` takes it
 
     @property
     def scale(self) -> float:
@@ -28,9 +28,14 @@ class MixedEstimates(Estimates):
     def df_resid(self) -> float:
         return self.working.nobs - self.likelihood.n_parameters
 
+    @property
+    def without_df(self) -> list[str]:
+        """The coefficients that have no degrees of freedom."""
+        return []
+
     @cached_property
     def _covariances(self) -> list[Array]:
-        """The covariance on the standard columns, and then its change along each axis of Σ's own uncertainty."""
+        """The covariance on the standard columns, and then its change along each axis of the parameters' errors."""
         deviance = self.deviance.around(self.factor)
         point = deviance.point(self.factor)
         curvatures, axes = np.linalg.eigh(hessian(deviance, point))

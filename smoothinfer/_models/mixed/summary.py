@@ -22,20 +22,25 @@ def _criterion_lines(fit: MixedFit) -> list[str]:
     return table_lines(columns | {"df.resid": [str(fit.estimates.df_resid)]})
 
 
-def _random_lines(fit: MixedFit) -> list[str]:
-    random, name, covariance = fit.random, fit.parts.group_name, fit.cov_re
-    variances = np.append(covariance.diagonal(), fit.likelihood.scale)
-    deviations = np.sqrt(variances)
+def correlations(covariance: Array) -> Array:
+    deviations = np.sqrt(covariance.diagonal())
     with np.errstate(invalid="ignore"):  # an effect without variance has no correlation
-        correlation = covariance / np.outer(deviations[:-1], deviations[:-1])
-    firsts = np.searchsorted(random.block, random.block)
-    groups = ["" if i > firsts[i] else f"{name}.{k}" if k else name for i, k in enumerate(random.block)]
-    shown = [" ".join(f"{r:5.2f}".replace("nan", "NaN") for r in correlation[i, k:i]) for i, k in enumerate(firsts)]
+        return covariance / np.outer(deviations, deviations)
+
+
+def _random_lines(fit: MixedFit) -> list[str]:
+    random, correlation = fit.random, correlations(fit.cov_re)
+    variances, groups, shown = np.append(fit.cov_re.diagonal(), fit.likelihood.scale), [], []
+    for level, factor in enumerate(random.factors):
+        for k, block in enumerate(block for block in random.blocks if block.level == level):
+            groups += [f"{factor.name}.{k}" if k else factor.name] + [""] * (block.size - 1)
+            own = correlation[block.columns, block.columns]
+            shown += [" ".join(f"{r:5.2f}".replace("nan", "NaN") for r in row[:i]) for i, row in enumerate(own)]
     columns = [
         ["Groups", *groups, "Residual"],
         ["Name", *random.names, ""],
         ["Variance", *_aligned(variances)],
-        ["Std.Dev.", *_aligned(deviations)],
+        ["Std.Dev.", *_aligned(np.sqrt(variances))],
         [
             "Corr" if any(shown) else "",
             *(text.removeprefix(" " * bool((correlation >= 0).all())) for text in shown),
@@ -43,8 +48,9 @@ def _random_lines(fit: MixedFit) -> list[str]:
         ],
     ]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    counts = f"Number of obs: {fit.working.nobs}, groups:  {name}, {len(random.labels)}"
-    return ["Random effects:", *(" " + " ".join(row) for row in zip(*padded, strict=True)), counts]
+    counts = "; ".join(f"{factor.name}, {factor.size}" for factor in random.factors)
+    rows = [" " + " ".join(row) for row in zip(*padded, strict=True)]
+    return ["Random effects:", *rows, f"Number of obs: {fit.working.nobs}, groups:  {counts}"]
 
 
 def _aligned(values: Array) -> list[str]:
@@ -53,7 +59,9 @@ def _aligned(values: Array) -> list[str]:
 
 
 def mixed_summary(fit: MixedFit) -> Summary:
-    title = f"Linear mixed model fit by {METHOD_NAMES[fit.likelihood.method]}. t-tests use Satterthwaite's method"
+    title = (
+        f"Linear mixed model fit by {METHOD_NAMES[fit.likelihood.method]}. t-tests use {fit.df_method.title()}'s method"
+    )
     table = coefficient_lines(fit.tidy(), fit.estimates.coefficient_df) if fit.working.design.names else ["None"]
     return summary_of(
         [title, *model_lines(fit.frame, "Formula")],

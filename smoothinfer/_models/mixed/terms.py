@@ -1,6 +1,7 @@
-"""Take the random terms out of a formula in lme4's syntax."""
+"""The random terms of a model, and their reading from a formula in lme4's syntax."""
 
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from smoothinfer._core import group_variables
 from smoothinfer._formula import (
@@ -16,30 +17,41 @@ from smoothinfer._formula import (
 )
 from smoothinfer.errors import DataError
 
-_REFUSAL = "lmer fits one grouping factor, and these are {}. Make one of them a fixed effect, or use R's lme4."
+# nlme's names for the covariance of a block of effects
+PATTERNS = {"general": "pdSymm", "diagonal": "pdDiag", "identity": "pdIdent", "compound": "pdCompSymm"}
+
+
+class Effects(NamedTuple):
+    """A block of effects, which are uncorrelated with those of any other block."""
+
+    formula: Formula
+    pattern: str = "general"
+    is_split: bool = False  # whether lme4's '||' made it
+
+    @property
+    def text(self) -> str:
+        return " + ".join([str(int(self.formula.intercept)), *map(":".join, self.formula.terms)])
 
 
 @dataclass(frozen=True)
-class MixedFormula:
-    fixed: Node  # the right side without its random terms
-    blocks: list[Formula]  # the effects of different blocks are uncorrelated
-    groups: list[Node]
-    is_split: bool = False  # whether '||' made some of the blocks
+class RandomTerm:
+    """All the effects of one grouping factor."""
 
-    @property
-    def group_name(self) -> str:
-        return ":".join(map(str, self.groups))
+    name: str
+    groups: list[Node]  # the variables whose combinations make the groups
+    blocks: list[Effects]
 
     @property
     def variables(self) -> list[Node]:
-        return [block.variables[name] for block in self.blocks for term in block.terms for name in term]
+        return [b.formula.variables[name] for b in self.blocks for term in b.formula.terms for name in term]
 
-    def designs(self, frame: ModelFrame) -> list[Design]:
+    def designs(self, frame: ModelFrame, contrasts: Any = None) -> list[Design]:
         """Code each block on a frame that has its variables."""
         bare = replace(frame, offset_names=[], offset=None, offset_argument=None)
-        designs = [build_design(replace(bare, terms=block.terms, intercept=block.intercept)) for block in self.blocks]
-        if self.is_split and any(block.intercept for block in self.blocks):
-            _check_no_factor(designs, self.group_name)
+        frames = [replace(bare, terms=block.formula.terms, intercept=block.formula.intercept) for block in self.blocks]
+        designs = [build_design(own, contrasts) for own in frames]
+        if any(block.is_split for block in self.blocks) and any(own.intercept for own in frames):
+            _check_no_factor(designs, self.name)
         return designs
 
 
@@ -57,6 +69,26 @@ def _check_no_factor(designs: list[Design], group: str) -> None:
             )
 
 
+def read_effects(text: str, node: Node) -> Formula:
+    effects = expand(text, None, node, [])
+    if effects.offsets or not (effects.terms or effects.intercept):
+        raise node.error("A random term needs an intercept or a slope, and takes no offset.")
+    return effects
+
+
+def distinct_nodes(nodes: list[Node]) -> list[Node]:
+    return list({str(node): node for node in nodes}.values())
+
+
+def merged(terms: list[RandomTerm]) -> list[RandomTerm]:
+    """Join the terms that have the same grouping variables."""
+    found: dict[frozenset[str], RandomTerm] = {}
+    for term in terms:
+        earlier = found.get(key := frozenset(map(str, term.groups)))
+        found[key] = term if earlier is None else replace(earlier, blocks=earlier.blocks + term.blocks)
+    return list(found.values())
+
+
 def _bar(node: Node) -> Node | None:
     """Return the ``effects | group`` inside a random term's parentheses."""
     if node.kind != "group":
@@ -64,37 +96,42 @@ def _bar(node: Node) -> Node | None:
     return node.children[0] if is_bar(node.children[0]) else _bar(node.children[0])
 
 
-def _blocks(text: str, bar: Node) -> list[Formula]:
+def _blocks(text: str, bar: Node) -> list[Effects]:
     if len(bar.value) > 1:
         raise bar.error("A random term takes one '|', as in '(x | subject)'.")
-    effects = expand(text, None, bar.children[0], [])
-    if effects.offsets or not (effects.terms or effects.intercept):
-        raise bar.children[0].error("A random term needs an intercept or a slope, and takes no offset.")
+    for part in bar.children[0].walk():
+        if any(map(part.calls, [*PATTERNS.values(), "pdBlocked"])):
+            raise part.error(
+                "nlme's covariance patterns belong in si.lme's random=. In lmer, '||' makes them diagonal."
+            )
+    effects = read_effects(text, bar.children[0])
     if bar.value == ("|",):
-        return [effects]
+        return [Effects(effects)]
     slopes = [replace(effects, terms=[term], intercept=False) for term in effects.terms]
-    return [replace(effects, terms=[]), *slopes] if effects.intercept else slopes
+    return [Effects(own, is_split=True) for own in [replace(effects, terms=[])] * effects.intercept + slopes]
 
 
-def _joins(node: Node, operator: str) -> bool:
-    """Say whether grouping variables are joined by an operator. Inside a call it is arithmetic."""
-    if node.kind not in ("chain", "group"):
-        return False
-    return operator in (node.value or ()) or any(_joins(child, operator) for child in node.children)
+def _factors(node: Node) -> list[tuple[str, list[Node]]]:
+    """Expand the right side of a bar into named grouping factors. As in lme4, ``a/b`` is ``b:a`` and ``a``."""
+    if node.kind == "group":
+        return _factors(node.children[0])
+    if node.kind != "chain" or not set(node.value) <= {"/", ":", "*", "+"}:
+        return [(str(node), group_variables(node))]
+    found = _factors(node.children[0])
+    for operator, child in zip(node.value, node.children[1:], strict=True):
+        others = _factors(child)
+        if operator == "/":
+            name, outer = max(found, key=lambda factor: len(factor[1]))
+            name = f"({name})" if len(outer) > 1 else name
+            found = [(f"{inner}:{name}", nodes + outer) for inner, nodes in others] + found
+        else:
+            both = [(f"{a}:{b}", left + right) for a, left in found for b, right in others]
+            found = {":": both, "*": found + others + both, "+": found + others}[operator]
+    return found
 
 
-def _groups(bars: list[Node]) -> list[Node]:
-    first = group_variables(bars[0].children[1])
-    for bar in bars:
-        group = bar.children[1]
-        if kinds := [word for operator, word in (("/", "nested"), ("*", "crossed")) if _joins(group, operator)]:
-            raise group.error(_REFUSAL.format(kinds[0]))
-        if set(map(str, group_variables(group))) != set(map(str, first)):
-            raise group.error(_REFUSAL.format(f"crossed or nested: {bars[0].children[1]} and {group}"))
-    return first
-
-
-def read_mixed(text: str) -> MixedFormula:
+def read_mixed(text: str) -> tuple[Node, list[RandomTerm]]:
+    """Return the right side without its random terms, and those terms."""
     right = split_formula(text)[1]
     if is_bar(right):  # as in lme4, 'y ~ x | g' is 'y ~ (x | g)'
         if right.children[0].kind == "chain" and "+" in right.children[0].value:
@@ -107,10 +144,13 @@ def read_mixed(text: str) -> MixedFormula:
     for _, operand in fixed:
         if operand.kind != "call" and any(part.kind == "group" and _bar(part) for part in operand.walk()):
             raise operand.error("A random term can only be added to the others, as in 'y ~ x + (x | subject)'.")
-    if not bars:
+    if not bars and not any(operand.calls("Error") for _, operand in fixed):  # whose refusal needs the data
         raise right.error("The formula has no random term such as '(1 | subject)'. Without one, use si.lm or si.gls.")
     one = Node("number", 1.0, (), right.origin)
     signs, nodes = tuple(sign for sign, _ in fixed), tuple(operand for _, operand in fixed)
-    rest = Node("chain", signs, (one, *nodes), right.origin) if fixed else one
-    blocks = [block for bar in bars for block in _blocks(text, bar)]
-    return MixedFormula(rest, blocks, _groups(bars), any(bar.value == ("||",) for bar in bars))
+    terms = [
+        RandomTerm(name, distinct_nodes(groups), _blocks(text, bar))
+        for bar in bars
+        for name, groups in _factors(bar.children[1])
+    ]
+    return Node("chain", signs, (one, *nodes), right.origin) if fixed else one, merged(terms)

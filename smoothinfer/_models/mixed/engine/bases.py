@@ -1,4 +1,4 @@
-"""The whitener of random coefficients.
+"""The algebra of one grouping factor, whose groups are independent.
 
 After weighting, a group's covariance is I + Z Σ Z'. Factorise its few columns once as Z = U R. Then the covariance
 is the identity beyond U, and L L' = I + R Σ R' within it, so T = I - U U' + U L⁻¹ U' whitens it.
@@ -7,12 +7,10 @@ A stack of small matrices has the group on its last axis, so that every step wor
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from smoothinfer._core import Diagonal, Whitener
 from smoothinfer._typing import Array
 
 _ALIASED = 1e-10
@@ -31,6 +29,31 @@ def solve_lower(root: Array, stack: Array) -> Array:
     for i in range(len(root)):
         result[i] = (stack[i] - np.einsum("kg,kjg->jg", root[i, :i], result[:i])) / root[i, i]
     return result
+
+
+def solve_transposed(root: Array, stack: Array) -> Array:
+    return solve_lower(root.transpose(1, 0, 2)[::-1, ::-1], stack[::-1])[::-1]
+
+
+def multiply(left: Array, right: Array) -> Array:
+    """Multiply two stacks, group by group."""
+    return np.einsum("ikg,kjg->ijg", left, right)
+
+
+def cross(left: Array, right: Array) -> Array:
+    """Multiply two stacks, with the left matrices transposed."""
+    return np.einsum("kig,kjg->ijg", left, right)
+
+
+def products_within(codes: Array, left: Array, right: Array, size: int) -> Array:
+    """Stack the cross-products of two sets of columns, which are given as rows, within each code."""
+    return np.array([[np.bincount(codes, a * b, size) for b in right] for a in left]).reshape(
+        len(left), len(right), size
+    )
+
+
+def identities(size: int, groups: int) -> Array:
+    return np.repeat(np.eye(size)[:, :, None], groups, axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,38 +100,3 @@ class GroupBases:
         """Return each group's L, for Σ = factor @ factor.T."""
         loaded = factor.T @ self.r
         return cholesky(np.einsum("ikg,jkg->ijg", loaded, loaded) + np.eye(len(factor))[:, :, None])
-
-
-@dataclass(frozen=True, eq=False)
-class RandomCoefficients(Whitener):
-    weights: Diagonal
-    bases: GroupBases
-    factor: Array  # Σ = factor @ factor.T, in units of σ²
-
-    @cached_property
-    def roots(self) -> Array:
-        return self.bases.roots(self.factor)
-
-    def whiten(self, values: Array) -> Array:
-        columns = self.weights.whiten(values if values.ndim == 2 else values[:, None])
-        inside = self.bases.coordinates(columns)
-        return self.bases.add(columns, solve_lower(self.roots, inside) - inside).reshape(values.shape)
-
-    def colour(self, values: Array) -> Array:
-        columns = values if values.ndim == 2 else values[:, None]
-        inside = self.bases.coordinates(columns)
-        columns = self.bases.add(columns, np.einsum("ikg,kjg->ijg", self.roots, inside) - inside)
-        return self.weights.colour(columns).reshape(values.shape)
-
-    @property
-    def log_determinant(self) -> float:
-        return 2 * float(np.log(self.roots.diagonal()).sum()) + self.weights.log_determinant
-
-    def conditional(self, white_resid: Array) -> tuple[Array, Array]:
-        """Return each group's effects given its data: their means, and their covariances over σ²."""
-        loaded, size = self.factor.T @ self.bases.r, len(self.factor)
-        inside = self.bases.coordinates(white_resid[:, None])[:, 0]
-        means = self.factor @ np.einsum("ikg,ig->kg", solve_lower(self.roots, loaded), inside)
-        precision = np.einsum("kig,kjg->ijg", loaded, loaded) + np.eye(size)[:, :, None]
-        half = solve_lower(cholesky(precision), np.repeat(self.factor.T[:, :, None], loaded.shape[2], axis=2))
-        return means.T, np.einsum("kig,kjg->gij", half, half)
