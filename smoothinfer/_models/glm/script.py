@@ -37,9 +37,9 @@ def _response(fit: GLMFit, variables: Variables) -> tuple[str, str | None]:
 def _family(fit: GLMFit) -> str:
     family = fit.deviance.family
     link = f"make.link({r_string(family.link_name)})" if family.link_name == "sqrt" else r_string(family.link_name)
-    if fit.theta is None:
-        return r_call(family.name, link=link)
-    return r_call("MASS::negative.binomial", r_number(min(fit.theta[0], 1e12)), link=link)
+    if fit.theta is None or np.isinf(fit.theta[0]):
+        return r_call(family.name if fit.theta is None else "poisson", link=link)
+    return r_call("MASS::negative.binomial", r_number(fit.theta[0]), link=link)
 
 
 def glm_script(fit: GLMFit) -> Script:
@@ -64,19 +64,16 @@ def glm_script(fit: GLMFit) -> Script:
         "# R stops a few digits short of the maximum, so it is started again from where it stopped.",
         "for (round in 1:30) fit <- update(fit, start = ifelse(is.na(coef(fit)), 0, coef(fit)))",
     )
-    if fit.theta is not None and np.isinf(fit.theta[0]):
-        script.run('class(fit) <- c("negbin", class(fit))  # its dispersion is 1')
-    else:
-        script.run("print(summary(fit))")
-    script.run("")
+    script.run("print(summary(fit))", "")
+    is_near = fit.theta is not None and (has_theta or np.isinf(fit.theta[0]))  # R's θ is ours to only a few digits
     mean, floor = row_series(fit.frame, fit.fitted), 1e-6 * np.nan_to_num(abs(part.null_value))
     script.check(
         Quantity("coefficients", "coef(fit)", fit.estimates.params, _TOLERANCE, linear_units(fit).coefficients),
         Quantity("residual df", "df.residual(fit)", fit.working.df_resid, 0),
-        Quantity("deviance", "deviance(fit)", part.value, 1e-4 if has_theta else _TOLERANCE, part.value + floor),
+        Quantity("deviance", "deviance(fit)", part.value, 1e-4 if is_near else _TOLERANCE, part.value + floor),
         Quantity("fitted values", "fitted(fit)", mean, _TOLERANCE, mean.abs() + spread(part.y)),
     )
     if has_theta and fit.theta:
         script.check(Quantity("theta", "fit$theta", fit.theta[0], 1e-3, fit.theta[1]))
-    check_errors(script, fit, 1e-5 if has_theta else EXACT)  # glm.nb settles θ to about four digits
+    check_errors(script, fit, 1e-5 if is_near else EXACT)
     return script
