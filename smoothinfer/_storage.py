@@ -30,6 +30,8 @@ _KINDS = {
     "sandwich.kernel sandwich.across_panels sandwich.within_panels",
     "_inference.resampling": "resampling.fit resampling.record resampling.seeded resampling.r_stream "
     "resampling.r_random",
+    "_partitions": "partitions.working partitions.sandwich",
+    "_models.linear.partitioned": "partitions.results partitions.fit",
     "_results.bootstrap": "resampling.results",
     "_results.means": "means.results",
     "_models.linear": "linear.results linear.fit",

@@ -262,5 +262,4 @@ class Estimates:
         qr = self.working.qr
         if not self.working.frame.intercept:
             return np.eye(qr.rank)
-        constant = qr.q.T @ self.working.whiten(np.ones(self.working.nobs))
-        return np.linalg.qr(constant[:, None], mode="complete")[0][:, 1:].T
+        return np.linalg.qr(self.working.constant_effects[:, None], mode="complete")[0][:, 1:].T

@@ -46,6 +46,7 @@ class Fit(Stored):
     smoothing: Smoothing
     curve: Curve  # `smoothing` itself, when its points are values of the predictors
     residuals: Residuals
+    partitions: Any  # the way to the rows, if they are in a Dask DataFrame
     layout: Layout  # the rows in order of group and time
     checks: Mapping[str, Check | None]  # the model's own checks for the report. None drops a shared one
     own_tables: Mapping[str, OwnTable]  # the tables of its report, if it has no `working` for the shared ones

@@ -159,9 +159,18 @@ class Working(Stored, kind="core.working"):
     def scale(self) -> float:
         return self.rss / self.df_resid if self.df_resid else np.nan
 
+    @property
+    def log_determinant(self) -> float:
+        return self.whitener.log_determinant
+
+    @cached_property
+    def constant_effects(self) -> Array:
+        """The effects that a response of all ones would have."""
+        return self.qr.q.T @ self.whiten(np.ones(self.nobs))
+
     def log_likelihood(self, log_variance: float, df: int) -> float:
         """Return the normal log likelihood at the variance that `df` degrees of freedom estimate, given as its log."""
-        return float(-(df * (np.log(2 * np.pi) + log_variance + 1) + self.whitener.log_determinant) / 2)
+        return float(-(df * (np.log(2 * np.pi) + log_variance + 1) + self.log_determinant) / 2)
 
     @property
     def is_perfect(self) -> bool:

@@ -12,6 +12,7 @@ from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.findings import add_findings
 from smoothinfer._diagnosis.regression import describe_regression
 from smoothinfer._diagnosis.resampling import diagnose_bootstrap
+from smoothinfer._diagnosis.sampled import diagnose_partitions
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._results import Result, offers
 
@@ -80,6 +81,7 @@ def _describe_own(draft: Draft, subject: Subject) -> None:
 
 
 _BY_PART: dict[str, Callable[[Draft, Any], None]] = {
+    "partitions": partial(diagnose_partitions, checks_of),
     "own_tables": partial(_diagnose_model, _describe_own),
     "estimates": partial(_diagnose_model, describe_regression),
     "curve": partial(_diagnose_model, describe_curve),

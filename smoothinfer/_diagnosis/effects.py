@@ -30,7 +30,7 @@ def _slopes(before: Subject, after: Subject) -> list[str]:
     return [design.names[i] for t in terms if touched.isdisjoint(before.frame.sources(t.variables)) for i in t.columns]
 
 
-def _side_by_side(before: Subject, after: Subject) -> pd.DataFrame:
+def _before_and_after(before: Subject, after: Subject) -> pd.DataFrame:
     old, new = (one.result.tidy().set_index("term")[_COLUMNS] for one in (before, after))
     table = old.join(new.add_prefix("new_"), how="inner")
     return table[table.index.isin(_slopes(before, after)) & table["std_error"].gt(0) & table["new_std_error"].gt(0)]
@@ -87,7 +87,7 @@ def effect_of(before: Subject, after: Subject) -> Effect:
     is_same_response = before.frame.response_name == after.frame.response_name
     is_reshaped = not has_estimates or before.frame.terms != after.frame.terms
     sentences = _fitted_values(before, after) if is_reshaped and is_same_response else []
-    if not has_estimates or (table := _side_by_side(before, after)).empty:
+    if not has_estimates or (table := _before_and_after(before, after)).empty:
         return Effect(" ".join(sentences))
     if is_same_response and before.scale_name == after.scale_name:
         moves, moves_errors = _on_one_scale(table)

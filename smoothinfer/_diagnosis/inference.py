@@ -91,10 +91,10 @@ def compare_inference(draft: Draft, result: Result) -> None:
         columns[fit.covariance_name] = fit.tidy(draft.alpha)
     with draft.step("bootstrap", "The bootstrap"):
         note += _add_bootstrap(draft, result, columns)
-    _side_by_side(draft, columns, note.strip())
+    side_by_side(draft, columns, note.strip())
 
 
-def _side_by_side(draft: Draft, columns: dict[str, pd.DataFrame], note: str) -> None:
+def side_by_side(draft: Draft, columns: dict[str, pd.DataFrame], note: str) -> None:
     """Put the tables first. `columns` holds the tidy frame of each kind of inference, the classical one first."""
     first = next(iter(columns.values()))
     if first.empty:

@@ -14,6 +14,7 @@ from smoothinfer._inference import FITTED, curvature_table, variance_test, vif_t
 from smoothinfer._plots import largest, level
 from smoothinfer.errors import DataError, FormulaError
 
+SCORE_NOTE = "The plain test is R's ncvTest, which assumes normal errors. The studentized one, bptest, does not."
 _SHOWN_ROWS = 5
 _QUICK_ROWS = 250_000
 
@@ -23,18 +24,21 @@ def _require_quick(fit: Regression, method: str) -> None:
         raise DataError(f"They are slow for so many rows, and the findings do not need them. Call fit.{method}().")
 
 
+def predictors_formula(fit: Regression) -> str | None:
+    """Write all the terms, unless a test against them would repeat that against the fitted values."""
+    terms = [term.name for term in fit.working.design.terms if term.variables]
+    return f"~ {' + '.join(terms)}" if fit.estimates.df_model > 1 and fit.working.df_resid > 1 else None
+
+
 def _score_tests(draft: Draft, fit: Regression) -> None:
     _require_quick(fit, "ncv_test")
     working, tests = fit.working.with_residuals("a score test"), {}
-    formulas: dict[str, str | None] = {"the fitted values": None}
-    if fit.estimates.df_model > 1 and working.df_resid > 1:
-        formulas["the predictors"] = "~ " + " + ".join(term.name for term in working.design.terms if term.variables)
+    formulas = {"the fitted values": None} | ({"the predictors": f} if (f := predictors_formula(fit)) else {})
     for against, formula in formulas.items():
         with suppress(FormulaError):  # an extended fit may have terms that only patsy reads
             tests[f"Against {against}, plain"] = variance_test(working, formula, False)
             tests[f"Against {against}, studentized"] = variance_test(working, formula, True)
-    note = "The plain test is R's ncvTest, which assumes normal errors. The studentized one is bptest, which does not."
-    draft.tests("score_tests", "Score tests for non-constant variance", tests, note)
+    draft.tests("score_tests", "Score tests for non-constant variance", tests, SCORE_NOTE)
 
 
 def _added_squares(draft: Draft, fit: Regression) -> None:
@@ -60,7 +64,7 @@ def _influential_rows(draft: Draft, fit: Regression) -> None:
     draft.table("influence", "The most influential rows", pd.DataFrame(columns), heads)
 
 
-def _inflation(draft: Draft, fit: Regression) -> None:
+def inflation_table(draft: Draft, fit: Regression) -> None:
     heads = {"term": "Term", "gvif": "GVIF", "df": "df", "gvif_scaled": "Widens intervals by"}
     draft.table("vif", "Variance inflation", vif_table(fit.working).reset_index(names="term"), heads)
 
@@ -79,7 +83,12 @@ def describe_regression(draft: Draft, subject: Subject) -> None:
         ("spline", "The comparison with a spline", compare_with_spline, fit.offers("smoothing")),
         ("curvature", "The tests of added squares", _added_squares, draft.has_checked("curvature")),
         ("influence", "The most influential rows", _influential_rows, fit.working.qr.rank and not fit.is_correlated),
-        ("vif", "The variance inflation", _inflation, draft.has_checked("collinearity") and not fit.estimates.aliased),
+        (
+            "vif",
+            "The variance inflation",
+            inflation_table,
+            draft.has_checked("collinearity") and not fit.estimates.aliased,
+        ),
         ("covariance", "The covariance parameters", _covariance_parameters, True),
     ]
     for name, title, add, is_due in steps:

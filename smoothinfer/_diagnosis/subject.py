@@ -45,10 +45,11 @@ class Subject:
     result: Any
     alpha: float
     name_rows: Callable[[pd.Index], str]
+    can_run: Callable[[str], bool] = lambda call: True  # whether the user's own fit could run a remedy
     _known: dict[Any, Any] = field(default_factory=dict)
 
     def of(self, result: Any) -> Self:
-        return type(self)(result, self.alpha, self.name_rows)
+        return type(self)(result, self.alpha, self.name_rows, self.can_run)
 
     def once(self, compute: Callable[["Subject"], T]) -> T:
         """Share a computation between checks."""

@@ -35,6 +35,8 @@ def _tried(subject: Subject, remedy: Remedy) -> Subject:
 def try_remedies(subject: Subject, remedies: Iterable[Remedy | None], mends: Callable[[Subject], bool]) -> Trial:
     best = Trial()
     for remedy in filter(None, remedies):
+        if not subject.can_run(remedy.call):
+            continue
         if remedy.run is None:
             return best if best.remedy else Trial(remedy)
         try:

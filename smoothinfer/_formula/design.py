@@ -87,6 +87,11 @@ class Design(Stored, kind="formula.design"):
         """Build a new column-major matrix, which the caller may overwrite."""
         return self._build(self.frame.variables, len(self.frame))
 
+    def fill(self, matrix: Array) -> None:
+        """Write the columns into the first ones of a wider matrix."""
+        for position, column in enumerate(self._columns(self.frame.variables)):
+            matrix[:, position] = column
+
     def at(self, new: Any) -> NewRows:
         data = as_frame(new, "new")
         used = list(dict.fromkeys(itertools.chain(*self.frame.terms)))

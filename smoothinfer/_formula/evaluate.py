@@ -8,10 +8,12 @@ An operand is either a value for each row or a constant, such as knots or the ri
 stands for rows is aligned on its index wherever it came from, and in prediction it must come from the new rows.
 """
 
+import inspect
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,7 @@ class Evaluator(Names):
     def __init__(self, data: pd.DataFrame, memory: Memory, *, training: bool = True) -> None:
         super().__init__(data, memory, training)
         self.undefined: dict[str, Array] = {}  # the rows where an expression made NaN from known values
+        self.is_taught = bool(memory.states)  # whether the summaries of a larger table were given to it
         self.is_by_row = True  # False inside a constant, such as the argument of a summary
         self.outside: list[Node] = []  # what gave values for rows without reading a column
 
@@ -196,17 +199,35 @@ class Evaluator(Names):
             if len(arguments) != 1 or arguments[0].kind != "string":
                 raise node.error('Q() takes one column name in quotes, as in Q("my column").')
             return self._quoted(Node("quoted", arguments[0].value, (), arguments[0].origin))
-        name = _PACKAGES.sub("", function.value) if function.is_name or function.kind == "packaged" else ""
-        if name not in functions.FUNCTIONS or (function.is_name and self.is_callers(name)):
+        if not (name := self.builtin(node)):
             return self.call_python(node, self.function(function, None if function.is_name else self.raw(function)))
         state = self.memory.states.setdefault(str(node), {})
-        if name in functions.SUMMARIES and not self.training:
+        if name in functions.SUMMARIES and (("value" in state and self.is_taught) or not self.training):
             if "value" not in state:
                 raise node.error("The fit did not keep this summary of its own rows.")
             return state["value"]
         if name == "cbind":  # R names the columns after the arguments
             names = [given or (str(a) if a.is_name else "") for given, a in zip(node.value, arguments, strict=True)]
             return cbind(names, [self.value(argument) for argument in arguments])
+        result, values = self._called(node, name, functions.FUNCTIONS[name], state)
+        result = as_precise_as(values, result) if name in functions.NUMERIC or name == "ifelse" else result
+        return self.watched(node, values, result) if name in functions.NUMERIC else result
+
+    def builtin(self, call: Node) -> str:
+        """Name the function of R's that a call means, or give "" for one of Python's."""
+        function = call.children[0]
+        name = _PACKAGES.sub("", function.value) if function.is_name or function.kind == "packaged" else ""
+        return name if name in functions.FUNCTIONS and not (function.is_name and self.is_callers(name)) else ""
+
+    def arguments(self, call: Node) -> dict[str, Any]:
+        """Evaluate the arguments of one of R's functions that has a state, by parameter, without calling it."""
+        function = functions.FUNCTIONS[name := self.builtin(call)]
+        bound = self._called(call, name, wraps(function)(lambda *a, **k: inspect.signature(function).bind(*a, **k)), {})
+        bound[0].apply_defaults()
+        return {key: value for key, value in bound[0].arguments.items() if key != "state"}
+
+    def _called(self, node: Node, name: str, function: Any, state: dict[str, Any]) -> tuple[Any, list[Any]]:
+        """Give the result, and the values of the arguments."""
         values = []
 
         def evaluate(parameter: str, argument: Node) -> Any:
@@ -222,9 +243,7 @@ class Evaluator(Names):
         with warnings.catch_warnings():
             # numpy warns of empty summaries. The NaN that results is reported by name later.
             warnings.filterwarnings("ignore", "All-NaN|Mean of empty|Degrees of freedom", RuntimeWarning)
-            result = call_builtin(name, functions.FUNCTIONS[name], state, *_split(node, arguments), evaluate)
-        result = as_precise_as(values, result) if name in functions.NUMERIC or name == "ifelse" else result
-        return self.watched(node, values, result) if name in functions.NUMERIC else result
+            return call_builtin(name, function, state, *_split(node, list(node.children[1:])), evaluate), values
 
     def call_python(self, node: Node, function: Any) -> Any:
         if isinstance(function, np.ufunc) and function.types[-1][-1] != "?" and not any(node.value):

@@ -25,7 +25,7 @@ _TRIAL_ROWS = 200
 _ADVICE = "Make it a column of both tables, and fit with that column."
 
 
-def _is_row_by_row(node: Node, fitted: pd.DataFrame, memory: Memory) -> bool:
+def is_row_by_row(node: Node, fitted: pd.DataFrame, memory: Memory) -> bool:
     rows = fitted.iloc[:: len(fitted) // _TRIAL_ROWS + 1]
     if not set(memory.columns) <= set(rows.columns):
         return True  # the table alone does not allow a trial
@@ -77,7 +77,7 @@ def on_new_rows(node: Node, new: pd.DataFrame, fitted: pd.DataFrame, memory: Mem
         outside = [part for part in evaluator.outside if not (part.is_name and part.value in memory.names)]
         if outside and not new.equals(fitted):
             raise outside[0].error(f"This holds values for the fitted rows, and none for new ones. {_ADVICE}")
-    if evaluator.used_python and not new.equals(fitted) and not _is_row_by_row(node, fitted, memory):
+    if evaluator.used_python and not new.equals(fitted) and not is_row_by_row(node, fitted, memory):
         problem = f"{node} depends on the other rows, so it cannot be computed for new rows as it was in the fit."
         if is_strict:
             raise DataError(f"{problem} {_ADVICE}")

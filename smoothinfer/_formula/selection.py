@@ -5,6 +5,7 @@ in any variable or weight go last.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,6 @@ def _check_weights(weights: Array, index: pd.Index) -> None:
     require_finite("weights", weights, index)
     if (negative := weights < 0).any():
         raise DataError(f"weights must not be negative, but are in {rows_named(index[negative])}.")
-    if not weights.any():
-        raise DataError("weights are all zero, so there is nothing to fit.")
 
 
 def _check_defined(evaluator: Evaluator, nodes: dict[str, Node], gaps: dict[str, Array], chosen: Array) -> None:
@@ -93,13 +92,15 @@ def model_frame(
     also: Sequence[Node] = (),
     labels: Sequence[Node] = (),
     any_response: bool = False,
+    learnt: Memory | None = None,
 ) -> ModelFrame:
     """Evaluate a formula on a table.
 
     `right` replaces the formula's right side, for a model that has taken its own terms out of it. The
     variables in `also` belong to no term, but are kept and have a say in which rows are complete. So do those in
     `labels`, which need not be numbers. With `any_response`, the response may be logical, a factor or a matrix,
-    and the caller converts it.
+    and the caller converts it. If the table is one partition of a larger one, `learnt` has the states of the whole,
+    and no row need be left.
     """
     left, written = split_formula(formula)
     if left is None:
@@ -108,7 +109,7 @@ def model_frame(
     if not len(table):
         raise DataError("data has no rows.")
     expanded = expand(formula, left, right or written, list(table.columns))
-    evaluator = Evaluator(table, Memory(is_sealed=caller_scope() is None))
+    evaluator = Evaluator(table, learnt or Memory(is_sealed=caller_scope() is None))
     refuse_strata(expanded, written, evaluator, weights=weights, subset=subset, offset=offset)
     response_name = str(left)
 
@@ -137,14 +138,15 @@ def model_frame(
         gaps["(weights)"] = np.isnan(row_weights)
         if isinstance(weights, str):
             nodes["(weights)"] = argument_node(weights, table.columns)
-    chooser = Evaluator(table, evaluator.memory.fresh())  # apart, because new rows need not have its columns
+    apart = replace(learnt, columns=[]) if learnt else evaluator.memory.fresh()  # new rows need not have its columns
+    chooser = Evaluator(table, apart)
     chosen, gaps["(subset)"] = subset_mask(subset, chooser, response_name)
     evaluator.memory.names = chooser.memory.names | evaluator.memory.names
     _check_defined(evaluator, nodes, gaps, chosen)
 
     incomplete = np.logical_or.reduce(list(gaps.values())) & chosen
     kept = chosen & ~incomplete
-    if not kept.any():
+    if not (kept.any() or learnt):
         raise _nothing_left(gaps, chosen)
     selection = None if kept.all() else np.flatnonzero(kept)
     index = table.index
@@ -155,6 +157,8 @@ def model_frame(
         require_finite(name, value, index)
     if row_weights is not None:
         _check_weights(row_weights, index)
+        if not (row_weights.any() or learnt):
+            raise DataError("weights are all zero, so there is nothing to fit.")
 
     offsets = [numeric_values(name, values.pop(name)) for name in offset_names]
     in_terms = any(response_name in term for term in expanded.terms) or response_name in map(str, (*also, *labels))

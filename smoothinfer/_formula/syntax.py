@@ -87,6 +87,10 @@ class Node:
         """Build an error that underlines this node."""
         return _underlined(message, self.origin)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel to a worker as text, since patsy's origins cannot be pickled."""
+        return parse, (str(self),)
+
     def walk(self) -> Iterator[Node]:
         yield self
         for child in self.children:

@@ -12,10 +12,20 @@ from smoothinfer.errors import DataError
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
+def is_partitioned(data: Any) -> bool:
+    """Say whether this is a Dask DataFrame, without importing Dask."""
+    return hasattr(data, "__dask_graph__") and hasattr(data, "npartitions") and getattr(data, "ndim", 0) == 2
+
+
 def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """Return a frame with text column names, which later changes to `data` do not reach."""
     if isinstance(data, pd.DataFrame):
         frame = data.copy(deep=not _COPIES_ON_WRITE)
+    elif is_partitioned(data):
+        raise DataError(
+            f"{argument} is a Dask DataFrame, which only si.lm and its predict() take. Pass {argument}.compute(), or a "
+            f"part such as {argument}.sample(frac=0.01).compute()."
+        )
     elif hasattr(data, "get_columns"):
         frame = pd.DataFrame({column.name: _from_polars(column) for column in data.get_columns()})
     elif hasattr(data, "to_pandas"):

@@ -57,16 +57,20 @@ def check_nested(small: Working, large: Working) -> tuple[Array, Array]:
 
     Return the columns of `small`, and its offset less the other's, as effects of `large`.
     """
-    names = [*(small.design.names[i] for i in small.qr.kept), "the offset"]
     columns = np.column_stack([small.design.matrix()[:, small.qr.kept], large.target - small.target])
     white = large.whiten(columns[large.active])
     effects = large.qr.q.T @ white
-    sizes = np.linalg.norm(white, axis=0)
-    sizes[-1] += 1e-6 * np.linalg.norm(large.white_target)  # equal offsets may differ by rounding
-    if (outside := np.linalg.norm(white - large.qr.q @ effects, axis=0) > _OUTSIDE * sizes).any():
+    check_inside(small, large, np.linalg.norm(white, axis=0), np.linalg.norm(white - large.qr.q @ effects, axis=0))
+    return effects[:, :-1], effects[:, -1]
+
+
+def check_inside(small: Working, large: Working, sizes: Array, left: Array) -> None:
+    """Take the lengths of the smaller fit's columns and offset, and of what the larger leaves of them."""
+    names = [*(small.design.names[i] for i in small.qr.kept), "the offset"]
+    sizes[-1] += 1e-6 * np.sqrt(large.rss + large.effects @ large.effects)  # equal offsets may differ by rounding
+    if (outside := left > _OUTSIDE * sizes).any():
         raise DataError(
             f"The fits are not nested: {large.frame.formula!r} cannot reproduce "
             f"{listing([names[i] for i in np.flatnonzero(outside)])} of {small.frame.formula!r}. "
             "Compare such fits by AIC, or test each against a model that holds both."
         )
-    return effects[:, :-1], effects[:, -1]

@@ -28,11 +28,18 @@ def variance_test(working: Working, formula: str | None, studentize: bool) -> Hy
     # Centring keeps a regressor far from zero from being taken for a constant. What is left must exceed rounding.
     columns[:, 1:] = regressors - regressors.mean(axis=0)
     columns[:, 1:][:, np.ptp(regressors, axis=0) <= 1e-12 * np.abs(regressors).max(axis=0)] = 0
+    excess = working.white_resid**2 / (working.rss / working.nobs) - 1
+    return score_test(working, columns, excess, formula, subject, studentize)
+
+
+def score_test(
+    working: Working, columns: Array, excess: Array, formula: str | None, subject: str, studentize: bool
+) -> HypothesisTest:
+    """Regress the squared residuals' `excess` over their mean. Any rows with the same cross-products will do."""
     qr = factorise(columns)
     if qr.rank < 2:
         constant = "The fitted values are" if formula is None else f"The right side of {formula!r} is"
         raise DataError(f"{constant} constant, so the variance has nothing to depend on. Name variables, as in '~ x'.")
-    excess = working.white_resid**2 / (working.rss / working.nobs) - 1
     spread = float(excess @ excess / working.nobs) if studentize else 2.0
     if spread < 1e-20:
         raise DataError("The residuals all have the same size, so the studentized test is undefined.")

@@ -228,13 +228,14 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     """Give what is needed to repeat the report, as values and as words."""
     frame = frame_of(fit)
     dropped = [] if frame is None else frame.dropped
+    lost = fit_of(fit).working.counts["missing"] if fit_of(fit).offers("partitions") else len(dropped)
     versions = {"smoothinfer": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "statsmodels")}
     values = {
         "weights": None if frame is None or frame.weights is None else frame.weights_name or "given as values",
         "subset": None if frame is None else frame.subset_name,
         "covariance": fit_of(fit).covariance_name or None,
-        "n_dropped": len(dropped),
+        "n_dropped": lost,
         "dropped_rows": list(dropped[:_LISTED_ROWS]),
         "alpha": draft.alpha,
         "seed": draft.rng if draft.is_random else None,
@@ -245,9 +246,9 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     if frame is None:
         seed = "the one given to the bootstrap, which its result does not keep"
     else:
-        gaps = f"{len(dropped):,} with missing values: {listing(dropped, 20)}" if len(dropped) else "none"
+        gaps = f"{lost:,} with missing values: {listing(dropped, 20)}".removesuffix(": ") if lost else "none"
         facts = {"Formula": frame.formula, **facts, "Rows used": f"{nobs:,}", "Rows dropped": gaps}
-        if frame.data.index.equals(pd.RangeIndex(len(frame.data))):
+        if len(frame) and frame.data.index.equals(pd.RangeIndex(len(frame.data))):
             facts["Row labels"] = "positions in the data, counted from 0"
     facts |= {"Alpha": f"{draft.alpha:g}", "Seed": draft.rng if draft.is_random else seed}
     facts["Versions"] = ", ".join(f"{name} {version}" for name, version in versions.items())

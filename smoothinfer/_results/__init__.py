@@ -7,6 +7,7 @@ from smoothinfer._results.recovery import recovered_call
 from smoothinfer._results.smoothing import SmoothingMethods
 from smoothinfer._results.summaries import (
     METHOD_NAMES,
+    absent_counts,
     absent_lines,
     coefficient_table_lines,
     correlation_lines,

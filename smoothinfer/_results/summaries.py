@@ -16,8 +16,12 @@ _MAX_CORRELATIONS = 12  # lme4 prints no larger matrix either
 
 
 def absent_lines(frame: ModelFrame) -> list[str]:
+    return absent_counts(len(frame.missing), len(frame.idle))
+
+
+def absent_counts(missing: int, idle: int) -> list[str]:
     """Count the rows that were dropped, in R's words, and those of zero weight."""
-    causes = {"deleted due to missingness": len(frame.missing), "with zero weight": len(frame.idle)}
+    causes = {"deleted due to missingness": missing, "with zero weight": idle}
     return [f"  ({rows} observation{'s' * (rows != 1)} {cause})" for cause, rows in causes.items() if rows]
 
 

@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     usage = "%(prog)s DATA FORMULA [--weights W] [--seed N] [--format FORMAT] [--output FILE] [options]"
     report = commands.add_parser("report", help=purpose, description=purpose, usage=usage, **style)  # type: ignore[arg-type]
     formats = "a text table, a workbook, or a file of R, Stata, SPSS, SAS, Parquet or Feather; - is standard input"
+    formats += "; a folder or a quoted pattern of Parquet or CSV files is read in parts, with Dask"
     report.add_argument("data", metavar="DATA", help=formats)
     report.add_argument("formula", metavar="FORMULA", help='in R\'s syntax, such as "log(y) ~ x * group"')
     for title, flags in FLAGS.items():

@@ -19,11 +19,12 @@ from smoothinfer._files import EXTENSIONS, read_with_lines
 from smoothinfer._formula import sealed
 from smoothinfer._report import worded_report
 from smoothinfer.cli._messages import places, with_flags, with_lines
+from smoothinfer.cli._partitions import connected, files_of, read_partitions
 from smoothinfer.cli._plan import STEPS, FitPlan, keywords
 from smoothinfer.cli._remedies import remedied
 from smoothinfer.cli._tables import FLAGS
 from smoothinfer.cli._values import flag_words, shell_line
-from smoothinfer.errors import FileError, FormulaError
+from smoothinfer.errors import FileError, FormulaError, OptionError
 
 _FILE_OPTIONS = tuple(si.read_table.__kwdefaults__ or ())
 _ALWAYS = {"alpha": "alpha", "n_resamples": "resamples", "rng": "seed"}
@@ -129,8 +130,11 @@ class Command:
         chosen = _format(self.data, output, flags.get("format"))
         for name in ("seed", "resamples"):
             check_integer(f"--{name}", flags.get(name, 0), 0)
-        table = self._read()
-        with sealed():
+        files = None if self.data == "-" else files_of(self.data)
+        if files and (plan.model != "lm" or plan.dropped or "bootstrap" in plan.steps):
+            raise OptionError("Several files can be fitted by --model lm alone, without --drop or --bootstrap.")
+        with connected(flags.get("scheduler"), bool(files)), sealed():
+            table = read_partitions(files, self.file_flags) if files else self._read()
             result = self._result(plan, table)
             wording = Wording(
                 command=lambda call: self._remedy(plan, result, call),

@@ -58,6 +58,7 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "seed": ({"type": int}, "N", "for the bootstrap (default: drawn, and recorded in the report)"),
         "resamples": ({"type": int}, "N", "for the bootstrap, or 0 for none (default: 999 unless slow)"),
         "alpha": ({"type": float}, "A", "the level of the checks (default: 0.05)"),
+        "scheduler": (_TEXT, "ADDRESS", "the Dask cluster that reads a folder or pattern (default: this machine)"),
         "title": (_TEXT, "TEXT", "default: the kind of model and its formula"),
     },
     "every model": {

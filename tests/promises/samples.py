@@ -9,6 +9,7 @@ import pickle
 import sys
 from pathlib import Path
 
+import dask.dataframe as dd
 import numpy as np
 import statsmodels.formula.api as smf
 
@@ -43,6 +44,7 @@ def _others():
     others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
     others += [line.confidence_region(), built("spline").confidence_region(), built("extend GLS").box_cox()]
     others += [built("glm").emmeans("~ arm", at={"x": [2, 3]}, type="response"), line.step("~ . + z + arm")]
+    others += [si.lm("y ~ poly(x, 2) + arm", dd.from_pandas(DATA, npartitions=2), weights="w").robust("HC3")]
     return [*others, si.diff_moments(np.arange(9), np.zeros(9)), si.RRandom(1)]
 
 

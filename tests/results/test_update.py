@@ -19,10 +19,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:With as few as", "ignore:order_b
 CASES, PRESTIGE = reference("update"), table("prestige")
 
 
-def assert_same(ours, typed):
+def assert_same(ours, typed, rtol=1e-7):
     assert type(ours) is type(typed)
-    pd.testing.assert_frame_equal(ours.tidy(), typed.tidy(), rtol=1e-7)
-    pd.testing.assert_frame_equal(ours.glance(), typed.glance(), rtol=1e-7)
+    pd.testing.assert_frame_equal(ours.tidy(), typed.tidy(), rtol=rtol)
+    pd.testing.assert_frame_equal(ours.glance(), typed.glance(), rtol=rtol)
 
 
 def assert_as_in_r(fit, name, rtol=1e-8):
@@ -167,7 +167,8 @@ def test_stored_samples_refit_to_themselves_or_say_why(path):
     for name, (result, _) in pickle.loads(path.read_bytes())["results"].items():
         if hasattr(result, "update"):
             try:
-                assert_same(result.update(), result)
+                # A search with other libraries stops at another point of a likelihood that is flat at its maximum.
+                assert_same(result.update(), result, 1e-5 if getattr(result._fit, "is_searched", False) else 1e-7)
             except si.SmoothinferError as error:
                 refused[name] = str(error)
     assert all(message.startswith("This fit cannot be updated") for message in refused.values())

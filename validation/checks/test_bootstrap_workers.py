@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +19,6 @@ import smoothinfer as si
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = np.sin(np.arange(10_000))
-
-
-@pytest.fixture(scope="module")
-def client() -> Iterator[distributed.Client]:
-    # The scheduler serves HTTP even without a dashboard, and would otherwise take a fixed port.
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        cluster.get_client() as made,
-    ):
-        yield made
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from smoothinfer._diagnosis.describe import joined, p_text
 from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._formula import quote_name
+from smoothinfer._inference import FEW_CLUSTERS
 from smoothinfer.errors import DataError
 
 _MIN_CLUSTERS = 5
@@ -101,6 +102,7 @@ def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | No
             remedies.append(Remedy.method("Cluster in both ways:", "robust", "cluster", groups=[old, name]))
     elif size >= _MIN_CLUSTERS and not (subject.is_correlated and subject.fit.splits(codes).any()):
         remedies.append(Remedy.method(advice, "robust", "CR2", groups=name))
+        remedies += [Remedy.method(advice, "robust", "cluster", groups=name)] * int(size >= FEW_CLUSTERS)
     if subject.is_correlated and size >= _MIN_CLUSTERS:
         change = f". ~ . + (1 | {quote_name(name)})"
         remedies.append(Remedy.method(f"Give each {name} a random intercept:", "update", change))

@@ -11,15 +11,22 @@ from smoothinfer._core import Regression
 from smoothinfer._inference.comparison.terms import added_directions
 from smoothinfer._inference.nesting import check_nested, check_same_rows
 from smoothinfer._inference.wald import wald_f
+from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
-def _step(small: Regression, large: Regression, largest: Regression) -> tuple[float, ...]:
+def _nested(small: Regression, large: Regression) -> tuple[Array, Array]:
+    if large.offers("partitions"):
+        return large.partitions.nested(small)
     if not np.allclose(small.working.white_resid, large.working.whiten(small.working.resid[small.working.active])):
         raise DataError("The fits have different covariance matrices, so their sums of squares cannot be compared.")
+    return check_nested(small.working, large.working)
+
+
+def _step(small: Regression, large: Regression, largest: Regression) -> tuple[float, ...]:
+    columns, shift = _nested(small, large)
     if large.sandwich is None and (robust := small.sandwich or largest.sandwich):
         raise OptionError(f"Only some fits have the {robust.name} covariance. Give it to the larger of each pair.")
-    columns, shift = check_nested(small.working, large.working)
     directions = added_directions(columns, np.eye(len(shift)))[0]
     if not (size := len(directions)):
         raise DataError(f"{small.label!r} and {large.label!r} are the same model, so there is nothing to test.")
@@ -32,7 +39,8 @@ def _step(small: Regression, large: Regression, largest: Regression) -> tuple[fl
 
 
 def nested_table(fits: Sequence[Regression]) -> pd.DataFrame:
-    check_same_rows([fit.frame for fit in fits])
+    if not any(fit.offers("partitions") for fit in fits):
+        check_same_rows([fit.frame for fit in fits])
     fits = sorted(fits, key=lambda fit: -fit.working.df_resid)
     steps = [(np.nan,) * 4, *(_step(small, large, fits[-1]) for small, large in pairwise(fits))]
     return pd.DataFrame(

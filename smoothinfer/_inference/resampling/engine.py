@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer
+from smoothinfer._core.workers import check_workers, is_watched
 from smoothinfer._inference.resampling.draws import Draws
 from smoothinfer._inference.resampling.streams import Stream, Ticket
 from smoothinfer._numerics import blocks
@@ -102,6 +103,7 @@ def _on_workers(
     backend = joblib.parallel.get_active_backend()[0]
     shared: Any = scheme
     if hasattr(backend, "client"):
+        check_workers(backend.client)
         # Left to itself, the Dask backend sends the data with every task, or to one worker, whose loss is then
         # fatal. With a copy on each, the scheduler repeats a lost worker's tasks on the others.
         [shared] = backend.client.scatter([scheme], broadcast=True, hash=False)
@@ -114,8 +116,7 @@ def _on_workers(
 @contextmanager
 def _progress_bar(stream: Stream, is_wanted: bool) -> Iterator[Callable[[int], Any]]:
     """Give a function that counts finished resamples. Logs and pipes get no bar, and nor do short runs."""
-    in_notebook = "ipykernel" in sys.modules
-    if not is_wanted or not (in_notebook or (sys.stderr is not None and sys.stderr.isatty())):
+    if not (is_wanted and is_watched()):
         yield lambda done: None
         return
     from tqdm import tqdm

@@ -5,7 +5,13 @@ class: `chosen` takes the options of ``robust`` that apply to it, and `meat` com
 """
 
 from smoothinfer._inference.sandwiches.choice import Supplied, choose_sandwich, robust_arguments, sandwich_cautions
-from smoothinfer._inference.sandwiches.clustered import CLUSTER_KINDS, FEW_CLUSTERS, BiasReduced, Clustered
+from smoothinfer._inference.sandwiches.clustered import (
+    CLUSTER_KINDS,
+    FEW_CLUSTERS,
+    BiasReduced,
+    Clustered,
+    cluster_meat,
+)
 from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth
 from smoothinfer._inference.sandwiches.serial import AcrossPanels, KernelHAC, NeweyWest, WithinPanels, slope_scores
-from smoothinfer._inference.sandwiches.unequal import HC_KINDS, Unequal
+from smoothinfer._inference.sandwiches.unequal import HC_KINDS, Unequal, row_variances

@@ -1,6 +1,7 @@
 """The sandwiches for clusters of rows that are independent of each other."""
 
 import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -19,6 +20,24 @@ from smoothinfer.errors import DataError, OptionError
 
 CLUSTER_KINDS = ("cluster", "CR2", "CR3")
 FEW_CLUSTERS = 30  # below this, t tests from the unreduced sandwich are plainly too liberal
+
+
+def _small_sample(working: Working, clusters: int) -> float:
+    rows = (working.nobs - 1) / working.df_resid if working.is_exact else 1  # as in R, for least squares alone
+    return clusters / (clusters - 1) * rows
+
+
+def cluster_meat(working: Working, products: Iterable[tuple[int, int, Array]], adjust: bool, fix: bool) -> Array:
+    """Each overlap gives its number of ways, its number of clusters, and the cross-products of their scores."""
+    qr, meat = working.qr, np.zeros((working.qr.rank,) * 2)
+    for ways, clusters, product in products:
+        meat -= (-1) ** ways * product * _small_sample(working, clusters) ** adjust
+    if fix and qr.rank and np.linalg.eigvalsh(meat)[0] < 0:
+        # The repair depends on the basis, and the paper's is that of the coefficients.
+        values, vectors = np.linalg.eigh(qr.r_inverse @ meat @ qr.r_inverse.T)
+        factor = qr.r @ vectors * np.sqrt(np.maximum(values, 0))
+        return factor @ factor.T
+    return meat
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,29 +70,22 @@ class Clustered(Sandwich, kind="sandwich.clustered"):
     def clusters(self) -> list[Array]:
         return self.groups
 
-    def _scores(self, working: Working, codes: Array) -> Array:
-        totals = group_sums(codes, working.white_resid, working.qr.q)
-        rows = (working.nobs - 1) / working.df_resid if working.is_exact else 1  # as in R, for least squares alone
-        return totals * np.sqrt(len(totals) / (len(totals) - 1) * rows) ** self.adjust
-
-    def meat(self, working: Working) -> Array:
-        qr = working.qr
-        meat = np.zeros((qr.rank,) * 2)
+    def _products(self, working: Working) -> Iterator[tuple[int, int, Array]]:
         for ways in range(1, len(self.groups) + 1):
             for codes, *others in itertools.combinations(self.groups, ways):
                 for other in others:
                     codes = pd.factorize(codes * (other.max() + 1) + other)[0]
-                scores = self._scores(working, codes)
-                meat -= (-1) ** ways * (scores.T @ scores)
-        if self.fix and qr.rank and np.linalg.eigvalsh(meat)[0] < 0:
-            # The repair depends on the basis, and the paper's is that of the coefficients.
-            values, vectors = np.linalg.eigh(qr.r_inverse @ meat @ qr.r_inverse.T)
-            factor = qr.r @ vectors * np.sqrt(np.maximum(values, 0))
-            return factor @ factor.T
-        return meat
+                totals = group_sums(codes, working.white_resid, working.qr.q)
+                yield ways, len(totals), totals.T @ totals
+
+    def meat(self, working: Working) -> Array:
+        return cluster_meat(working, self._products(working), self.adjust, self.fix)
 
     def root(self, working: Working) -> Array | None:
-        return triangular_factor(self._scores(working, self.groups[0])) if len(self.groups) == 1 else None
+        if len(self.groups) > 1:
+            return None
+        totals = group_sums(self.groups[0], working.white_resid, working.qr.q)
+        return triangular_factor(totals) * np.sqrt(_small_sample(working, len(totals))) ** self.adjust
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         return replace(self, groups=[carried(way, rows, copies, drawn) for way in self.groups])

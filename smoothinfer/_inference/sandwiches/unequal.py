@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import Sandwich, Working, gram
+from smoothinfer._core import FULL_LEVERAGE, Sandwich, Working, gram
 from smoothinfer._numerics import triangular_factor
 from smoothinfer._typing import Array
 
@@ -19,6 +19,17 @@ _LEVERAGE_POWERS: dict[str, Callable[[Array], Any]] = {
     "HC5": lambda ratio: np.minimum(ratio, max(4, 0.7 * ratio.max())) / 2,
 }
 HC_KINDS = ("HC0", "HC1", *_LEVERAGE_POWERS)
+
+
+def row_variances(kind: str, resid: Array, leverage: Array, nobs: int, rank: int, scale: float) -> Array:
+    """Estimate the variances of some of a fit's rows."""
+    if kind not in _LEVERAGE_POWERS:
+        return resid**2 * (nobs / (nobs - rank) if kind == "HC1" else 1)
+    room = 1 - leverage
+    room[isolated := np.flatnonzero(leverage > FULL_LEVERAGE)] = 1
+    variances = resid**2 / room ** _LEVERAGE_POWERS[kind](leverage * (nobs / max(rank, 1)))
+    variances[isolated] = scale  # the ratio is 0/0 there, and the pooled variance is all that the data say
+    return variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +45,8 @@ class Unequal(Sandwich, kind="sandwich.unequal"):
         return self.name in _LEVERAGE_POWERS
 
     def _variances(self, working: Working) -> Array:
-        squares, qr = working.white_resid**2, working.qr
-        if not self.uses_leverage:
-            return squares * (working.nobs / working.df_resid if self.name == "HC1" else 1)
-        power = _LEVERAGE_POWERS[self.name](qr.leverage * (working.nobs / max(qr.rank, 1)))
-        # At leverage 1 the ratio is 0/0. The pooled variance is all that the data say about such a row.
-        return np.where(
-            working.isolated, working.scale, squares / np.where(working.isolated, 1, 1 - qr.leverage) ** power
-        )
+        leverage = working.qr.leverage if self.uses_leverage else np.empty(0)
+        return row_variances(self.name, working.white_resid, leverage, working.nobs, working.qr.rank, working.scale)
 
     def meat(self, working: Working) -> Array:
         return gram(working.qr.q, self._variances(working), working.qr.q)

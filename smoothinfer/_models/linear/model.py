@@ -4,7 +4,7 @@ from typing import Any
 
 from smoothinfer._checks import count, rows_named, warn
 from smoothinfer._core import Call, Working
-from smoothinfer._formula import build_design, model_frame
+from smoothinfer._formula import build_design, is_partitioned, model_frame
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
 
@@ -46,6 +46,10 @@ def lm(
     {'(Intercept)': 0.069, 'x': 1.974}
     """
     arguments = dict(locals())
+    if is_partitioned(data):
+        from smoothinfer._models.linear.partitioned import partitioned_lm
+
+        return partitioned_lm(lm, arguments)
     design = build_design(model_frame(formula, data, weights=weights, subset=subset, offset=offset), contrasts)
     return checked_results(Working(design), Call.of(lm, design, arguments))
 

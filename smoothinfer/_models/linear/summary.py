@@ -36,10 +36,10 @@ def _residual_lines(fit: LinearFit) -> list[str]:
     return [title, f"ALL {working.nobs} residuals are 0: no residual degrees of freedom!"]
 
 
-def _fit_lines(fit: LinearFit) -> list[str]:
+def _fit_lines(fit: LinearFit, absent: list[str]) -> list[str]:
     working = fit.working
     lines = [f"Residual standard error: {format_number(working.scale**0.5)} on {working.df_resid} degrees of freedom"]
-    lines += absent_lines(working.frame)
+    lines += absent
     if fit.estimates.df_model:
         plain, adjusted = r_squared(fit.estimates), r_squared(fit.estimates, is_adjusted=True)
         lines.append(f"Multiple R-squared:  {plain:.4g},\tAdjusted R-squared:  {adjusted:.4g}")
@@ -55,6 +55,8 @@ def _fit_lines(fit: LinearFit) -> list[str]:
     return lines
 
 
-def linear_summary(fit: LinearFit) -> Summary:
+def linear_summary(fit: LinearFit, residuals: list[str] | None = None, absent: list[str] | None = None) -> Summary:
+    """A fit whose rows are not in memory gives the lines about them."""
+    residuals, absent = residuals or _residual_lines(fit), absent_lines(fit.frame) if absent is None else absent
     call = ["Call:", _call_text(fit.frame)]
-    return summary_of(call, _residual_lines(fit), coefficient_table_lines(fit.estimates), _fit_lines(fit))
+    return summary_of(call, residuals, coefficient_table_lines(fit.estimates), _fit_lines(fit, absent))

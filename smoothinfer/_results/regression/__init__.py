@@ -2,6 +2,7 @@
 
 from smoothinfer._results.regression.diagnostics import DiagnosticMethods
 from smoothinfer._results.regression.family import FamilyMethods
+from smoothinfer._results.regression.inheritance import NotOfferedError
 from smoothinfer._results.regression.least_squares import RegressionFace, SumsOfSquares
 from smoothinfer._results.regression.likelihood import LikelihoodResults
 from smoothinfer._results.regression.robust import RobustMethods

@@ -1,0 +1,60 @@
+"""The report of a fit to partitions. Its tables are exact, and its checks and plots come from a sample of the rows."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._diagnosis.findings import add_findings
+from smoothinfer._diagnosis.inference import side_by_side
+from smoothinfer._diagnosis.regression import SCORE_NOTE, inflation_table, predictors_formula
+from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.weighing import Checks
+from smoothinfer._display.documents import Paragraph
+from smoothinfer._results import fit_of
+
+_RUNS_ON_PARTITIONS = re.compile(r'fit\.(update\((?!data=)|robust\("(HC[0-4]|cluster)")')
+
+
+def _score_tests(draft: Draft, fit: Any) -> None:
+    fit.working.with_residuals("a score test")
+    formulas = {"the fitted values": None} | ({"the predictors": f} if (f := predictors_formula(fit)) else {})
+    tests: dict[str, Any] = {}
+    for against, formula in formulas.items():
+        test = fit.partitions.score_tests(formula)
+        tests |= {f"Against {against}, plain": test(False), f"Against {against}, studentized": test(True)}
+    draft.tests("score_tests", "Score tests for non-constant variance", tests, SCORE_NOTE)
+
+
+def _from_sample(draft: Draft, result: Any, checks_of: Checks) -> None:
+    sample = result.sample(rng=draft.seed())
+    subject = Subject(sample, draft.alpha, draft.wording.rows, lambda call: bool(_RUNS_ON_PARTITIONS.match(call)))
+    add_findings(draft, subject, checks_of)
+    draft.declared_plots(sample)
+    if sample.nobs < result.nobs:
+        source = f"a random sample of {sample.nobs:,} of the {result.nobs:,} rows"
+        mark = f"This used a sample of {sample.nobs:,} rows."
+        draft.findings = [replace(one, evidence=f"{one.evidence} {mark}") for one in draft.findings]
+        draft.plots.insert(0, Paragraph(f"Every plot shows the model fitted to {source}."))
+        draft.cautions.append(
+            f"The checks, the plots and the figures for a remedy come from {source}. They can miss single outliers, "
+            "small groups and correlation between neighbouring rows. The summary and the other tables use every row."
+        )
+        draft.frames.pop("remedy", None)
+        draft.tables.clear()
+
+
+def diagnose_partitions(checks_of: Checks, draft: Draft, result: Any) -> None:
+    fit = fit_of(result)
+    with draft.step("checks", "The checks and plots"):
+        _from_sample(draft, result, checks_of)
+    with draft.step("score_tests", "The score tests"):
+        _score_tests(draft, fit)
+    with draft.step("vif", "The variance inflation"):
+        inflation_table(draft, fit)
+    columns = {"classical": fit.with_sandwich(None).tidy(draft.alpha)}
+    with draft.step("hc3", "HC3 errors"):
+        columns["HC3"] = (result if fit.covariance_name == "HC3" else result.robust("HC3")).tidy(draft.alpha)
+    columns[fit.covariance_name] = fit.tidy(draft.alpha)
+    side_by_side(draft, columns, "")
+    draft.skipped["bootstrap"] = "A bootstrap would read the table once for each resample."
