@@ -15,7 +15,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation.measuring import beside_peers, cases_of, extra_memory, in_fresh_process, start_up, time_and_memory
+from validation import out_of_core
+from validation.measuring import (
+    beside_peers,
+    cases_of,
+    extra_memory,
+    in_fresh_process,
+    peak_memory,
+    start_up,
+    time_and_memory,
+)
 from validation.pages import markdown_table, write_page
 
 METHOD = """\
@@ -58,9 +67,14 @@ def _measure(area: str, position: int, rows: dict[str, list[dict[str, object]]])
         rows["Speed"].append(
             job | timing | {"Speed-up": f"{float(f'{theirs / ours:.3g}'):,g}×", "Target": target, "Differs by": answer}
         )
-    later, peak = in_fresh_process(time_and_memory, area, position, 10 * case.size)
-    growth = {"Time": _seconds(ours), "At ten times": _seconds(later), "Growth": f"{later / ours:.1f}×"}
-    rows["Growth"].append(job | growth | {"Memory then": f"{peak:,.0f} MB"})
+        if peer.memory_ratio:
+            used, own = (in_fresh_process(peak_memory, area, position, name) for name in (None, peer.name))
+            target = f"{peer.memory_ratio:g}× {peer.name}'s {own:,.0f} MB, {_verdict(used <= peer.memory_ratio * own)}"
+            rows["Memory"].append(job | {"Memory": f"{used:,.0f} MB", "Target": target})
+    if case.grows:
+        later, peak = in_fresh_process(time_and_memory, area, position, 10 * case.size)
+        growth = {"Time": _seconds(ours), "At ten times": _seconds(later), "Growth": f"{later / ours:.1f}×"}
+        rows["Growth"].append(job | growth | {"Memory then": f"{peak:,.0f} MB"})
     for kind, target in {"": case.memory_target, " extra": case.extra_memory_target}.items():
         if target is not None:
             size, limit = target
@@ -93,6 +107,9 @@ def main() -> None:
     agreed = [_measure(area, position, rows) for area in areas or known for position in range(len(cases_of(area)))]
     rows["Start-up"] = [] if areas else _start_up_rows()
     tables = [f"## {heading}\n\n{markdown_table(pd.DataFrame(found))}" for heading, found in rows.items() if found]
+    if not areas:
+        beyond = markdown_table(pd.DataFrame(out_of_core.out_of_core_rows()))
+        tables.append(f"## Beyond memory\n\n{out_of_core.METHOD}\n\n{beyond}")
     if areas:
         print(*tables, sep="\n\n")
     else:

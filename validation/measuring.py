@@ -95,7 +95,21 @@ def time_and_memory(area: str, position: int, size: int) -> tuple[float, float]:
     case = _warmed(area, position)
     data = case.data(size)
     seconds = _best(lambda: case.run(data) is None)[0]  # an answer that was kept would count in the next run
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return seconds, _peak()
+
+
+def _peak() -> float:
+    """Give the megabytes of this process at its largest, or of a command that it ran."""
+    largest = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return largest * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def peak_memory(area: str, position: int, peer: str | None) -> float:
+    """Run our job or a peer's once, on data that another process made, and give the peak."""
+    case = cases_of(area)[position]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        next((own.run for own in case.peers if own.name == peer), case.run)(pool.submit(case.data, case.size).result())
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def extra_memory(area: str, position: int, size: int) -> float:

@@ -18,6 +18,7 @@ class Peer:
     target: float | None = None  # how many times as fast as this peer we mean to be
     tolerance: float | None = 1e-6  # None when the peer is only a yardstick and computes something else
     r_packages: tuple[str, ...] = ()  # loaded before the clock starts
+    memory_ratio: float | None = None  # how many times the peer's peak memory we may use
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,4 @@ class Case:
     unit: str = "rows"  # what `size` counts
     memory_target: tuple[int, float] | None = None  # a size, and the megabytes that the whole process may hold there
     extra_memory_target: tuple[int, float] | None = None  # the same, for memory beyond the data
+    grows: bool = True  # whether to time it at ten times its size

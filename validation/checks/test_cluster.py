@@ -24,7 +24,8 @@ def test_a_cluster_gives_the_fit_in_memory(client: distributed.Client) -> None:
         return values / 2
 
     with distributed.get_task_stream(client) as tasks:
-        fits = [si.lm(f"{FORMULA} + halved(k)", data, weights="w") for data in (dd.from_pandas(DATA, 7), DATA)]
+        fits = [si.lm(f"{FORMULA} + halved(k)", dd.from_pandas(DATA, 7), weights="w")]
+    fits.append(si.lm(f"{FORMULA} + halved(k)", DATA, weights="w"))
     assert len({task["worker"] for task in tasks.data}) == 2
     assert str(fits[0]) == str(fits[1])
     assert_same(*(fit.robust("HC3") for fit in fits))
