@@ -9,7 +9,7 @@ theme:
   features: [content.code.copy, navigation.sections, navigation.footer]
 
 validation:
-  omitted_files: info
+  omitted_files: warn
   anchors: warn
 
 markdown_extensions: [tables, pymdownx.highlight, pymdownx.superfences]
@@ -36,29 +36,40 @@ nav:
   - Differences and limits: differences.md
   - Guides:
       - Linear models: guide/linear.md
+      - Robust errors: guide/robust.md
+      - After the fit: guide/toolbox.md
       - Binary responses and counts: guide/glm.md
       - Formulas: guide/formulas.md
       - Bootstrap: guide/bootstrap.md
+      - Additive models: guide/additive.md
       - Smoothers: guide/smoothers.md
       - Variance without a fit: guide/variance.md
       - Generalised least squares: guide/gls.md
-      - Random coefficients: guide/random-coefficients.md
+      - Mixed models: guide/mixed.md
       - Plots: guide/plots.md
       - Reports and tables: guide/reports.md
       - The command: guide/command.md
       - Reading files: guide/files.md
+      - Tables larger than memory: guide/large-tables.md
       - The bridge to R: guide/r-bridge.md
   - Methods:
+      - The diagnosis: methods/diagnosis.md
       - Least squares: methods/linear.md
       - Generalised linear models: methods/glm.md
+      - Additive models: methods/additive.md
       - Bootstrap: methods/bootstrap.md
       - Smoothing splines: methods/spline.md
       - Loess, kernels and neighbours: methods/local.md
       - Inference for smoothers: methods/smoother-inference.md
       - Differences: methods/differences.md
-      - GLS and random coefficients: methods/gls.md
+      - GLS and mixed models: methods/gls.md
+      - Partitions: methods/partitions.md
   - Evidence:
       - Agreement with R: validation/sweep.md
+      - The diagnosis: validation/diagnosis.md
+      - Dependent errors: validation/dependent_errors.md
+      - Unequal variances: validation/unequal_variances.md
+      - Additive models: validation/additive.md
       - Smoother tests: validation/smoother_tests.md
       - Smoother bands: validation/smoother_bands.md
       - Binning: validation/binning.md

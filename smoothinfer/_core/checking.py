@@ -71,6 +71,7 @@ class Candidate:
     caution: str = ""  # the advice if there is no remedy
     explains: Sequence[str] = ()  # the checks whose findings follow from this one, whatever the remedy does
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the first kind that the fit has is shown
+    noun: str = ""  # what was found, if the verdict can say more than the check's own noun
     rows: Sequence[int] = ()  # the positions of a few active rows, if the fault lies in them alone
 
 

@@ -69,7 +69,7 @@ def add_findings(draft: Draft, subject: Subject, checks_of: Checks) -> None:
     weighing = Weighing(subject, checks_of)
     with overheard():
         causes = weighing.causes()
-    draft.nouns |= nouns
+    draft.nouns |= nouns | {name: one.noun for name, one in weighing.candidates.items() if one.noun}
     left = dict(weighing.candidates)
     for name, symptoms in causes.items():
         one, trial = left.pop(name), weighing.trial(name)

@@ -74,6 +74,8 @@ def dependence_panels(fit: Fit, *, groups: Any = None, order_by: Any = None, ser
             )
         reference_line(ax, y=0)
         ax.set(xlabel=axis + f" ({', '.join(notes)})" * bool(notes), ylabel=noun)
+        if times.dtype.kind != "M":
+            ax.locator_params("x", nbins=5, integer=bool((times % 1 == 0).all()))
         ax.tick_params("x", rotation=30 * (times.dtype.kind == "M"))
 
     return [Panel(paint)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from smoothinfer._core.covariance import DECAYS, Spatial
 from smoothinfer._inference.variogram import Spread, variogram_table
-from smoothinfer._plots.canvas import BLUE, ORANGE, Panel, legend, reference_line
+from smoothinfer._plots.canvas import BLUE, ORANGE, Panel, reference_line
 from smoothinfer._plots.kinds import PlotKind
 from smoothinfer._typing import Array
 
@@ -62,7 +62,7 @@ def variogram_panels(
         )
         ax.set(xlabel="Distance", ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
         if ax.get_legend_handles_labels()[0]:
-            legend(ax)
+            ax.legend(loc="lower right", frameon=False, fontsize="small")  # a variogram leaves that corner empty
 
     return [Panel(paint)]
 

@@ -109,7 +109,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "variance": lambda texts: [_structure(text, "var_") for text in texts],
     "contrasts": _contrasts,
     "knots": _knots,
-    "groups": lambda names: names if len(names) > 1 else names[0],
+    **dict.fromkeys(["groups", "random"], lambda texts: texts if len(texts) > 1 else texts[0]),
 }
 
 

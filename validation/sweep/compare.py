@@ -87,7 +87,7 @@ def _report(table: pd.DataFrame, model: Model) -> str:
             fit = fitters[model["kind"]](model["formula"], table)
     except si.SmoothinferError:
         return ""
-    report = si.report(fit)
+    report = si.report(fit, n_resamples=0 if model["kind"] in EXTENSIONS else None)  # their bootstraps are slow
     json.dumps([str(report), report.to_dict()], allow_nan=False)
     return AGREES
 

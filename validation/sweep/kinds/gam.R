@@ -3,7 +3,8 @@ fitters$gam <- function(model) {
   plain <- setNames(lapply(d, function(column) if (is.numeric(column)) column else factor(column)), paste0("v", seq_along(d)))
   fit <- mgcv::gam(as.formula(model$plain, env = globalenv()), model$family, plain,
                    method = sub("GCV", "GCV.Cp", model$method))
-  list(fitted = I(unname(fitted(fit))), score = unname(fit$gcv.ubre), sp = I(unname(fit$sp)),
+  capped <- if (max(fit$sp) > 1e8) mgcv::gam(formula(fit), model$family, plain, sp = pmin(fit$sp, 1e8)) else fit
+  list(unsteady = max(abs(fitted(capped) - fitted(fit))) / sd(fit$y), fitted = I(unname(fitted(fit))), score = unname(fit$gcv.ubre), sp = I(unname(fit$sp)),
        edf = I(sapply(fit$smooth, function(smooth) sum(fit$edf[smooth$first.para:smooth$last.para]))),
        rank = fit$rank, width = length(coef(fit)))
 }

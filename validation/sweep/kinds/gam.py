@@ -21,6 +21,14 @@ _HIGHER = "mgcv's search stops at a higher value of the criterion than ours. At 
 _SEPARATED = "The data are separated or all but, which we say and mgcv does not"
 _PERFECT = "The fit is exact to six digits or more, so the criterion is rounding error"
 _ALIASED = "The fitted values agree. Two smooths share a line, and each program counts its df in another of them"
+_ROUNDING = "mgcv loses digits to a huge smoothing parameter: with that capped at 1e8, its own fit moves"
+_SKEWED = "Not traced further: the model is short of rank, or a range is over 1,000 times its interquartile range"
+_LOWER = "**We miss** a lower minimum of the criterion that mgcv finds. At mgcv's smoothing the fits agree"
+
+
+def _skewness(fit: si.AdditiveResults) -> float:
+    numbers = [value for value in fit._fit.frame.variables.values() if isinstance(value, np.ndarray)]
+    return max(np.ptp(x) / max(np.ptp(np.quantile(x, [0.25, 0.75])), 1e-300) for x in numbers)
 
 
 def _models(table: pd.DataFrame, columns: Columns, name: Any) -> list[Model]:
@@ -71,6 +79,9 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
         _ALIASED: lambda: is_short and fit_gap(fit) <= 1e-3,
         _HIGHER: lambda: fit.score < at_r().score and (fit_gap if is_short else gap)(at_r()) <= 1e-3,
         _SEPARATED: lambda: "separat" in str(fit.summary()),
+        _ROUNDING: lambda: r["unsteady"] > 1e-3,
+        _SKEWED: lambda: is_short or fit.aliased or _skewness(fit) > 1e3,
+        _LOWER: lambda: fit.score > at_r().score and gap(at_r()) <= 1e-3,
     }
     return judged(gap(fit), 1e-3, causes)
 

@@ -56,8 +56,8 @@ class Landscape:
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        """Beyond these a penalty has no effect left, or has done all that it can."""
-        return self.turning_points[0] - 20, self.turning_points[2] + 18
+        """Beyond these a penalty has no effect left, or has done all that it can. Concurvity puts the first far out."""
+        return self.turning_points[0] - 30, self.turning_points[2] + 18
 
     def at(self, log_sp: Array, near: Evaluation | None = None) -> Evaluation | None:
         """Evaluate the criterion, unless it is undefined there. `near` is a trial from which to start."""
