@@ -81,18 +81,6 @@ def _valleys(landscape: Landscape, best: Evaluation, j: int) -> Iterator[Array]:
             yield points[i]
 
 
-def _joint_valleys(landscape: Landscape, best: Evaluation) -> list[Array]:
-    """Scan two parameters on a grid, since those of a tensor product may each gain nothing alone."""
-    from scipy import ndimage
-
-    local, (rough, _, smooth) = landscape.around(best), landscape.turning_points
-    if len(rough) != 2:
-        return []
-    points = np.stack(np.meshgrid(*np.linspace(rough - 1, smooth + 3, 10).T), axis=-1)
-    values = np.array([[trial.value if (trial := local.at(point)) else np.inf for point in row] for row in points])
-    return list(points[(values == ndimage.minimum_filter(values, 3)) & (values < best.value + _PROMISING)][:4])
-
-
 def _starts(landscape: Landscape, best: Evaluation) -> Iterator[Array]:
     for j in range(len(best.log_sp)):
         yield from _valleys(landscape, best, j)
@@ -105,7 +93,7 @@ def lowest_point(landscape: Landscape) -> tuple[Evaluation, bool] | None:
     if not (first := next(filter(None, starts), None)):
         return None
     best, is_converged = descend(landscape, first)
-    pending = [smooth, rough, *_joint_valleys(landscape, best)] if len(middle) > 1 else []
+    pending = [smooth, rough] if len(middle) > 1 else []
     for _ in range(10):
         before = best
         for start in [*pending, *_starts(landscape, best)]:
