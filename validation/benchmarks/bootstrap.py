@@ -64,7 +64,7 @@ CASES = [
         10_000,
         regression,
         bca_limits,
-        (Peer("scipy.stats.bootstrap, percentile", scipy_limits, target=12, tolerance=0.01),),
+        (Peer("scipy.stats.bootstrap, percentile", scipy_limits, target=30, tolerance=0.01),),
     ),
     Case(
         "BCa intervals, 10 predictors, 499 resamples",

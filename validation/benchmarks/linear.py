@@ -28,8 +28,8 @@ CASES = [
         regression,
         lambda data: si.lm(FORMULA, data).robust("HC3").bse,
         (
-            Peer("statsmodels, by formula", lambda data: smf.ols(FORMULA, data).fit(cov_type="HC3").bse, 2, 1e-8),
-            Peer("statsmodels, from columns", from_arrays, 2, 1e-8),
+            Peer("statsmodels, by formula", lambda data: smf.ols(FORMULA, data).fit(cov_type="HC3").bse, 5, 1e-8),
+            Peer("statsmodels, from columns", from_arrays, tolerance=1e-8),
         ),
         extra_memory_target=(1_000_000, 3 * 11 * 8),  # three design matrices
     ),

@@ -43,7 +43,7 @@ CASES = [
         _curve,
         (
             Peer("R smooth.spline", "predict(smooth.spline(d$x, d$y), seq(0.01, 0.99, length.out = 200))$y", 8, 1e-3),
-            Peer("scatter-smooth, 200 knots", _scatter_smooth, 4, 1e-3),
+            Peer("scatter-smooth, 200 knots", _scatter_smooth, 10, 1e-3),
         ),
     ),
     Case("Spline by GCV, with df and a 200-point band", 100_000, _wave, _band, memory_target=(1_000_000, 2000)),

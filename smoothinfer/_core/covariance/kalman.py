@@ -19,6 +19,9 @@ from smoothinfer._core.groups import Layout
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
+_LONG_TAIL = 2000  # rows
+_MOST_DIRECT = 3  # states. A longer polynomial loses digits near a unit root
+
 
 class _Pairs(NamedTuple):
     """The distinct pairs of two sequences of codes, and which pair each row has."""
@@ -122,6 +125,23 @@ class _Filter(NamedTuple):
     direct: Array
 
     def __call__(self, values: Array) -> Array:
+        """Once the gains have settled, the rest of a series follows a difference equation, which is quicker to run."""
+        from scipy import signal
+
+        size, last = self.into.shape[1], self.codes[-1]
+        start = size + 1 + int(np.flatnonzero(self.codes != last).max(initial=0))
+        if size > _MOST_DIRECT or len(values) - start < _LONG_TAIL:
+            return self._by_states(values)
+        result = np.empty(values.shape, order="F")
+        result[:start] = self._replace(codes=self.codes[:start])._by_states(values[:start])
+        poles, direct = np.poly(self.carry[last]), self.direct[last, 0]
+        zeros = np.poly(self.carry[last] - np.outer(self.into[last], self.out[last])) + (direct - 1) * poles
+        for given, found in zip(values.T, result.T, strict=True):
+            state = signal.lfiltic(zeros, poles, found[start - size : start][::-1], given[start - size : start][::-1])
+            found[start:] = signal.lfilter(zeros, poles, given[start:], zi=state)[0]
+        return result
+
+    def _by_states(self, values: Array) -> Array:
         size, width = self.into.shape[1], values.shape[1]
         row, column = np.indices((size, size))
         bands = np.zeros((len(self.carry), size, 2 * size))  # a row's columns of the system, in LAPACK's band storage

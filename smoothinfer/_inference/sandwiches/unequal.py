@@ -10,24 +10,25 @@ from smoothinfer._core import FULL_LEVERAGE, Sandwich, Working, gram
 from smoothinfer._numerics import triangular_factor
 from smoothinfer._typing import Array
 
-# A squared residual is divided by 1 - h to this power, a function of each leverage over the mean leverage.
+# A squared residual is divided by 1 - h to a power, which may be a function of each leverage over the mean leverage.
+_FIXED_POWERS = {"HC2": 1, "HC3": 2}
 _LEVERAGE_POWERS: dict[str, Callable[[Array], Any]] = {
-    "HC2": lambda ratio: 1,
-    "HC3": lambda ratio: 2,
     "HC4": lambda ratio: np.minimum(ratio, 4),
     "HC4m": lambda ratio: np.minimum(ratio, 1) + np.minimum(ratio, 1.5),
     "HC5": lambda ratio: np.minimum(ratio, max(4, 0.7 * ratio.max())) / 2,
 }
-HC_KINDS = ("HC0", "HC1", *_LEVERAGE_POWERS)
+HC_KINDS = ("HC0", "HC1", *_FIXED_POWERS, *_LEVERAGE_POWERS)
 
 
 def row_variances(kind: str, resid: Array, leverage: Array, nobs: int, rank: int, scale: float) -> Array:
     """Estimate the variances of some of a fit's rows."""
-    if kind not in _LEVERAGE_POWERS:
+    if kind in HC_KINDS[:2]:
         return resid**2 * (nobs / (nobs - rank) if kind == "HC1" else 1)
     room = 1 - leverage
     room[isolated := np.flatnonzero(leverage > FULL_LEVERAGE)] = 1
-    variances = resid**2 / room ** _LEVERAGE_POWERS[kind](leverage * (nobs / max(rank, 1)))
+    room **= _FIXED_POWERS.get(kind) or _LEVERAGE_POWERS[kind](leverage * (nobs / max(rank, 1)))
+    variances = np.divide(resid, room, out=room)
+    variances *= resid
     variances[isolated] = scale  # the ratio is 0/0 there, and the pooled variance is all that the data say
     return variances
 
@@ -42,7 +43,7 @@ class Unequal(Sandwich, kind="sandwich.unequal"):
 
     @property
     def uses_leverage(self) -> bool:
-        return self.name in _LEVERAGE_POWERS
+        return self.name in HC_KINDS[2:]
 
     def _variances(self, working: Working) -> Array:
         leverage = working.qr.leverage if self.uses_leverage else np.empty(0)

@@ -99,6 +99,14 @@ def test_arma_filter_on_one_long_series(ar, ma):
     assert_whitens(si.gls("y ~ x", data, correlation=structure), correlate(times[:, None], times))
 
 
+@pytest.mark.parametrize(("ar", "ma"), [([0.7], [0.4]), ([0.5, 0.3], [0.6, -0.1]), ([0.99], [-0.5])])
+def test_arma_filter_once_its_gains_have_settled(ar, ma):
+    size = 2400
+    data = pd.DataFrame(np.random.default_rng(3).normal(size=(size, 2)), columns=["x", "y"]).assign(g=0, t=range(size))
+    fit = si.gls("y ~ x", data, correlation=arma(ar, ma)[0])
+    assert_matches_dense(fit, data, linalg.toeplitz(arma_acf(np.append(1, np.negative(ar)), [1, *ma], size)))
+
+
 @pytest.mark.parametrize("method", ["REML", "ML"])
 def test_random_coefficients(panel, method):
     fit = si.lmer("y ~ x + (x | g)", panel, weights="w", method=method)

@@ -43,7 +43,8 @@ class Ranks:
     """Finds the distance to the k-th nearest row. Tied rows each count."""
 
     def __init__(self, x: Array, k: int) -> None:
-        self.x, self.k = np.sort(x, axis=0) if x.shape[1] == 1 else x, k
+        is_unsorted = x.shape[1] == 1 and (x[1:] < x[:-1]).any()
+        self.x, self.k = np.sort(x, axis=0) if is_unsorted else x, k
 
     @cached_property
     def _tree(self) -> KDTree:
