@@ -3,12 +3,16 @@
 Each figure is the percentage of data sets in which a line is rejected at the 5% level, against a smoother. *Default* is
 `si.f_test` with no options, and *HC3* has `variance="HC3"`. Every data set has its own x and normal errors, and each
 bootstrap has 99 resamples. There are 1,000 data sets, so a figure near 5 has a standard error of 0.7, and one near 50
-has 1.6. The spline by GCV has 400, which makes those 1.1 and 2.5.
+has 1.6. The spline by GCV has 400, which makes those 1.1 and 2.5. *Refused* counts the data sets in which `f_test`
+gives an error and no p-value. That happens when one far x makes loess amplify the noise, so that it is expected to
+leave more residual variation than the line. They do not count as rejections.
 
 In the first table the mean is a line, so the figures should be 5. In the second the variances are equal and the mean
 is curved, so the two columns show what the HC3 test loses when it is not needed.
 """
 
+import contextlib
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -42,16 +46,19 @@ def rejections(design: str, smoother: str, rows: int, draws: int) -> dict[str, f
         x = getattr(rng, distribution)(size=rows)
         data = {"x": x, "y": 1 + x + curve(x) * (100 / rows) ** 0.5 + deviation(x) * rng.standard_normal(rows)}
         fits, options = (si.lm("y ~ x", data), SMOOTHERS[smoother]("y ~ x", data)), {"n_resamples": 99, "rng": rng}
-        default = si.f_test(*fits, **options if "GCV" in smoother else {})
-        found.append([default.pvalue, si.f_test(*fits, variance="HC3", **options).pvalue])
-    return dict(zip(("default", "HC3"), 100 * (np.array(found) <= 0.05).mean(axis=0), strict=True))
+        with contextlib.suppress(si.DataError):
+            default = si.f_test(*fits, **options if "GCV" in smoother else {})
+            found.append([default.pvalue, si.f_test(*fits, variance="HC3", **options).pvalue])
+    default, robust = 100 * (np.array(found) <= 0.05).sum(axis=0) / draws
+    return {"default": default, "HC3": robust, "refused": draws - len(found)}
 
 
 def run(draws: int) -> dict[str, pd.DataFrame]:
     def table(designs: list[str]) -> pd.DataFrame:
         cases = [(design, smoother, 100) for design in designs for smoother in SMOOTHERS]
         cases += [(designs[-1], "spline, 5 df", rows) for rows in (30, 400)]
-        found = [rejections(*case, draws * 2 // 5 if "GCV" in case[1] else draws) for case in cases]
+        with warnings.catch_warnings(action="ignore", category=si.ConvergenceWarning):
+            found = [rejections(*case, draws * 2 // 5 if "GCV" in case[1] else draws) for case in cases]
         return pd.DataFrame(cases, columns=["design", "smoother", "rows"]).join(pd.DataFrame(found))
 
     return {"Level": table(list(DESIGNS)[:3]), "Power": table(list(DESIGNS)[3:])}
