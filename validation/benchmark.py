@@ -15,7 +15,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from validation import out_of_core
 from validation.measuring import (
     beside_peers,
     cases_of,
@@ -96,6 +95,12 @@ def _start_up_rows() -> list[dict[str, object]]:
     return [*rows, {"Step": "`smoothinfer --help`, with Python's own start", "Time": _seconds(helped)}]
 
 
+def _beyond_memory() -> str:
+    from validation import out_of_core  # here, or Dask would count in the memory of every job
+
+    return f"## Beyond memory\n\n{out_of_core.METHOD}\n\n{markdown_table(pd.DataFrame(out_of_core.out_of_core_rows()))}"
+
+
 def main() -> None:
     known = sorted(path.stem for path in (Path(__file__).parent / "benchmarks").glob("*.py") if path.stem != "case")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -104,16 +109,15 @@ def main() -> None:
     if unknown := set(areas) - set(known):
         parser.error(f"there is no area named {', '.join(sorted(unknown))}")
     rows: dict[str, list[dict[str, object]]] = {"Speed": [], "Memory": [], "Growth": []}
+    beyond = [] if areas else [in_fresh_process(_beyond_memory)]
     agreed = [_measure(area, position, rows) for area in areas or known for position in range(len(cases_of(area)))]
     rows["Start-up"] = [] if areas else _start_up_rows()
     tables = [f"## {heading}\n\n{markdown_table(pd.DataFrame(found))}" for heading, found in rows.items() if found]
-    if not areas:
-        beyond = markdown_table(pd.DataFrame(out_of_core.out_of_core_rows()))
-        tables.append(f"## Beyond memory\n\n{out_of_core.METHOD}\n\n{beyond}")
     if areas:
         print(*tables, sep="\n\n")
     else:
-        write_page("benchmark", "Speed and memory", "python -m validation.benchmark", [METHOD, _machine(), *tables])
+        parts = [METHOD, _machine(), *tables, *beyond]
+        write_page("benchmark", "Speed and memory", "python -m validation.benchmark", parts)
     if not all(agreed):
         sys.exit("Some answers disagree with a peer's.")
 
