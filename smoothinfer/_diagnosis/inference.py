@@ -40,7 +40,7 @@ def bootstrap_method(fit: Regression) -> str:
     factors = (v[working.active] for v in fit.frame.variables.values() if isinstance(v, Factor))
     counts = np.array([number for factor in factors for number in np.bincount(factor.codes)])
     # A level with m rows is absent from a share exp(-m) of the resamples, and a row of leverage h acts as 1 / h rows.
-    lost = max(np.exp(-counts[counts > 0]).sum(), working.isolated.sum() / np.e)
+    lost = max(np.exp(-counts[counts > 0]).sum(), working.isolated.sum() * np.exp(-1))
     if lost < 0.1 and working.nobs >= 2.5 * working.qr.rank:
         return "case"
     return "residual" if working.isolated.any() else "wild"

@@ -1,5 +1,6 @@
 """R's numeric functions that work row by row."""
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -68,8 +69,8 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "trunc": lambda x: _stepwise(np.trunc, x),
     "round": lambda x, digits=0: _stepwise(_rounded, x, digits),
     "signif": lambda x, digits=6: _stepwise(_significant, x, digits),
-    "log": lambda x, base=np.e: elementwise(_logarithm, x, base),
-    "logb": lambda x, base=np.e: elementwise(_logarithm, x, base),
+    "log": lambda x, base=math.e: elementwise(_logarithm, x, base),
+    "logb": lambda x, base=math.e: elementwise(_logarithm, x, base),
     "qlogis": lambda p: elementwise(special.logit, p),
     "plogis": lambda q: elementwise(special.expit, q),
     "qnorm": lambda p, mean=0, sd=1: elementwise(lambda p, m, s: m + s * special.ndtri(p), p, mean, sd),
