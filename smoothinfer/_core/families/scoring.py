@@ -21,6 +21,7 @@ from smoothinfer._numerics import triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
+_LEAP = 100  # how many times the largest response or mean a step may reach
 _R_STEPS, _R_TOLERANCE = 25, 1e-8  # the defaults of glm.control
 _MORE_STEPS = 200
 _SETTLED, _CLOSE = 1e-20, 1e-8  # the squared length of a step, in standard errors
@@ -63,7 +64,8 @@ class Scoring:
             return None
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             deviance = self.family.deviance(self.y, mean, self.weights)
-        return Iterate(position, eta, mean, deviance) if np.isfinite(deviance) else None
+            largest_variance = self.family.variance(mean.max(keepdims=True))[0]
+        return Iterate(position, eta, mean, deviance) if np.isfinite(deviance + largest_variance) else None
 
     def _solve(self, weights: Array, score: Array) -> tuple[Array, bool]:
         """Solve the weighted normal equations, and say whether they were well conditioned."""
@@ -95,9 +97,14 @@ class Scoring:
         return self._advanced(now, axes @ (axes.T @ (self.basis.T @ (weights * resid)) / sizes), 0)
 
     def _advanced(self, now: Iterate, change: Array, halvings: int = 40) -> Iterate | None:
-        """Take as much of a step as keeps the mean possible and does not raise the deviance."""
+        """Take as much of a step as keeps the mean possible and does not raise the deviance.
+
+        The inverse Gaussian's deviance levels off as a mean grows, so it would accept a leap towards infinity.
+        """
+        highest = _LEAP * max(np.abs(self.y).max(), np.abs(now.mean).max())
         for share in 0.5 ** np.arange(halvings + 1):
-            if (new := self.at(now.position + share * change)) and new.deviance <= now.deviance * (1 + 1e-9) + 1e-290:
+            new = self.at(now.position + share * change)
+            if new and new.deviance <= now.deviance * (1 + 1e-9) + 1e-290 and new.mean.max() <= highest:
                 return new
         return None
 
@@ -110,7 +117,8 @@ class Scoring:
                 eta = family.link.apply(mean)
             step_weights, resid = family.step(y, eta, mean, weights)
             target = eta - self.offset + (resid if mean is guess else 0)
-            if first := self.at(self._solve(step_weights, self.basis.T @ (step_weights * target))[0]):
+            first = self.at(self._solve(step_weights, self.basis.T @ (step_weights * target))[0])
+            if first and (mean is not guess or first.mean.max() <= _LEAP * np.abs(guess).max()):
                 return first, family.deviance(y, mean, weights)
         raise DataError(
             f"No coefficients were found that give a possible {family.name} mean in every row under the "

@@ -160,3 +160,12 @@ def test_statsmodels_names_give_statsmodels_numbers(family, link, theirs):
         lambda fit: fit.wald_test("lwt = 0, smoke = 0", scalar=True).statistic,
     ):
         assert_close(call(ours), call(other), 1e-5)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_inverse_gaussian_says_when_its_best_mean_is_beyond_floating_point(seed):
+    x, noise = np.random.default_rng(seed).lognormal(sigma=[[2.5], [0.7]], size=(2, 40))
+    with pytest.warns(si.ConvergenceWarning, match="not converged"):
+        fit = si.glm("y ~ x", {"x": x, "y": x**1.3 * noise}, family="inverse.gaussian", link="log")
+    assert not fit.converged
