@@ -1,8 +1,8 @@
-"""Measure every speed and memory target beside its peers, and write the benchmark page of the manual.
+"""Measure every speed and memory target beside its peers, and write the benchmark's pages of the manual.
 
-python -m validation.benchmark [AREA ...]
+python -m validation.benchmark [AREA ...] [--page PAGE]
 
-With an area, the tables are printed and the page is left alone. The exit status is 1 if answers disagree.
+With an area, the tables are printed and the pages are left alone. The exit status is 1 if answers disagree.
 """
 
 import argparse
@@ -31,6 +31,9 @@ Each job runs in a fresh process on seeded data, from the table to the answer. A
 after a small warm-up. R's times leave out its start-up and the reading of the data. "Differs by" is the largest
 difference between the two answers, over the largest of the peer's numbers. Memory is the peak of the whole process,
 with Python and the data; extra memory is the peak of what the job itself allocates."""
+
+LARGE_AREAS = ["additive", "files", "glm", "mixed", "robust", "selection"]
+TITLES = {"benchmark": "Speed and memory", "large_jobs": "Speed and memory of large jobs"}
 
 
 def _seconds(value: float) -> str:
@@ -101,24 +104,41 @@ def _beyond_memory() -> str:
     return f"## Beyond memory\n\n{out_of_core.METHOD}\n\n{markdown_table(pd.DataFrame(out_of_core.out_of_core_rows()))}"
 
 
+def _tables(areas: list[str]) -> tuple[list[str], bool]:
+    rows: dict[str, list[dict[str, object]]] = {"Speed": [], "Memory": [], "Growth": []}
+    agreed = [_measure(area, position, rows) for area in areas for position in range(len(cases_of(area)))]
+    return [f"## {name}\n\n{markdown_table(pd.DataFrame(found))}" for name, found in rows.items() if found], all(agreed)
+
+
+def _write(page: str, known: list[str]) -> bool:
+    is_large, machine = page == "large_jobs", _machine()
+    tables, agrees = _tables([area for area in known if (area in LARGE_AREAS) == is_large])
+    if is_large:
+        tables.append(in_fresh_process(_beyond_memory))
+    else:
+        tables.append(f"## Start-up\n\n{markdown_table(pd.DataFrame(_start_up_rows()))}")
+    command = "python -m validation.benchmark" + " --page large_jobs" * is_large
+    write_page(page, TITLES[page], command, [METHOD, machine, *tables])
+    return agrees
+
+
 def main() -> None:
     known = sorted(path.stem for path in (Path(__file__).parent / "benchmarks").glob("*.py") if path.stem != "case")
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("areas", nargs="*", help=f"any of {', '.join(known)} (default: all, and start-up)")
-    areas = parser.parse_args().areas
-    if unknown := set(areas) - set(known):
+    parser.add_argument("areas", nargs="*", help=f"any of {', '.join(known)} (default: all)")
+    parser.add_argument("--page", choices=TITLES, help="write only this page")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.areas) - set(known):
         parser.error(f"there is no area named {', '.join(sorted(unknown))}")
-    rows: dict[str, list[dict[str, object]]] = {"Speed": [], "Memory": [], "Growth": []}
-    beyond = [] if areas else [in_fresh_process(_beyond_memory)]
-    agreed = [_measure(area, position, rows) for area in areas or known for position in range(len(cases_of(area)))]
-    rows["Start-up"] = [] if areas else _start_up_rows()
-    tables = [f"## {heading}\n\n{markdown_table(pd.DataFrame(found))}" for heading, found in rows.items() if found]
-    if areas:
+    if arguments.areas and arguments.page:
+        parser.error("give areas or a page, not both")
+    if arguments.areas:
+        tables, agrees = _tables(arguments.areas)
         print(*tables, sep="\n\n")
     else:
-        parts = [METHOD, _machine(), *tables, *beyond]
-        write_page("benchmark", "Speed and memory", "python -m validation.benchmark", parts)
-    if not all(agreed):
+        agreed = [_write(page, known) for page in ([arguments.page] if arguments.page else TITLES)]
+        agrees = all(agreed)
+    if not agrees:
         sys.exit("Some answers disagree with a peer's.")
 
 
