@@ -76,5 +76,6 @@ nav:
       - Bootstrap intervals: validation/bootstrap.md
       - Difference-based intervals: validation/differences.md
       - Speed and memory: validation/benchmark.md
+      - Speed of large jobs: validation/large_jobs.md
   - API reference: api.md
   - Contributing: contributing.md
