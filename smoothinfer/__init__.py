@@ -31,13 +31,21 @@ _HOMES = {
     "_report": "report table Report ModelTable",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
+# What to write for R's functions that have no namesake here.
+_INSTEAD = {
+    "aov": "Fit with lm, and test with anova.",
+    "glm_nb": "Write glm(..., family='negative.binomial').",
+    "var_fixed": "For a variance in proportion to v, write weights='1 / v'.",
+    "var_comb": "Give variance= a list.",
+    "var_const_power": "For a spread that stays above zero, write var_exp('~ v'), or var_power('~ I(v + 1)').",
+}
 
 __all__ = sorted(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
-        raise AttributeError(f"module 'smoothinfer' has no attribute {name!r}")
+        raise AttributeError(f"module 'smoothinfer' has no attribute {name!r}. {_INSTEAD.get(name, '')}".rstrip(". "))
     globals()[name] = getattr(importlib.import_module(f"smoothinfer.{_MODULES[name]}"), name)
     return globals()[name]
 

@@ -25,7 +25,6 @@ class Coding:
     """One of R's contrast functions with its arguments, waiting to learn which levels the fit uses."""
 
     name: str
-    is_numbered: bool = False  # R names the columns by position when it tells the function only how many levels
     base: str | None = None
     scores: Any = None
     how_many: int | None = None
@@ -37,17 +36,16 @@ class Coding:
 
     def matrix(self, levels: list[str]) -> Matrix:
         size, kind = len(levels), self.name.lower()
-        labels = [str(i + 1) for i in range(size)] if self.is_numbered else levels
         if kind == "poly":
             coded = _polynomials(np.arange(float(size)) if self.scores is None else as_numbers(self.scores), size)
         elif kind in ("treatment", "sas"):
             base = size - 1 if kind == "sas" else levels.index(chosen_level("base", self.base or 1, levels))
-            coded = Matrix(np.delete(np.eye(size), base, axis=1), labels[:base] + labels[base + 1 :])
+            coded = Matrix(np.delete(np.eye(size), base, axis=1), levels[:base] + levels[base + 1 :])
         else:
             coding = patsy.Sum() if kind == "sum" else patsy.Helmert()
             coded = Matrix.numbered(coding.code_without_intercept(levels).matrix)
         if self.name not in NAMES:
-            names = labels[:-1] if kind == "sum" else coded.suffixes
+            names = levels[:-1] if kind == "sum" else coded.suffixes
             coded = Matrix(coded.values, [f"[{self.name[0]}.{name}]" for name in names])
         return Matrix(coded.values[:, : self.how_many], coded.suffixes[: self.how_many])
 

@@ -23,10 +23,10 @@ from smoothinfer._formula import contrasts, functions
 from smoothinfer._formula.comparisons import COMPARISONS
 from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.matching import call_builtin
-from smoothinfer._formula.names import MAKE_A_COLUMN, Names
+from smoothinfer._formula.names import Names
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
 from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import Node
+from smoothinfer._formula.syntax import BY_NAME_ONLY, MAKE_A_COLUMN, Node
 from smoothinfer._formula.table import on_labels
 from smoothinfer._formula.values import Matrix, as_precise_as, from_python, held, is_column, is_missing, to_python
 from smoothinfer._formula.vectors import cbind
@@ -136,6 +136,9 @@ class Evaluator(Names):
     def _packaged(self, node: Node) -> Any:
         raise node.error(f"{node.value} is not among the functions of R that formulas offer. {MAKE_A_COLUMN}")
 
+    def _blank(self, node: Node) -> Any:
+        raise node.error("A value is missing before this comma.")
+
     def _list(self, node: Node) -> list[Any]:
         return [self.value(child) for child in node.children]
 
@@ -162,10 +165,7 @@ class Evaluator(Names):
     def _index(self, node: Node) -> Any:
         owner, key = map(self.python, node.children)
         if not (isinstance(key, str) or isinstance(owner, dict)):
-            raise node.error(
-                "R counts positions from 1 and Python from 0, so formulas index only by name, as in d['x']. To choose "
-                f"rows, give subset= a condition. {MAKE_A_COLUMN}"
-            )
+            raise node.error(BY_NAME_ONLY)
         return owner[key]
 
     def _prefix(self, node: Node) -> Any:

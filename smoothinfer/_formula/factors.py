@@ -135,12 +135,12 @@ def with_contrast(
     if chosen is None and how_many is None and not has_options:
         return result
     if chosen is None:
-        chosen = Coding("poly" if result.ordered else "treatment", is_numbered=not isinstance(base, str))
+        chosen = Coding("poly" if result.ordered else "treatment")
     is_vector = isinstance(chosen, list) and np.ndim(chosen) == 1
     chosen = check_contrast(np.c_[as_numbers(chosen)] if is_vector else chosen)
     how_many = None if how_many is None else check_integer("how.many", how_many, 1, len(result.levels) - 1)
     if isinstance(chosen, str):
-        chosen = Coding(chosen, is_numbered=(has_options or how_many is not None) and not isinstance(base, str))
+        chosen = Coding(chosen)
     if isinstance(chosen, Coding):
         chosen = replace(chosen.with_options(result.levels, base, scores), how_many=how_many)
     elif has_options or (how_many and not isinstance(chosen, Matrix)):

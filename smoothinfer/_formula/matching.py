@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from smoothinfer._checks import listing
+from smoothinfer._formula.syntax import Node
 from smoothinfer.errors import DataError
 
 
@@ -12,9 +13,9 @@ def call_builtin(
     name: str,
     function: Callable[..., Any],
     state: dict[str, Any],
-    positional: list[Any],
-    named: dict[str, Any],
-    evaluate: Callable[[str, Any], Any],
+    positional: list[Node],
+    named: dict[str, Node],
+    evaluate: Callable[[str, Node], Any],
 ) -> Any:
     """Take named arguments first, by any unique prefix, and the rest in order. `evaluate` is told each parameter."""
     parameters = dict(inspect.signature(function).parameters)
@@ -38,6 +39,9 @@ def call_builtin(
                 raise DataError(f"{name}() needs its argument {key.rstrip('_')!r}.")
             if key in matched:
                 leading.append(matched.pop(key))
+            elif rest and rest[0].kind == "blank" and parameter.default is not parameter.empty:
+                leading.append(parameter.default)
+                del rest[0]
             else:
                 leading.append(evaluate(key, rest.pop(0)) if rest else parameter.default)
     if rest:

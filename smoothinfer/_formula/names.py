@@ -11,15 +11,13 @@ import patsy.builtins
 from smoothinfer._checks import listing, suggestion
 from smoothinfer._formula import contrasts, functions
 from smoothinfer._formula.scope import Memory, caller_scope
-from smoothinfer._formula.syntax import Node
+from smoothinfer._formula.syntax import MAKE_A_COLUMN, Node
 from smoothinfer._formula.text import as_date
 from smoothinfer._formula.values import held
 from smoothinfer.errors import FormulaError, SmoothinferError
 
-MAKE_A_COLUMN = "You can compute the values first, and make them a column of the data."
-
 _CONSTANTS: dict[str, Any] = {"T": True, "F": False, "True": True, "False": False, "None": None, "pi": np.pi}
-_CONSTANTS |= {f"contr.{name}": contrasts.Coding(name, is_numbered=True) for name in contrasts.OFFERED}
+_CONSTANTS |= {f"contr.{name}": contrasts.Coding(name) for name in contrasts.OFFERED}
 _PATSY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 _NOT_FOUND = object()
 

@@ -31,9 +31,7 @@ def refuse_strata(formula: Formula, right: Node, evaluator: Evaluator, **options
     """`options` are the other arguments of the call, which the new one repeats."""
     if (error := next((node for node in formula.variables.values() if node.calls("Error")), None)) is None:
         return
-    is_sum = right.kind == "chain" and set(right.value) <= {"+", "-"}
-    operands = list(zip(("+", *right.value), right.children, strict=True)) if is_sum else [("+", right)]
-    others = [f"{sign} {operand}" for sign, operand in operands if not operand.calls("Error")]
+    others = [f"{sign} {operand}" for sign, operand in right.summands if not operand.calls("Error")]
     if len(error.children) != 2 or any(part.calls("Error") and part is not error for part in right.walk()):
         raise error.error("aov's Error() is not supported. Use si.lmer, with '(1 | subject)' for 'Error(subject)'.")
     random = _random_terms(expand(formula.text, None, error.children[1], []), evaluator)

@@ -43,6 +43,11 @@ _LEVELS = ["~", "| ||", "& &&", "", "== != < > <= >=", "+ -", "* /", "%in% %% %/
 _PRECEDENCE = {operator: level for level, group in enumerate(_LEVELS) for operator in group.split()}
 _PREFIX_PRECEDENCE = {"~": 4, "!": 4, "-": 10, "+": 10}
 _UNSPACED = frozenset({"/", "^", ":", "%%", "%/%"})
+MAKE_A_COLUMN = "You can compute the values first, and make them a column of the data."
+BY_NAME_ONLY = (
+    "R counts positions from 1 and Python from 0, so formulas index only by name, as in d['x']. To choose rows, give "
+    f"subset= a condition. {MAKE_A_COLUMN}"
+)
 _FROM_PYTHON = {
     "and": "Write '&' for 'and'.",
     "or": "Write '|' for 'or'.",
@@ -67,6 +72,7 @@ class Node:
     name       str
     quoted     str (a name in backticks)
     packaged   str (such as splines::ns)
+    blank      (an argument that is left out)
     group                                     the expression in parentheses
     list                                      the items in square brackets
     prefix     the operator                   its operand
@@ -99,6 +105,12 @@ class Node:
     @property
     def is_name(self) -> bool:
         return self.kind in ("name", "quoted")
+
+    @property
+    def summands(self) -> list[tuple[str, Node]]:
+        """The operands of a sum with their signs. Anything else is a sum of one."""
+        is_sum = self.kind == "chain" and set(self.value) <= {"+", "-"}
+        return list(zip(("+", *self.value), self.children, strict=True)) if is_sum else [("+", self)]
 
     def calls(self, function: str) -> bool:
         return self.kind == "call" and self.children[0].is_name and self.children[0].value == function
@@ -155,6 +167,7 @@ _WRITERS: dict[str, Any] = {
     "name": lambda value, _: value if value in _RESERVED or value == "." else quote_name(value),
     "quoted": lambda value, _: quote_name(value),
     "packaged": lambda value, _: value,
+    "blank": lambda *_: "",
     "group": lambda _, parts: f"({parts[0]})",
     "list": lambda _, parts: f"[{', '.join(parts)}]",
     "prefix": lambda value, parts: value + parts[0],
@@ -300,9 +313,11 @@ class _Parser:
             names, arguments = self.arguments(")", token)
             return self.node("call", tuple(names), [owner, *arguments], owner.origin)
         if self.accept("["):
-            key = self.expression()
-            self.close("]", token)
-            return self.node("index", None, [owner, key], owner.origin)
+            names, keys = self.arguments("]", token)
+            index = self.node("index", None, [owner, *keys], owner.origin)
+            if names != [None] or self.tokens[self.position - 2].text == ",":
+                raise index.error(BY_NAME_ONLY)
+            return index
         if self.accept("$"):
             member = self.atom(self.take())
             if not member.is_name:
@@ -321,7 +336,8 @@ class _Parser:
                 name = self.atom(self.take()).value
                 self.take()
             names.append(name)
-            values.append(self.expression())
+            is_blank = self.next.text == "," and name is None
+            values.append(Node("blank", None, (), self.next.origin) if is_blank else self.expression())
             if not self.accept(","):
                 break
         self.close(closing, opening)

@@ -38,6 +38,11 @@ def split_formula(text: Any) -> tuple[Node | None, Node]:
         return None, node.children[0]
     if node.kind == "chain" and node.value == ("~",):
         return node.children[0], node.children[1]
+    if node.calls("terms"):
+        raise node.error(
+            "Write the formula without terms(). Main effects then come before interactions, which changes the order of "
+            "the coefficients but not the fit."
+        )
     raise node.error("A formula needs exactly one '~', as in 'y ~ x'.")
 
 

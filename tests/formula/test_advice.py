@@ -138,3 +138,35 @@ def test_an_offset_that_was_given_as_values():
     assert advice("fit with offset='name'", si.lm("y ~ x", PANEL, offset=PANEL["w"]).predict, PANEL[:2])
     fit = si.lm("y ~ x", PANEL, offset="w")
     assert_close(fit.predict(PANEL[:2]), fit.fittedvalues[:2])
+
+
+def test_the_seasons_and_the_trend_of_a_series():
+    data = PANEL.assign(season=np.arange(48) % 4, step=np.arange(48))
+    for term, same in (("cycle(y)", "factor(season)"), ("time(y)", "step")):
+        (written,) = advice(r"write (.*)\.$", si.lm, f"y ~ {term}", data)
+        assert_close(si.lm(f"y ~ {written}", data).fittedvalues, si.lm(f"y ~ {same}", data).fittedvalues)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ M[, 1]", "index only by name"),
+        ("y ~ M[1, ]", "index only by name"),
+        ("y ~ M[1, 2]", "index only by name"),
+        ("y ~ M[]", "index only by name"),
+        ("y ~ poly(, 2)", "missing before this comma"),
+        ("y ~ pmin(x, , 1)", "missing before this comma"),
+        ("y ~ np.maximum(, x)", "missing before this comma"),
+        ("terms(y ~ x * week, keep.order = TRUE)", r"without terms\(\)"),
+    ],
+)
+def test_what_r_scripts_write_and_we_refuse(formula, message):
+    with pytest.raises(si.FormulaError, match=message):
+        si.lm(formula, PANEL)
+
+
+def test_functions_of_r_that_have_no_namesake():
+    with pytest.raises(AttributeError, match=r"weights='1 / v'"):
+        si.var_fixed("~ v")
+    with pytest.raises(si.OptionError, match="mu, take 'quasipoisson'"):
+        si.glm("y ~ x", PANEL, family="quasi")

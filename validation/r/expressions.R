@@ -230,6 +230,8 @@ dummy(o, c("S", "L"))
 
 codings <- readLines(textConnection(r"-(
 C(g, base = 2)
+C(g, , 1)
+C(ordered(g), , 1)
 C(g, treatment)
 C(g, contr.treatment)
 C(g, contr.treatment, base = 3)

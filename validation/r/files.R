@@ -133,7 +133,7 @@ others <- c(others, list(
   coded = function(f) saveRDS(coded, f),
   own = function(f) saveRDS(own, f),
   edges = function(f) saveRDS(edges, f),
-  hexadecimal = function(f) saveRDS(edges, f, ascii = NA),
+  hexadecimal = function(f) writeBin(serialize(edges, NULL, ascii = NA), f),  # saveRDS fails at this in R 4.5
   endless = function(f) saveRDS(data.frame(day = .Date(c(0, Inf)), time = .POSIXct(c(0, -Inf), "UTC")), f),
   `scipen 100` = function(f) saveRDS(deferred(100), f),
   `scipen 2` = function(f) saveRDS(deferred(2), f),

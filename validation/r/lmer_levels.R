@@ -69,6 +69,10 @@ for (name in names(models)) for (case in list(c("REML", "whole"), c("REML", "thi
 
 profiles <- lapply(models[c("nested", "crossed", "weighted", "one_factor")], function(m) {
   limits <- confint(fitted_model(m, "REML", FALSE), "theta_", oldNames = FALSE, quiet = TRUE)
+  # lme4 2.0 puts a term's standard deviations before its correlation, and earlier versions put it between them.
+  if (packageVersion("lme4") < "2.0") {
+    for (i in grep("^cor_", rownames(limits))) limits <- limits[replace(seq_len(nrow(limits)), i + 0:1, i + 1:0), ]
+  }
   list(names = rownames(limits), limits = unname(limits))
 })
 

@@ -10,12 +10,17 @@ from smoothinfer.errors import OptionError
 
 _FAMILIES = (Gaussian, Binomial, Poisson, Gamma, InverseGaussian, QuasiBinomial, QuasiPoisson, NegativeBinomial)
 FAMILIES: dict[str, Any] = {family.name: family for family in _FAMILIES}
+_FOR_QUASI = (
+    " For the variance mu, take 'quasipoisson'; for mu(1-mu), 'quasibinomial'; for mu^2, 'Gamma'; and for mu^3, "
+    "'inverse.gaussian'. Each gives the same estimates and errors."
+)
 
 
 def choose_family(family: Any, link: Any = None, theta: Any = None) -> Family:
     if not isinstance(family, str) or family not in FAMILIES:
         name = family if isinstance(family, str) else type(family).__name__
         advice = " Give the link apart, as in family='binomial', link='probit'." if "(" in name else ""
+        advice = _FOR_QUASI if name.partition("(")[0] == "quasi" else advice
         raise OptionError(
             f"family={name!r} is not offered.{advice or suggestion(name, FAMILIES)} "
             f"Write one of {listing(FAMILIES, 10)}, as text."

@@ -18,6 +18,7 @@ _LACKING = {
     "select": "Judge each smooth by smooth_terms and linearity_test(), and leave out those that are not needed.",
     "min_sp": "Fix a smoothing parameter with sp=, or smooth more with gamma=.",
     "paraPen": "For a ridge penalty on a factor, write s(g, bs='re').",
+    "fit": "A model is set up and fitted in one call. To change an option afterwards, use update().",
     "discrete": "Leave it out: large tables need no approximation here.",
     "na_action": "Rows with a missing value are dropped, and dropped_rows lists them.",
     "correlation": "For correlated errors, use si.gls with ns() terms.",

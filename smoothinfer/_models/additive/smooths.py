@@ -146,7 +146,8 @@ def _margin(
     if basis != "tp":
         return _SPLINES[basis](distinct[:, 0], size, knots.get(names[0])), None
     for name in (name for name in names if name in knots):
-        raise DataError(f"A thin-plate basis takes no knots, and knots= has some for {name}. Write bs='cr'.")
+        other = "write bs='cr'" if len(names) == 1 else f"write te({', '.join(names)}) with k knots for each"
+        raise DataError(f"A thin-plate basis takes no knots, and knots= has some for {name}. Drop them, or {other}.")
     return thin_plate_basis(list(values.values()), distinct, size)
 
 

@@ -8,6 +8,7 @@ profile, and the target is moved until the rise there is the right one.
 
 from collections.abc import Callable
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +62,9 @@ def components_of(random: RandomDesign) -> list[Component]:
     found = []
     for block in random.blocks:
         group, names, start = random.levels[block.level].term.name, block.design.names, block.columns.start
-        places = [
-            (i, j) for j in range(block.size) for i in range(j, block.size if block.pattern == "general" else j + 1)
-        ]
+        places = [(i, i) for i in range(block.size)]
+        if block.pattern == "general":
+            places += [(i, j) for j, i in combinations(range(block.size), 2)]
         lowest = -1 / (block.size - 1) if block.pattern == "compound" else -1
         if block.pattern in ("identity", "compound"):
             names, places = (

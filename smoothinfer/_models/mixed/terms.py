@@ -130,6 +130,16 @@ def _factors(node: Node) -> list[tuple[str, list[Node]]]:
     return found
 
 
+def _operands(node: Node) -> list[tuple[str, Node]]:
+    """Split a sum, and any sum in parentheses that only adds terms and has a random one."""
+    found = []
+    for sign, operand in node.summands:
+        inner = _operands(operand.children[0]) if sign == "+" and operand.kind == "group" else []
+        is_opened = all(own == "+" for own, _ in inner) and any(_bar(part) for _, part in inner)
+        found += inner if is_opened else [(sign, operand)]
+    return found
+
+
 def read_mixed(text: str) -> tuple[Node, list[RandomTerm]]:
     """Return the right side without its random terms, and those terms."""
     right = split_formula(text)[1]
@@ -137,8 +147,7 @@ def read_mixed(text: str) -> tuple[Node, list[RandomTerm]]:
         if right.children[0].kind == "chain" and "+" in right.children[0].value:
             raise right.error("Put a random term in parentheses, as in 'y ~ x + (1 | subject)'.")
         right = Node("group", None, (right,), right.origin)
-    is_sum = right.kind == "chain" and set(right.value) <= {"+", "-"}
-    operands = list(zip(("+", *right.value), right.children, strict=True)) if is_sum else [("+", right)]
+    operands = _operands(right)
     bars = [bar for sign, operand in operands if sign == "+" and (bar := _bar(operand))]
     fixed = [(sign, operand) for sign, operand in operands if sign == "-" or not _bar(operand)]
     for _, operand in fixed:

@@ -109,3 +109,14 @@ def test_summary_is_laid_out_as_lmertests():
     ours = str(fitted_model("outer_slope REML whole").summary()).splitlines()
     expected = [line.replace("‘", "'").replace("’", "'") for line in STORED["summary"]]
     assert_same_words(ours[2:], expected[expected.index("") :])
+
+
+@pytest.mark.parametrize(
+    "terms",
+    ["Days + ((1 | Subject) + (0 + Days | Subject))", "(Days + ((1 | Subject))) + ((0 + Days | Subject))"],
+)
+def test_a_sum_of_random_terms_may_stand_in_parentheses(terms):
+    data = table("sleepstudy")
+    fit, plain = (si.lmer(f"Reaction ~ {right}", data) for right in (terms, "Days + (Days || Subject)"))
+    assert_close(fit.bse, plain.bse)
+    assert_close(fit.update(". ~ . + I(Days^2)").bse, plain.update(". ~ . + I(Days^2)").bse)
