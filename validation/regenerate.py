@@ -9,9 +9,24 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
+
+
+def _run(name: str, into: Path) -> bool:
+    with tempfile.TemporaryDirectory(dir=into) as draft:
+        settings = {"LC_ALL": "en_US.UTF-8", "REFERENCE_FOLDER": str(Path(draft).resolve())}
+        command = ["Rscript", "--vanilla", f"r/{name}.R"]
+        if subprocess.run(command, cwd=HERE, env=os.environ | settings, check=False).returncode:
+            print(f"r/{name}.R failed, and its stored output is unchanged.")
+            return False
+        for output in Path(draft).iterdir():
+            output.replace(into / output.name)
+    print(f"r/{name}.R done")
+    return True
 
 
 def main() -> None:
@@ -25,15 +40,9 @@ def main() -> None:
     if shutil.which("Rscript") is None:
         sys.exit("Rscript is not on the PATH. validation/README.md says what to install.")
     arguments.into.mkdir(parents=True, exist_ok=True)
-    for name in arguments.names or known:
-        with tempfile.TemporaryDirectory(dir=arguments.into) as draft:
-            settings = {"LC_ALL": "en_US.UTF-8", "REFERENCE_FOLDER": str(Path(draft).resolve())}
-            command = ["Rscript", "--vanilla", f"r/{name}.R"]
-            if subprocess.run(command, cwd=HERE, env=os.environ | settings, check=False).returncode:
-                sys.exit(f"r/{name}.R failed, and its stored output is unchanged.")
-            for output in Path(draft).iterdir():
-                output.replace(arguments.into / output.name)
-        print(f"r/{name}.R done")
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        passed = list(pool.map(partial(_run, into=arguments.into), arguments.names or known))
+    sys.exit(not all(passed))
 
 
 if __name__ == "__main__":
