@@ -52,6 +52,15 @@ nav:
       - Reading files: guide/files.md
       - Tables larger than memory: guide/large-tables.md
       - The bridge to R: guide/r-bridge.md
+  - Reference:
+      - The models in detail: reference/models.md
+      - Formulas: reference/formulas.md
+      - Plots: reference/plots.md
+      - Reports and tables: reference/reports.md
+      - The command: reference/command.md
+      - File formats: reference/files.md
+      - The bridge to R: reference/r-bridge.md
+      - API: api.md
   - Methods:
       - The diagnosis: methods/diagnosis.md
       - Least squares: methods/linear.md
@@ -66,6 +75,7 @@ nav:
       - Partitions: methods/partitions.md
   - Evidence:
       - Agreement with R: validation/sweep.md
+      - R's own examples: validation/migration.md
       - The diagnosis: validation/diagnosis.md
       - Dependent errors: validation/dependent_errors.md
       - Unequal variances: validation/unequal_variances.md
@@ -77,5 +87,4 @@ nav:
       - Difference-based intervals: validation/differences.md
       - Speed and memory: validation/benchmark.md
       - Speed of large jobs: validation/large_jobs.md
-  - API reference: api.md
   - Contributing: contributing.md
