@@ -51,3 +51,9 @@ def format_p_values(values: Iterable[float], digits: int = 3) -> list[str]:
 
 def format_p_value(value: float, digits: int = 4) -> str:
     return format_p_values([value], digits)[0]
+
+
+def p_text(p_value: float) -> str:
+    """Write a p-value for a sentence."""
+    text = format_p_value(p_value, 2)
+    return f"p < {text.lstrip('< ')}" if "<" in text else f"p = {text}"

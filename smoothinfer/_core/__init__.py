@@ -18,7 +18,7 @@ from smoothinfer._core.frames import (
 from smoothinfer._core.groups import Layout, group_variables, grouping, is_split, new_codes, within
 from smoothinfer._core.likelihood import Likelihood, Outcome
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram
-from smoothinfer._core.perfect import ROUNDING, is_rounding
+from smoothinfer._core.perfect import ROUNDING, is_rounding, require_noise, warn_of_perfect
 from smoothinfer._core.refit import refit_call
 from smoothinfer._core.residuals import Residuals, only_source, predictors_of, residual_noun
 from smoothinfer._core.search import hessian, jacobian, minimise

@@ -19,6 +19,7 @@ from smoothinfer._core.curve import Curve
 from smoothinfer._core.estimates import Estimates, Sandwich
 from smoothinfer._core.groups import Layout, is_split
 from smoothinfer._core.likelihood import Likelihood
+from smoothinfer._core.perfect import require_noise
 from smoothinfer._core.residuals import Residuals, predictors_of, residual_noun
 from smoothinfer._core.smoothing import Smoothing
 from smoothinfer._core.whiteners import Dense
@@ -26,7 +27,6 @@ from smoothinfer._core.working import Working
 from smoothinfer._formula import NewRows, new_weights
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
 
 if TYPE_CHECKING:
     from smoothinfer._core.families import Deviance
@@ -155,8 +155,7 @@ class Regression(Fit, ABC):
     @cached_property
     def residuals(self) -> Residuals:  # type: ignore[override]
         working, frame = self.working, self.frame
-        if working.is_perfect:
-            raise DataError("The fit is perfect, so its residuals are only rounding error.")
+        require_noise(working.is_perfect)
         values, noun = working.white_resid, residual_noun(frame)
         if working.structure is not None:
             values, noun = self.pearson, "Pearson residual"

@@ -13,10 +13,11 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy import sparse, special
 
-from smoothinfer._diagnosis.describe import p_text, percent
+from smoothinfer._diagnosis.describe import percent
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor, Matrix
+from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
 
 K = TypeVar("K")

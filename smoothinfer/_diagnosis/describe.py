@@ -2,12 +2,7 @@
 
 from smoothinfer._display.documents import cell
 from smoothinfer._inference import HypothesisTest
-from smoothinfer._numbers import format_number, format_p_value
-
-
-def p_text(p_value: float) -> str:
-    text = format_p_value(p_value, 2)
-    return f"p < {text.lstrip('< ')}" if "<" in text else f"p = {text}"
+from smoothinfer._numbers import format_number, p_text
 
 
 def percent(share: float) -> str:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Residuals, quoted
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._display.documents import Finding, cell
 from smoothinfer._models.differences import diff_variance
+from smoothinfer._numbers import p_text
 from smoothinfer._plots import level
 from smoothinfer._results import Result, fit_of
 

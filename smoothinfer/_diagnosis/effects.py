@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._diagnosis.describe import joined, p_text
+from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
+from smoothinfer._numbers import p_text
 
 _SHOWN = 2
 _NOTABLE_SHIFT = 0.25  # in standard errors

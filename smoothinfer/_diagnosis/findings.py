@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from smoothinfer._core.checking import Candidate
 from smoothinfer._diagnosis.attempts import overheard
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.effects import Effect, effect_of
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._diagnosis.trial import Trial
 from smoothinfer._diagnosis.weighing import Checks, Weighing
 from smoothinfer._display.documents import Finding
+from smoothinfer._numbers import p_text
 
 _SLIGHT = "The effect is significant, but too small to matter."
 _HEADS = {"term": "Term", "estimate": "Estimate", "new_estimate": "With it", "std_error": "SE"}

@@ -26,7 +26,7 @@ from smoothinfer._inference.sandwiches import (
     WithinPanels,
     choose_sandwich,
     robust_arguments,
-    sandwich_cautions,
+    warn_of_sandwich,
 )
 from smoothinfer._inference.score_test import variance_test
 from smoothinfer._inference.serial_tests import breusch_godfrey_test, durbin_watson_test, series_layout

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from smoothinfer._checks import check_alpha, check_integer, rows_named
+from smoothinfer._checks import check_alpha, check_integer, check_rng, rows_named
 from smoothinfer._core import Fit, Operator
 from smoothinfer._formula import per_row
 from smoothinfer._numbers import format_number
@@ -75,13 +75,6 @@ def _critical_ratio(operator: Operator, directions: Range, alpha: float) -> floa
     while excess(high) > 0:
         low, high = high, high + 0.5
     return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
-
-
-def _generator(rng: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise OptionError(f"rng must be a whole number of at least 0 or a numpy Generator, not {rng!r}.") from None
 
 
 class ConfidenceRegion(Stored, kind="linear.region"):
@@ -218,7 +211,7 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         size = check_integer("size", size, 1, max(MAX_ARRAY_CELLS // rows, 1))
         if (chance := special.chdtr(self.rank, self.critical_value)) < 1e-3:
             raise OptionError(f"At alpha={self._alpha:g} the region accepts too few draws. Use an alpha below 0.5.")
-        generator, ranks = _generator(rng), np.argsort(self._smoothing.order())
+        generator, ranks = check_rng(rng), np.argsort(self._smoothing.order())
         curves, done = np.tile(self._centre, (size, 1)), 0
         idle = self._smoothing.frame.idle
         points = self._smoothing.locate(None)[0][idle]

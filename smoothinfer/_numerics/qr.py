@@ -43,6 +43,12 @@ class QR:
     def leverage(self) -> Array:
         return np.einsum("ij,ij->i", self.q, self.q)
 
+    def all_columns(self) -> Array:
+        """Give every column of the design, aliased ones too, in the coordinates of Q."""
+        columns = np.empty((self.rank, self.rank + len(self.aliased)))
+        columns[:, self.kept], columns[:, self.aliased] = self.r, self.r @ self.alias
+        return columns
+
     def residual(self, y: Array) -> Array:
         return y - self.q @ (self.q.T @ y)
 

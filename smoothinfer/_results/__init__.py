@@ -9,6 +9,7 @@ from smoothinfer._results.summaries import (
     METHOD_NAMES,
     absent_counts,
     absent_lines,
+    call_lines,
     coefficient_table_lines,
     correlation_lines,
     footnote_lines,

@@ -85,7 +85,7 @@ def _zapped(values: Array) -> Array:
 
 def criterion_lines(fit: Regression, title: str) -> list[str]:
     criteria = {"AIC": fit.likelihood.aic, "BIC": fit.likelihood.bic, "logLik": fit.likelihood.value}
-    head = [f"{title} fit by {METHOD_NAMES[fit.likelihood.method]}", *model_lines(fit.frame, "  Model", "  ")]
+    head = [f"{title} fit by {METHOD_NAMES[fit.likelihood.method]}", *model_lines(fit.call, "  Model", "  ")]
     return head + [f"  {line}" for line in table_lines({name: [format_number(v, 7)] for name, v in criteria.items()})]
 
 

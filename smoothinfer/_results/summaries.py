@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from smoothinfer._core import Estimates
+from smoothinfer._core import Call, Estimates
+from smoothinfer._core.families import OUTCOME
 from smoothinfer._display import coefficient_lines
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numbers import format_number
@@ -25,11 +26,27 @@ def absent_counts(missing: int, idle: int) -> list[str]:
     return [f"  ({rows} observation{'s' * (rows != 1)} {cause})" for cause, rows in causes.items() if rows]
 
 
-def model_lines(frame: ModelFrame, label: str, indent: str = "") -> list[str]:
-    lines = [f"{label}: {' '.join(frame.formula.split())}"]
-    if frame.weights is not None:
-        lines.append(f"{indent}Weights: {frame.weights_name or '<array>'}")
-    return [*lines, f"{indent}Subset: {frame.subset_name}"] if frame.subset_name else lines
+def _row_options(call: Call, names: Iterable[str] = ("weights", "subset", "offset")) -> dict[str, str]:
+    given = {name: call.options[name] for name in names if name in call.options}
+    return {name: value if isinstance(value, str) else "<array>" for name, value in given.items()}
+
+
+def call_lines(call: Call, function: str, options: Iterable[str], *settings: str) -> list[str]:
+    """Write the call as R shows it. `options` has the order in which R's function takes those that concern rows."""
+    given = [f"{name} = {text}" for name, text in _row_options(call, options).items()]
+    formula = f"formula = {' '.join(call.frame.formula.split())}"
+    return ["Call:", f"{function}({', '.join([formula, *settings, *given])})", *_outcome_lines(call.frame)]
+
+
+def model_lines(call: Call, label: str, indent: str = "") -> list[str]:
+    given = [f"{indent}{name.title()}: {text}" for name, text in _row_options(call).items()]
+    return [f"{label}: {' '.join(call.frame.formula.split())}", *given, *_outcome_lines(call.frame)]
+
+
+def _outcome_lines(frame: ModelFrame) -> list[str]:
+    if (outcome := frame.variables.get(OUTCOME)) is None:
+        return []
+    return note_lines([f"Success is {frame.response_name} = {', '.join(outcome.levels[1:])}."])
 
 
 def note_lines(notes: Iterable[str | None]) -> list[str]:

@@ -93,6 +93,8 @@ class Covariance:
         held = np.full(len(self.family.names), bool(correlation and correlation.fixed))
         self.loose = ~np.append(held, self.variances.held)
         self.names = [*self.family.names, *self.variances.names]
+        if original and self.names != original.names:
+            raise DataError("The resample lacks an occasion of cor_symm.")
 
     @cached_property
     def columns(self) -> Array:

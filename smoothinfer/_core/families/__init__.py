@@ -4,6 +4,7 @@ from smoothinfer._core.families.choice import choose_family, family_state, resto
 from smoothinfer._core.families.deviance import Deviance, FamilyLikelihood, Submodel
 from smoothinfer._core.families.discrete import NegativeBinomial
 from smoothinfer._core.families.family import Family, is_whole
+from smoothinfer._core.families.linearised import Linearised
 from smoothinfer._core.families.links import LINKS, LinkFunction
 from smoothinfer._core.families.response import OUTCOME, TRIALS, family_frame
 from smoothinfer._core.families.reweighted import LinkedEstimates, PriorWeighted, Reweighted

@@ -12,6 +12,7 @@ import numpy as np
 
 from smoothinfer._core.families.links import LINKS, LinkFunction
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
 
 
 def is_whole(values: Array) -> Array:
@@ -85,6 +86,13 @@ class Family(ABC):
     def start(self, y: Array, weights: Array) -> Array:
         """Move the response inside the limits, as the first guess of its mean."""
         return y
+
+    def no_start(self) -> DataError:
+        safe = "logit" if self.limits == (0, 1) else "log"
+        return DataError(
+            f"No coefficients were found that give a possible {self.name} mean in every row under the "
+            f"{self.link_name} link. Add an intercept, or pass link={safe!r}."
+        )
 
     def deviance(self, y: Array, mean: Array, weights: Array) -> float:
         return float(weights @ self.deviances(y, mean))

@@ -1,7 +1,6 @@
 """The Working and Estimates parts of a model with a family: the least-squares step at its maximum.
 
-The step regresses the working response on the design, with the working weights. Its fitted values are the linear
-predictor, its whitened residuals are Pearson's, and its basis Q is orthonormal under the expected information. So
+The step's whitened residuals are Pearson's, and its basis Q is orthonormal under the expected information. So
 sandwiches, leverages and Wald tests need no change.
 """
 
@@ -15,6 +14,7 @@ import pandas as pd
 from smoothinfer._checks import count, warn
 from smoothinfer._core.estimates import Estimates
 from smoothinfer._core.families.family import Family
+from smoothinfer._core.families.linearised import Linearised
 from smoothinfer._core.families.links import LinkFunction
 from smoothinfer._core.families.scoring import Scoring
 from smoothinfer._core.operator import gram
@@ -43,14 +43,10 @@ class PriorWeighted(Working):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reweighted(Working):
-    """`resid` is the working residual, and `fitted` the linear predictor."""
-
+class Reweighted(Linearised):
     prior: PriorWeighted
     family: Family
     position: Array  # the maximum, as coefficients of the prior's basis
-
-    is_exact = False
 
     @cached_property
     def coefficients(self) -> Array:
@@ -58,49 +54,15 @@ class Reweighted(Working):
 
     @cached_property
     def eta(self) -> Array:
-        """The linear predictor on all rows."""
         frame, prior = self.frame, self.prior
         eta = frame.on_all_rows(prior.basis(prior.qr) @ self.position, 0.0)
         if len(idle := frame.idle):
             eta[idle] = self.design.take(idle).matrix()[:, prior.qr.kept] @ self.coefficients
         return eta if frame.offset is None else eta + frame.offset
 
-    @cached_property
-    def mean(self) -> Array:
-        """The fitted mean on all rows."""
-        with np.errstate(all="ignore"):  # a row of zero weight may have an impossible one
-            return self.family.link.inverse(self.eta)
-
-    @cached_property
-    def _step(self) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):
-            return self.family.step(
-                self.frame.response, self.eta, self.mean, self.frame.on_all_rows(self.prior.weights, 0.0)
-            )
-
-    @cached_property
-    def weights(self) -> Array:
-        return self._step[0][self.active]
-
-    @cached_property
-    def resid(self) -> Array:
-        return self._step[1]
-
-    @property
-    def fitted(self) -> Array:
-        return self.eta.copy()
-
-    @cached_property
-    def whitener(self) -> Whitener:
-        return Diagonal(self.weights)
-
     @property
     def error_model(self) -> Whitener:
         return Diagonal(self.prior.weights / self.family.variance(self.mean[self.active]))
-
-    @cached_property
-    def target(self) -> Array:
-        return self.eta + self.resid - (0 if self.frame.offset is None else self.frame.offset)
 
     @cached_property
     def qr(self) -> QR:
@@ -118,17 +80,6 @@ class Reweighted(Working):
             q, turn = np.linalg.qr(first.q * np.sqrt(ratios)[:, None])
         return QR(q, turn @ first.r, first.kept, first.aliased, first.alias)
 
-    @cached_property
-    def pearson(self) -> Array:
-        """The active rows' Pearson residuals. Unlike the whitened ones, they have the sign of y - μ under any link."""
-        mean = self.mean[self.active]
-        return (self.frame.response[self.active] - mean) * np.sqrt(self.prior.weights / self.family.variance(mean))
-
-    @cached_property
-    def deviance_resid(self) -> Array:
-        y, mean = self.frame.response[self.active], self.mean[self.active]
-        return np.sign(y - mean) * np.sqrt(self.prior.weights * self.family.deviances(y, mean))
-
     @property
     def scale_df(self) -> float:
         return np.inf if self.family.has_known_scale else self.df_resid
@@ -143,9 +94,7 @@ class Reweighted(Working):
 
     @cached_property
     def is_perfect(self) -> bool:
-        mean = self.mean[self.active]
-        whole = float(self.prior.weights @ (mean * (mean / self.family.variance(mean))))
-        return not self.df_resid or is_rounding(self.rss, whole + float(self.effects @ self.effects))
+        return not self.df_resid or is_rounding(self.rss, self.mean_squares + float(self.effects @ self.effects))
 
     @cached_property
     def cases(self) -> Cases:

@@ -120,10 +120,7 @@ class Scoring:
             first = self.at(self._solve(step_weights, self.basis.T @ (step_weights * target))[0])
             if first and (mean is not guess or first.mean.max() <= _LEAP * np.abs(guess).max()):
                 return first, family.deviance(y, mean, weights)
-        raise DataError(
-            f"No coefficients were found that give a possible {family.name} mean in every row under the "
-            f"{family.link_name} link. Add an intercept, or pass link={_safe_link(family)!r}."
-        )
+        raise family.no_start()
 
     def _as_r_does(self, start: Iterate | None, side: Array | None) -> tuple[Iterate, int, _Move]:
         now, before = (start, np.inf) if start else self._first()
@@ -163,7 +160,3 @@ class Scoring:
                 break
             move = self._move(now)
         return now, move.size
-
-
-def _safe_link(family: Family) -> str:
-    return "logit" if family.limits == (0, 1) else "log"

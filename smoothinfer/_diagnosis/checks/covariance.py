@@ -5,9 +5,9 @@ from scipy import special
 
 from smoothinfer._checks import warn
 from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._inference import acf_table
+from smoothinfer._numbers import p_text
 from smoothinfer.errors import ConvergenceWarning, DataError
 
 SLIGHT_CORRELATION = 0.1

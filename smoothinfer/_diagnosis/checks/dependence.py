@@ -12,11 +12,12 @@ from smoothinfer._core import is_split, within
 from smoothinfer._core.checking import Candidate, Remedy, bonferroni
 from smoothinfer._diagnosis.checks.links import Linkage, group_link, serial_link
 from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
-from smoothinfer._diagnosis.describe import joined, p_text
+from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._formula import quote_name
 from smoothinfer._inference import FEW_CLUSTERS
+from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError
 
 _MIN_CLUSTERS = 5

@@ -3,10 +3,10 @@
 from smoothinfer._core.checking import Candidate
 from smoothinfer._diagnosis.checks.family_strays import strays_of
 from smoothinfer._diagnosis.checks.strays import MOST_STRAYS
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.remedies import without_rows
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
+from smoothinfer._numbers import p_text
 
 _SLIGHT_DEVIANCE = 0.02  # for each row of the fit
 

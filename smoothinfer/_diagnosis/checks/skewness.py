@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

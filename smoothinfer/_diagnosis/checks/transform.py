@@ -9,9 +9,10 @@ from smoothinfer._core.checking import Candidate, Remedy, bonferroni
 from smoothinfer._diagnosis.checks.curvature import is_loggable, tukey_test
 from smoothinfer._diagnosis.checks.skewness import check_skewness
 from smoothinfer._diagnosis.checks.variance import check_variance
-from smoothinfer._diagnosis.describe import joined, p_text
+from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
+from smoothinfer._numbers import p_text
 from smoothinfer._numerics import factorise
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError

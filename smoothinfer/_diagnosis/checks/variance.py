@@ -14,11 +14,11 @@ from scipy import special
 
 import smoothinfer
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.describe import p_text
 from smoothinfer._diagnosis.remedies import cluster_bootstrap
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
+from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

@@ -13,7 +13,7 @@ from smoothinfer._checks import listing
 from smoothinfer._core import Regression
 from smoothinfer._formula import Design, Term
 from smoothinfer._inference.wald import wald_f
-from smoothinfer._numerics import QR, independent_columns
+from smoothinfer._numerics import independent_columns
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -24,12 +24,6 @@ def added_directions(base: Array, extra: Array) -> tuple[Array, Array]:
     kept = independent_columns(both)
     basis = np.linalg.qr(both[:, kept], mode="complete")[0].T
     return basis[np.count_nonzero(kept < base.shape[1]) : len(kept)], basis[len(kept) :]
-
-
-def all_columns(qr: QR) -> Array:
-    columns = np.empty((qr.rank, qr.rank + len(qr.aliased)))
-    columns[:, qr.kept], columns[:, qr.aliased] = qr.r, qr.r @ qr.alias
-    return columns
 
 
 def columns_before(design: Design, term: Term, kind: int) -> list[int]:
@@ -48,7 +42,7 @@ def check_type(fit: Regression, kind: int) -> None:
 def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[Term, Array, Array]]:
     """Give each term, its directions, and the directions that its Wald test uses."""
     qr = fit.working.qr
-    columns = all_columns(qr)
+    columns = qr.all_columns()
     for term in terms:
         if kind == 1:
             if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):

@@ -57,8 +57,7 @@ class Resampler:
         if not len(plain.qr.aliased):
             return True
         # Each shared column must add a dimension to the others, without those that the fit found aliased already.
-        qr, columns = plain.qr, np.empty((plain.qr.rank, len(plain.design.names)))
-        columns[:, qr.kept], columns[:, qr.aliased] = qr.r, qr.r @ qr.alias
+        columns = plain.qr.all_columns()
         is_shared = np.isin(plain.design.names, [names[i] for i in np.setdiff1d(kept, self.own_terms.bound)])
         is_other = ~is_shared & ~np.isin(plain.design.names, [names[i] for i in self.fit.plain.qr.aliased])
         found = independent_columns(np.hstack([columns[:, is_other], columns[:, is_shared]]))

@@ -4,7 +4,7 @@ In the basis Q of the whitened design the bread is the identity, so each estimat
 class: `chosen` takes the options of ``robust`` that apply to it, and `meat` computes it for any design and response.
 """
 
-from smoothinfer._inference.sandwiches.choice import Supplied, choose_sandwich, robust_arguments, sandwich_cautions
+from smoothinfer._inference.sandwiches.choice import Supplied, choose_sandwich, robust_arguments, warn_of_sandwich
 from smoothinfer._inference.sandwiches.clustered import (
     CLUSTER_KINDS,
     FEW_CLUSTERS,

@@ -64,11 +64,11 @@ def _few_clusters(sandwich: Sandwich | None) -> list[str]:
     ]
 
 
-def sandwich_cautions(estimates: Estimates) -> list[str]:
-    """Give the reasons to distrust a fit's robust errors. Each is a warning of ``robust``."""
+def warn_of_sandwich(estimates: Estimates) -> None:
+    """Give the reasons to distrust a fit's robust errors."""
     working, sandwich = estimates.working, estimates.sandwich
     if sandwich is None or working.is_perfect:
-        return []
+        return
     names, cautions = np.array(working.design.names, dtype=object)[working.qr.kept], _few_clusters(sandwich)
     variances = estimates.signed_variance(np.eye(len(names)))
     if len(negative := names[variances < 0]):
@@ -80,7 +80,8 @@ def sandwich_cautions(estimates: Estimates) -> list[str]:
             f"The {sandwich.name} error of {listing(noise)} is only rounding error, and is shown as NaN. The model "
             f"fits the mean of each {unit} that bears on it, so the residuals cancel there and show no variance."
         )
-    return cautions
+    for caution in cautions:
+        warn(caution)
 
 
 def robust_arguments(frame: ModelFrame, kind: str, options: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_choice, count, listing, warn
 from smoothinfer._core import Regression, f_tail
-from smoothinfer._inference.comparison.terms import added_directions, all_columns
+from smoothinfer._inference.comparison.terms import added_directions
 from smoothinfer._inference.selection.scope import Variables, addable, droppable, lacking, require_in_model, scope_terms
 from smoothinfer._inference.selection.scores import Score, change_text, neighbours, refitted
 from smoothinfer._inference.wald import wald_f
@@ -29,7 +29,7 @@ def _chosen_test(fit: Regression, test: str | None) -> str:
 
 def _wald(fit: Regression, variables: Variables) -> tuple[float, float, float]:
     design, qr = fit.working.design, fit.working.qr
-    term, columns = next(t for t in design.terms if t.variables == frozenset(variables)), all_columns(qr)
+    term, columns = next(t for t in design.terms if t.variables == frozenset(variables)), qr.all_columns()
     directions = added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
     statistic, size, df, p_value = wald_f(fit.estimates.for_term(term), directions @ qr.r)
     return statistic * size if np.isinf(df) else statistic, df, p_value

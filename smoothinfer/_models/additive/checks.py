@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from smoothinfer._core import require_noise
 from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
 from smoothinfer._formula import Factor
 from smoothinfer._inference.dispersion import overdispersion_p
@@ -21,7 +22,7 @@ from smoothinfer._models.additive.adequacy import (
     unweighted_root,
 )
 from smoothinfer._models.additive.requests import SmoothRequest
-from smoothinfer._numbers import format_number, format_p_value
+from smoothinfer._numbers import format_number, p_text
 from smoothinfer.errors import DataError
 
 if TYPE_CHECKING:
@@ -33,16 +34,6 @@ _LARGE_RATIO = 1.25  # of two variances
 _QUICK_ROWS = 20_000
 _MOST_PAIRS = 28
 _NORMAL_CHECKS = ["response", "dependence", "transform", "variance", "outliers", "skewness"]
-
-
-def _p_text(p_value: float) -> str:
-    text = format_p_value(p_value, 2)
-    return f"p < {text.lstrip('< ')}" if "<" in text else f"p = {text}"
-
-
-def _require_noise(fit: "AdditiveFit") -> None:
-    if fit.solution.is_perfect:
-        raise DataError("The fit is perfect, so its residuals are only rounding error.")
 
 
 def _weighed(
@@ -57,7 +48,7 @@ def _weighed(
     return Candidate(
         words[0].format(name),
         f"{words[1].format(name)} would explain {100 * share:.2g}% of the residual variance "
-        f"({'Bonferroni ' * (len(tests) > 1)}{_p_text(p_value)}).",
+        f"({'Bonferroni ' * (len(tests) > 1)}{p_text(p_value)}).",
         *words[2:],
         p_value,
         gain=best.statistic - np.log(fit.solution.nobs),
@@ -72,7 +63,7 @@ def _change(fit: "AdditiveFit", advice: str, change: str) -> Remedy:
 
 
 def _basis(fit: "AdditiveFit", alpha: float) -> Candidate:
-    _require_noise(fit)
+    require_noise(fit.solution.is_perfect)
     if not fit.basis_tests:
         raise DataError("No smooth can have a larger basis, for want of distinct values or of rows.")
 
@@ -98,7 +89,7 @@ def _numeric(fit: "AdditiveFit", names: list[str], fewest: int) -> dict[str, int
 
 
 def _curvature(fit: "AdditiveFit", alpha: float) -> Candidate:
-    _require_noise(fit)
+    require_noise(fit.solution.is_perfect)
     frame, tests = fit.frame, dict[str, Richer]()
     sources = [frame.sources(term.variables) for term in fit.design.terms]
     alone = [t[0] for t in frame.terms if len(t) == 1 and sum(bool({*frame.sources(t)} & {*s}) for s in sources) == 1]
@@ -137,7 +128,7 @@ def _interactions(fit: "AdditiveFit") -> list[SmoothRequest]:
 
 
 def _interaction(fit: "AdditiveFit", alpha: float) -> Candidate:
-    _require_noise(fit)
+    require_noise(fit.solution.is_perfect)
     if len(requests := _interactions(fit)) > _MOST_PAIRS:
         raise DataError(f"There are {len(requests):,} pairs of predictors. Add those that you suspect with ti(x, z).")
     if not (tests := {label: test for request in requests for label, test in richer_tests(fit.solution, request)}):
@@ -193,7 +184,7 @@ def _concurvity(fit: "AdditiveFit", alpha: float) -> Candidate:
 
 
 def _smoothing(fit: "AdditiveFit", alpha: float) -> Candidate:
-    _require_noise(fit)
+    require_noise(fit.solution.is_perfect)
     numeric = [value for value in fit.residuals.predictors.values() if not isinstance(value, Factor)]
     if len(numeric) > 2:
         raise DataError("With more than two numeric predictors, neighbours are too far apart to give a variance.")
@@ -204,7 +195,7 @@ def _smoothing(fit: "AdditiveFit", alpha: float) -> Candidate:
     change = "".join(f"- {r.text} + {r._replace(sp=None).written()} " for r in fit.design.requests if r.sp)
     return Candidate(
         "The fit is too smooth for the data.",
-        f"The residuals vary {format_number(test.statistic, 3)} times as much as neighbours ({_p_text(test.pvalue)}).",
+        f"The residuals vary {format_number(test.statistic, 3)} times as much as neighbours ({p_text(test.pvalue)}).",
         "No clear sign of oversmoothing.",
         f"A ratio below {_LARGE_RATIO} never counts.",
         test.pvalue if test.statistic > _LARGE_RATIO else 1.0,
@@ -223,7 +214,7 @@ def _dispersion(fit: "AdditiveFit", alpha: float) -> Candidate:
     p_value = overdispersion_p(family, fit.problem.y, mean, weights, solution.cases.hat)
     return Candidate(
         "The counts vary more than their family allows.",
-        f"The dispersion is {format_number(ratio, 3)}, where the {family.name} family has 1 ({_p_text(p_value)}).",
+        f"The dispersion is {format_number(ratio, 3)}, where the {family.name} family has 1 ({p_text(p_value)}).",
         "No clear sign of overdispersion.",
         "Small counts show little.",
         p_value,

@@ -102,7 +102,7 @@ class AdditiveFigures(FormulaResult, EstimateMethods):
     @property
     def resid_deviance(self) -> pd.Series:
         """The signed root of each row's part in the deviance. R: ``residuals(fit)``."""
-        return row_series(self._fit.frame, self._fit.frame.on_all_rows(self._fit.deviance_resid, 0.0))
+        return row_series(self._fit.frame, self._fit.frame.on_all_rows(self._fit.solution.deviance_resid, 0.0))
 
     @property
     def hat_diag(self) -> pd.Series:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import rows_named
-from smoothinfer._core import Call, Fit, Residuals, predictors_of, residual_noun
+from smoothinfer._core import Call, Fit, Residuals, predictors_of, require_noise, residual_noun
 from smoothinfer._core.checking import Check, OwnTable
 from smoothinfer._core.families import TRIALS, NegativeBinomial, PriorWeighted, family_state, restored_family
 from smoothinfer._formula import Design
@@ -172,17 +172,11 @@ class AdditiveFit(Fit, kind="additive.fit"):
         is_scaled = not self.problem.scale
         return corrected_df(self.solution) + (is_scaled or (self.family.is_discrete and self.family.own_parameters))
 
-    @property
-    def deviance_resid(self) -> Array:
-        y, mean = self.problem.y, self.solution.mean[self.frame.active]
-        return np.sign(y - mean) * np.sqrt(self.problem.weights * self.family.deviances(y, mean))
-
     @cached_property
     def residuals(self) -> Residuals:  # type: ignore[override]
         solution, active = self.solution, self.frame.active
-        if solution.is_perfect:
-            raise DataError("The fit is perfect, so its residuals are only rounding error.")
-        values = self.deviance_resid
+        require_noise(solution.is_perfect)
+        values = solution.deviance_resid
         noun = residual_noun(self.frame) if self.family.name == "gaussian" else "Deviance residual"
         standard = values / np.sqrt(solution.scale * solution.cases.room)
         terms = [*self.frame.terms, *(tuple(smooth.variables) for smooth in self.design.smooths)]
@@ -193,6 +187,7 @@ class AdditiveFit(Fit, kind="additive.fit"):
     def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
         rows: dict[str, float | int | str] = {}
         if not self.problem.is_linear:
-            rows = {"Family": self.family.label, "Deviance": self.solution.deviance}
+            rows = {"Family": self.family.name, "Link": self.family.link_name, "Deviance": self.solution.deviance}
+            rows |= {"Theta": self.theta} if self.theta else {}
         pairs = zip(self.design.smooths, self.solution.term_df[0].tolist(), strict=True)
         return rows | {f"edf: {smooth.label}": edf for smooth, edf in pairs}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_number, warn
-from smoothinfer._core import Call
+from smoothinfer._core import Call, warn_of_perfect
 from smoothinfer._core.families import choose_family, family_frame
 from smoothinfer._formula import Evaluator, as_frame, build_design, model_frame
 from smoothinfer._models.additive.arguments import (
@@ -121,5 +121,5 @@ def gam(
     for note in fit.notes:
         warn(note, ConvergenceWarning)
     if not scale and fit.solution.is_perfect:
-        warn(f"The fit is essentially perfect in all {len(problem.y):,} rows, so its errors and tests mean nothing.")
+        warn_of_perfect(len(problem.y))
     return AdditiveResults(fit)

@@ -43,6 +43,5 @@ def _fit_lines(fit: AdditiveFit) -> list[str]:
 
 def additive_summary(fit: AdditiveFit) -> Summary:
     model = [f"Family: {fit.family.label}", f"Link function: {fit.family.link_name}"]
-    model += model_lines(fit.frame, "Formula")
-    model += [f"Offset: {fit.frame.offset_argument}"] if fit.frame.offset_argument else []
+    model += model_lines(fit.call, "Formula")
     return summary_of(model, note_lines(fit.notes), _parametric_lines(fit), _smooth_lines(fit), _fit_lines(fit))

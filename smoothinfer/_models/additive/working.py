@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core import Diagonal, Whitener, Working, gram, is_rounding
-from smoothinfer._core.families import Family, LinkedEstimates
+from smoothinfer._core import gram, is_rounding
+from smoothinfer._core.families import Family, Linearised, LinkedEstimates
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.problem import Choice, Problem
 from smoothinfer._models.additive.selection import Penalised
@@ -26,17 +26,14 @@ _LEAST_DIVISOR = 0.1  # of Fletcher's estimate of the scale
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PenalisedWorking(Working):
-    """`resid` is the working residual, and `fitted` the linear predictor."""
-
+class PenalisedWorking(Linearised):
     design: AdditiveDesign
     problem: Problem
     choice: Choice
+    family: Family
     position: Array  # the solution, in the problem's coordinates
     score: float  # the criterion there, on mgcv's scale
     information: Array | None  # X'WX in those coordinates, if the search had it under the expected weights
-
-    is_exact = False
 
     @classmethod
     def of(cls, problem: Problem, choice: Choice) -> Self:
@@ -48,14 +45,11 @@ class PenalisedWorking(Working):
             design=problem.design,
             problem=problem,
             choice=choice,
+            family=choice.family,
             position=trial.solved.position,
             score=landscape.criterion.reported(trial.value),
             information=trial.solved.quadratic.gram if is_expected else None,
         )
-
-    @property
-    def family(self) -> Family:
-        return self.choice.family
 
     @cached_property
     def coefficients(self) -> Array:
@@ -76,46 +70,12 @@ class PenalisedWorking(Working):
 
     @cached_property
     def eta(self) -> Array:
-        """The linear predictor on all rows."""
         eta = self.design.columns @ self.spread(self.coefficients)
         return eta if self.frame.offset is None else eta + self.frame.offset
 
     @cached_property
-    def mean(self) -> Array:
-        with np.errstate(all="ignore"):  # a row of zero weight may have an impossible one
-            return self.family.link.inverse(self.eta)
-
-    @cached_property
-    def _step(self) -> tuple[Array, Array]:
-        prior = self.frame.on_all_rows(self.problem.weights, 0.0)
-        with np.errstate(all="ignore"):
-            return self.family.step(self.frame.response, self.eta, self.mean, prior)
-
-    @cached_property
-    def weights(self) -> Array:
-        return self._step[0][self.active]
-
-    @cached_property
-    def resid(self) -> Array:
-        return self._step[1]
-
-    @property
-    def fitted(self) -> Array:
-        return self.eta.copy()
-
-    @cached_property
-    def whitener(self) -> Whitener:
-        return Diagonal(self.weights)
-
-    @cached_property
-    def target(self) -> Array:
-        return self.eta + self.resid - (0 if self.frame.offset is None else self.frame.offset)
-
-    @cached_property
     def white_resid(self) -> Array:
-        """Pearson's residuals."""
-        mean = self.mean[self.active]
-        return (self.problem.y - mean) * np.sqrt(self.problem.weights / self.family.variance(mean))
+        return self.pearson
 
     @property
     def effects(self) -> Array:
@@ -192,9 +152,7 @@ class PenalisedWorking(Working):
 
     @cached_property
     def is_perfect(self) -> bool:
-        mean = self.mean[self.active]
-        whole = float(self.problem.weights @ (mean * (mean / self.family.variance(mean))))
-        return self.df_resid < 1e-2 or is_rounding(self.rss, 1e4 * whole)
+        return self.df_resid < 1e-2 or is_rounding(self.rss, 1e4 * self.mean_squares)
 
     def with_response(self, response: Array) -> Self:
         raise DataError("Another response has other smoothing parameters, so the model must be fitted again.")

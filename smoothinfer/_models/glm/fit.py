@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import Call, Regression, Residuals, Sandwich, Working, predictors_of
+from smoothinfer._core import Call, Regression, Residuals, Sandwich, Working, predictors_of, require_noise
 from smoothinfer._core.families import (
     Deviance,
     Family,
@@ -21,7 +21,7 @@ from smoothinfer._formula import Design, NewRows
 from smoothinfer._models.glm.estimate import glm_maximum
 from smoothinfer._models.glm.faults import boundary_rows, fit_faults
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import OptionError
 
 
 class GLMFit(Regression, kind="glm.fit"):
@@ -103,8 +103,7 @@ class GLMFit(Regression, kind="glm.fit"):
     def residuals(self) -> Residuals:  # type: ignore[override]
         """Quantile residuals, randomised by a fixed seed, unless the family has no distribution."""
         working = self.deviance.working
-        if working.is_perfect:
-            raise DataError("The fit is perfect, so its residuals are only rounding error.")
+        require_noise(working.is_perfect)
         values, noun = self.deviance.quantile_resid(np.random.default_rng(0)), "Quantile residual"
         standard = values
         if values is None or standard is None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from smoothinfer._checks import warn
-from smoothinfer._core import Call
+from smoothinfer._core import Call, warn_of_perfect
 from smoothinfer._core.families import Family, PriorWeighted, choose_family, family_frame
 from smoothinfer._formula import Design, build_design, model_frame
 from smoothinfer._models.glm.fit import GLMFit
@@ -82,8 +82,5 @@ def checked_glm(call: Call, design: Design, family: Family) -> GLMResults:
     for note in fit.likelihood.notes:
         warn(note, ConvergenceWarning)
     if not family.has_known_scale and fit.working.is_perfect:
-        warn(
-            f"The fit is perfect in all {fit.working.nobs:,} rows, so the dispersion cannot be estimated. Standard "
-            "errors and tests mean nothing."
-        )
+        warn_of_perfect(fit.working.nobs)
     return GLMResults(fit)

@@ -2,29 +2,17 @@
 
 import numpy as np
 
-from smoothinfer._core.families import OUTCOME
 from smoothinfer._display import Summary, summary_of
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._numbers import format_column, format_number
-from smoothinfer._results import absent_lines, coefficient_table_lines, note_lines
+from smoothinfer._results import absent_lines, call_lines, coefficient_table_lines, note_lines
 
 
-def _call_text(fit: GLMFit) -> str:
+def _family_text(fit: GLMFit) -> str:
     family, options = fit.deviance.family, fit.call.options
     settings = [f"theta = {options['theta']:g}"] if "theta" in options else []
     settings += [f'link = "{family.link_name}"'] if family.link_name != family.links[0] else []
-    parts = [f"formula = {' '.join(fit.frame.formula.split())}", f"family = {family.name}"]
-    parts[1] += f"({', '.join(settings)})" if settings else ""
-    for name in ("weights", "subset", "offset"):
-        if name in options:
-            parts.append(f"{name} = {options[name] if isinstance(options[name], str) else '<array>'}")
-    return f"glm({', '.join(parts)})"
-
-
-def _outcome_lines(fit: GLMFit) -> list[str]:
-    if (outcome := fit.frame.variables.get(OUTCOME)) is None:
-        return []
-    return note_lines([f"Success is {fit.frame.response_name} = {', '.join(outcome.levels[1:])}."])
+    return f"family = {family.name}" + (f"({', '.join(settings)})" if settings else "")
 
 
 def _deviance_lines(fit: GLMFit) -> list[str]:
@@ -48,7 +36,7 @@ def _theta_lines(fit: GLMFit) -> list[str]:
 def glm_summary(fit: GLMFit) -> Summary:
     scale = format_number(fit.working.scale, 7)
     return summary_of(
-        ["Call:", _call_text(fit), *_outcome_lines(fit)],
+        call_lines(fit.call, "glm", ("weights", "subset", "offset"), _family_text(fit)),
         note_lines(fit.likelihood.notes),
         coefficient_table_lines(fit.estimates),
         [f"(Dispersion parameter for {fit.deviance.family.label} family taken to be {scale})"],

@@ -59,8 +59,6 @@ class GLSFit(Regression, kind="gls.fit"):
         if drawn is not None and self.request.sigma_root is not None:
             raise OptionError("A fit with sigma= has no cluster bootstrap. Use method='parametric', or robust().")
         covariance = Covariance(self.request, plain, self.covariance, drawn and drawn[1])
-        if covariance.names != self.covariance.names:
-            raise DataError("The resample lacks an occasion of cor_symm.")
         start = None if self.outcome.notes else self.parameters
         return type(self)(call, *estimate_structures(covariance, start), sandwich)
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from smoothinfer._checks import check_choice, warn
+from smoothinfer._checks import check_choice
 from smoothinfer._display import Summary
 from smoothinfer._inference import (
     CLUSTER_KINDS,
@@ -14,7 +14,7 @@ from smoothinfer._inference import (
     choose_sandwich,
     independent_clusters,
     robust_arguments,
-    sandwich_cautions,
+    warn_of_sandwich,
 )
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.script import gls_script
@@ -115,8 +115,7 @@ class GLSResults(StructureMethods, SumsOfSquares, kind="gls.results"):
         sandwich = choose_sandwich(fit.working, kind, groups=clusters, adjust=adjust, df=df)
         arguments = robust_arguments(fit.frame, kind, {"groups": groups, "adjust": adjust, "df": df})
         robust = fit.with_sandwich(sandwich, arguments)
-        for caution in sandwich_cautions(robust.estimates):
-            warn(caution)
+        warn_of_sandwich(robust.estimates)
         return GLSResults(robust)
 
     def get_robustcov_results(

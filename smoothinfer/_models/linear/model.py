@@ -3,7 +3,7 @@
 from typing import Any
 
 from smoothinfer._checks import count, rows_named, warn
-from smoothinfer._core import Call, Working
+from smoothinfer._core import Call, Working, warn_of_perfect
 from smoothinfer._formula import build_design, is_partitioned, model_frame
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
@@ -62,8 +62,5 @@ def checked_results(working: Working, call: Call | None = None) -> LinearResults
             f"leverage 1 in {rows_named(working.index)}. Standard errors and tests are NaN."
         )
     elif working.is_perfect:
-        warn(
-            f"The fit is essentially perfect in all {working.nobs:,} rows. Its residuals are rounding error, so "
-            "standard errors and tests mean nothing, and residual diagnostics are not computed."
-        )
+        warn_of_perfect(working.nobs)
     return LinearResults(LinearFit(call, working))

@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import smoothinfer
-from smoothinfer._checks import check_flag, check_integer, check_rng, check_unused, listing, warn
-from smoothinfer._core import Call, Sandwich
+from smoothinfer._checks import check_flag, check_integer, check_rng, check_unused, listing
+from smoothinfer._core import Call, Sandwich, warn_of_perfect
 from smoothinfer._display import Summary, quantile_lines
 from smoothinfer._formula import KeptContrasts, inheriting, is_partitioned, updated_formula
-from smoothinfer._inference import HypothesisTest, sandwich_cautions
+from smoothinfer._inference import HypothesisTest, warn_of_sandwich
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
 from smoothinfer._models.linear.summary import linear_summary
@@ -153,8 +153,7 @@ class PartitionedResults(LinearResults, kind="partitions.results"):
         sandwich = summed_sandwich(self._fit.partitions, kind, **defaults | options)
         arguments = {"kind": kind} | {name: value for name, value in options.items() if value is not None}
         fit = self._fit.with_sandwich(sandwich, arguments)
-        for caution in sandwich_cautions(fit.estimates):
-            warn(caution)
+        warn_of_sandwich(fit.estimates)
         return type(self)(fit)
 
     def ncv_test(self, formula: str | None = None, *, studentize: bool = False) -> HypothesisTest:
@@ -212,7 +211,7 @@ def partitioned_lm(function: Any, arguments: dict[str, Any]) -> LinearResults:
     table, options = PartitionedTable(arguments["data"]), {k: arguments[k] for k in ("weights", "subset", "offset")}
     recipe, working = ReducedWorking.of(table, arguments["formula"], options, arguments["contrasts"])
     if not working.df_resid or working.is_perfect:
-        warn(f"The fit is perfect in all {working.nobs:,} rows, so standard errors and tests mean nothing.")
+        warn_of_perfect(working.nobs)
     fit = PartitionedFit(Call.of(function, working.design, arguments), working)
     fit.known["partitions"] = Partitions(table, recipe, working)
     return PartitionedResults(fit)

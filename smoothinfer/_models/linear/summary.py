@@ -1,22 +1,11 @@
 """The text of a linear fit's summary."""
 
 from smoothinfer._display import Summary, equal_width_lines, quantile_lines, summary_of
-from smoothinfer._formula import ModelFrame
 from smoothinfer._inference import overall_f
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._numbers import format_column, format_number, format_p_value
-from smoothinfer._results import absent_lines, coefficient_table_lines, r_squared
+from smoothinfer._results import absent_lines, call_lines, coefficient_table_lines, r_squared
 from smoothinfer.errors import DataError
-
-
-def _call_text(frame: ModelFrame) -> str:
-    """Write the call that made a fit, as R shows it."""
-    parts = [f"formula = {' '.join(frame.formula.split())}"]
-    if frame.subset_name:
-        parts.append(f"subset = {frame.subset_name}")
-    if frame.weights is not None:
-        parts.append(f"weights = {frame.weights_name or '<array>'}")
-    return f"lm({', '.join(parts)})"
 
 
 def _residual_lines(fit: LinearFit) -> list[str]:
@@ -27,9 +16,7 @@ def _residual_lines(fit: LinearFit) -> list[str]:
         or working.nobs < len(working.resid)
     )
     title = "Weighted Residuals:" if is_weighted else "Residuals:"
-    if working.df_resid > 5:
-        return [title, *quantile_lines(working.white_resid)]
-    if working.df_resid and working.nobs <= 12:
+    if 0 < working.df_resid <= 5 and working.nobs <= 12:
         return [title, *equal_width_lines(list(working.index), format_column(working.white_resid))]
     if working.df_resid:
         return [title, *quantile_lines(working.white_resid)]
@@ -58,5 +45,5 @@ def _fit_lines(fit: LinearFit, absent: list[str]) -> list[str]:
 def linear_summary(fit: LinearFit, residuals: list[str] | None = None, absent: list[str] | None = None) -> Summary:
     """A fit whose rows are not in memory gives the lines about them."""
     residuals, absent = residuals or _residual_lines(fit), absent_lines(fit.frame) if absent is None else absent
-    call = ["Call:", _call_text(fit.frame)]
+    call = call_lines(fit.call, "lm", ("subset", "weights", "offset"))
     return summary_of(call, residuals, coefficient_table_lines(fit.estimates), _fit_lines(fit, absent))

@@ -48,10 +48,16 @@ def some_levels(fit: MixedFit, level: Any) -> list[int]:
     return levels
 
 
+def group_names(fit: MixedFit, level: int) -> pd.Index:
+    """Name a level's groups by their labels, which are joined if there are several."""
+    own = fit.random.levels[level]
+    return own.names(fit.separator) if own.labels.nlevels > 1 else own.labels
+
+
 def group_labels(fit: MixedFit, level: int) -> pd.Index:
     own = fit.random.levels[level]
     if len(fit.random.levels) > 1:
-        return (own.names(fit.separator) if own.labels.nlevels > 1 else own.labels).rename("group")
+        return group_names(fit, level).rename("group")
     return own.labels.set_names([str(node) for node in own.term.groups][: own.labels.nlevels])
 
 
@@ -93,7 +99,7 @@ def effects_frame(fit: MixedFit, level: Any, alpha: float) -> pd.DataFrame:
     frames, reach = [], -special.ndtri(check_alpha(alpha) / 2)
     for i in some_levels(fit, level):
         own, names = fit.random.levels[i], effect_names(fit, i)
-        groups = own.names(fit.separator) if own.labels.nlevels > 1 else own.labels
+        groups = group_names(fit, i)
         estimate, error = fit.effects[i].T.ravel(), np.sqrt(fit.effect_covariances[i].diagonal(0, 1, 2)).T.ravel()
         columns = {"level": own.term.name, "group": np.tile(groups, len(names)), "term": np.repeat(names, len(groups))}
         limits = {"conf_low": estimate - reach * error, "conf_high": estimate + reach * error}

@@ -16,7 +16,6 @@ from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.nlme_terms import random_texts, read_random
 from smoothinfer._models.mixed.terms import RandomTerm
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
 
 
 def error_covariance(
@@ -78,8 +77,6 @@ class LMEFit(MixedFit, kind="mixed.lme_fit"):
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
         random, original = self.random.resampled(plain, drawn), self.structures.covariance
         covariance = error_covariance(self.request, random, original, drawn and drawn[1])
-        if covariance.names != original.names:
-            raise DataError("The resample lacks an occasion of cor_symm.")
         start = None if self.outcome.notes else self.structures.parameters
         return type(self)(call, estimate_with_errors(random, covariance, start))
 

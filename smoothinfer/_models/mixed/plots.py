@@ -12,7 +12,7 @@ from smoothinfer._formula import Factor, as_factor, from_python
 from smoothinfer._models.mixed.checks import standard_effects
 from smoothinfer._models.mixed.engine import is_nested
 from smoothinfer._models.mixed.fit import MixedFit
-from smoothinfer._models.mixed.frames import effect_names, some_levels
+from smoothinfer._models.mixed.frames import effect_names, group_names, some_levels
 from smoothinfer._plots import (
     BLUE,
     ORANGE,
@@ -43,11 +43,6 @@ _NAMED_GROUPS = 30
 def _spread_over(order: Array) -> Array:
     """Thin sorted positions evenly, and keep both ends."""
     return order[np.unique(np.linspace(0, len(order) - 1, _MAX_GROUPS).round().astype(int))]
-
-
-def _group_names(fit: MixedFit, level: int) -> pd.Index:
-    own = fit.random.levels[level]
-    return own.names(fit.separator) if own.labels.nlevels > 1 else own.labels
 
 
 def _effects(fit: MixedFit) -> dict[str, tuple[int, int]]:
@@ -111,7 +106,7 @@ def _lines(fit: MixedFit, level: int, by: str, labels: int, has_others: bool) ->
     for effect, loading in zip(effects.T, design.T, strict=True):
         y += effect[factor.group] * np.interp(x, grid, loading)
     gaps = effects @ design[-1]
-    named, names = notable(gaps, labels), _group_names(fit, level)
+    named, names = notable(gaps, labels), group_names(fit, level)
     shown = np.union1d(_spread_over(np.argsort(gaps)), named)
     caption = literal(factor.name, 20)
     caption = (
@@ -159,9 +154,7 @@ def effect_panels(fit: MixedFit, *, terms: Any = None, level: Any = None, alpha:
             literal(fit.random.factors[i].name, 24),
         )
         half_widths = reach * np.sqrt(fit.effect_covariances[i][:, k, k])
-        panels.append(
-            Panel(partial(_caterpillar, title, fit.effects[i][:, k], half_widths, _group_names(fit, i), axis))
-        )
+        panels.append(Panel(partial(_caterpillar, title, fit.effects[i][:, k], half_widths, group_names(fit, i), axis)))
     return panels
 
 
@@ -180,7 +173,7 @@ def _effect_qq(name: str, values: Array, groups: pd.Index, labels: int, ax: Any)
 def effect_qq_panels(fit: MixedFit, *, terms: Any = None, level: Any = None, labels: int = 2) -> list[Panel]:
     values = [own[2] for own in standard_effects(fit)]
     return [
-        Panel(partial(_effect_qq, name, values[fit.random.factors[i].columns][k], _group_names(fit, i), labels))
+        Panel(partial(_effect_qq, name, values[fit.random.factors[i].columns][k], group_names(fit, i), labels))
         for name, (i, k) in _chosen_effects(fit, terms, level).items()
     ]
 

@@ -64,7 +64,7 @@ def mixed_summary(fit: MixedFit) -> Summary:
     )
     table = coefficient_lines(fit.tidy(), fit.estimates.coefficient_df) if fit.working.design.names else ["None"]
     return summary_of(
-        [title, *model_lines(fit.frame, "Formula")],
+        [title, *model_lines(fit.call, "Formula")],
         _criterion_lines(fit),
         ["Scaled residuals:", *quantile_lines(fit.pearson)],
         _random_lines(fit) + absent_lines(fit.frame),

@@ -278,7 +278,7 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
         >>> "y ~ x" in str(fit.summary())
         True
         """
-        return smoother_summary(self._fit.curve)
+        return smoother_summary(self._fit.curve, self._fit.call)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give the rows ``edf`` and ``sigma``, the latter with its chi-square interval. R has no equivalent.

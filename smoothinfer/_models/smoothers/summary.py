@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._core import Curve
+from smoothinfer._core import Call, Curve
 from smoothinfer._display import Summary, quantile_lines, summary_of
 from smoothinfer._inference import gcv_score
 from smoothinfer._numbers import format_number
@@ -42,9 +42,9 @@ def _fit_lines(curve: Curve) -> list[str]:
     return lines
 
 
-def smoother_summary(curve: Curve) -> Summary:
+def smoother_summary(curve: Curve, call: Call) -> Summary:
     method, frame = curve.method, curve.frame
-    head = model_lines(frame, method.title)
+    head = model_lines(call, method.title)
     if settings := [f"{name} = {_setting(value)}" for name, value in method.settings.items() if value is not None]:
         head.append(f"Settings: {', '.join(settings)}")
     if method.criterion:

@@ -18,6 +18,13 @@ from smoothinfer._results.regression.term_tests import TermMethods
 from smoothinfer._typing import Array
 
 
+def chosen_limits(limits: pd.DataFrame, cols: Any) -> pd.DataFrame:
+    """Keep the intervals at the positions that statsmodels' ``cols=`` gives."""
+    if cols is None:
+        return limits
+    return limits.iloc[[check_integer("cols", at, -len(limits), len(limits) - 1) for at in np.ravel(cols)]]
+
+
 class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
     """The face of a `Regression`."""
 
@@ -127,9 +134,7 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
         """
         half_width = t_quantile(alpha, self._fit.estimates.coefficient_df) * self.bse
         limits = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
-        if cols is None:
-            return limits
-        return limits.iloc[[check_integer("cols", at, -len(limits), len(limits) - 1) for at in np.ravel(cols)]]
+        return chosen_limits(limits, cols)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give one row for each coefficient, aliased ones too. R: ``broom::tidy(fit, conf.int = TRUE)``.

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer, check_rng
+from smoothinfer._checks import check_alpha, check_choice, check_flag, check_rng
 from smoothinfer._core import row_series
 from smoothinfer._inference import regression_band
-from smoothinfer._results.regression.coefficients import CoefficientResults
+from smoothinfer._results.regression.coefficients import CoefficientResults, chosen_limits
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
@@ -140,10 +140,7 @@ class FamilyMethods(CoefficientResults):
         >>> fit.conf_int(method="profile").loc["x"].round(3).tolist()
         [0.228, 0.86]
         """
-        limits = self._limits(alpha, method)
-        if cols is None:
-            return limits
-        return limits.iloc[[check_integer("cols", at, -len(limits), len(limits) - 1) for at in np.ravel(cols)]]
+        return chosen_limits(self._limits(alpha, method), cols)
 
     def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False, method: str = "wald") -> pd.DataFrame:
         """Give one row for each coefficient. R: ``broom::tidy(fit, conf.int = TRUE, exponentiate = )``.

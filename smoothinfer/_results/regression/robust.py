@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-from smoothinfer._checks import check_unused, warn
-from smoothinfer._inference import choose_sandwich, robust_arguments, sandwich_cautions
+from smoothinfer._checks import check_unused
+from smoothinfer._inference import choose_sandwich, robust_arguments, warn_of_sandwich
 from smoothinfer._results.regression.coefficients import CoefficientResults
 from smoothinfer.errors import OptionError
 
@@ -80,8 +80,7 @@ class RobustMethods(CoefficientResults):
         options |= {"df": df, "kernel": kernel, "bandwidth": bandwidth, "fix": fix}
         sandwich = choose_sandwich(self._fit.working, kind, **options)
         fit = self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options))
-        for caution in sandwich_cautions(fit.estimates):
-            warn(caution)
+        warn_of_sandwich(fit.estimates)
         return type(self)(fit)
 
     def get_robustcov_results(

@@ -169,3 +169,15 @@ def test_inverse_gaussian_says_when_its_best_mean_is_beyond_floating_point(seed)
     with pytest.warns(si.ConvergenceWarning, match="not converged"):
         fit = si.glm("y ~ x", {"x": x, "y": x**1.3 * noise}, family="inverse.gaussian", link="log")
     assert not fit.converged
+
+
+@pytest.mark.parametrize("fitter", [si.glm, si.gam])
+def test_a_summary_names_the_success_and_only_the_options_given(fitter):
+    births = table("birthwt").assign(size=lambda d: np.where(d["low"], "small", "big"))
+    assert "Success is size = small." in str(fitter("size ~ lwt", births, family="binomial").summary())
+    assert "weights" not in str(fitter("cbind(ftv, 6 - ftv) ~ lwt", births, family="binomial").summary()).lower()
+
+
+@pytest.mark.parametrize("fitter", [si.lm, si.glm, si.gam, si.gls])
+def test_every_summary_shows_an_offset(fitter):
+    assert "age / 7" in str(fitter("bwt ~ lwt", table("birthwt"), offset="age / 7").summary())

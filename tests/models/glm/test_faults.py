@@ -135,7 +135,7 @@ def test_refusals(formula, options, message):
         ("I(x / 40) ~ z", "binomial", "as weights=, or pass family='quasibinomial'"),
         ("I(x / 4) ~ z", "poisson", "Pass family='quasipoisson'"),
         ("g ~ z", "binomial", "'a' is failure and 'b', 'c', 'd' are all success"),
-        ("I(1 + x) ~ x", "gaussian", "The fit is perfect"),
+        ("I(1 + x) ~ x", "gaussian", "essentially perfect"),
     ],
 )
 def test_warnings(formula, family, message):

@@ -17,7 +17,6 @@ from smoothinfer._models.additive.selection.criteria import Criterion
 from smoothinfer._models.additive.selection.penalised import Jet, Penalised, Quadratic
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
 
 _MAX_STEPS, _MAX_HALVINGS = 100, 30
 _SETTLED = 1e-15  # the squared length of a step, in standard errors
@@ -122,11 +121,7 @@ class FamilyLandscape(Landscape):
         free = (self.weights * (level - self.offset)) @ self.columns[:, size:]
         if state := self._state(np.r_[np.zeros(size), free]):
             return state
-        safe = "logit" if family.limits == (0, 1) else "log"
-        raise DataError(
-            f"No coefficients were found that give a possible {family.name} mean in every row under the "
-            f"{family.link_name} link. Add an intercept, or pass link={safe!r}."
-        )
+        raise family.no_start()
 
     def _row_weights(self, eta: Array, mean: Array, is_observed: bool) -> tuple[Array, Array]:
         """Return each row's expected or observed information, and its score."""
