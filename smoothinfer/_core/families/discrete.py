@@ -119,7 +119,7 @@ class NegativeBinomial(Family):
         return 1 + 2 * mean / self.theta
 
     def deviances(self, y: Array, mean: Array) -> Array:
-        return 2 * np.maximum(y * log_ratio(y, mean) - (y + self.theta) * np.log1p((y - mean) / (mean + self.theta)), 0)
+        return 2 * np.maximum(y * log_ratio(y, mean) - (y + self.theta) * log_ratio(y, mean, self.theta), 0)
 
     def start(self, y: Array, weights: Array) -> Array:
         return np.where(y > 0, y, 1 / 6)

@@ -20,11 +20,11 @@ def is_whole(values: Array) -> Array:
     return np.abs(values - np.rint(values)) <= 1e-3
 
 
-def log_ratio(y: Array, mean: Array) -> Array:
-    """Return log(y / mean), with all its digits where they are close. It is finite at y = 0."""
-    gap = (y - mean) / mean
+def log_ratio(y: Array, mean: Array, shift: float = 0.0) -> Array:
+    """Give log((y + shift) / (mean + shift)) to full precision, near 1 and near 0. It stays finite where y is 0."""
+    gap = (y - mean) / (mean + shift)
     logs = np.log1p(np.maximum(gap, -0.5))
-    return np.log(np.maximum(y / mean, 1e-300), out=logs, where=gap < -0.5)
+    return np.log(np.maximum((y + shift) / (mean + shift), 1e-300), out=logs, where=gap < -0.5)
 
 
 @dataclass(frozen=True)

@@ -181,3 +181,10 @@ def test_a_summary_names_the_success_and_only_the_options_given(fitter):
 @pytest.mark.parametrize("fitter", [si.lm, si.glm, si.gam, si.gls])
 def test_every_summary_shows_an_offset(fitter):
     assert "age / 7" in str(fitter("bwt ~ lwt", table("birthwt"), offset="age / 7").summary())
+
+
+def test_the_negative_binomial_deviance_keeps_its_digits_under_a_huge_mean():
+    y, exposure = np.array([3.0, 1, 4, 0, 2]), np.array([1, 1, 1, 1e14, 1e15])
+    fit = si.glm("y ~ 0", {"y": y, "t": exposure}, offset="log(t)", family="negative.binomial", theta=0.5)
+    exact = 2 * (special.xlogy(y, y / exposure) - (y + 0.5) * np.log((y + 0.5) / (exposure + 0.5))).sum()
+    assert_close(fit.deviance, exact, 1e-12)

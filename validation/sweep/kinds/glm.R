@@ -10,6 +10,6 @@ fitters$glm <- function(model) {
     if (round > 1 && all(abs(coef(fit) - call$start) < 1e-10 * sqrt(diag(vcov(fit))), na.rm = TRUE)) break
   }
   list(names = I(names(coef(fit))), coefficients = I(unname(coef(fit))), se = I(unname(sqrt(diag(vcov(fit))))),
-       measures = c(nobs(fit), fit$deviance, fit$null.deviance, AIC(fit)), leverage = max(hatvalues(fit)),
+       measures = c(nobs(fit), fit$deviance, fit$null.deviance, AIC(fit)), leverage = max(hatvalues(fit)), restarts = round,
        HC3 = quietly(I(unname(sqrt(diag(vcovHC(fit)))))))
 }

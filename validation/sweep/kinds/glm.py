@@ -19,6 +19,8 @@ same, and the coefficients, standard errors, deviances and AIC within a relative
 
 _SEPARATED = "The data are separated, which we say and R does not, so R's estimates depend on where it stops"
 _LOWER = "R stops at a lower likelihood than ours"
+_UNSETTLED = "R's estimates still move after 40 restarts, and are within 1e-3 of a standard error of ours"
+_TINY = "A fitted mean is below 2.2e-16, where R raises it to that"
 _LEVERAGE = "A row has leverage 1, where R divides one rounding error by another"
 _PERFECT = "The fit is exact to six digits or more, so rounding error shows in the residuals of both programs"
 
@@ -55,6 +57,8 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any], is_robust: b
         _SEPARATED: lambda: fit.separation,
         _PERFECT: lambda: fit.resid.abs().max() <= 1e-6 * fit.fittedvalues.abs().max(),
         _LOWER: lambda: isinstance(aic := r["measures"][-1], float) and fit.aic < aic - 1e-7,
+        _TINY: lambda: fit.fittedvalues.min() < np.finfo(float).eps,
+        _UNSETTLED: lambda: r["restarts"] == 40 and largest_gap(fit.params, r["coefficients"], fit.bse) < 1e-3,
     }
     if is_robust:
         errors = fit.robust("HC3").bse[fit.params.notna()]

@@ -8,6 +8,7 @@ fitters$mixed <- function(model) {
     fit <- nlme::lme(formula, d, random = as.formula(model$random), correlation = nlme::corAR1(), na.action = na.omit)
   }
   estimates <- lme4::fixef(fit)
+  stopifnot(is.finite(estimates))
   list(names = I(names(estimates)), coefficients = I(unname(estimates)), log_lik = c(logLik(fit)),
        se = I(unname(sqrt(diag(as.matrix(vcov(fit)))))))
 }
