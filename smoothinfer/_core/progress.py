@@ -14,11 +14,15 @@ def no_progress() -> None:
     """Count nothing."""
 
 
+def is_watched() -> bool:
+    """Say whether someone would see a progress bar."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 @contextmanager
 def progress_count(title: str, unit: str, is_wanted: bool) -> Iterator[Tick]:
     """Give a function that counts one step of work whose length is not known."""
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (is_wanted and is_watched):
+    if not (is_wanted and is_watched()):
         yield no_progress
         return
     from tqdm import tqdm

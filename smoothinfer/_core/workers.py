@@ -17,11 +17,6 @@ def current_client() -> Any:
         return None
 
 
-def is_watched() -> bool:
-    """Say whether someone would see a progress bar. Logs and pipes get none."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-
-
 def check_workers(client: Any) -> None:
     """The question is a function of the standard library, so any worker can read it."""
     ask, ours = (pkgutil.resolve_name, "smoothinfer:__version__"), smoothinfer.__version__

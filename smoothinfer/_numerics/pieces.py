@@ -14,3 +14,8 @@ def blocks(length: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
 def by_row(factors: Array, values: Array) -> Array:
     """Shape one factor a row so that it multiplies `values`, a vector or a matrix."""
     return factors if values.ndim == 1 else factors[:, None]
+
+
+def flip(matrices: Array) -> Array:
+    """Transpose each matrix of a stack."""
+    return matrices.swapaxes(-1, -2)

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from smoothinfer._core.workers import check_workers, current_client, is_watched
+from smoothinfer._core.progress import QUIET_SECONDS, is_watched
+from smoothinfer._core.workers import check_workers, current_client
 from smoothinfer._formula import as_frame
 from smoothinfer.errors import DataError, SmoothinferWarning
 
@@ -68,7 +69,7 @@ def _progress(client: Any) -> AbstractContextManager[Any]:
         return nullcontext()
     from tqdm.dask import TqdmCallback
 
-    return TqdmCallback(desc="Reading partitions", delay=2, leave=False)
+    return TqdmCallback(desc="Reading partitions", delay=QUIET_SECONDS, leave=False)
 
 
 class PartitionedTable:

@@ -12,17 +12,16 @@ from contextlib import suppress
 import pandas as pd
 
 from smoothinfer._checks import listing
-from smoothinfer.cli._tables import MODELS
+from smoothinfer.cli._tables import BY_FUNCTION
 from smoothinfer.cli._values import flag_name, flag_words, shell_line
 
 _STRING = r"""(?:'[^']*'|"[^"]*")"""
 _INSIDE = r"(?:[^()]|\([^()]*\))*"
 _VALUE = rf"{_STRING}|\[[^\]]*\]|\{{[^}}]*\}}|True|False|(?:si\.)?\w+\({_INSIDE}\)|-?\d+(?:\.\d+)?(?:e[-+]?\d+)?|\.\.\."
 _OPTION = rf"(?<![\w-])(?P<name>\w+)=(?P<value>{_VALUE}|(?![\w=]))"
-_BY_FUNCTION = {model.function: name for name, model in MODELS.items()}
 _ADVICE = re.compile(
     rf"(?P<verb>\b[Cc]all )?(?:\bfit)?\.?\b(?P<step>robust|bootstrap)\((?P<arguments>{_INSIDE})\)"
-    rf"|\bsi\.(?P<function>{'|'.join(_BY_FUNCTION)})\b(?!\()"
+    rf"|\bsi\.(?P<function>{'|'.join(BY_FUNCTION)})\b(?!\()"
     rf"|\bsi\.(?P<structure>(?:cor|var)_\w+)"
     rf"|\w\({_INSIDE}\)|\n    .*|(?<!\w){_STRING}"  # any other call, a line of the formula or the user's text stays
     rf"|{_OPTION}"
@@ -59,7 +58,7 @@ def with_flags(message: str, flags: Mapping[str, str], given: Collection[str] = 
         if found["step"]:
             return _as_step(found)
         if found["function"]:
-            return f"--model {_BY_FUNCTION[found['function']]}"
+            return f"--model {BY_FUNCTION[found['function']]}"
         if found["name"] in flags:
             return _as_flag(flags[found["name"]], found["value"])
         return found["structure"] or found[0]

@@ -8,10 +8,8 @@ from typing import Any
 from smoothinfer._formula import quote_name, term_variables, updated_formula
 from smoothinfer._results import fit_of
 from smoothinfer.cli._plan import STEPS, FitPlan
-from smoothinfer.cli._tables import MODELS
+from smoothinfer.cli._tables import BY_FUNCTION
 from smoothinfer.cli._values import python_value
-
-_BY_FUNCTION = {model.function: name for name, model in MODELS.items()}
 
 
 def _called(node: ast.expr, *names: str) -> tuple[ast.expr, str, dict[str, ast.expr]]:
@@ -67,8 +65,8 @@ def _followed(plan: FitPlan, fit: Any, node: ast.expr) -> FitPlan:
     dropped = [*plan.dropped, *(_dropped(fit, arguments.pop("data")) if "data" in arguments else [])]
     options = _values(arguments)
     formula = options.pop("formula", None)
-    if name in _BY_FUNCTION:
-        return FitPlan(_BY_FUNCTION[name], formula, options, dropped=dropped)
+    if name in BY_FUNCTION:
+        return FitPlan(BY_FUNCTION[name], formula, options, dropped=dropped)
     if name != "update" or ast.unparse(owner) != "fit":
         raise ValueError(node)
     return replace(_updated(plan, fit, formula, options), dropped=dropped)

@@ -25,6 +25,7 @@ MODELS = {
     "knn": Model("knn_smooth"),
     "differences": Model("diff_variance"),
 }
+BY_FUNCTION = {model.function: name for name, model in MODELS.items()}
 _DEFAULTS = "; ".join(f"{name} with {' or '.join(model.signs)}" for name, model in MODELS.items() if model.signs)
 
 

@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from smoothinfer._core.covariance.decorrelators import Decorrelator
 from smoothinfer._core.groups import Layout
-from smoothinfer._numerics import blocks
+from smoothinfer._numerics import blocks, flip
 from smoothinfer._typing import Array
 
 _LONG_TAIL = 2000  # rows
@@ -63,10 +63,6 @@ class GapRuns:
         return self._steps[level]
 
 
-def _flip(matrices: Array) -> Array:
-    return np.swapaxes(matrices, -1, -2)
-
-
 def _across_gaps(ar: Array, ma: Array, gaps: Array) -> tuple[Array, Array]:
     """Return the state's transition and added covariance across each gap. The first gap is infinite."""
     size = max(len(ar), len(ma) + 1)
@@ -96,17 +92,17 @@ def _filtered(windows: GapRuns, transitions: Array, noises: Array) -> tuple[int,
     """Double the windows for as long as it matters. Return their level, and the state's covariance after each."""
     variances, gains, carry = _observe(transitions, noises)
     covariance = noises - gains[:, :, None] * noises[:, :1]
-    information = _flip(transitions[:, :1]) * transitions[:, :1] / variances[:, None]
+    information = flip(transitions[:, :1]) * transitions[:, :1] / variances[:, None]
     size, level, negligible = len(noises[0]), 0, 1e-17 * variances.min() / noises.max()
     while np.abs(carry).max() ** 2 > negligible and 2**level < windows.layout.sizes.max():
         _, earlier, later = windows.join(level)
         coupling = np.eye(size) + information[later] @ covariance[earlier]
-        solved = np.linalg.solve(coupling, np.dstack([_flip(carry), information])[later])
-        blend, weighed = _flip(solved[:, :, :size]), solved[:, :, size:]
+        solved = np.linalg.solve(coupling, np.dstack([flip(carry), information])[later])
+        blend, weighed = flip(solved[:, :, :size]), solved[:, :, size:]
         carry, covariance, information = (
             blend @ carry[earlier],
-            blend @ covariance[earlier] @ _flip(carry[later]) + covariance[later],
-            _flip(carry[earlier]) @ weighed @ carry[earlier] + information[earlier],
+            blend @ covariance[earlier] @ flip(carry[later]) + covariance[later],
+            flip(carry[earlier]) @ weighed @ carry[earlier] + information[earlier],
         )
         level += 1
     return level, covariance
@@ -160,7 +156,7 @@ class _Filter(NamedTuple):
         return result
 
     def transposed(self, values: Array) -> Array:
-        return _Filter(self.codes[::-1], _flip(self.carry), self.out, self.into, self.direct)(values[::-1])[::-1]
+        return _Filter(self.codes[::-1], flip(self.carry), self.out, self.into, self.direct)(values[::-1])[::-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +173,7 @@ class Innovations(Decorrelator):
         level, covariances = _filtered(self.windows, transitions, noises)
         codes, window, gap = self.windows.step(level)
         forward = transitions[gap]
-        variances, gains, carry = _observe(forward, forward @ covariances[window] @ _flip(forward) + noises[gap])
+        variances, gains, carry = _observe(forward, forward @ covariances[window] @ flip(forward) + noises[gap])
         spread = np.sqrt(variances)
         whitening = _Filter(codes, carry, gains, -forward[:, 0] / spread, 1 / spread)
         return whitening, _Filter(codes, forward, gains * spread, forward[:, 0], spread)

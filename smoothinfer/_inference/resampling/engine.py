@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer
-from smoothinfer._core.workers import check_workers, is_watched
+from smoothinfer._core.progress import QUIET_SECONDS, is_watched
+from smoothinfer._core.workers import check_workers
 from smoothinfer._inference.resampling.draws import Draws
 from smoothinfer._inference.resampling.streams import Stream, Ticket
 from smoothinfer._numerics import blocks
@@ -21,7 +22,6 @@ from smoothinfer.errors import OptionError
 
 BATCH_CELLS = 1 << 21
 _TASKS_A_WORKER = 16  # enough to even out the load, and to keep the progress bar moving
-_QUIET_SECONDS = 2.0
 
 Batch = tuple[slice, Ticket]
 
@@ -121,5 +121,5 @@ def _progress_bar(stream: Stream, is_wanted: bool) -> Iterator[Callable[[int], A
         return
     from tqdm import tqdm
 
-    with tqdm(total=stream.count, desc=f"{stream.noun}s", unit="", delay=_QUIET_SECONDS, leave=False) as bar:
+    with tqdm(total=stream.count, desc=f"{stream.noun}s", unit="", delay=QUIET_SECONDS, leave=False) as bar:
         yield bar.update

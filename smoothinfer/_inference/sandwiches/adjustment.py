@@ -17,15 +17,11 @@ import numpy as np
 from smoothinfer._core import FULL_LEVERAGE, Whitener, Working
 from smoothinfer._inference.clusters import equal_sized
 from smoothinfer._inference.sandwiches.wishart import ScoreMoments
-from smoothinfer._numerics import blocks
+from smoothinfer._numerics import blocks, flip
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 _MOST_DENSE_ROWS = 3000
-
-
-def _flip(matrices: Array) -> Array:
-    return matrices.swapaxes(-1, -2)
 
 
 def _inverse_power(values: Array, is_lost: Array, power: float) -> Array:
@@ -70,18 +66,18 @@ class Adjustment:
             self.own_terms += int(is_lost.sum())
             if roots is not None:
                 # A = K B^(-1/2) K', and B is the square of K'K (I - Q Q')^(1/2).
-                inner = _flip(roots[number]) @ roots[number]
-                shrunk = inner + inner @ u * (np.sqrt(np.where(is_lost, 0, room)) - 1)[:, None] @ _flip(u)
+                inner = flip(roots[number]) @ roots[number]
+                shrunk = inner + inner @ u * (np.sqrt(np.where(is_lost, 0, room)) - 1)[:, None] @ flip(u)
                 vectors, values, _ = np.linalg.svd(shrunk)
                 is_lost = np.arange(values.shape[1])[::-1] < is_lost.sum(axis=1, keepdims=True)
-                gain = inner @ (vectors * _inverse_power(values, is_lost, 1) @ (_flip(vectors) @ q[rows]))
+                gain = inner @ (vectors * _inverse_power(values, is_lost, 1) @ (flip(vectors) @ q[rows]))
             elif is_weighted and kind == "CR2":
                 span, small = np.linalg.qr(self.factor[rows])
-                values, vectors = np.linalg.eigh(small * self.signs @ _flip(small))
+                values, vectors = np.linalg.eigh(small * self.signs @ flip(small))
                 is_lost, span = np.arange(values.shape[1]) < is_lost.sum(axis=1, keepdims=True), span @ vectors
-                gain = span * _inverse_power(1 + values, is_lost, 0.5) @ (_flip(span) @ left[rows])
+                gain = span * _inverse_power(1 + values, is_lost, 0.5) @ (flip(span) @ left[rows])
             else:
-                gain = left[rows] @ _flip(vt) * _inverse_power(room, is_lost, 0.5 if kind == "CR2" else 1) @ vt
+                gain = left[rows] @ flip(vt) * _inverse_power(room, is_lost, 0.5 if kind == "CR2" else 1) @ vt
             self.gains.append(gain)
         self.scores = np.concatenate(
             [np.einsum("gi,gip->gp", resid[rows], gain) for rows, gain in zip(self.batches, self.gains, strict=True)]

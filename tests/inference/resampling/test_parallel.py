@@ -125,7 +125,7 @@ class Terminal(io.StringIO):
 )
 def test_the_progress_bar(fit, monkeypatch, screen, notebook, progress, quiet, is_shown):
     monkeypatch.setattr(sys, "stderr", screen())
-    monkeypatch.setattr(engine, "_QUIET_SECONDS", quiet)
+    monkeypatch.setattr(engine, "QUIET_SECONDS", quiet)
     if notebook:
         monkeypatch.setitem(sys.modules, "ipykernel", sys)
     fit.bootstrap(progress=progress)
