@@ -64,6 +64,10 @@ def _gap(fit: Any, kind: str, r: Record) -> float:
     )
 
 
+def _without_levels(names: list[str]) -> list[str]:
+    return [re.sub(r"^(C\(.*\))[^)]+$", r"\1", name) for name in names]
+
+
 def _refusal(record: Record, error: Exception) -> str:
     message = str(error).splitlines()[0]
     if cause := next((cause for pattern, cause in _REFUSALS.items() if re.search(pattern, message)), None):
@@ -91,7 +95,21 @@ def outcome(stem: Path) -> str:
         at_r = replay(stem, sp=r["sp"])
         return fit.score < at_r.score and _gap(at_r, kind, r) <= 1
 
+    def is_numbered() -> bool:
+        ours = list(fit.params.index)
+        return _without_levels(ours) == _without_levels(r["names"]) and _gap(fit, kind, r | {"names": ours}) <= 1
+
+    def is_built_on_search() -> bool:
+        earlier = [recorded(stem.with_name(other))["kind"] for other in (record.get("fits") or {}).values()]
+        return "lme" in earlier and _regression_gap(fit, "lme", r) <= 1
+
     causes = {
+        "Differs: R 4.2 numbers the columns of `C(g, base = 2)`. We name them by level, as R 4.5 does": lambda: (
+            kind == "lm" and is_numbered()
+        ),
+        "Differs: An `lm` reads the residuals of an `lme`, and agrees to the tolerance of that model": lambda: (
+            kind == "lm" and is_built_on_search()
+        ),
         "Differs: The data are separated, which we say and R does not": lambda: kind == "glm" and fit.separation,
         "Differs: R takes its errors from the step before the last. After one more step they agree": lambda: (
             "settled_se" in r and _gap(fit, kind, r | {"se": r["settled_se"]}) <= 1
