@@ -73,6 +73,7 @@ class Candidate:
     plots: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the first kind that the fit has is shown
     noun: str = ""  # what was found, if the verdict can say more than the check's own noun
     rows: Sequence[int] = ()  # the positions of a few active rows, if the fault lies in them alone
+    wanders: bool = False  # the errors drift in time, and so can pass for a bend or a run of outliers
 
 
 class Check(NamedTuple):

@@ -4,7 +4,8 @@
    symptoms of one fault lower the bar for the other checks.
 2. One fault shows in several checks. The likeliest cause is the one whose mending model lowers BIC the most.
 3. A few rows can mimic any fault, and most faults make a few rows stand out. So the outliers and the best other cause
-   are each tested again under the other's remedy, and that outranks BIC.
+   are each tested again under the other's remedy, and that outranks BIC. So are errors that wander in time and the
+   cause that leads them.
 4. The first cause's remedy is run. Findings that do not survive it are its symptoms, and the next one left is a cause.
 """
 
@@ -79,7 +80,22 @@ class Weighing:
         return self._trials[name]
 
     def ranked(self) -> list[str]:
-        names, candidates = self.found(), self.candidates
+        return self._drift_weighed(self._strays_weighed(self.found()))
+
+    def _drift_weighed(self, names: list[str]) -> list[str]:
+        """Put serial errors first if they outlast the leader's remedy, and the leader does not outlast theirs."""
+        drift = next((name for name in names[1:] if self.candidates[name].wanders), None)
+        if drift is None or self.candidates[drift].is_slight or self.candidates[names[0]].is_certain:
+            return names
+        if (
+            self.survives(drift, self.trial(names[0]).after)
+            and self.survives(names[0], self.trial(drift).after) is False
+        ):
+            return [drift, *(name for name in names if name != drift)]
+        return names
+
+    def _strays_weighed(self, names: list[str]) -> list[str]:
+        candidates = self.candidates
         tested = [name for name in names if name in self.p_values and not candidates[name].is_slight]
         strays = next((name for name in tested if candidates[name].rows), None)
         rival = next((name for name in tested if name != strays), None)

@@ -16,8 +16,11 @@ from scipy import stats
 
 import smoothinfer as si
 from smoothinfer._diagnosis.attempts import UNFORESEEN
+from smoothinfer._diagnosis.checks.family_strays import strays_of
 from smoothinfer._diagnosis.differences import _variance
+from smoothinfer._diagnosis.subject import Subject
 from tests.support import assert_close, table
+from validation.studies.diagnosis import RIGHT, Draw
 
 TRANSACT = table("transact")
 
@@ -104,6 +107,23 @@ def test_a_planted_fault_is_found_and_its_call_runs(check, plant, words):
     if finding["call"].startswith("fit.update"):
         assert remedy.nobs >= 189
         assert findings(remedy)[check]["status"] != "found"
+
+
+@pytest.mark.parametrize("seed", [33, 56, 68])
+def test_errors_that_wander_around_a_trend_are_no_bend(seed):
+    draw = Draw(np.random.default_rng(seed), 40)
+    data = pd.DataFrame({"y": 20 + draw.t / 9 + 3 * draw.series(0.9), "year": 1950 + draw.t})
+    first, second, *_ = contents(si.lm("y ~ year", data))["findings"]
+    assert (first["check"], second["check"], second["explained_by"]) == ("dependence", "curvature", "dependence")
+
+
+@pytest.mark.parametrize(("name", "size"), [("glm, 0 or 1", 20), ("HC3, SD proportional to a lognormal x", 100)])
+def test_the_search_for_outliers_keeps_its_level_where_that_is_hard(name, size):
+    rng = np.random.default_rng(size)
+    with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
+        subjects = [Subject(RIGHT[name][0](Draw(rng, size)), 0.05, str) for _ in range(150)]
+        p_values = [strays_of(one).p_value for one in subjects if getattr(one.result, "converged", True)]
+    assert np.sum(np.array(p_values) < 0.005) <= 2
 
 
 def uneven():

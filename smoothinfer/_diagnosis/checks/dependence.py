@@ -148,6 +148,7 @@ def _found(subject: Subject, links: dict[_Way, Linkage], groups: dict[str, Any],
         noun=f"dependence {way.words if way.group is None else f'within the groups of {way.group}'}",
         caution="The standard errors take the rows as independent, so they may be far too small.",
         plots={"dependence": plot | ({"serial": True} if way.is_serial and way.group and not way.time else {})},
+        wanders=way.time is not None and link.correlation > 0,
     )
 
 

@@ -25,7 +25,8 @@ def _test(subject: Subject, part: Deviance, rows: list[int], before: float) -> t
     squares = (part.weights * (part.y - mean) ** 2 / family.variance(mean))[others]
     scale = (squares.sum() if family.is_discrete else deviance) / df
     if family.has_known_scale and subject.sandwich is None and (part.is_binary or scale <= 1):
-        scale, df = 1.0, np.inf
+        # In a small sample one binary row can be all that prevents separation, so chi-square's tail is too light.
+        scale, df = 1.0, df if part.is_binary else np.inf
     elif subject.sandwich is not None or not family.has_likelihood:
         scale, df = 1.0 if part.is_binary else scale, min(df, _ROUGH_DF)
     root = np.sqrt(max(before - deviance, 0) / max(scale, 1e-300))

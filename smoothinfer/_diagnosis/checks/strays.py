@@ -23,6 +23,7 @@ _BY_RESIDUAL, _BY_LEVERAGE = 20, 12
 _FAR_GROUPS = (1, 2, 3, 4, 6)
 _SHARES = {"single": 0.55, "pair": 0.13, "far": 0.3, "trimmed": 0.02}
 _TRIMMED_ROWS, _TRIMMED_COLUMNS, _STARTS = 500, 10, 60
+_ORDINARY = 5  # times the mean size of a residual, which is four standard deviations
 MOST_STRAYS = 10  # more rows than this are heavy tails, and not mistakes
 
 
@@ -121,6 +122,21 @@ def _settled(pool: _Pool, chosen: list[int], level: float, most: int) -> list[in
     return chosen
 
 
+def _excess(subject: Subject, sizes: Array, rows: Array) -> Array:
+    """Say how many times the usual residual these rows may have, given the spread of rows like them.
+
+    The rows were picked for being large, so the others alone understate that spread. Those that fit it are taken back.
+    """
+    is_counted = np.ones(len(sizes), dtype=bool)
+    is_counted[rows] = False
+    usual = sizes[is_counted].mean()
+    while True:
+        expected = expected_sizes(subject, sizes, np.flatnonzero(is_counted))
+        if not (is_back := ~is_counted & (sizes < _ORDINARY * expected)).any():
+            return expected[rows] / usual
+        is_counted |= is_back
+
+
 def find_strays(subject: Subject) -> Strays:
     size = np.count_nonzero(~np.isnan(subject.standard))
     if not size:
@@ -140,8 +156,7 @@ def find_strays(subject: Subject) -> Strays:
     rows, order = pool.rows[chosen], np.argsort(-np.abs(statistics), kind="stable")
     if subject.sandwich is not None:  # then a row is judged by the spread of rows like it, which is known less well
         rest = subject.resid + subject.basis @ (shifts @ pool.basis[chosen])
-        sizes, others = np.abs(rest) / np.sqrt(np.maximum(subject.room, 1e-8)), np.delete(np.arange(len(rest)), rows)
-        excess = expected_sizes(subject, sizes, others)[rows] / sizes[others].mean()
+        excess = _excess(subject, np.abs(rest) / np.sqrt(np.maximum(subject.room, 1e-8)), rows)
         df = min([subject.df / 4, MOST_STRAYS * 2, *(codes.max() for codes in subject.blocks)])
         p_value = max(p_value, 2 * size * special.stdtr(df, -np.abs(statistics / excess).max()))
     worst = int(pool.rows[single[0]]), float(pool.shifts(single)[1][0]), min(size * pool.p_value(single), 1)
