@@ -24,7 +24,6 @@ _ALIASED = "The fitted values agree. Two smooths share a line, and each program 
 _ROUNDING = "mgcv loses digits to a huge smoothing parameter: with that capped at 1e8, its own fit moves"
 _SKEWED = "Not traced further: the model is short of rank, or a range is over 1,000 times its interquartile range"
 _SCALED = "mgcv reports a higher value of the criterion than ours, and its smoothing parameters are on another scale"
-_LOWER = "**We miss** a lower minimum of the criterion that mgcv finds. At mgcv's smoothing the fits agree"
 
 
 def _skewness(fit: si.AdditiveResults) -> float:
@@ -82,7 +81,6 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
         _SEPARATED: lambda: "separat" in str(fit.summary()),
         _ROUNDING: lambda: r["unsteady"] > 1e-3,
         _SKEWED: lambda: is_short or fit.aliased or _skewness(fit) > 1e3,
-        _LOWER: lambda: fit.score > at_r().score and gap(at_r()) <= 1e-3,
         _SCALED: lambda: fit.score < r["score"],
     }
     return judged(gap(fit), 1e-3, causes)

@@ -16,6 +16,8 @@ _NEARLY_FLAT = 1e-2  # and this is good enough where rounding stops the search
 _LONGEST_STEP = 4.0
 _GRID = 1.0  # the spacing of a scan
 _PROMISING = 3.0  # a valley this far above the best may still go below it when the other parameters move
+_VERY_ROUGH = 4.0  # a start this far below the turning points finds valleys that no scan from a smooth fit shows
+_FEW_ROWS = 10_000  # up to which a model with a family can afford that start
 _MAX_STEPS, _ROUGH_STEPS = 150, 20
 
 
@@ -94,6 +96,8 @@ def lowest_point(landscape: Landscape) -> tuple[Evaluation, bool] | None:
         return None
     best, is_converged = descend(landscape, first)
     pending = [smooth, rough] if len(middle) > 1 else []
+    if len(middle) and (landscape.is_quadratic or len(landscape.criterion.y) <= _FEW_ROWS):
+        pending.append(rough - _VERY_ROUGH)
     for _ in range(10):
         before = best
         for start in [*pending, *_starts(landscape, best)]:
