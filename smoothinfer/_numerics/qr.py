@@ -3,6 +3,9 @@
 Going from left to right, a column is aliased when the columns kept before it leave less than 1e-7 of its
 length. Lengths and projections are the same in the small triangular factor as in the design, so the rule is
 applied there and the design is factorised only once.
+
+Householder's method passes over a tall design twice for each column. If the design is well conditioned, one or two
+rounds of Cholesky's method are as accurate, and each takes one pass.
 """
 
 from dataclasses import dataclass
@@ -11,9 +14,15 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from smoothinfer._numerics.pieces import blocks
 from smoothinfer._typing import Array
 
 ALIAS_TOLERANCE = 1e-7
+
+_TALL_CELLS = 1 << 16
+_TALL_CONDITION = 1e3
+_ORTHOGONAL = 1e-14  # as near as Householder's method comes
+_CACHE_CELLS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +97,49 @@ def independent_columns(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> Ar
     return np.array(kept, dtype=np.intp)
 
 
+def _householder_signs(top: Array) -> Array:
+    """Find the signs that LAPACK and R give to the columns of Q, from its first rows."""
+    top, signs = top.copy(), np.empty(len(top))
+    for i in range(len(top)):
+        signs[i] = -np.copysign(1, top[i, i])
+        top[i + 1 :, i + 1 :] -= np.outer(top[i + 1 :, i] / (top[i, i] - signs[i]), top[i, i + 1 :])
+    return signs
+
+
+def _tall_factors(matrix: Array) -> tuple[Array, Array] | None:
+    """Overwrite a tall matrix with Q. Leave it alone and return None if its Gram matrix would lose digits."""
+    rows, width = matrix.shape
+    if matrix.size < _TALL_CELLS or rows < 50 * width or not (matrix.flags.f_contiguous and matrix.flags.writeable):
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = matrix.T @ matrix
+    lengths = np.sqrt(gram.diagonal())
+    if matrix.dtype != float or not ((lengths > 1e-100) & (lengths < 1e100)).all():
+        return None
+    sizes = np.linalg.eigvalsh(gram / np.outer(lengths, lengths))
+    if not sizes[0] * _TALL_CONDITION**2 > sizes[-1]:
+        return None
+    parts, r = [matrix[part].T for part in blocks(rows, min(width, 32), _CACHE_CELLS)], np.eye(width)
+    for _ in range(2):
+        factor = np.linalg.cholesky(gram).T
+        turn = solve_upper(factor, np.eye(width))
+        signs, gram = _householder_signs(matrix[:width] @ turn), np.zeros_like(gram)
+        turn, r = (turn * signs).T, signs[:, None] * factor @ r
+        for part in parts:
+            part[:] = turned = turn @ part
+            gram += turned @ turned.T
+        if np.abs(gram - np.eye(width)).max() < _ORTHOGONAL:
+            break
+    return matrix, r
+
+
 def factorise(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> QR:
     """Factorise a matrix, overwriting it if it is column-major."""
     rows, width = matrix.shape
     columns = np.arange(width)
     if width == 0:
         return QR(matrix, np.empty((0, 0)), columns, columns, np.empty((0, 0)))
-    q, r = linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
+    q, r = _tall_factors(matrix) or linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
     if rows >= width and (np.abs(r.diagonal()) > tolerance * np.hypot.reduce(r, axis=0, initial=0)).all():
         return QR(q, r, columns, columns[:0], np.empty((width, 0)))
     kept = independent_columns(r, tolerance)
