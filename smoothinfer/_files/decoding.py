@@ -1,6 +1,7 @@
 """Turn a file's bytes into text with one kind of line end and one spelling of each accent."""
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -94,8 +95,13 @@ def _decode(source: Source, encoding: str | None) -> str:
 
 def blocks_of(stream: IO[bytes], size: int = _BLOCK) -> Iterator[bytes]:
     """Yield the rest of a stream in large pieces, each of whole lines."""
-    while block := stream.read(size):
-        yield block + stream.readline()
+    while True:
+        start = stream.tell()
+        length = stream.seek(size, io.SEEK_CUR) + len(stream.readline()) - start  # found first, to spare a copy
+        stream.seek(start)
+        if not (block := stream.read(length)):
+            return
+        yield block
 
 
 def _is_tidy(block: bytes) -> bool:

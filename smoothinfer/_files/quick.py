@@ -7,10 +7,8 @@ is None, and the caller reads them one by one. Blocks are shared among threads, 
 
 import codecs
 import io
-import os
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -27,13 +25,13 @@ from smoothinfer._files.notation import COMMA, JOINT, POINT, UNGROUPED, Notation
 from smoothinfer._files.options import Reading
 from smoothinfer._files.scanning import TextBlock
 from smoothinfer._files.source import Source
+from smoothinfer._numerics import in_threads
 from smoothinfer._typing import Array
 from smoothinfer.errors import FileError
 
 MIN_ROWS = 150
 BLOCK = 1 << 22
 
-_MAX_THREADS = 6
 _WIDE = 200  # pandas has a cost for each column of each block
 _DIGITS = bytes.maketrans(b"123456789.,E", b"00000000000e")
 
@@ -121,24 +119,17 @@ def _blocks(source: Source, first: int, size: int, skip: Collection[int]) -> Ite
             yield block
 
 
-def _in_threads(parse: Callable[[bytes], _Piece | None], blocks: Iterator[bytes]) -> Iterator[_Piece | None]:
-    """Parse blocks in their order, and hold only a few at a time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, _MAX_THREADS)
-    pending: deque[Future[_Piece | None]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            pending.append(pool.submit(parse, block))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
+def _taken(pieces: list[Any]) -> list[Any]:
+    """Empty a list into another, so that its pieces are freed once they have been joined."""
+    taken, pieces[:] = pieces[:], []
+    return taken
 
 
 def _read(source: Source, parser: _Parser, first: int, heads: list[str], reading: Reading) -> Grid | None:
     parts: list[list[Any]] = [[] for _ in heads]
     lines, line, rows = [], first, 0
     blocks = _blocks(source, first, BLOCK * min(1 + parser.width // _WIDE, 16), reading.skip)
-    for piece in _in_threads(parser, blocks):
+    for piece in in_threads(parser, blocks):
         if piece is None:
             return None
         for part, column in zip(parts, piece.columns, strict=False):
@@ -146,13 +137,10 @@ def _read(source: Source, parser: _Parser, first: int, heads: list[str], reading
         lines.append(piece.lines + line)
         line, rows = line + piece.height, rows + len(piece.lines)
         source.check_size(rows, parser.width)
-    columns, numbers = list(heads), {}
-    for j, part in enumerate(parts):
-        if j not in parser.numeric:
-            columns[j] = JOINT.join(part)
-        elif all(values is not None for values in part):
-            numbers[j] = np.concatenate(part)
-        part.clear()
+    columns = [head if j in parser.numeric else JOINT.join(_taken(parts[j])) for j, head in enumerate(heads)]
+    plain = [j for j in sorted(parser.numeric) if all(values is not None for values in parts[j])]
+    numbers = dict(zip(plain, in_threads(np.concatenate, (_taken(parts[j]) for j in plain)), strict=True))
+    del parts
     if numbers.keys() == parser.numeric:
         return Grid(columns, np.concatenate(lines), numbers)
     return _read(source, replace(parser, numeric=frozenset(numbers)), first, heads, reading)

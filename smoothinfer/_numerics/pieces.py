@@ -1,14 +1,36 @@
 """Work through a large array in pieces of bounded size."""
 
-from collections.abc import Iterator
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
 
 from smoothinfer._typing import Array
+
+_Piece = TypeVar("_Piece")
+_Result = TypeVar("_Result")
+
+_MAX_THREADS = 6
 
 
 def blocks(length: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
     """Cut `length` items, each of `width` numbers, into slices of about `cells` numbers."""
     step = max(cells // max(width, 1), 1)
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> Iterator[_Result]:
+    """Give each piece's result in their order, and hold only a few at a time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(cores, _MAX_THREADS)
+    pending: deque[Future[_Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for piece in pieces:
+            pending.append(pool.submit(work, piece))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
 
 
 def by_row(factors: Array, values: Array) -> Array:

@@ -126,5 +126,5 @@ def interpolated(x: Array, weights: Array, vertices: Array, fits: sparse.csr_arr
     rank = fits.shape[0]
     if rank > DENSE_RANK:
         return ManyVertices(basis(x), fits, weights, basis)
-    right = fits.T.toarray(order="C") if 5 * fits.nnz > rank * len(x) else fits.T.tocsr()
+    right = np.ascontiguousarray(fits.toarray().T) if 5 * fits.nnz > rank * len(x) else fits.T.tocsr()
     return LowRank(basis(x), np.eye(rank), right, weights, basis)

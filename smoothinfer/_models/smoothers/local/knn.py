@@ -1,5 +1,6 @@
 """Nearest-neighbour regression. Every row that ties with the k-th nearest is a neighbour too."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -14,12 +15,15 @@ from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.running_mean import RunningMean
 from smoothinfer._models.smoothers.local.search import (
+    LEAST_ROOM,
     LocalMethod,
+    Scored,
     check_criterion,
     check_predictors,
     is_normalized,
     rounding_floor,
 )
+from smoothinfer._models.smoothers.local.sliding import SlidingScores
 from smoothinfer._models.smoothers.local.windowed import Windowed
 from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.script import check_rows
@@ -83,6 +87,10 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
     def between(self, low: float, high: float) -> float:
         return round(super().between(low, high))
 
+    def scorer(self, points: Points, nodes: Nodes) -> Callable[[float], Scored | None]:
+        is_plain = len(self.scales) == 1 and not np.ptp(points.weights)
+        return SlidingScores(points, self.criterion) if is_plain else super().scorer(points, nodes)
+
     def chosen(self, points: Points) -> Self:
         if len(self.scales) == 1 and len(points.x) > EVERY_K:
             return super().chosen(points)
@@ -103,13 +111,13 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
             mass, sums = (np.take_along_axis(v[order].cumsum(axis=1), last, axis=1) for v in (weights, weights * y))
             leverage, residuals = weights[part, None] / mass, y[part, None] - sums / mass
             if self.criterion == "loocv":
-                undefined |= (leverage >= 1 - 1e-8).any(axis=0)
-                residuals /= np.maximum(1 - leverage, 1e-8)
+                undefined |= (leverage >= 1 - LEAST_ROOM).any(axis=0)
+                residuals /= np.maximum(1 - leverage, LEAST_ROOM)
             total += weights[part] @ residuals**2
             trace += leverage.sum(axis=0)
         if self.criterion == "gcv":
-            undefined = trace >= size * (1 - 1e-8)
-            total /= np.maximum(1 - trace / size, 1e-8) ** 2
+            undefined = trace >= size * (1 - LEAST_ROOM)
+            total /= np.maximum(1 - trace / size, LEAST_ROOM) ** 2
         return np.where(undefined, np.inf, total / weights.sum())
 
 

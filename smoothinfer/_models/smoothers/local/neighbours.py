@@ -47,15 +47,19 @@ class Ranks:
         self.x, self.k = np.sort(x, axis=0) if is_unsorted else x, k
 
     @cached_property
+    def middles(self) -> Array:
+        """On one predictor, twice the points at which one run of k sorted values gives way to the next."""
+        return self.x[: -self.k, 0] + self.x[self.k :, 0]
+
+    @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.x)
 
     def __call__(self, targets: Array) -> Array:
         (size, width), k = self.x.shape, self.k
         if width == 1:
-            # A run of k sorted values gives way to the next run when the target passes the middle of their ends.
             x, at = self.x[:, 0], targets[:, 0]
-            first = np.searchsorted(x[:-k] + x[k:], 2 * at)
+            first = np.searchsorted(self.middles, 2 * at)
             return np.maximum(at - x[first], x[first + k - 1] - at)
         if 30 * k < size:
             return self._tree.query(targets, [k])[0][:, 0]

@@ -26,17 +26,6 @@ def run_sums(values: Array, starts: Array, stops: Array) -> Array:
     return sums
 
 
-def _stops(x: Array, starts: Array, ends: Array) -> Array:
-    """Count the values up to each end. Windows of neighbours are nearly all of one length, which spares the search."""
-    if not len(ends):
-        return starts
-    stops = np.minimum(starts + (np.searchsorted(x, ends[0], "right") - starts[0]), len(x))
-    padded = np.concatenate([[-np.inf], x, [np.inf]])
-    wrong = np.flatnonzero((padded[stops] > ends) | (padded[1:][stops] <= ends))
-    stops[wrong] = np.searchsorted(x, ends[wrong], "right")
-    return stops
-
-
 class RunningMean(Windowed):
     """Row a of C is 1 / T_a on the nodes from start_a to stop_a, whose masses total T_a. No window is empty."""
 
@@ -44,7 +33,7 @@ class RunningMean(Windowed):
         x, at, reach = self.nodes.x[:, 0], targets[:, 0], self._windows(targets).reach
         # Neither end of a window moves back as its target moves on, except by rounding.
         starts = np.maximum.accumulate(np.searchsorted(x, at - reach))
-        stops = np.maximum.accumulate(_stops(x, starts, at + reach))
+        stops = np.maximum.accumulate(np.searchsorted(x, at + reach, "right"))
         is_plain = (self.mass == 1).all()
         return starts, stops, 1 / (stops - starts if is_plain else run_sums(self.mass, starts, stops))
 

@@ -6,9 +6,9 @@ walked from smooth to rough until a local fit becomes singular, and its lowest m
 
 from abc import abstractmethod
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,16 @@ from smoothinfer._models.smoothers.local.robust import Robust
 from smoothinfer._models.smoothers.local.windowed import Windowed
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
+
+LEAST_ROOM = 1e-8  # a leverage nearer to 1 than this makes a criterion a ratio of rounding errors
+
+
+class Scored(NamedTuple):
+    score: float
+    trace: float
+
+
+_Tried = TypeVar("_Tried", Operator, Scored)
 
 
 def check_criterion(criterion: str | None, name: str, value: object) -> str | None:
@@ -142,18 +152,29 @@ class LocalMethod(Method):
         if operator is None:
             return None
         leverage = operator.diagonal.max() if self.criterion == "loocv" else operator.trace / len(points.y)
-        return operator if leverage < 1 - 1e-8 else None
+        return operator if leverage < 1 - LEAST_ROOM else None
 
-    def _walk(self, points: Points, nodes: Nodes) -> Iterator[tuple[float, Operator]]:
+    def scorer(self, points: Points, nodes: Nodes) -> Callable[[float], Scored | None]:
+        """Return a function that scores a size on these sorted points, unless it is not usable."""
+
+        def scored(size: float) -> Scored | None:
+            operator = self.resized(size)._usable(points, nodes)
+            return None if operator is None else Scored(self.scores(operator, points.y[:, None])[0], operator.trace)
+
+        return scored
+
+    def _walk(self, nodes: Nodes, attempt: Callable[[float], _Tried | None]) -> Iterator[tuple[float, _Tried]]:
         for size in self.grid(nodes):
-            if (operator := self.resized(size)._usable(points, nodes)) is None:
+            if (found := attempt(size)) is None:
                 return
-            yield size, operator
-            if operator.trace > 0.99 * len(nodes.x):
+            yield size, found
+            if found.trace > 0.99 * len(nodes.x):
                 return
 
     def operators(self, points: Points) -> Iterator[tuple[Self, Operator]]:
-        return ((self.resized(size), operator) for size, operator in self._walk(points, self.nodes(points)))
+        nodes = self.nodes(points)
+        walk = self._walk(nodes, lambda size: self.resized(size)._usable(points, nodes))
+        return ((self.resized(size), operator) for size, operator in walk)
 
     def candidates(self, points: Points) -> list[Self]:
         return [method for method, _ in self.operators(points)]
@@ -166,12 +187,13 @@ class LocalMethod(Method):
         """Score the whole grid, then look more and more closely around its lowest local minima."""
         order = np.argsort(points.x[:, 0])  # sorted rows are read from memory in order, which is much quicker
         points = Points(*(values[order] for values in points))
-        nodes, y, floor = self.nodes(points), points.y[:, None], rounding_floor(points.y)
+        nodes, floor = self.nodes(points), rounding_floor(points.y)
+        scorer = self.scorer(points, nodes)
 
-        def score(operator: Operator | None) -> float:
-            return np.inf if operator is None else max(self.scores(operator, y)[0], floor)
+        def score(found: Scored | None) -> float:
+            return np.inf if found is None else max(found.score, floor)
 
-        scores = {size: score(operator) for size, operator in self._walk(points, nodes)}
+        scores = {size: score(found) for size, found in self._walk(nodes, scorer)}
         if not scores:
             self.resized(self.grid(nodes)[0]).operator(points)
             raise DataError(
@@ -186,7 +208,7 @@ class LocalMethod(Method):
             for i in lowest[np.argsort(values[1 + lowest], kind="stable")][:minima]:
                 neighbours = set(sizes[max(i - 1, 0) : i + 2]) - {sizes[i]}
                 for size in {self.between(sizes[i], other) for other in neighbours} - set(sizes):
-                    scores[size] = score(self.resized(size)._usable(points, nodes))
+                    scores[size] = score(scorer(size))
         return self.resized(min(sorted(scores, reverse=True), key=scores.__getitem__))
 
     def degeneracy(self, curve: Curve) -> str | None:

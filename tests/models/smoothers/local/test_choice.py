@@ -1,8 +1,11 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
 import smoothinfer as si
-from smoothinfer._models.smoothers.local import knn
+from smoothinfer._core import Points
+from smoothinfer._models.smoothers.local import knn, sliding
 from tests.models.smoothers.local.dense import SHAPES, criterion, kernel_matrix, knn_matrix, sample
 from tests.support import assert_close
 
@@ -62,6 +65,19 @@ def test_the_search_for_k_on_many_rows_passes_a_local_minimum(monkeypatch):
     best = si.knn_smooth(x=x, y=y)
     monkeypatch.setattr(knn, "EVERY_K", 100)
     assert_close(si.knn_smooth(x=x, y=y).loocv, best.loocv)
+
+
+@pytest.mark.parametrize("name", ["loocv", "gcv"])
+@pytest.mark.parametrize("shape", [lambda x: x, lambda x: x.round(1), lambda x: x.round(2) * 0.1 + 100, np.argsort])
+def test_the_sliding_scores_are_those_of_the_dense_smoother(shape, name, monkeypatch):
+    monkeypatch.setattr(sliding, "_CACHE_CELLS", 7)
+    x, y, _ = sample(60)
+    x, weights = np.sort(shape(x[:, 0]))[:, None] / 3, np.full(60, 2.0)
+    scores = sliding.SlidingScores(Points(x, y, weights), name)
+    for k in range(2, 61):
+        matrix = knn_matrix(x, x, weights, k)
+        assert_close(scores(k), [criterion(matrix, y, weights, name), matrix.trace()])
+    assert (scores(1) is None) == (len(np.unique(x)) == 60 or (name == "loocv" and min(Counter(x[:, 0]).values()) == 1))
 
 
 @pytest.mark.parametrize("smoother", [si.kernel_smooth, si.knn_smooth])
