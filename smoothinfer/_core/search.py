@@ -18,6 +18,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 MAX_RESTARTS = 30
 _STEP = 1e-5
+_SAME_VALLEY = 1e-2  # a search that comes this near to a known minimum, in each coordinate, would end there
 _CLOSE_ENOUGH = 1e-6  # a fall in deviance that no step could realise is put down to rounding, up to this size
 
 
@@ -50,8 +51,11 @@ def hessian(objective: Objective, at: Array, gradient: Array | None = None) -> A
 
 
 class _Search:
-    def __init__(self, objective: Objective, start: Array, limits: Array, rows: int) -> None:
+    def __init__(
+        self, objective: Objective, start: Array, limits: Array, rows: int, known: Iterable[Minimum] = ()
+    ) -> None:
         self.objective, self.limits = objective, limits
+        self.known = [minimum for minimum in known if minimum.converged and not minimum.is_flat]
         self.noise = 1e-11 + 1e-14 * rows  # the rounding error in a deviance
         self.point = self.visit(start)
 
@@ -64,6 +68,13 @@ class _Search:
         """Which coordinates are not pressed against their limit."""
         at, _, gradient = self.point
         return (np.abs(at) < self.limits) | (gradient * np.sign(at) > _CLOSE_ENOUGH)
+
+    @property
+    def rejoined(self) -> Minimum | None:
+        """The minimum of an earlier search, if this one is all but there."""
+        at, value, _ = self.point
+        near = (old for old in self.known if value >= old.value and np.abs(at - old.at).max() < _SAME_VALLEY)
+        return next(near, None)
 
     def advance(self, step: Array, slack: float) -> bool:
         """Shorten a step until the deviance falls. A long one could land on a plateau, so none is taken."""
@@ -84,7 +95,7 @@ class _Search:
             step = -inverse @ before.gradient
             if -step @ before.gradient < self.noise / 100 or not self.advance(step, self.noise):
                 return
-            if (self.loose != loose).any():
+            if (self.loose != loose).any() or self.rejoined:
                 return
             moved, turned = self.point.at - before.at, (self.point.gradient - before.gradient) * loose
             if (product := moved @ turned) > 0:
@@ -104,6 +115,8 @@ class _Search:
             inverse = axes / np.maximum(np.abs(curvatures), 1e3 * self.noise) @ axes.T
             promised = before.gradient @ inverse @ before.gradient / 2
             self.descend(inverse)
+            if earlier := self.rejoined:
+                return earlier
             if promised > 100 * self.noise and self.point.value < before.value - 10 * self.noise:
                 continue
             is_saddle = curvatures.min(initial=0) < -1e-4
@@ -156,7 +169,9 @@ def minimise(
         tick()
         return objective(at)
 
-    minima = [_Search(counted, start, limits, rows).run() for start in starts]
+    minima: list[Minimum] = []
+    for start in starts:
+        minima.append(_Search(counted, start, limits, rows, minima if corners is None else ()).run())
     if corners is not None:
         minima = [
             _over_corners(counted, found, limits, rows, corners)

@@ -70,7 +70,8 @@ def _across_gaps(ar: Array, ma: Array, gaps: Array) -> tuple[Array, Array]:
     power[: len(ar), 0] = ar
     loading = np.concatenate([[1], ma, np.zeros(size - len(ma) - 1)])
     added = np.outer(loading, loading)
-    stationary = np.linalg.solve(np.eye(size**2) - np.kron(power, power), added.ravel()).reshape(size, size)
+    twice = np.einsum("ik,jl->ijkl", power, power).reshape(size**2, -1)
+    stationary = np.linalg.solve(np.eye(size**2) - twice, added.ravel()).reshape(size, size)
     transitions, noises = np.tile(np.eye(size), (len(gaps), 1, 1)), np.zeros((len(gaps), size, size))
     transitions[0], noises[0] = 0, stationary
     left = np.append(0, gaps[1:].astype(np.int64))
@@ -108,6 +109,15 @@ def _filtered(windows: GapRuns, transitions: Array, noises: Array) -> tuple[int,
     return level, covariance
 
 
+def _characteristic(matrix: Array) -> Array:
+    """Give a small matrix's characteristic polynomial, from the highest power, by Faddeev and LeVerrier's rule."""
+    coefficients, power = [1.0], np.zeros_like(matrix)
+    for order in range(1, len(matrix) + 1):
+        power = matrix @ power + coefficients[-1] * matrix
+        coefficients.append(-power.trace() / order)
+    return np.array(coefficients)
+
+
 class _Filter(NamedTuple):
     """``state[i] = carry @ state[i - 1] + into * x[i]``, and ``y[i] = out @ state[i - 1] + direct * x[i]``.
 
@@ -130,11 +140,11 @@ class _Filter(NamedTuple):
             return self._by_states(values)
         result = np.empty(values.shape, order="F")
         result[:start] = self._replace(codes=self.codes[:start])._by_states(values[:start])
-        poles, direct = np.poly(self.carry[last]), self.direct[last, 0]
-        zeros = np.poly(self.carry[last] - np.outer(self.into[last], self.out[last])) + (direct - 1) * poles
-        for given, found in zip(values.T, result.T, strict=True):
-            state = signal.lfiltic(zeros, poles, found[start - size : start][::-1], given[start - size : start][::-1])
-            found[start:] = signal.lfilter(zeros, poles, given[start:], zi=state)[0]
+        poles, direct = _characteristic(self.carry[last]), self.direct[last, 0]
+        zeros = _characteristic(self.carry[last] - np.outer(self.into[last], self.out[last])) + (direct - 1) * poles
+        given, found = values[start - size : start][::-1], result[start - size : start][::-1]
+        state = [zeros[i + 1 :] @ given[: size - i] - poles[i + 1 :] @ found[: size - i] for i in range(size)]
+        result[start:] = signal.lfilter(zeros, poles, values[start:].T, zi=np.transpose(state))[0].T
         return result
 
     def _by_states(self, values: Array) -> Array:
@@ -190,4 +200,4 @@ class Innovations(Decorrelator):
     @property
     def log_determinant(self) -> float:
         colouring = self._filters[1]
-        return 2 * float(np.log(colouring.direct)[colouring.codes].sum())
+        return 2 * float(np.log(colouring.direct[:, 0]).take(colouring.codes).sum())

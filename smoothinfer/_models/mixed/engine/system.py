@@ -146,16 +146,17 @@ class Factorised:
             by_sigma -= self._explained.sum(axis=2)
             scores = coupling.gathered(solve_transposed(self.roots, white))
             if not coupling.is_contained:
-                scores += coupling.z.T @ (projected.outside @ rotation)
+                scores += (coupling.z.T @ projected.outside) @ rotation
             for f, own, modes in zip(
                 links.rest, links.split(scores), links.split(projected.modes @ rotation), strict=True
             ):
                 result[f.columns, f.columns] = -2 * own.reshape(f.width, -1) @ modes.reshape(f.width, -1).T
             counted = self._inverse * links.multiplicity
             for pairs in links.pairs:
-                (i, j), (a, b, size) = pairs.factors, pairs.shape
-                moments = pairs.stack(self.products).reshape(-1, size) @ pairs.stack(counted).reshape(-1, size).T
-                moments, one, other = moments.reshape(a, b, a, b), links.rest[i].columns, links.rest[j].columns
+                i, j = pairs.factors
+                # A matrix product would wake numpy's BLAS threads, which then spin and stall SciPy's next factor.
+                moments = np.einsum("abs,ijs->abij", pairs.stack(self.products), pairs.stack(counted))
+                one, other = links.rest[i].columns, links.rest[j].columns
                 result[one, one] += np.einsum("abij,bj->ai", moments, self.rest[j])
                 result[other, other] += np.einsum("abij,ai->bj", moments, self.rest[i])
         result[links.first.columns, links.first.columns] = 2 * by_sigma @ self.first
