@@ -16,6 +16,7 @@ from pathlib import Path
 import pandas as pd
 
 from validation.measuring import (
+    bare_growth,
     beside_peers,
     cases_of,
     extra_memory,
@@ -30,7 +31,11 @@ METHOD = """\
 Each job runs in a fresh process on seeded data, from the table to the answer. A time is the best of up to seven runs
 after a small warm-up. R's times leave out its start-up and the reading of the data. "Differs by" is the largest
 difference between the two answers, over the largest of the peer's numbers. Memory is the peak of the whole process,
-with Python and the data; extra memory is the peak of what the job itself allocates."""
+with Python and the data; extra memory is the peak of what the job itself allocates.
+
+A job whose cost is linear should take at most 13 times as long on ten times the rows. Once its arrays outgrow the
+processor's cache it can take longer. Where that happens, "Bare step" gives the growth of one step that the job cannot
+avoid, done in plain numpy on the same data."""
 
 LARGE_AREAS = ["additive", "files", "glm", "mixed", "robust", "selection"]
 TITLES = {"benchmark": "Speed and memory", "large_jobs": "Speed and memory of large jobs"}
@@ -76,7 +81,8 @@ def _measure(area: str, position: int, rows: dict[str, list[dict[str, object]]])
     if case.grows:
         later, peak = in_fresh_process(time_and_memory, area, position, 10 * case.size)
         growth = {"Time": _seconds(ours), "At ten times": _seconds(later), "Growth": f"{later / ours:.1f}×"}
-        rows["Growth"].append(job | growth | {"Memory then": f"{peak:,.0f} MB"})
+        bare = case.bare_step and f"{case.bare_step.name}: {in_fresh_process(bare_growth, area, position):.1f}×"
+        rows["Growth"].append(job | growth | {"Memory then": f"{peak:,.0f} MB", "Bare step": bare or ""})
     for kind, target in {"": case.memory_target, " extra": case.extra_memory_target}.items():
         if target is not None:
             size, limit = target

@@ -10,6 +10,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,13 @@ def time_and_memory(area: str, position: int, size: int) -> tuple[float, float]:
     data = case.data(size)
     seconds = _best(lambda: case.run(data) is None)[0]  # an answer that was kept would count in the next run
     return seconds, _peak()
+
+
+def bare_growth(area: str, position: int) -> float:
+    """Return how many times as long the job's bare step takes on ten times the data."""
+    case = cases_of(area)[position]
+    small, large = (_best(partial(case.bare_step.run, case.data(size)))[0] for size in (case.size, 10 * case.size))
+    return large / small
 
 
 def _peak() -> float:

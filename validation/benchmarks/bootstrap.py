@@ -42,6 +42,11 @@ def scipy_limits(data: pd.DataFrame) -> np.ndarray:
     return np.transpose(stats.bootstrap((np.arange(len(y)),), coefficients, **options).confidence_interval)
 
 
+def counted_sums(data: pd.DataFrame) -> list[np.ndarray]:
+    rng, columns, rows = np.random.default_rng(0), data.to_numpy(), len(data)
+    return [np.bincount(rng.integers(rows, size=rows), minlength=rows) @ columns for _ in range(20)]
+
+
 CASES = [
     Case(
         "Case bootstrap of Transact",
@@ -72,6 +77,7 @@ CASES = [
         regression,
         lambda data: bca_limits(data, 499),
         memory_target=(1_000_000, 2000),
+        bare_step=Peer("drawing, counting and summing rows", counted_sums),
     ),
     Case(
         "BCa intervals, 10,000 rows, 499 resamples",

@@ -34,3 +34,4 @@ class Case:
     memory_target: tuple[int, float] | None = None  # a size, and the megabytes that the whole process may hold there
     extra_memory_target: tuple[int, float] | None = None  # the same, for memory beyond the data
     grows: bool = True  # whether to time it at ten times its size
+    bare_step: Peer | None = None  # a step that the job cannot avoid, whose growth is timed beside its own

@@ -18,6 +18,12 @@ def _gsj(data: pd.DataFrame) -> tuple[float, float]:
     return result.scale, result.df
 
 
+def _sorted_response(data: pd.DataFrame) -> np.ndarray:
+    return data["y"].to_numpy()[np.argsort(data["x"].to_numpy())]
+
+
+SORT = Peer("sorting y by x", _sorted_response)
+
 CASES = [
     Case(
         "GSJ variance and df, unsorted x",
@@ -25,6 +31,7 @@ CASES = [
         _unsorted,
         _gsj,
         (Peer("numpy argsort", lambda data: np.argsort(data["x"].to_numpy()), target=1 / 5, tolerance=None),),
+        bare_step=SORT,
     ),
     Case(
         "Exact moments of the SGW estimator",

@@ -8,6 +8,7 @@ import pandas as pd
 
 import smoothinfer as si
 from validation.benchmarks.case import Case, Peer
+from validation.benchmarks.differences import SORT
 
 
 def wave(size: int) -> pd.DataFrame:
@@ -45,7 +46,7 @@ MILLION = (1_000_000, 2000)
 CASES = [
     # scikit-misc approximates its df by default, which moves its standard errors a little.
     Case("Loess with standard errors", 5000, wave, loess_errors, (Peer("scikit-misc", scikit_misc, 20, 1e-4),)),
-    Case("Loess, df and band", 100_000, wave, with_band(si.loess), memory_target=MILLION),
+    Case("Loess, df and band", 100_000, wave, with_band(si.loess), memory_target=MILLION, bare_step=SORT),
     Case(
         "1,000 nearest neighbours, df and band", 100_000, wave, with_band(si.knn_smooth, k=1000), memory_target=MILLION
     ),
