@@ -4,6 +4,8 @@ Only their names, types and patterns are read, and never the residuals, so the s
 """
 
 import re
+from itertools import accumulate
+from operator import and_
 
 import numpy as np
 import pandas as pd
@@ -55,10 +57,18 @@ def is_sorted(subject: Subject, ranks: Array) -> bool:
 
 
 def is_sorted_in_cells(subject: Subject) -> bool:
-    """Say whether rows with the same predictors stand together, in the order of their response, as tables do."""
+    """Say whether rows with the same predictors stand together, in the order of their response, as tables do.
+
+    The table's cells may be finer than the model's, and are then marked by columns that the formula does not use.
+    """
     is_alike = np.ones(subject.nobs - 1, dtype=bool)
     for value in subject.predictors.values():
         is_alike &= np.diff(value.codes if isinstance(value, Factor) else value) == 0
+    finer = accumulate((np.diff(codes) == 0 for codes in subject.once(group_columns).values()), and_, initial=is_alike)
+    return any(_is_sorted_where(subject, within) for within in finer)
+
+
+def _is_sorted_where(subject: Subject, is_alike: Array) -> bool:
     steps = np.sign(np.diff(subject.response)[is_alike])
     moves, cells = np.count_nonzero(steps), np.count_nonzero(~is_alike) + 1
     return bool(cells > 2 and moves >= max(12, subject.nobs / 3) and abs(steps.sum()) > 0.85 * moves)

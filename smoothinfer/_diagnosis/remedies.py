@@ -20,13 +20,30 @@ def _is_literal(value: Any) -> bool:
 
 
 def other_model(subject: Subject, advice: str, function: str, formula: str = "", **more: Any) -> Remedy | None:
-    """Fit the data with another function, if that takes all the options that the fit was given."""
+    """Fit the data with another function, unless that would lose the fit's model of the covariance."""
+    if subject.is_correlated or subject.is_searched:
+        return None
+    return _refit(subject, advice, function, formula, more)
+
+
+def with_structure(subject: Subject, advice: str, **structure: Any) -> Remedy | None:
+    """Add a structure to a fit whose own function takes none. It may offer itself `structured`, as another's call."""
+    if not subject.fit.offers("structured"):
+        return other_model(subject, advice, "gls", **structure)
+    if not (same := subject.fit.structured):
+        return None
+    function, formula, options = same
+    return _refit(subject, advice, function, formula, options | structure)
+
+
+def _refit(subject: Subject, advice: str, function: str, formula: str, more: dict[str, Any]) -> Remedy | None:
+    """Write the call, if the function takes all the options that the fit was given."""
     call = subject.fit.call
     kept = {name: value for name, value in call.options.items() if name not in more}
     if subject.working is None or kept.keys() - replace(call, function=function).defaults.keys():
         return None
     robust = {name: value for name, value in (call.robust or {}).items() if value is not None}
-    if call.obstacle or call.lost or subject.is_correlated or subject.is_searched or not _is_literal([kept, robust]):
+    if call.obstacle or call.lost or not _is_literal([kept, robust]):
         return None
     if call.frame.memory.recall_all():  # the caller's own variables, which the printed call would not see
         return None

@@ -147,11 +147,12 @@ def label_rows(ax: Any, x: Array, y: Array, index: pd.Index, rows: Array) -> Non
         note.set(ha=anchor, va="center", in_layout=False, zorder=4, bbox=backing)
 
 
-def positions(value: Array | Factor) -> Array:
+def positions(value: Array | Factor, *, is_vertical: bool = False) -> Array:
     """Place a variable on an axis. A factor's rows are spread a little around its codes, the same way each time."""
     if not isinstance(value, Factor):
         return value
-    return value.codes + 0.4 * (np.arange(len(value)) * 0.6180339887 % 1 - 0.5)
+    step = 0.4142135624 if is_vertical else 0.6180339887  # with one step, two factors would draw slanting lines
+    return value.codes + 0.4 * (np.arange(len(value)) * step % 1 - 0.5)
 
 
 def level_ticks(axis: Any, factor: Factor) -> None:

@@ -91,7 +91,7 @@ def _pair(variables: dict[str, Array | Factor], row: int, column: int, ax: Any) 
         ax.update_datalim([(x.min(), x.min()), (x.max(), x.max())])
         ax.autoscale_view()
     else:
-        scatter(ax, x, positions(values[row]), size=3)
+        scatter(ax, x, positions(values[row], is_vertical=True), size=3)
         if not isinstance(values[row], Factor) and not isinstance(values[column], Factor):
             trend_line(ax, x, positions(values[row]))
     ax.tick_params(labelsize=7, length=2)

@@ -46,6 +46,12 @@ def test_absence_from_school_is_overdispersed():
     assert mended(fit, QUINE).theta == pytest.approx(1.275, abs=1e-3)
 
 
+@pytest.mark.parametrize("terms", ["Eth + Age", "Eth"])
+def test_cells_that_the_formula_does_not_name_are_no_series_either(terms):
+    fit = si.glm(f"Days ~ {terms}", QUINE, family="poisson")
+    assert [one["check"] for one in findings(fit) if one["status"] == "found"] == ["dispersion"]
+
+
 @pytest.mark.parametrize(
     ("formula", "data", "options", "call"),
     [

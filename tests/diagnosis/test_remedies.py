@@ -6,6 +6,7 @@ import pytest
 
 import smoothinfer as si
 from smoothinfer._diagnosis.attempts import UNFORESEEN
+from tests.support import table
 from validation.studies.diagnosis import Draw
 
 D = Draw(np.random.default_rng(5), 200)
@@ -46,3 +47,40 @@ def test_each_remedy(fault, covariance):
             assert "weight" in remedy._fit.call.options["weights"], call
             assert ".robust(" in call or remedy._fit.call.robust == fit._fit.call.robust, call
     plt.close("all")
+
+
+def first_remedy(fit, data):
+    call = si.report(fit, n_resamples=0).to_dict()["findings"][0]["call"]
+    return call, eval(call, {"si": si, "fit": fit, "data": data})
+
+
+def test_groups_with_their_own_trends_get_a_random_slope():
+    g, visit, rng = D.t // 10, D.t % 10, np.random.default_rng(2)
+    data = D.table(3 * rng.normal(size=20)[g] + rng.normal(size=20)[g] * (visit - 4) / 2 + D.e, g=g, visit=visit)
+    call, remedy = first_remedy(si.lmer("y ~ visit + (1 | g)", data), data)
+    assert call == 'fit.update(". ~ . - (1 | g) + (visit | g)")'
+    assert remedy.cov_re.shape == (2, 2)
+
+
+def test_the_mares_follicles_are_serially_correlated():
+    """Pinheiro and Bates (2000, section 5.3.4). They are counts too, but none is zero."""
+    mares = table("ovary")
+    call, remedy = first_remedy(si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares), mares)
+    assert call.startswith("si.lme(")
+    assert remedy.aic < si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares).aic - 50
+
+
+@pytest.mark.parametrize("random", ["(1 | g)", "(z || g)"])
+@pytest.mark.parametrize(
+    ("errors", "structure"), [(D.series(0.8, 10), "correlation=si.cor_ar1"), (D.e * np.exp(D.x), "variance=si.var_exp")]
+)
+def test_a_mixed_fit_gets_a_structure_and_keeps_the_rest(errors, structure, random):
+    g, rng = D.t // 10, np.random.default_rng(1)
+    y = D.mean - 10 + 3 * rng.normal(size=20)[g] + ("z" in random) * rng.normal(size=20)[g] * D.z + errors
+    data = D.table(y, g=g, visit=D.t % 10, weight=1 + g % 2 / 10, known=D.w)
+    fit = si.lmer(f"y ~ x + z + offset(known) + {random}", data, weights="weight", method="ML", subset="g > 0")
+    call, remedy = first_remedy(fit, data)
+    assert structure in call
+    plain = remedy.update(correlation=None, variance=None)
+    assert (plain.nobs, plain.llf) == pytest.approx((fit.nobs, fit.llf))
+    assert remedy.aic < fit.aic - 20

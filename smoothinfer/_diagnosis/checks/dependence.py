@@ -13,9 +13,9 @@ from smoothinfer._core.checking import Candidate, Remedy, bonferroni
 from smoothinfer._diagnosis.checks.links import Linkage, group_link, serial_link
 from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
+from smoothinfer._diagnosis.remedies import cluster_bootstrap, with_structure
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._formula import quote_name
+from smoothinfer._formula import quote_name, updated_formula
 from smoothinfer._inference import FEW_CLUSTERS
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError
@@ -69,6 +69,18 @@ def _marks(subject: Subject, name: str) -> bool:
     return codes.min() >= 0 and np.array_equal(codes, pd.factorize(subject.groups)[0])
 
 
+def _random_slope(subject: Subject, way: _Way) -> Remedy | None:
+    """Groups that each have their own trend leave runs of like residuals, if the model gives them only an intercept."""
+    if way.group is None or way.time is None:
+        return None
+    time, group = quote_name(way.time), quote_name(way.group)
+    is_trend = isinstance(subject.predictors.get(time), np.ndarray)
+    if not is_trend or f"(1 | {group})" not in updated_formula(subject.frame, ". ~ ."):
+        return None
+    change = f". ~ . - (1 | {group}) + ({time} | {group})"
+    return Remedy.method(f"Give each {way.group} its own slope in {way.time}:", "update", change)
+
+
 def _serial_remedies(subject: Subject, way: _Way) -> list[Remedy | None]:
     form = f"~ {quote_name(way.time) if way.time else 1}" + (f" | {quote_name(way.group)}" if way.group else "")
     is_whole = True
@@ -84,14 +96,13 @@ def _serial_remedies(subject: Subject, way: _Way) -> list[Remedy | None]:
     named = {name: value for name, value in (("order_by", way.time), ("groups", way.group)) if value}
     options = {"kernel": "quadratic-spectral", **({} if way.group else {"prewhite": True}), "adjust": True, **named}
     robust = Remedy.method("Use standard errors that allow for it:", "robust", "HAC", **options)
+    if "correlation" not in fit.call.defaults:
+        modelled = with_structure(subject, advice, correlation=structure)
+    else:
+        modelled = None if "correlation" in fit.call.options else Remedy.method(advice, "update", correlation=structure)
     if subject.is_correlated:
-        is_free = "correlation" in fit.call.defaults and "correlation" not in fit.call.options
-        return [Remedy.method(advice, "update", correlation=structure) if is_free else None, cluster_bootstrap(subject)]
-    if subject.sandwich is not None:
-        return [robust]
-    if "correlation" in fit.call.defaults:
-        return [Remedy.method(advice, "update", correlation=structure), robust]
-    return [other_model(subject, advice, "gls", correlation=structure), robust]
+        return [_random_slope(subject, way), modelled, cluster_bootstrap(subject)]
+    return [modelled, robust] if subject.sandwich is None else [robust]
 
 
 def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | None]:
@@ -154,7 +165,7 @@ def _found(subject: Subject, links: dict[_Way, Linkage], groups: dict[str, Any],
 
 def check_dependence(subject: Subject) -> Candidate:
     sandwich, tied, _ = subject.sandwich, list[str](), subject.resid
-    groups = group_columns(subject) if not subject.blocks or (sandwich and len(sandwich.clusters) == 1) else {}
+    groups = subject.once(group_columns) if not subject.blocks or (sandwich and len(sandwich.clusters) == 1) else {}
     tried = {_Way(name, None, False): group_link(subject, codes) for name, codes in groups.items()}
     if not subject.blocks and not getattr(subject.fit, "is_timed", False):
         tried |= _serial_links(subject, groups, tied)

@@ -111,13 +111,15 @@ def check_response(subject: Subject) -> Candidate:
         y = subject.response
         evidence = f"The values of {name} run from {format_number(y.min())} to {format_number(y.max())}."
         return Candidate("", evidence, clear, "Large counts, and proportions far from 0 and 1, pass as measurements.")
+    # We have no model for correlated counts. If none is zero, a fault that can be mended matters more.
+    is_minor = subject.is_correlated and kind[0] == "a count" and subject.response.min() > 0
     return Candidate(
         f"The response {name} is {kind[0]}, so its errors cannot be normal with one variance.",
         kind[1],
         clear,
         is_certain=True,
-        gain=np.inf,
+        gain=0 if is_minor else np.inf,
         remedies=_remedies(subject, kind[0], kind[2]),
-        explains=_SYMPTOMS,
+        explains=() if is_minor else _SYMPTOMS,
         caution=f"The model made for it is {kind[2]}.",
     )

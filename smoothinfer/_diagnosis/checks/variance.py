@@ -14,7 +14,7 @@ from scipy import special
 
 import smoothinfer
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.remedies import cluster_bootstrap
+from smoothinfer._diagnosis.remedies import cluster_bootstrap, with_structure
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
@@ -143,16 +143,16 @@ def expected_sizes(subject: Subject, sizes: Array, rows: Array) -> Array:
 
 def _remedies(subject: Subject, name: str) -> list[Remedy | None]:
     if subject.working is None:
-        advice = "The usual bands are then too narrow in places. Use robust ones:"
+        advice = "The usual bands are then too narrow in places. Use robust bands:"
         return [Remedy(advice, 'fit.plot("curve", variance="HC3")')]
     if not subject.fit.is_searched:
         return [Remedy.method("Use standard errors that allow for it:", "robust", "HC3")]
-    if "variance" not in (call := subject.fit.call).defaults:
-        return [cluster_bootstrap(subject)]
     if isinstance(subject.predictors.get(name), Factor):
         new = smoothinfer.var_ident(f"~ 1 | {name}")
     else:
         new = smoothinfer.var_exp() if name == _FITTED else smoothinfer.var_exp(f"~ {name}")
+    if "variance" not in (call := subject.fit.call).defaults:
+        return [with_structure(subject, "Model the variance:", variance=new), cluster_bootstrap(subject)]
     old = call.options.get("variance") or []
     structures = [*(old if isinstance(old, list | tuple) else [old]), new]
     return [Remedy.method("Model the variance:", "update", variance=structures if old else new)]

@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -28,9 +29,10 @@ from smoothinfer._models.mixed.components import VarianceIntervals, components_o
 from smoothinfer._models.mixed.containment import Containment
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
-from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System
+from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System, is_nested
 from smoothinfer._models.mixed.estimate import Estimated, estimate_random
 from smoothinfer._models.mixed.kenward_roger import KenwardRoger
+from smoothinfer._models.mixed.nlme_terms import random_texts
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
 from smoothinfer._models.mixed.singular import Advised, simpler_terms
 from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
@@ -103,12 +105,26 @@ class MixedFit(Regression, kind="mixed.fit"):
     def df_method(self) -> str:
         return self.call.options.get("df") or self.call.defaults["df"]
 
-    def simpler_call(self, terms: list[RandomTerm]) -> str:
-        """Write the call that has only these random terms."""
+    def _with_bars(self, terms: list[RandomTerm]) -> str:
+        """Write the formula that has only these random terms."""
         formula = self.call.frame.formula
         bars = [f"({block.text} | {term.name})" for term in terms for block in term.blocks]
         right = " + ".join([str(read_mixed(formula)[0]), *bars]).removeprefix("1 + ")
-        return self.call.text("" if terms else "lm", f"{split_formula(formula)[0]} ~ {right}")
+        return f"{split_formula(formula)[0]} ~ {right}"
+
+    def simpler_call(self, terms: list[RandomTerm]) -> str:
+        """Write the call that has only these random terms."""
+        return self.call.text("" if terms else "lm", self._with_bars(terms))
+
+    @property
+    def structured(self) -> tuple[str, str, dict[str, Any]] | None:
+        """The same model as ``lme`` takes it, if its factors are nested."""
+        levels = sorted(self.random.levels, key=lambda level: len(level.labels))
+        if not all(is_nested(inner.group, outer.group) for outer, inner in pairwise(levels)):
+            return None
+        texts = random_texts([level.term for level in levels])
+        options = {"random": texts if len(texts) > 1 else texts[0], "df": "satterthwaite"}
+        return "lme", self._with_bars([]), options
 
     def _advice(self, factor: Array) -> str:
         causes, terms = simpler_terms(self.random, factor)
