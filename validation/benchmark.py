@@ -30,8 +30,9 @@ from validation.pages import markdown_table, write_page
 METHOD = """\
 Each job runs in a fresh process on seeded data, from the table to the answer. A time is the best of up to seven runs
 after a small warm-up. R's times leave out its start-up and the reading of the data. "Differs by" is the largest
-difference between the two answers, over the largest of the peer's numbers. Memory is the peak of the whole process,
-with Python and the data; extra memory is the peak of what the job itself allocates.
+difference between the two answers, over the largest of the peer's numbers. It is blank if the peer computes something
+else, as mgcv's `bam` does by taking its knots from some of the rows. Memory is the peak of the whole process, with
+Python and the data; extra memory is the peak of what the job itself allocates.
 
 A job whose cost is linear should take at most 13 times as long on ten times the rows. Once its arrays outgrow the
 processor's cache it can take longer. Where that happens, "Bare step" gives the growth of one step that the job cannot

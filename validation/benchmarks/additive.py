@@ -28,9 +28,10 @@ def _fitted(basis: str, data: pd.DataFrame) -> pd.Series:
 
 
 def _mgcv(function: str, basis: str, options: str, target: float | None = None) -> Peer:
+    """bam takes its knots from 10,000 of the rows, so it fits another model than gam, and only its time is compared."""
     name = f"mgcv::{function}" + ", discrete" * ("discrete" in options)
     code = f"fitted({function}({_formula(basis)}, data = d, {options}))"
-    return Peer(name, code, target, 1e-2 if "discrete" in options else 1e-3, ("mgcv",))
+    return Peer(name, code, target, 1e-3 if function == "gam" else None, ("mgcv",))
 
 
 def _mgcv_rust(data: pd.DataFrame) -> np.ndarray:

@@ -43,4 +43,10 @@ CASES = [
             Peer("R's influence.measures", "influence.measures(lm(y ~ ., d))$infmat[, 1:11]", tolerance=1e-8),
         ),
     ),
+    Case(
+        "The default report as text, 10 predictors",
+        3000,
+        regression,
+        lambda data: str(si.report(si.lm(FORMULA, data), rng=1)),
+    ),
 ]
