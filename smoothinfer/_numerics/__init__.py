@@ -4,7 +4,15 @@ from smoothinfer._numerics.banded import Recursion
 from smoothinfer._numerics.eigenvalues import DENSE_SIZE, Probes, Spectrum, in_blocks, orthonormal, spectrum
 from smoothinfer._numerics.memory import check_memory
 from smoothinfer._numerics.pieces import blocks, by_row, flip, in_threads
-from smoothinfer._numerics.qr import ALIAS_TOLERANCE, QR, factorise, independent_columns, solve_upper, triangular_factor
+from smoothinfer._numerics.qr import (
+    ALIAS_TOLERANCE,
+    QR,
+    added_directions,
+    factorise,
+    independent_columns,
+    solve_upper,
+    triangular_factor,
+)
 from smoothinfer._numerics.quadratic_forms import quantile, upper_tail
 from smoothinfer._numerics.refinement import is_worth_refining, refined
 from smoothinfer._numerics.studentized_range import range_quantile, range_tail

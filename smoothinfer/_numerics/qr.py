@@ -97,6 +97,14 @@ def independent_columns(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> Ar
     return np.array(kept, dtype=np.intp)
 
 
+def added_directions(base: Array, extra: Array) -> tuple[Array, Array]:
+    """Return, as orthonormal rows, what the columns `extra` add to `base`, and what lies beyond both."""
+    both = np.column_stack([base, extra])
+    kept = independent_columns(both)
+    basis = np.linalg.qr(both[:, kept], mode="complete")[0].T
+    return basis[np.count_nonzero(kept < base.shape[1]) : len(kept)], basis[len(kept) :]
+
+
 def _householder_signs(top: Array) -> Array:
     """Find the signs that LAPACK and R give to the columns of Q, from its first rows."""
     top, signs = top.copy(), np.empty(len(top))

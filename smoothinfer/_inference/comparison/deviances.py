@@ -15,10 +15,10 @@ import pandas as pd
 from smoothinfer._checks import check_choice, warn
 from smoothinfer._core import Regression, f_tail
 from smoothinfer._inference.comparison.likelihood_ratio import likelihood_table
-from smoothinfer._inference.comparison.terms import added_directions, check_type, columns_before, term_table
+from smoothinfer._inference.comparison.terms import check_type, columns_before, term_table
 from smoothinfer._inference.nesting import check_nested, check_same_rows
 from smoothinfer._inference.wald import wald_f
-from smoothinfer._numerics import factorise
+from smoothinfer._numerics import added_directions, factorise
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._core import Regression
-from smoothinfer._inference.comparison.terms import added_directions
 from smoothinfer._inference.nesting import check_nested, check_same_rows
 from smoothinfer._inference.wald import wald_f
+from smoothinfer._numerics import added_directions
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 

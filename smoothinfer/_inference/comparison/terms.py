@@ -13,17 +13,9 @@ from smoothinfer._checks import listing
 from smoothinfer._core import Regression
 from smoothinfer._formula import Design, Term
 from smoothinfer._inference.wald import wald_f
-from smoothinfer._numerics import independent_columns
+from smoothinfer._numerics import added_directions
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
-
-
-def added_directions(base: Array, extra: Array) -> tuple[Array, Array]:
-    """Return, as orthonormal rows, what the columns `extra` add to `base`, and what lies beyond both."""
-    both = np.column_stack([base, extra])
-    kept = independent_columns(both)
-    basis = np.linalg.qr(both[:, kept], mode="complete")[0].T
-    return basis[np.count_nonzero(kept < base.shape[1]) : len(kept)], basis[len(kept) :]
 
 
 def columns_before(design: Design, term: Term, kind: int) -> list[int]:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from smoothinfer._checks import check_choice, count, listing, warn
 from smoothinfer._core import Regression, f_tail
-from smoothinfer._inference.comparison.terms import added_directions
 from smoothinfer._inference.selection.scope import Variables, addable, droppable, lacking, require_in_model, scope_terms
 from smoothinfer._inference.selection.scores import Score, change_text, neighbours, refitted
 from smoothinfer._inference.wald import wald_f
+from smoothinfer._numerics import added_directions
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
