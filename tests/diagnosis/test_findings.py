@@ -109,6 +109,11 @@ def test_a_planted_fault_is_found_and_its_call_runs(check, plant, words):
         assert findings(remedy)[check]["status"] != "found"
 
 
+def test_grunfelds_rows_come_from_ten_firms():
+    first = contents(si.lm("inv ~ value + capital", table("grunfeld")))["findings"][0]
+    assert first["call"] == 'fit.robust("CR2", groups="firm")'
+
+
 @pytest.mark.parametrize("seed", [33, 56, 68])
 def test_errors_that_wander_around_a_trend_are_no_bend(seed):
     draw = Draw(np.random.default_rng(seed), 40)
