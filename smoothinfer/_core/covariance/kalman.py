@@ -70,7 +70,7 @@ def _across_gaps(ar: Array, ma: Array, gaps: Array) -> tuple[Array, Array]:
     power[: len(ar), 0] = ar
     loading = np.concatenate([[1], ma, np.zeros(size - len(ma) - 1)])
     added = np.outer(loading, loading)
-    twice = np.einsum("ik,jl->ijkl", power, power).reshape(size**2, -1)
+    twice = np.einsum("ik,jl->ijkl", power, power).reshape(size**2, -1)  # np.kron, without its overhead
     stationary = np.linalg.solve(np.eye(size**2) - twice, added.ravel()).reshape(size, size)
     transitions, noises = np.tile(np.eye(size), (len(gaps), 1, 1)), np.zeros((len(gaps), size, size))
     transitions[0], noises[0] = 0, stationary
@@ -110,7 +110,10 @@ def _filtered(windows: GapRuns, transitions: Array, noises: Array) -> tuple[int,
 
 
 def _characteristic(matrix: Array) -> Array:
-    """Give a small matrix's characteristic polynomial, from the highest power, by Faddeev and LeVerrier's rule."""
+    """Give a small matrix's characteristic polynomial, from the highest power, by Faddeev and LeVerrier's rule.
+
+    np.poly would find the eigenvalues first, which is slow for a step that a search takes hundreds of times.
+    """
     coefficients, power = [1.0], np.zeros_like(matrix)
     for order in range(1, len(matrix) + 1):
         power = matrix @ power + coefficients[-1] * matrix
@@ -143,6 +146,7 @@ class _Filter(NamedTuple):
         poles, direct = _characteristic(self.carry[last]), self.direct[last, 0]
         zeros = _characteristic(self.carry[last] - np.outer(self.into[last], self.out[last])) + (direct - 1) * poles
         given, found = values[start - size : start][::-1], result[start - size : start][::-1]
+        # This is signal.lfiltic for all the columns at once.
         state = [zeros[i + 1 :] @ given[: size - i] - poles[i + 1 :] @ found[: size - i] for i in range(size)]
         result[start:] = signal.lfilter(zeros, poles, values[start:].T, zi=np.transpose(state))[0].T
         return result

@@ -126,5 +126,6 @@ def interpolated(x: Array, weights: Array, vertices: Array, fits: sparse.csr_arr
     rank = fits.shape[0]
     if rank > DENSE_RANK:
         return ManyVertices(basis(x), fits, weights, basis)
+    # Transposing before toarray would convert the sparse layout, which costs more than the dense copy.
     right = np.ascontiguousarray(fits.toarray().T) if 5 * fits.nnz > rank * len(x) else fits.T.tocsr()
     return LowRank(basis(x), np.eye(rank), right, weights, basis)
