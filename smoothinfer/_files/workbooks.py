@@ -131,8 +131,8 @@ def _xls(source: Source, sheet: str | int | None, skip: Collection[int]) -> Shee
     except calamine.PasswordError:
         raise source.error("it is password-protected. Save a copy without the password.") from None
     shown = (facts.name for facts in book.sheets_metadata if facts.visible == calamine.SheetVisibleEnum.Visible)
-    used = (title for title in shown if book.get_sheet_by_name(title).height)
-    found = book.get_sheet_by_name(_choose(source, book.sheet_names, used, sheet))
+    used = (title for title in shown if book.get_sheet_by_name(title, load_merged_cells=False).height)
+    found = book.get_sheet_by_name(_choose(source, book.sheet_names, used, sheet), load_merged_cells=True)
     source.check_size(found.height, found.width)
     rows = (list(map(_as_openpyxl_gives, values)) for values in found.to_python(skip_empty_area=False))
     corners = found.merged_cell_ranges or []
