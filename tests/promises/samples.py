@@ -35,6 +35,12 @@ def _variants():
         "chosen kernel": si.kernel_smooth("y ~ x", DATA, degree=0),
         "counts": si.glm("cbind(t, 5 - t) ~ x", DATA, family="binomial").robust("cluster", groups="g", df=7),
         "theta": si.glm("I(t^2) ~ z", DATA, family="negative.binomial"),
+        "Poisson gam": si.gam("I(t^2) ~ s(x, k=5) + arm + offset(z / 9)", DATA, family="poisson", sp=[2]),
+        "gam with theta": si.gam("I(t^2) ~ s(z, k=4)", DATA, family="negative.binomial", method="REML"),
+        "binomial gam": si.gam("cbind(t, 5 - t) ~ s(x, k=4)", DATA, family="binomial", method="ML", gamma=1.2),
+        "quasi CR2": si.glm("t ~ x + z", DATA, family="quasipoisson").robust("CR2", groups="g"),
+        "fixed scale": si.lm("y ~ x", DATA).get_robustcov_results("fixed scale", scale=2),
+        "cluster bootstrap": si.lm("y ~ x", DATA).bootstrap("cluster", groups="g", n_resamples=399, rng=1),
         "sgw": si.diff_variance("y ~ x", DATA, method="sgw", ties="pool"),
     }
 
@@ -44,6 +50,7 @@ def _others():
     others = [line.ncv_test(), line.box_cox(), line.spread_level(), line.summary(), si.cor_ar1("~ t | g")]
     others += [line.confidence_region(), built("spline").confidence_region(), built("extend GLS").box_cox()]
     others += [built("glm").emmeans("~ arm", at={"x": [2, 3]}, type="response"), line.step("~ . + z + arm")]
+    others += [built("gam").emmeans("~ arm"), built("lmer").emmeans("~ arm")]
     others += [si.lm("y ~ poly(x, 2) + arm", dd.from_pandas(DATA, npartitions=2), weights="w").robust("HC3")]
     return [*others, si.diff_moments(np.arange(9), np.zeros(9)), si.RRandom(1)]
 
