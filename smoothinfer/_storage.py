@@ -23,8 +23,8 @@ _KINDS = {
     "linear.given_design",
     "_display": "display.summary",
     "_core": "core.call core.working core.dense gls.outcome",
-    "_core.covariance": "gls.request gls.parameters gls.specification",
-    "_core.differences": "differences.recipe",
+    "_covariance": "gls.request gls.parameters gls.specification",
+    "_differences": "differences.recipe",
     "_inference": "hypothesis.test linear.box_cox linear.spread_level linear.region linear.sandwich "
     "sandwich.unequal sandwich.clustered sandwich.newey_west sandwich.supplied sandwich.bias_reduced "
     "sandwich.kernel sandwich.across_panels sandwich.within_panels",

@@ -2,7 +2,6 @@
 
 from smoothinfer._core.call import Call, kept_option, quoted
 from smoothinfer._core.curve import Curve
-from smoothinfer._core.deviance import LIKELIHOOD_METHODS, Profile, check_same_rank, profile, standard_columns
 from smoothinfer._core.estimates import Estimates, Sandwich
 from smoothinfer._core.fit import Fit, Regression
 from smoothinfer._core.frames import (
@@ -15,15 +14,13 @@ from smoothinfer._core.frames import (
     t_quantile,
     tidy_frame,
 )
-from smoothinfer._core.groups import Layout, group_variables, grouping, is_split, new_codes, within
 from smoothinfer._core.likelihood import Likelihood, Outcome
+from smoothinfer._core.link import LinkFunction
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram
 from smoothinfer._core.perfect import ROUNDING, is_rounding, require_noise, warn_of_perfect
 from smoothinfer._core.refit import refit_call
 from smoothinfer._core.residuals import Residuals, only_source, predictors_of, residual_noun
-from smoothinfer._core.search import hessian, jacobian, minimise
 from smoothinfer._core.smoother import Method, Points, Reselected, active_points
 from smoothinfer._core.smoothing import Projection, Smoothing
-from smoothinfer._core.ties import tied, tied_variable
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
 from smoothinfer._core.working import Cases, Working

@@ -7,7 +7,7 @@ meat for a sandwich, and an ill-conditioned design costs no digits until the las
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,14 +15,12 @@ from scipy import special
 
 from smoothinfer._checks import listing, rows_named, warn
 from smoothinfer._core.frames import t_quantile, tidy_frame
+from smoothinfer._core.link import LinkFunction
 from smoothinfer._core.working import Working
 from smoothinfer._formula import NewRows, Term
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
-
-if TYPE_CHECKING:
-    from smoothinfer._core.families.links import LinkFunction
 
 _NOISE = 1e-18  # a sandwich's variance below this share of the classical one is only rounding error
 
@@ -92,7 +90,7 @@ class Estimates:
         return self.working.df_resid
 
     @property
-    def link(self) -> "LinkFunction | None":
+    def link(self) -> LinkFunction | None:
         """What the coefficients describe the mean through, unless that is the mean itself."""
         return None
 

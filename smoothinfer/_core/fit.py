@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from smoothinfer._core.call import Call
 from smoothinfer._core.checking import Check, OwnTable
 from smoothinfer._core.curve import Curve
 from smoothinfer._core.estimates import Estimates, Sandwich
-from smoothinfer._core.groups import Layout, is_split
 from smoothinfer._core.likelihood import Likelihood
 from smoothinfer._core.perfect import require_noise
 from smoothinfer._core.residuals import Residuals, predictors_of, residual_noun
@@ -25,11 +24,10 @@ from smoothinfer._core.smoothing import Smoothing
 from smoothinfer._core.whiteners import Dense
 from smoothinfer._core.working import Working
 from smoothinfer._formula import NewRows, new_weights
+from smoothinfer._formula.groups import Layout, is_split
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
-
-if TYPE_CHECKING:
-    from smoothinfer._core.families import Deviance
+from smoothinfer.errors import OptionError
 
 
 class Fit(Stored):
@@ -42,7 +40,7 @@ class Fit(Stored):
     estimates: Estimates
     working: Working
     likelihood: Likelihood
-    deviance: "Deviance"  # of a model with a family and a link
+    deviance: Any  # of a model with a family and a link
     smoothing: Smoothing
     curve: Curve  # `smoothing` itself, when its points are values of the predictors
     residuals: Residuals
@@ -61,6 +59,9 @@ class Fit(Stored):
         """The model in one line."""
         return self.call.frame.formula
 
+    def check_repeatable(self) -> None:
+        """Refuse if making the call again would lose part of the fit."""
+
 
 class Regression(Fit, ABC):
     """A fit that is least squares on whitened data, once its covariance structure is settled."""
@@ -78,6 +79,13 @@ class Regression(Fit, ABC):
     @abstractmethod
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
         """Estimate the same model on a resample. Unless only the response is new, `drawn` gives rows and clusters."""
+
+    def check_repeatable(self) -> None:
+        if self.sandwich and not self.call.robust and not self.call.obstacle:
+            raise OptionError(
+                f"This fit cannot be updated. Its {self.sandwich.name} covariance would be lost, because only those of "
+                "robust() are repeated. Update the plain fit, and ask for that covariance again."
+            )
 
     def intervals(self, alpha: float) -> pd.DataFrame | None:
         """Give intervals for the parameters of the covariance, if the model has them."""

@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._core.deviance import scale_df
 from smoothinfer._core.working import Working
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning
+
+
+def scale_df(rows: int, rank: int, method: str) -> int:
+    """Return the divisor of the residual sum of squares."""
+    return rows - rank if method == "REML" else rows
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.frame import ModelFrame, active_rows
 from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, same_values, spec_columns
+from smoothinfer._formula.groups import Layout, group_variables, grouping, is_split, new_codes, within
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.new_rows import is_row_by_row, on_new_rows
 from smoothinfer._formula.restrictions import coefficient_expression, linear_restrictions
@@ -17,6 +18,7 @@ from smoothinfer._formula.summaries import SUMMARIES
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, is_partitioned, per_row
 from smoothinfer._formula.terms import Formula, expand, is_bar, split_formula
+from smoothinfer._formula.ties import tied, tied_variable
 from smoothinfer._formula.updating import fixed_terms, term_variables, updated_formula
 from smoothinfer._formula.values import (
     Factor,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._core.families import choose_family, family_frame
+from smoothinfer._families import choose_family, family_frame
 from smoothinfer._files import RValue
 from smoothinfer._formula import build_design
 from smoothinfer._from_r.linear import saved_model_frame, unscaled_errors

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core import Layout, Regression
+from smoothinfer._core import Regression
+from smoothinfer._formula import Layout
 from smoothinfer._inference.clusters import one_clustering
 from smoothinfer._typing import Array
 

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import rows_named
-from smoothinfer._core import Layout, Regression, Working, is_split, within
+from smoothinfer._core import Regression, Working
+from smoothinfer._formula import Layout, is_split, within
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError

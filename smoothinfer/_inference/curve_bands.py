@@ -38,7 +38,7 @@ def error_variance(curve: Curve, name: str, given: Any, others: tuple[str, ...] 
 
 
 def _difference_variance(curve: Curve, name: str, given: Any, others: tuple[str, ...]) -> tuple[float, float]:
-    from smoothinfer._core.differences import DIFFERENCE_METHODS, Differences, choose_recipe, estimate_variance
+    from smoothinfer._differences import DIFFERENCE_METHODS, Differences, choose_recipe, estimate_variance
 
     if not isinstance(given, Differences):
         check_choice(name, given, (*others, *DIFFERENCE_METHODS))

@@ -8,7 +8,7 @@ of its trials, whose first three cumulants are simple, and a shifted chi-square 
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.families import Family
+from smoothinfer._families import Family
 from smoothinfer._typing import Array
 
 

@@ -12,7 +12,7 @@ them by the coefficients of the series log det(I + 2 Σ Q'T_k(B)Q w^k), so the c
 import numpy as np
 from scipy import sparse
 
-from smoothinfer._core import Layout
+from smoothinfer._formula import Layout
 from smoothinfer._numerics import upper_tail
 from smoothinfer._typing import Array
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from smoothinfer._checks import check_choice, check_number
 from smoothinfer._core import Working, is_rounding
-from smoothinfer._core.differences import (
+from smoothinfer._differences import (
     DIFFERENCE_METHODS,
     EXACT_CELLS,
     Cells,

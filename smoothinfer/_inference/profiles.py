@@ -14,7 +14,7 @@ from scipy import special
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._core import Regression
-from smoothinfer._core.families import Scoring, separated_rows, sides
+from smoothinfer._families import Scoring, separated_rows, sides
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._checks import check_choice, check_integer, warn
-from smoothinfer._core import Layout, Working
+from smoothinfer._core import Working
+from smoothinfer._formula import Layout
 from smoothinfer._inference.clusters import series_times, time_codes
 from smoothinfer._inference.durbin_watson import neighbour_steps, ratio_tails, step_spectrum
 from smoothinfer._inference.hypothesis import HypothesisTest

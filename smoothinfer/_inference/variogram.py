@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number
-from smoothinfer._core import Layout, within
-from smoothinfer._core.covariance import METRICS, FittedStructures, Spatial, Specification, coordinates_of, distances
+from smoothinfer._covariance import METRICS, FittedStructures, Spatial, Specification, coordinates_of, distances
+from smoothinfer._formula import Layout, within
 from smoothinfer._numerics.sparse_cholesky import pairs_within
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError

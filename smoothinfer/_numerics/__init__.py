@@ -15,4 +15,5 @@ from smoothinfer._numerics.qr import (
 )
 from smoothinfer._numerics.quadratic_forms import quantile, upper_tail
 from smoothinfer._numerics.refinement import is_worth_refining, refined
+from smoothinfer._numerics.search import hessian, jacobian, minimise
 from smoothinfer._numerics.studentized_range import range_quantile, range_tail

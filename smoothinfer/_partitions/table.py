@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from smoothinfer._core.progress import QUIET_SECONDS, is_watched
-from smoothinfer._core.workers import check_workers, current_client
 from smoothinfer._formula import as_frame
+from smoothinfer._progress import QUIET_SECONDS, is_watched
+from smoothinfer._workers import check_workers, current_client
 from smoothinfer.errors import DataError, SmoothinferWarning
 
 T = TypeVar("T")

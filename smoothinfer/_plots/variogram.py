@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core.covariance import DECAYS, Spatial
+from smoothinfer._covariance import DECAYS, Spatial
 from smoothinfer._inference.variogram import Spread, variogram_table
 from smoothinfer._plots.canvas import BLUE, ORANGE, Panel, reference_line
 from smoothinfer._plots.kinds import PlotKind

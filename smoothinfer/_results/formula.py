@@ -1,11 +1,15 @@
 """The methods of a fit that was made from a formula and a table."""
 
-from typing import Any, ClassVar, Self
+import os
+import pickle
+from typing import IO, Any, ClassVar, Self
 
 import pandas as pd
 
+from smoothinfer._checks import check_flag
 from smoothinfer._core import refit_call
 from smoothinfer._results.base import Result
+from smoothinfer.errors import OptionError
 
 
 class FormulaResult(Result):
@@ -51,4 +55,34 @@ class FormulaResult(Result):
         >>> wider.formula, wider.nobs, wider.cov_type
         ('log(y) ~ x + z', 5, 'HC1')
         """
+        self._fit.check_repeatable()
         return refit_call(self._fit.call, formula, data, options, self._rival_options)
+
+    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
+        """Pickle the result, so that ``load`` or ``pickle.load`` opens it. R: ``saveRDS(fit, file)``.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write.
+        remove_data : bool
+            Must be False, because a result computes its diagnostics from its data.
+
+        Examples
+        --------
+        >>> import io
+        >>> import smoothinfer as si
+        >>> si.lm("y ~ x", {"x": [1, 2, 3, 4], "y": [1.1, 1.9, 3.4, 3.5]}).save(stream := io.BytesIO())
+        >>> si.LinearResults.load(io.BytesIO(stream.getvalue())).nobs
+        4
+        """
+        from smoothinfer._files import write_atomically
+
+        if check_flag("remove_data", remove_data):
+            raise OptionError(
+                "A result computes its diagnostics from its data, so they cannot be removed. Keep tidy()."
+            )
+        if isinstance(fname, str | os.PathLike):
+            write_atomically(fname, pickle.dumps(self))
+        else:
+            pickle.dump(self, fname)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothinfer._core import Regression
-from smoothinfer._core.covariance import FittedStructures, General, VarianceFunction
+from smoothinfer._covariance import FittedStructures, General, VarianceFunction
 from smoothinfer._display import equal_width_lines, table_lines
 from smoothinfer._numbers import format_column, format_number
 from smoothinfer._results.summaries import METHOD_NAMES, footnote_lines, model_lines, triangle_lines

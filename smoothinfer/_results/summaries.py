@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from smoothinfer._core import Call, Estimates
-from smoothinfer._core.families import OUTCOME
 from smoothinfer._display import coefficient_lines
+from smoothinfer._families import OUTCOME
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array

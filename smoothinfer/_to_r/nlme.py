@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Regression
-from smoothinfer._core.covariance import Arma, FittedStructures, General, Spatial, VarianceFunction
+from smoothinfer._covariance import Arma, FittedStructures, General, Spatial, VarianceFunction
 from smoothinfer._formula import Factor, Node, as_numbers, quote_name, quote_string
 from smoothinfer._to_r.agreement import Quantity
 from smoothinfer._to_r.likelihood import SEARCH_TOLERANCE

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import smoothinfer as si
-from smoothinfer._core.families import choose_family
 from smoothinfer._diagnosis.attempts import UNFORESEEN
+from smoothinfer._families import choose_family
 from smoothinfer._inference.dispersion import overdispersion_p
 from tests.support import table
 from validation.studies.diagnosis import PLANTED, Draw

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy import linalg
 
 import smoothinfer as si
-from smoothinfer._core.differences import spectrum
+from smoothinfer._differences import spectrum
 from smoothinfer._numerics.quadratic_forms import upper_tail
 from tests.models.differences import dense
 from tests.support import assert_close, reference, table

@@ -173,7 +173,8 @@ def test_stored_samples_refit_to_themselves_or_say_why(path):
             except si.SmoothinferError as error:
                 refused[name] = str(error)
     assert all(message.startswith("This fit cannot be updated") for message in refused.values())
-    assert set(refused) <= {"extend", "extend GLS", "given covariance", "matrix", "known sigma", "arrays on some rows"}
+    theirs = {"extend", "extend GLS", "given covariance", "fixed scale"}
+    assert set(refused) <= {*theirs, "matrix", "known sigma", "arrays on some rows"}
 
 
 def test_a_fit_from_r_needs_the_table_only_if_r_did_not_save_it():

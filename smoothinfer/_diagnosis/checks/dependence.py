@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 import smoothinfer
-from smoothinfer._core import is_split, within
 from smoothinfer._core.checking import Candidate, Remedy, bonferroni
 from smoothinfer._diagnosis.checks.links import Linkage, group_link, serial_link
 from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.remedies import cluster_bootstrap, with_structure
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._formula import quote_name, updated_formula
+from smoothinfer._formula import is_split, quote_name, updated_formula, within
 from smoothinfer._inference import FEW_CLUSTERS
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError

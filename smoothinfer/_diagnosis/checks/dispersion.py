@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._core.families import Deviance, NegativeBinomial, is_whole
 from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
+from smoothinfer._families import Deviance, NegativeBinomial, is_whole
 from smoothinfer._inference.dispersion import overdispersion_p
 from smoothinfer._numbers import p_text
 from smoothinfer._results import fit_of

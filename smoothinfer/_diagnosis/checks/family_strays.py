@@ -8,9 +8,9 @@ may vary more than its family says, which is another check's matter, so the fall
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.families import Deviance, Iterate
 from smoothinfer._diagnosis.checks.strays import MOST_STRAYS, Strays, find_strays
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._families import Deviance, Iterate
 from smoothinfer._plots import largest
 from smoothinfer.errors import DataError
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from smoothinfer._core import is_split
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._formula import is_split
 from smoothinfer._typing import Array
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._core.families import is_whole
 from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._families import is_whole
 from smoothinfer._formula import updated_formula
 from smoothinfer._inference.dispersion import overdispersion_p
 from smoothinfer._numbers import format_number

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Estimates
-from smoothinfer._core.families import LINKS, LinkFunction
+from smoothinfer._core import Estimates, LinkFunction
+from smoothinfer._families import LINKS
 from smoothinfer._formula import Node, parse
 from smoothinfer.errors import FormulaError, OptionError
 

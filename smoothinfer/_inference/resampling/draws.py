@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from smoothinfer._core import Layout
+from smoothinfer._formula import Layout
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer
-from smoothinfer._core.progress import QUIET_SECONDS, is_watched
-from smoothinfer._core.workers import check_workers
 from smoothinfer._inference.resampling.draws import Draws
 from smoothinfer._inference.resampling.streams import Stream, Ticket
 from smoothinfer._numerics import blocks
+from smoothinfer._progress import QUIET_SECONDS, is_watched
 from smoothinfer._typing import Array
+from smoothinfer._workers import check_workers
 from smoothinfer.errors import OptionError
 
 BATCH_CELLS = 1 << 21

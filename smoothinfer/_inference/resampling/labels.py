@@ -14,7 +14,7 @@ import pandas as pd
 from pandas.api import types
 
 from smoothinfer._checks import listing
-from smoothinfer._core import is_split
+from smoothinfer._formula import is_split
 from smoothinfer._inference.resampling.statistic import Statistic
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from smoothinfer._core import FULL_LEVERAGE, Working, is_split
-from smoothinfer._formula import Design, Matrix
+from smoothinfer._core import FULL_LEVERAGE, Working
+from smoothinfer._formula import Design, Matrix, is_split
 from smoothinfer._inference.resampling.least_squares import Solution
 from smoothinfer._numerics import factorise
 from smoothinfer._typing import Array

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._checks import check_integer
-from smoothinfer._core import is_split
+from smoothinfer._formula import is_split
 from smoothinfer._inference.resampling.draws import Blocks, Indices, Stratified
 from smoothinfer._inference.sandwiches import andrews_bandwidth
 from smoothinfer._typing import Array

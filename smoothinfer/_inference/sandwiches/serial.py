@@ -10,7 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, warn
-from smoothinfer._core import Sandwich, Working, within
+from smoothinfer._core import Sandwich, Working
+from smoothinfer._formula import within
 from smoothinfer._inference.clusters import carried, carried_times, group_sums, series_times, time_codes
 from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth, lag_weights, newey_west_lags
 from smoothinfer._typing import Array

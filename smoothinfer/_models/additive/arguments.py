@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_number, count, listing, suggestion, warn
-from smoothinfer._core.families import Family, NegativeBinomial
+from smoothinfer._families import Family, NegativeBinomial
 from smoothinfer._formula import quote_name
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.requests import SmoothRequest

@@ -10,7 +10,7 @@ import pandas as pd
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Call, Fit, Residuals, predictors_of, require_noise, residual_noun
 from smoothinfer._core.checking import Check, OwnTable
-from smoothinfer._core.families import TRIALS, NegativeBinomial, PriorWeighted, family_state, restored_family
+from smoothinfer._families import TRIALS, NegativeBinomial, PriorWeighted, family_state, restored_family
 from smoothinfer._formula import Design
 from smoothinfer._models.additive.adequacy import Richer, basis_tests
 from smoothinfer._models.additive.checks import additive_checks

@@ -6,7 +6,7 @@ import numpy as np
 
 from smoothinfer._checks import check_number, warn
 from smoothinfer._core import Call, warn_of_perfect
-from smoothinfer._core.families import choose_family, family_frame
+from smoothinfer._families import choose_family, family_frame
 from smoothinfer._formula import Evaluator, as_frame, build_design, model_frame
 from smoothinfer._models.additive.arguments import (
     read_knots,

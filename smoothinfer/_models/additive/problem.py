@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothinfer._checks import count
 from smoothinfer._core import ROUNDING
-from smoothinfer._core.families import TRIALS, Family, NegativeBinomial, separated_rows, sides
+from smoothinfer._families import TRIALS, Family, NegativeBinomial, separated_rows, sides
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.selection import (
     Coordinates,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import row_series
-from smoothinfer._core.families import TRIALS
+from smoothinfer._families import TRIALS
 from smoothinfer._formula import Matrix
 from smoothinfer._models.additive.fit import AdditiveFit
 from smoothinfer._to_r import Quantity, Script, Variables, formula, r_call, r_number, r_numbers, r_string, spread

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from smoothinfer._core import gram, is_rounding
-from smoothinfer._core.families import Family, Linearised, LinkedEstimates
+from smoothinfer._families import Family, Linearised, LinkedEstimates
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.problem import Choice, Problem
 from smoothinfer._models.additive.selection import Penalised

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Fit, Residuals, predictors_of
-from smoothinfer._core.differences import Differences
+from smoothinfer._differences import Differences
 from smoothinfer._results import recovered_call
 from smoothinfer.errors import DataError
 

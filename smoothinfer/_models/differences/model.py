@@ -5,7 +5,7 @@ from typing import Any
 
 from smoothinfer._checks import check_choice
 from smoothinfer._core import Call
-from smoothinfer._core.differences import DF_DIVISORS, choose_recipe, estimate_variance
+from smoothinfer._differences import DF_DIVISORS, choose_recipe, estimate_variance
 from smoothinfer._formula import build_sample
 from smoothinfer._models.differences.fit import DifferenceFit
 from smoothinfer._models.differences.results import DiffVarianceResults

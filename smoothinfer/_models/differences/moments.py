@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_number, rows_named
-from smoothinfer._core.differences import Estimator, Recipe, build_estimator, choose_recipe, estimator_on
+from smoothinfer._differences import Estimator, Recipe, build_estimator, choose_recipe, estimator_on
 from smoothinfer._formula import build_sample
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array

@@ -7,7 +7,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, count
 from smoothinfer._core import TIDY_COLUMNS
-from smoothinfer._core.differences import DF_DIVISORS, Differences, screen
+from smoothinfer._differences import DF_DIVISORS, Differences, screen
 from smoothinfer._display import Summary, summary_of
 from smoothinfer._models.differences.fit import DifferenceFit
 from smoothinfer._models.differences.script import difference_script

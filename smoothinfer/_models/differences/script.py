@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from smoothinfer._core import tied
-from smoothinfer._core.differences import DF_DIVISORS, Differences, Estimator
+from smoothinfer._differences import DF_DIVISORS, Differences, Estimator
+from smoothinfer._formula import tied
 from smoothinfer._to_r import EXACT, Quantity, Script, on_arrays, r_numbers
 
 _CELLS = """\

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smoothinfer._core.families import Family, Maximum, NegativeBinomial, PriorWeighted, choose_family
+from smoothinfer._families import Family, Maximum, NegativeBinomial, PriorWeighted, choose_family
 
 _ROUNDS = 100
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._core.families import Deviance, NegativeBinomial, free_directions, separated_rows, sides
+from smoothinfer._families import Deviance, NegativeBinomial, free_directions, separated_rows, sides
 from smoothinfer._typing import Array
 
 

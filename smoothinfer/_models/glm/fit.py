@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Regression, Residuals, Sandwich, Working, predictors_of, require_noise
-from smoothinfer._core.families import (
+from smoothinfer._families import (
     Deviance,
     Family,
     FamilyLikelihood,

@@ -4,7 +4,7 @@ from typing import Any
 
 from smoothinfer._checks import warn
 from smoothinfer._core import Call, warn_of_perfect
-from smoothinfer._core.families import Family, PriorWeighted, choose_family, family_frame
+from smoothinfer._families import Family, PriorWeighted, choose_family, family_frame
 from smoothinfer._formula import Design, build_design, model_frame
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._models.glm.results import GLMResults

@@ -3,7 +3,7 @@
 import numpy as np
 
 from smoothinfer._core import row_series
-from smoothinfer._core.families import TRIALS
+from smoothinfer._families import TRIALS
 from smoothinfer._formula import Matrix
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._to_r import (

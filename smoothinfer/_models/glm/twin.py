@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import DomainWarning
 
 from smoothinfer._checks import check_choice, check_number, check_unused
 from smoothinfer._core import row_series
-from smoothinfer._core.families import Family, NegativeBinomial
+from smoothinfer._families import Family, NegativeBinomial
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._results.regression import FamilyMethods
 from smoothinfer._typing import Array

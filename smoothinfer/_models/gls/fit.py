@@ -6,8 +6,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Call, Estimates, Likelihood, Outcome, Regression, Sandwich, Working, check_same_rank
-from smoothinfer._core.covariance import Covariance, FittedStructures, estimate_structures, interval_frame, read_request
+from smoothinfer._core import Call, Estimates, Likelihood, Outcome, Regression, Sandwich, Working
+from smoothinfer._covariance import (
+    Covariance,
+    FittedStructures,
+    check_same_rank,
+    estimate_structures,
+    interval_frame,
+    read_request,
+)
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
 from smoothinfer._results import recovered_call

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from smoothinfer._checks import check_choice, check_flag, check_unused
-from smoothinfer._core import LIKELIHOOD_METHODS, Call, Working
-from smoothinfer._core.covariance import (
+from smoothinfer._core import Call, Working
+from smoothinfer._covariance import (
+    LIKELIHOOD_METHODS,
     Covariance,
     Structure,
     check_known_weights,
@@ -13,10 +14,10 @@ from smoothinfer._core.covariance import (
     read_request,
     sigma_root,
 )
-from smoothinfer._core.progress import progress_count
 from smoothinfer._formula import build_design, model_frame
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.results import GLSResults
+from smoothinfer._progress import progress_count
 
 
 def gls(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag
-from smoothinfer._core.covariance import METRICS, Structure
+from smoothinfer._covariance import METRICS, Structure
 from smoothinfer._models.gls.structures import named_structure
 from smoothinfer.errors import OptionError
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_integer, check_number
-from smoothinfer._core.covariance import FITTED_MEAN, Specification, Structure
+from smoothinfer._covariance import FITTED_MEAN, Specification, Structure
 from smoothinfer._formula import level_name
 from smoothinfer.errors import OptionError
 

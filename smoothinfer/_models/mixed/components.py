@@ -16,11 +16,12 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, warn
-from smoothinfer._core import Likelihood, jacobian, minimise
-from smoothinfer._core.covariance import FittedStructures, has_curvature, interval_table, wald_limits
-from smoothinfer._core.progress import Tick
+from smoothinfer._core import Likelihood
+from smoothinfer._covariance import FittedStructures, has_curvature, interval_table, wald_limits
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
+from smoothinfer._numerics import jacobian, minimise
+from smoothinfer._progress import Tick
 from smoothinfer._typing import Array
 
 

@@ -18,8 +18,8 @@ from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from smoothinfer._checks import listing
-from smoothinfer._core import Working, grouping, within
-from smoothinfer._formula import Design, level_name
+from smoothinfer._core import Working
+from smoothinfer._formula import Design, grouping, level_name, within
 from smoothinfer._models.mixed.engine import Grouped, Links, System, is_nested, triangle_of
 from smoothinfer._models.mixed.terms import Effects, RandomTerm
 from smoothinfer._numerics import check_memory, independent_columns

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from smoothinfer._core import Profile, profile, standard_columns
-from smoothinfer._core.covariance import Parameters, StructureDeviance
+from smoothinfer._covariance import Parameters, Profile, StructureDeviance, profile, standard_columns
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.engine import Factorised, Projected, Reduced, System
 from smoothinfer._typing import Array

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core import Outcome, minimise
-from smoothinfer._core.covariance import (
+from smoothinfer._core import Outcome
+from smoothinfer._covariance import (
     Covariance,
     FittedStructures,
     Parameters,
@@ -16,11 +16,12 @@ from smoothinfer._core.covariance import (
     settle,
     structure_starts,
 )
-from smoothinfer._core.progress import Tick, no_progress
-from smoothinfer._core.search import Minimum
 from smoothinfer._models.mixed.design import EffectBlock, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._models.mixed.identify import block_text, check_random
+from smoothinfer._numerics import minimise
+from smoothinfer._numerics.search import Minimum
+from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

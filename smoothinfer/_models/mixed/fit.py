@@ -10,21 +10,10 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._core import (
-    Call,
-    Likelihood,
-    Outcome,
-    Regression,
-    Residuals,
-    Sandwich,
-    Whitener,
-    Working,
-    check_same_rank,
-    grouping,
-)
+from smoothinfer._core import Call, Likelihood, Outcome, Regression, Residuals, Sandwich, Whitener, Working
 from smoothinfer._core.checking import Check
-from smoothinfer._core.progress import no_progress
-from smoothinfer._formula import Design, NewRows, split_formula
+from smoothinfer._covariance import check_same_rank
+from smoothinfer._formula import Design, NewRows, grouping, split_formula
 from smoothinfer._models.mixed.components import VarianceIntervals, components_of
 from smoothinfer._models.mixed.containment import Containment
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
@@ -36,6 +25,7 @@ from smoothinfer._models.mixed.nlme_terms import random_texts
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
 from smoothinfer._models.mixed.singular import Advised, simpler_terms
 from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
+from smoothinfer._progress import no_progress
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_integer, listing, suggestion
-from smoothinfer._core.progress import Tick
 from smoothinfer._models.mixed.components import components_of
 from smoothinfer._models.mixed.engine import is_nested
 from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.influence import exact_deletions, is_outermost, whitened_deletions
+from smoothinfer._progress import Tick
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from smoothinfer._checks import check_flag
-from smoothinfer._core.progress import progress_count
 from smoothinfer._models.mixed import frames
 from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._progress import progress_count
 from smoothinfer._results.regression import LikelihoodResults
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothinfer._core import Diagonal, Working
-from smoothinfer._core.progress import Tick, no_progress
 from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System, is_nested
 from smoothinfer._numerics import blocks
+from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 
 _LOST = 1e-9  # a share of information that is only rounding

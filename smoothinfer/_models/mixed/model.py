@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from smoothinfer._checks import check_choice, check_flag
-from smoothinfer._core import LIKELIHOOD_METHODS, Call, Working, grouping
-from smoothinfer._core.covariance import Request, Structure, check_known_weights, read_request
-from smoothinfer._core.progress import progress_count
-from smoothinfer._formula import KeptContrasts, build_design, model_frame
+from smoothinfer._core import Call, Working
+from smoothinfer._covariance import LIKELIHOOD_METHODS, Request, Structure, check_known_weights, read_request
+from smoothinfer._formula import KeptContrasts, build_design, grouping, model_frame
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.engine import is_nested
 from smoothinfer._models.mixed.estimate import estimate_random, estimate_with_errors
@@ -17,6 +16,7 @@ from smoothinfer._models.mixed.nlme_results import LMEResults
 from smoothinfer._models.mixed.nlme_terms import read_random
 from smoothinfer._models.mixed.results import MixedResults
 from smoothinfer._models.mixed.terms import read_mixed
+from smoothinfer._progress import progress_count
 from smoothinfer.errors import DataError, OptionError
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working, quoted
-from smoothinfer._core.covariance import Covariance, FittedStructures, Request, StructureDeviance
+from smoothinfer._covariance import Covariance, FittedStructures, Request, StructureDeviance
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
 from smoothinfer._models.mixed.design import Grouping, RandomDesign

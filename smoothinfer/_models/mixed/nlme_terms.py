@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from smoothinfer._core import group_variables
-from smoothinfer._formula import Node, is_bar, parse, quote_name
+from smoothinfer._formula import Node, group_variables, is_bar, parse, quote_name
 from smoothinfer._models.mixed.terms import PATTERNS, Effects, RandomTerm, distinct_nodes, merged, read_effects
 from smoothinfer.errors import OptionError
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_flag, rows_named
-from smoothinfer._core import new_codes
-from smoothinfer._core.progress import progress_count
 from smoothinfer._display import Summary
+from smoothinfer._formula import new_codes
 from smoothinfer._models.mixed import frames
 from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.groups import GroupMethods
 from smoothinfer._models.mixed.plots import MIXED_PLOTS
 from smoothinfer._models.mixed.script import mixed_script
 from smoothinfer._models.mixed.summary import mixed_summary
+from smoothinfer._progress import progress_count
 from smoothinfer._results import augmented
 from smoothinfer._to_r import Script
 from smoothinfer.errors import DataError, FormulaError, OptionError

@@ -9,8 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import Estimates, Likelihood, hessian, jacobian
+from smoothinfer._core import Estimates, Likelihood
 from smoothinfer._models.mixed.deviance import MixedDeviance
+from smoothinfer._numerics import hessian, jacobian
 from smoothinfer._typing import Array
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from smoothinfer._core import group_variables
 from smoothinfer._formula import (
     Design,
     Formula,
@@ -11,6 +10,7 @@ from smoothinfer._formula import (
     Node,
     build_design,
     expand,
+    group_variables,
     is_bar,
     quote_string,
     split_formula,

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Curve, Points, is_rounding
-from smoothinfer._core.differences import find_cells
+from smoothinfer._differences import find_cells
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._core import Curve, Method, Operator, Points, tied
-from smoothinfer._formula import build_sample
+from smoothinfer._core import Curve, Method, Operator, Points
+from smoothinfer._formula import build_sample, tied
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.results import SmootherResults
 from smoothinfer._models.smoothers.script import check_rows

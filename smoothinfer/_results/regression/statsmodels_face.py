@@ -4,11 +4,9 @@ statsmodels' versions assume a pseudo-inverse fit with no aliased column, zero w
 that would give another number is replaced.
 """
 
-import os
-import pickle
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import IO, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -204,30 +202,3 @@ class StatsmodelsFace(FormulaResult, LikelihoodModelResults):
         size, room = counted + more, rows - counted - more - 1
         correction = 0 if name == "aic" else 2 * size * (size + 1) / room if room > 0 else np.inf
         return float(likelihood.aic + 2 * more + correction)
-
-    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
-        """Pickle the result, so that ``load`` or ``pickle.load`` opens it. R: ``saveRDS(fit, file)``.
-
-        Parameters
-        ----------
-        fname : path or binary file
-            Where to write.
-        remove_data : bool
-            Must be False, because a result computes its diagnostics from its data.
-
-        Examples
-        --------
-        >>> import io
-        >>> import smoothinfer as si
-        >>> si.lm("y ~ x", {"x": [1, 2, 3, 4], "y": [1.1, 1.9, 3.4, 3.5]}).save(stream := io.BytesIO())
-        >>> si.LinearResults.load(io.BytesIO(stream.getvalue())).nobs
-        4
-        """
-        from smoothinfer._files import write_atomically
-
-        if check_flag("remove_data", remove_data):
-            self.remove_data()
-        if isinstance(fname, str | os.PathLike):
-            write_atomically(fname, pickle.dumps(self))
-        else:
-            pickle.dump(self, fname)

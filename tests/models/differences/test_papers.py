@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smoothinfer as si
-from smoothinfer._core.differences.sequences import best_delta
+from smoothinfer._differences.sequences import best_delta
 from tests.support import assert_close
 
 

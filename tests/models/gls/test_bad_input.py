@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import smoothinfer as si
-from smoothinfer._core import search
+from smoothinfer._numerics import search
 from tests.models.gls.models import fitted_model, prepared
 
 DATA = prepared("orthodont").assign(row=np.arange(108), one=1.0)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.families import Family
+from smoothinfer._families import Family
 from smoothinfer._models.additive.selection.coordinates import Coordinates
 from smoothinfer._models.additive.selection.penalised import Jet, Penalised
 from smoothinfer._typing import Array

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from smoothinfer._checks import check_flag, check_integer
-from smoothinfer._core import Call, Curve, Operator, Points, active_points, tied
-from smoothinfer._formula import build_sample
+from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._formula import build_sample, tied
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._models.smoothers.local.nodes import Nodes

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, listing
-from smoothinfer._core import Call, Curve, Operator, Points, active_points, tied
-from smoothinfer._formula import build_sample
+from smoothinfer._core import Call, Curve, Operator, Points, active_points
+from smoothinfer._formula import build_sample, tied
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule

@@ -13,7 +13,8 @@ from typing import ClassVar, NamedTuple, Self, TypeVar
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_unused, count
-from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points, tied
+from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points
+from smoothinfer._formula import tied
 from smoothinfer._models.smoothers.degeneracy import (
     NEARLY_ALL,
     flattened,

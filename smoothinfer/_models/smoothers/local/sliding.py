@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from smoothinfer._core import Points, tied
+from smoothinfer._core import Points
+from smoothinfer._formula import tied
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._models.smoothers.local.search import LEAST_ROOM, Scored
 from smoothinfer._numerics import blocks, in_threads

@@ -9,7 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from smoothinfer._core import Operator, Points, tied
+from smoothinfer._core import Operator, Points
+from smoothinfer._formula import tied
 from smoothinfer._typing import Array
 
 LAMBDA_LIMITS = 1e-60, 1e60  # beyond these, products in the solvers would overflow

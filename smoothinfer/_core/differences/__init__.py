@@ -1,8 +1,0 @@
-"""Estimators of the error variance from differences, as quadratic forms."""
-
-from smoothinfer._core.differences.cells import Cells, find_cells
-from smoothinfer._core.differences.estimator import Estimator, build_estimator, estimator_on
-from smoothinfer._core.differences.recipe import DIFFERENCE_METHODS, Recipe, choose_recipe
-from smoothinfer._core.differences.residuals import screen
-from smoothinfer._core.differences.spectrum import EXACT_CELLS, form_spectrum
-from smoothinfer._core.differences.variance import DF_DIVISORS, Differences, estimate_variance

@@ -1,0 +1,186 @@
+"""The Deviance part, which can fit a model's family to other columns, and the Likelihood part of such a model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smoothinfer._core.likelihood import Likelihood
+from smoothinfer._families.family import Family, is_whole
+from smoothinfer._families.links import TINY
+from smoothinfer._families.response import TRIALS
+from smoothinfer._families.reweighted import Reweighted
+from smoothinfer._families.scoring import Iterate, Maximum
+from smoothinfer._numerics import factorise
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, OptionError
+
+
+class Submodel(NamedTuple):
+    """The maximum over some columns, with any parameter of the family held."""
+
+    maximum: Maximum
+    rank: int
+
+    @property
+    def deviance(self) -> float:
+        return self.maximum.at.deviance
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the deviance is the least there is. Under separation it is, though the estimates are infinite."""
+        return self.maximum.converged or bool(len(self.maximum.separated))
+
+
+@dataclass(frozen=True, eq=False)
+class Deviance:
+    """Every array covers the active rows."""
+
+    working: Reweighted
+    separated: Array  # the positions of the rows that the model predicts with certainty
+
+    @property
+    def family(self) -> Family:
+        return self.working.family
+
+    @property
+    def y(self) -> Array:
+        return self.working.frame.response[self.working.active]
+
+    @property
+    def mean(self) -> Array:
+        return self.working.mean[self.working.active]
+
+    @property
+    def weights(self) -> Array:
+        """The prior weights."""
+        return self.working.prior.weights
+
+    @cached_property
+    def value(self) -> float:
+        return self.family.deviance(self.y, self.mean, self.weights) if self.working.df_resid else 0.0
+
+    def of(self, columns: Array) -> Submodel:
+        """Fit the same response, weights and offset to these columns."""
+        prior = self.working.prior
+        qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
+        return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
+
+    def without(self, rows: list[int]) -> Iterate:
+        """Fit the model again with no weight on these rows. The result still has a mean for each of them."""
+        weights = self.weights.copy()
+        weights[rows] = 0
+        scoring = replace(self.working.prior.scoring(self.family), weights=weights)
+        return scoring.maximum(self.working.position, is_known_to_exist=True).at
+
+    @property
+    def df_null(self) -> int:
+        return self.working.nobs - self.working.frame.intercept
+
+    @cached_property
+    def null_mean(self) -> Array:
+        """The mean under the intercept and the offset alone. It is NaN if they can give no possible one."""
+        frame, (low, high) = self.working.frame, self.family.limits
+        if (
+            frame.intercept
+            and frame.offset is None
+            and low < (average := np.average(self.y, weights=self.weights)) < high
+        ):
+            return np.full(len(self.y), average)
+        try:
+            return self.of(np.ones((len(self.y), int(frame.intercept)))).maximum.at.mean
+        except DataError:
+            return np.full(len(self.y), np.nan)
+
+    @property
+    def null_value(self) -> float:
+        return self.family.deviance(self.y, self.null_mean, self.weights)
+
+    def log_likelihood(self, mean: Array) -> float:
+        """Return the log likelihood at a mean, or NaN for a quasi family."""
+        if not self.family.has_likelihood:
+            return np.nan
+        trials = self.working.frame.variables.get(TRIALS)
+        trials = None if trials is None else trials[self.working.active]
+        return self.family.log_likelihood(self.y, mean, self.weights, trials)
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether each row is one success or failure. Its weight then counts the rows that are like it."""
+        is_grouped = TRIALS in (variables := self.working.frame.variables) and variables[TRIALS].max() > 1
+        return self.family.limits == (0, 1) and not is_grouped and not (self.y * (1 - self.y)).any()
+
+    def distribution(self, weights: Array | None = None) -> Any:
+        """Return the fitted distribution of each row, as `Family.distribution` does."""
+        return self.family.distribution(self.mean, self.weights if weights is None else weights, self.working.scale)
+
+    def quantile_resid(self, rng: np.random.Generator) -> Array | None:
+        """Give residuals that are normal under the model (Dunn and Smyth 1996), or None if it has no distribution."""
+        weights = np.ones(len(self.y)) if self.is_binary else self.weights
+        if not self.family.is_discrete:
+            fitted = self.distribution()
+            below, above = fitted.cdf(self.y), fitted.sf(self.y)
+        elif self.is_binary or (self.family.has_known_scale and is_whole(weights * self.y).all()):
+            share, counts = rng.uniform(size=len(self.y)), np.rint(weights * self.y)
+            if self.is_binary:
+                below, above = counts * (1 - self.mean), (1 - counts) * self.mean
+            else:
+                below, above = (fitted := self.distribution()).cdf(counts - 1), fitted.sf(counts)
+            own = np.maximum(1 - below - above, 0) if self.is_binary else fitted.pmf(counts)
+            below, above = below + share * own, above + (1 - share) * own
+        else:
+            return None
+        nearer = special.ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))  # each tail keeps its own digits
+        return np.where(below < above, nearer, -nearer)
+
+    def simulate(self, deviates: Array) -> Array:
+        """Turn standard normal deviates into a response from the fitted model, by their quantiles."""
+        family, weights = self.family, self.weights
+        if family.is_discrete and not family.has_known_scale:
+            raise OptionError(
+                f"A {family.name} fit with an estimated dispersion has no distribution to draw from. Use the case "
+                "bootstrap."
+            )
+        if family.limits == (0, 1) and not is_whole(weights).all():
+            raise DataError("Binomial draws need whole numbers of trials as the weights. Use the case bootstrap.")
+        levels = np.clip(special.ndtr(deviates), TINY, 1 - TINY)
+        if family.limits == (0, 1) and weights.max() == 1:
+            return (levels > 1 - self.mean).astype(float)
+        drawn = self.distribution().ppf(levels)
+        return (
+            np.minimum(drawn / weights, family.limits[1])
+            if family.is_discrete
+            else np.maximum(drawn, family.limits[0] + 1e-300)
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FamilyLikelihood(Likelihood):
+    """`faults` say in words why the estimates are no regular maximum."""
+
+    deviance: Deviance
+    has_converged: bool = True
+    faults: tuple[str, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        return self.has_converged
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.faults)
+
+    @property
+    def n_parameters(self) -> int:
+        return self.working.qr.rank + self.deviance.family.own_parameters
+
+    @cached_property
+    def value(self) -> float:
+        return self.deviance.log_likelihood(self.deviance.mean)
+
+    def simulate(self, errors: Array) -> Array:
+        response = self.working.frame.response.copy()
+        response[self.working.active] = self.deviance.simulate(errors / np.sqrt(self.scale))
+        return response
