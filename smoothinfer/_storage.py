@@ -4,7 +4,8 @@ An object is stored as ``load(FORMAT, kind, state)``. The kind is a fixed label 
 says nothing of where its class lives: `HOMES` does. The state is a dict of arrays, frames, builtins and other stored
 objects. The only name of ours in a pickle is therefore `load`, which must never move.
 
-To change a state, raise `FORMAT`, and convert the older states in the class's `_upgrade`.
+To change a state, raise `FORMAT` if a release has used it, set the class's `_changed_in` to it, and convert the older
+states in the class's `_upgrade`.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from typing import Any, ClassVar, Self
 
 from smoothinfer.errors import FileError
 
-FORMAT = 2
+FORMAT = 3
 
 # The kinds that importing each module defines. A kind keeps its label for good, wherever its class moves.
 _KINDS = {
@@ -53,6 +54,7 @@ class Stored:
     """Base of everything that is pickled. Write ``class Name(Stored, kind="label")``, and list the label above."""
 
     _kind: ClassVar[str]
+    _changed_in: ClassVar[int] = 1  # the format in which the state last changed. Older states go to `_upgrade`
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
@@ -71,8 +73,8 @@ class Stored:
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Stored:
-        """Rebuild an object from the state that an older format gave it."""
-        return cls._restore(state)
+        """Rebuild an object from its state in a format before `_changed_in`."""
+        raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, ...]:
         return load, (FORMAT, self._kind, self._state())
@@ -87,4 +89,4 @@ def load(version: int, kind: str, state: dict[str, Any]) -> Stored:
         )
     importlib.import_module(HOMES[kind])
     cls = _CLASSES[kind]
-    return cls._restore(state) if version == FORMAT else cls._upgrade(version, state)
+    return cls._restore(state) if version >= cls._changed_in else cls._upgrade(version, state)

@@ -18,6 +18,8 @@ class Structure(Stored, kind="gls.structure"):
 
     _specification: Specification
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls(Specification(**{name.removeprefix("_"): value for name, value in state.items()}))

@@ -60,6 +60,8 @@ class BoxCox(Stored, kind="linear.box_cox"):
     def _state(self) -> dict[str, Any]:
         return {"working": self._working, "powers": self._powers}
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls(state["result"]._fit.working, state["powers"])  # format 1 held the result

@@ -103,6 +103,8 @@ class ConfidenceRegion(Stored, kind="linear.region"):
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit, "alpha": self._alpha}
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls(state["fit"]._fit, state["alpha"])  # format 1 held the result

@@ -37,6 +37,8 @@ class Result(Stored, ABC):
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit}
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls(load(version, cls._kind.replace(".results", ".fit"), state))  # in format 1, a result was its fit

@@ -95,6 +95,8 @@ def robust_arguments(frame: ModelFrame, kind: str, options: dict[str, Any]) -> d
 class _FormatOne(Stored, kind="linear.sandwich"):
     """Format 1 stored all the kinds as one class."""
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Sandwich:
         kind = (

@@ -25,6 +25,8 @@ class DifferenceFit(Fit, kind="differences.fit"):
     def _restore(cls, state: dict[str, Any]) -> Self:
         return cls(state["call"], Differences(state["sample"], state["recipe"], state["df_rule"]))
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         recipe = state["recipe"]

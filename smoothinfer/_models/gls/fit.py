@@ -51,6 +51,8 @@ class GLSFit(Regression, kind="gls.fit"):
             state["call"], FittedStructures(covariance, state["parameters"]), state["outcome"], state["sandwich"]
         )
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         old, root = state["request"], state["request"].sigma_root  # it held the structures as users have them

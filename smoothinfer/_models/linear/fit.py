@@ -28,6 +28,8 @@ class LinearFit(Regression, kind="linear.fit"):
     def _state(self) -> dict[str, Any]:
         return {"call": self.call, "working": self.working, "sandwich": self.sandwich}
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         structure = None if state["sigma_root"] is None else Dense(state["sigma_root"])

@@ -146,6 +146,8 @@ class MixedFit(Regression, kind="mixed.fit"):
         fit = cls(state["call"], cls._estimated(state))
         return fit.holding_effects() if state.get("holds_effects") else fit
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls._restore(state | {"call": recovered_call("lmer", state["design"], method=state["method"])})

@@ -27,6 +27,8 @@ class SmootherFit(Fit, kind="smoothers.fit"):
     def _state(self) -> dict[str, Any]:
         return {"call": self.call, "sample": self.curve.sample, "method": self.curve.method}
 
+    _changed_in = 2
+
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
         return cls(None, **state)
