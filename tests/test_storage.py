@@ -1,5 +1,6 @@
 """Stored data keeps opening."""
 
+import copy
 import pickle
 import pickletools
 import subprocess
@@ -17,11 +18,13 @@ from tests.support import assert_close
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
 def test_stored_results_open_whole_and_can_be_stored_again(path):
     sample = pickle.loads(path.read_bytes())
-    for opened in (sample, pickle.loads(pickle.dumps(sample))):
-        for result, expected in opened["results"].values():
-            assert_close(figures(result), expected, rtol=1e-6, atol=1e-9)
-        for other, text in opened["others"]:
-            assert repr(other) == text
+    whole_table = int(path.stem.split("_")[1]) < 3
+    for result, expected in sample["results"].values():
+        for opened in (result, copy.deepcopy(result)):
+            assert_close(figures(opened, whole_table=whole_table), expected, rtol=1e-6, atol=1e-9)
+        assert_close(figures(pickle.loads(pickle.dumps(result))), figures(result), atol=1e-12)
+    for other, text in sample["others"]:
+        assert repr(other) == repr(pickle.loads(pickle.dumps(other))) == text
 
 
 def test_every_format_and_every_kind_has_a_sample():

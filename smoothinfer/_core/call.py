@@ -3,7 +3,7 @@
 import copy
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -12,7 +12,17 @@ import pandas as pd
 from scipy import sparse
 
 import smoothinfer
-from smoothinfer._formula import Design, Matrix, ModelFrame, Sample, is_plain, per_row, quote_name, term_variables
+from smoothinfer._formula import (
+    Design,
+    Matrix,
+    ModelFrame,
+    Sample,
+    columns_named,
+    is_plain,
+    per_row,
+    quote_name,
+    term_variables,
+)
 from smoothinfer._storage import Stored
 
 ROW_OPTIONS = ("weights", "subset", "offset", "sigma", "groups", "order_by")  # those that may hold a value for each row
@@ -89,6 +99,17 @@ class Call(Stored, kind="core.call"):
                     value = _kept_contrasts(value, source)
                 options[name] = kept_option(name, value, source.frame)
         return cls(function.__name__, source.frame, options)
+
+    @property
+    def used_columns(self) -> set[str]:
+        """The columns that the model, its options and its robust errors read."""
+        values = [value for name, value in (self.robust or {}).items() if name != "kind"]
+        items = [item for value in values for item in (value if isinstance(value, list | tuple) else [value])]
+        texts = {item for item in items if isinstance(item, str)}
+        return self.frame.used_columns | columns_named(texts, self.frame.data.columns)
+
+    def columns_read(self) -> Iterator[tuple[Any, set[Any]]]:
+        yield self.frame.data, self.used_columns
 
     @property
     def notes(self) -> list[str]:

@@ -8,12 +8,14 @@ from smoothinfer._formula.frame import ModelFrame, active_rows
 from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, same_values, spec_columns
 from smoothinfer._formula.groups import Layout, group_variables, grouping, is_split, new_codes, within
+from smoothinfer._formula.left_out import GIVE_THE_TABLE, LEFT_OUT, columns_named, left_out
 from smoothinfer._formula.levels import level_name, respelled
 from smoothinfer._formula.new_rows import is_row_by_row, on_new_rows
 from smoothinfer._formula.restrictions import coefficient_expression, linear_restrictions
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame
+from smoothinfer._formula.sharing import Shareable, with_whole_table
 from smoothinfer._formula.summaries import SUMMARIES
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, is_partitioned, per_row

@@ -14,6 +14,7 @@ from smoothinfer._checks import listing, rows_named
 from smoothinfer._formula.comparisons import COMPARISONS
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.exact import Exact
+from smoothinfer._formula.left_out import all_columns
 from smoothinfer._formula.levels import ISO_TIME
 from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import Node, column_node, parse
@@ -38,7 +39,7 @@ def has_tilde(given: Any, columns: pd.Index) -> bool:
 
 def row_values(argument: str, given: Any, evaluator: Evaluator) -> Any:
     """Give a value for each of the evaluator's rows, with ids and times kept exact."""
-    columns = evaluator.data.columns
+    columns = all_columns(evaluator.data)
     if not isinstance(given, str):
         return held(per_row(argument, given, evaluator.data.index))
     value = evaluator.exact(node := argument_node(given, columns), argument)
@@ -126,7 +127,7 @@ def subset_mask(subset: Any, evaluator: Evaluator, response: str) -> tuple[Array
     if callable(subset):
         raise OptionError("subset takes a condition such as 'age > 30', and no function. Write subset=function(data).")
     if isinstance(subset, str):
-        value = evaluator.value(node := _condition(subset, evaluator.data.columns))
+        value = evaluator.value(node := _condition(subset, all_columns(evaluator.data)))
     else:
         value = held(np.ravel(np.arange(size)[subset] if isinstance(subset, slice) else subset))
     items = value if isinstance(value, list) else [value]
@@ -165,7 +166,7 @@ def group_ways(argument: str, given: Any, evaluator: Evaluator) -> list[list[Any
     """Give each way of grouping the rows, as the columns whose combinations make its groups."""
     if not isinstance(given, str):
         return [[row_values(argument, given, evaluator)]]
-    columns = evaluator.data.columns
+    columns = all_columns(evaluator.data)
     node, is_marked = argument_node(given, columns), has_tilde(given, columns)
     if not (is_marked or _is_formula(node)):
         return [[evaluator.exact(node)]]

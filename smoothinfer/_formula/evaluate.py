@@ -22,6 +22,7 @@ import pandas as pd
 from smoothinfer._formula import contrasts, functions
 from smoothinfer._formula.comparisons import COMPARISONS
 from smoothinfer._formula.exact import Exact
+from smoothinfer._formula.left_out import require_kept
 from smoothinfer._formula.matching import call_builtin
 from smoothinfer._formula.names import Names
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
@@ -160,12 +161,16 @@ class Evaluator(Names):
         owner = self.raw(node.children[0])
         if hasattr(owner, "fittedvalues"):
             raise node.error(f"Write fitted({node.children[0]}) or residuals({node.children[0]}).")
+        require_kept(owner, node.value)
         return owner[node.value]
 
     def _index(self, node: Node) -> Any:
-        owner, key = map(self.python, node.children)
+        if node.key.kind == "list":
+            raise node.error("Brackets take one name. For several columns, write cbind(d[['a']], d[['b']]).")
+        owner, key = self.python(node.children[0]), self.python(node.key)
         if not (isinstance(key, str) or isinstance(owner, dict)):
             raise node.error(BY_NAME_ONLY)
+        require_kept(owner, key)
         return owner[key]
 
     def _prefix(self, node: Node) -> Any:

@@ -1,6 +1,6 @@
 """The model frame: a formula's variables on the rows that a fit uses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +12,7 @@ import pandas as pd
 
 from smoothinfer._formula.arguments import combinations, group_ways, only_way, require_known, row_values, time_ranks
 from smoothinfer._formula.evaluate import Evaluator
+from smoothinfer._formula.left_out import all_columns, columns_named, remembered_columns
 from smoothinfer._formula.new_rows import like_trained, on_new_rows
 from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import parse
@@ -36,7 +37,7 @@ class ModelFrame(Stored, kind="formula.frame"):
     """The rows of a fit. `response`, `variables`, `weights` and `offset` hold those rows alone."""
 
     formula: str
-    data: pd.DataFrame  # every row and column that the user gave
+    data: pd.DataFrame  # every row and column that the user gave. A pickle keeps the columns that are read
     selection: Array | None  # the positions in `data` of the rows used, or None for all of them
     missing: Array  # the positions of the rows dropped for missing values
     response_name: str
@@ -112,6 +113,21 @@ class ModelFrame(Stored, kind="formula.frame"):
                 names += [node.value for node in nodes if node.is_name and node not in functions]
         return [name for name in dict.fromkeys(names) if name in self.data.columns]
 
+    @property
+    def _arguments(self) -> list[str]:
+        return [text for text in (self.weights_name, self.subset_name) if text is not None]
+
+    @property
+    def used_columns(self) -> set[str]:
+        """The columns of the data that the formula and the options read."""
+        return {*self.memory.columns, *columns_named(self._arguments, self.data.columns)}
+
+    def columns_read(self) -> Iterator[tuple[Any, set[Any]]]:
+        """Give the table, and any among the caller's variables, with the columns that a pickle must keep."""
+        yield self.data, self.used_columns
+        texts = [self.formula, *self.variables, *self.offset_names, *self._arguments]
+        yield from remembered_columns(texts, self.memory.names)
+
     def take(self, rows: Array) -> Self:
         """Keep these positions among the rows used. Factors keep all their levels."""
         return replace(
@@ -156,7 +172,7 @@ class ModelFrame(Stored, kind="formula.frame"):
         if left is not None:
             raise left.error("This formula takes no response. Start it with '~'.")
         in_response = self.sources([self.response_name])
-        others = [name for name in self.data.columns if name not in in_response]
+        others = [name for name in all_columns(self.data) if name not in in_response]
         expanded = expand(formula, None, right, others)
         if expanded.offsets:
             raise expanded.offsets[0].error("An offset has no meaning in this formula.")

@@ -1,5 +1,7 @@
 """A design whose matrix another library built: patsy or formulaic, for statsmodels."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,6 +18,8 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 TermLayout = list[tuple[str, list[str], slice]]  # each term's name, variables and columns
+# In Python's syntax, a column is named in quotes or backticks, or by a word that is no attribute and is not called.
+_COLUMN = re.compile(r"""(["'`])(.+?)\1|(?<![.\w])(\w+)(?![\w(])""")
 
 
 def _user_scope() -> dict[str, Any]:
@@ -72,6 +76,17 @@ class GivenDesign(Design, kind="linear.given_design"):
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"spec": None}
+
+    @cached_property
+    def _sources(self) -> set[str]:
+        """The names that may be columns from which the response and the matrix were built."""
+        names = {self.frame.response_name, *self.names}
+        names.update(*([term, *variables] for term, variables, _ in self.layout))
+        texts = [self.frame.formula, *(variable for _, variables, _ in self.layout for variable in variables)]
+        return names | {match[2] or match[3] for text in texts for match in _COLUMN.finditer(text)}
+
+    def columns_read(self) -> Iterator[tuple[Any, set[Any]]]:
+        yield self.frame.data, self._sources if self.is_from_formula else set(self.frame.data.columns)
 
     @cached_property
     def names(self) -> list[str]:

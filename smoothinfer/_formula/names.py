@@ -10,6 +10,7 @@ import patsy.builtins
 
 from smoothinfer._checks import listing, suggestion
 from smoothinfer._formula import contrasts, functions
+from smoothinfer._formula.left_out import require_kept
 from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.syntax import MAKE_A_COLUMN, Node
 from smoothinfer._formula.text import as_date
@@ -58,6 +59,8 @@ class Names:
             return self.dated(name, found)
         if name in self.memory.columns and not self.training:
             return _NOT_FOUND
+        if self.training:
+            require_kept(self.data, name)
         found = self.external(name)
         if self.training and isinstance(found, np.ndarray | pd.Series) and found.shape[:1] == (len(self.data),):
             self.memory.columns += [name] * (name not in self.memory.columns)
@@ -88,6 +91,7 @@ class Names:
         parts = node.value.split(".")
         for cut in range(len(parts) - 1, 0, -1):
             owner = self.lookup(".".join(parts[:cut]))
+            require_kept(owner, parts[cut])
             if owner is not _NOT_FOUND and hasattr(owner, parts[cut]):
                 return self.attributes(node, owner, parts[cut:])
         return _NOT_FOUND

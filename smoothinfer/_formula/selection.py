@@ -16,6 +16,7 @@ from smoothinfer._formula.arguments import argument_node, numeric_values, requir
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.frame import GIVEN_OFFSET, ModelFrame, settled, used_variables
+from smoothinfer._formula.left_out import all_columns
 from smoothinfer._formula.scope import Memory, caller_scope
 from smoothinfer._formula.strata import refuse_strata
 from smoothinfer._formula.syntax import Node, parse
@@ -108,7 +109,8 @@ def model_frame(
     table = as_frame(data)
     if not len(table):
         raise DataError("data has no rows.")
-    expanded = expand(formula, left, right or written, list(table.columns))
+    columns = all_columns(table)
+    expanded = expand(formula, left, right or written, list(columns))
     evaluator = Evaluator(table, learnt or Memory(is_sealed=caller_scope() is None))
     refuse_strata(expanded, written, evaluator, weights=weights, subset=subset, offset=offset)
     response_name = str(left)
@@ -116,7 +118,7 @@ def model_frame(
     nodes = {response_name: left} | {name: expanded.variables[name] for name in used_variables(expanded)}
     offset_terms = list(expanded.offsets)
     if isinstance(offset, str):
-        offset_terms.append(_offset_term(offset, table.columns, offset_terms))
+        offset_terms.append(_offset_term(offset, columns, offset_terms))
     nodes |= {str(node): node for node in (*also, *offset_terms)}
     values = {name: evaluator.column(node) for name, node in nodes.items()}
     values |= {str(node): _labels(evaluator.exact(node)) for node in labels if str(node) not in values}
@@ -129,17 +131,17 @@ def model_frame(
         _check_one_response(left, values[response_name], written)
         values[response_name] = numeric_values(f"The response {response_name}", values[response_name])
     gaps = {name: is_missing(value) for name, value in values.items()}
+    apart = replace(learnt, columns=[]) if learnt else evaluator.memory.fresh()  # new rows need not have its columns
+    chooser = Evaluator(table, apart)
     for name, node in expanded.variables.items():
         if name not in values:  # R drops a row even for a variable that "-" took out
-            gaps[name] = is_missing(evaluator.exact(node))
+            gaps[name] = is_missing(chooser.exact(node))
     row_weights = None
     if weights is not None:
         row_weights = numeric_values("weights", row_values("weights", weights, evaluator))
         gaps["(weights)"] = np.isnan(row_weights)
         if isinstance(weights, str):
-            nodes["(weights)"] = argument_node(weights, table.columns)
-    apart = replace(learnt, columns=[]) if learnt else evaluator.memory.fresh()  # new rows need not have its columns
-    chooser = Evaluator(table, apart)
+            nodes["(weights)"] = argument_node(weights, columns)
     chosen, gaps["(subset)"] = subset_mask(subset, chooser, response_name)
     evaluator.memory.names = chooser.memory.names | evaluator.memory.names
     _check_defined(evaluator, nodes, gaps, chosen)

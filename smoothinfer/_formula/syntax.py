@@ -97,6 +97,12 @@ class Node:
         """Travel to a worker as text, since patsy's origins cannot be pickled."""
         return parse, (str(self),)
 
+    @property
+    def key(self) -> Node:
+        """What an index asks for. R's double brackets mean the same as single ones."""
+        inside = self.children[1]
+        return inside.children[0] if inside.kind == "list" and len(inside.children) == 1 else inside
+
     def walk(self) -> Iterator[Node]:
         yield self
         for child in self.children:

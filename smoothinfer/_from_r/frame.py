@@ -68,6 +68,10 @@ class SavedFrame(ModelFrame, kind="bridge.frame"):
         is_plain = all(parse(name).is_name and _label(name) in self.data.columns for name in names)
         return is_plain and self.selection is None and self.subset_name is None
 
+    @property
+    def used_columns(self) -> set[str]:
+        return set(self.data.columns)
+
     def evaluate(self, new: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
         """Take each variable from its own column in `new`, or else make it by its recipe."""
         values = {_label(name): self._value(new, name) for name in names}

@@ -114,4 +114,6 @@ def read_recipe(
     levels = {name: getattr(values[name], "levels", None) for name in factors}
     for name in [name for name, own in levels.items() if own is None]:  # a logical, or an id
         levels[name] = getattr(lessons.evaluator(rows).column(parse(name)), "levels", ["FALSE", "TRUE"])
-    return recipe, replace(frame, missing=np.empty(0, dtype=np.intp)), {k: list(v or ()) for k, v in levels.items()}
+    # The first rows stay for their types. Their labels serve nothing, and a pickle would hand them on.
+    frame = replace(frame, data=frame.data.reset_index(drop=True), missing=np.empty(0, dtype=np.intp))
+    return recipe, frame, {k: list(v or ()) for k, v in levels.items()}

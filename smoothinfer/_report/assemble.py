@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer import __version__
-from smoothinfer._checks import check_alpha, check_integer, listing
+from smoothinfer._checks import check_alpha, check_integer, count, listing
 from smoothinfer._compare import check_result
 from smoothinfer._diagnosis import Draft, Wording, diagnose, verdict_of
 from smoothinfer._display.documents import (
@@ -37,6 +37,7 @@ from smoothinfer._display.documents import (
     whole_page,
 )
 from smoothinfer._files import format_of, write_atomically
+from smoothinfer._formula import GIVE_THE_TABLE, left_out
 from smoothinfer._inference.resampling import RRandom
 from smoothinfer._results import Result, fit_of, frame_of
 from smoothinfer.errors import FileError, OptionError
@@ -311,6 +312,11 @@ def worded_report(
         diagnose(draft, fit)
     model, frame, nobs = fit_of(fit).title, frame_of(fit), getattr(fit, "nobs", None)
     formula = None if frame is None else frame.formula
+    if frame is not None and (absent := left_out(frame.data)):
+        draft.cautions.append(
+            f"The fit was saved without {count(len(absent), 'column')} of its table, so the search for groups and "
+            f"times could not cover {listing(absent)}. {GIVE_THE_TABLE}"
+        )
     record, facts = _record(fit, draft, nobs)
     findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))
     findings = [dataclasses.replace(one, command=one.call and wording.command(one.call)) for one in findings]

@@ -11,9 +11,9 @@ import pandas as pd
 
 from smoothinfer._checks import check_choice, listing, suggestion
 from smoothinfer._display import Summary, abridged
-from smoothinfer._formula import ModelFrame
+from smoothinfer._formula import LEFT_OUT, ModelFrame, Shareable
 from smoothinfer._plots import Panel, PlotKind, draw
-from smoothinfer._storage import Stored, load
+from smoothinfer._storage import load
 from smoothinfer._to_r import Script, write_script
 from smoothinfer.errors import OptionError
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result(Stored, ABC):
+class Result(Shareable, ABC):
     """Base of the results classes. Each holds a fit, and declares its summary, its plots and its R script."""
 
     _plots: ClassVar[Mapping[str, PlotKind]]  # the first is the default, and a report shows them in this order
@@ -173,6 +173,7 @@ def panels_of(result: Result, kind: str | None, options: dict[str, Any]) -> list
 def augmented(frame: ModelFrame, columns: dict[str, Any]) -> pd.DataFrame:
     """Join columns to the rows used. Their names get a leading dot, or more if the data has that name."""
     rows = frame.data.iloc[frame.rows].copy()
+    rows.attrs.pop(LEFT_OUT, None)  # this is a table in its own right
     for name, values in columns.items():
         label = f".{name}"
         while label in rows.columns:

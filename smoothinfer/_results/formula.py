@@ -8,6 +8,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_flag
 from smoothinfer._core import refit_call
+from smoothinfer._formula import with_whole_table
 from smoothinfer._results.base import Result
 from smoothinfer.errors import OptionError
 
@@ -31,7 +32,8 @@ class FormulaResult(Result):
         """Fit the model again with some changes, and keep all the rest. R: ``update(fit, . ~ . + z)``.
 
         The weights, subset, offset, contrasts, structures and robust covariance stay unless you change them. The fit
-        has its own copy of the table, so later changes to yours reach it only through `data`.
+        has its own copy of the table, so later changes to yours reach it only through `data`. A fit that was
+        pickled needs `data` to take up a column that it did not use.
 
         Parameters
         ----------
@@ -58,8 +60,13 @@ class FormulaResult(Result):
         self._fit.check_repeatable()
         return refit_call(self._fit.call, formula, data, options, self._rival_options)
 
-    def save(self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False) -> None:
+    def save(
+        self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False, *, whole_table: bool = False
+    ) -> None:
         """Pickle the result, so that ``load`` or ``pickle.load`` opens it. R: ``saveRDS(fit, file)``.
+
+        Like any pickle of a result, the file holds the labels of the rows, and the columns that the model, its options
+        and its robust errors use. Of the other columns it holds only the names.
 
         Parameters
         ----------
@@ -67,6 +74,8 @@ class FormulaResult(Result):
             Where to write.
         remove_data : bool
             Must be False, because a result computes its diagnostics from its data.
+        whole_table : bool
+            Whether to keep every column, so that the opened fit can take up others without ``data=``.
 
         Examples
         --------
@@ -82,7 +91,8 @@ class FormulaResult(Result):
             raise OptionError(
                 "A result computes its diagnostics from its data, so they cannot be removed. Keep tidy()."
             )
+        stored = with_whole_table(self) if check_flag("whole_table", whole_table) else self
         if isinstance(fname, str | os.PathLike):
-            write_atomically(fname, pickle.dumps(self))
+            write_atomically(fname, pickle.dumps(stored))
         else:
-            pickle.dump(self, fname)
+            pickle.dump(stored, fname)

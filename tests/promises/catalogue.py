@@ -1,5 +1,6 @@
 """One awkward result of every kind: missing values, a zero weight, an aliased column and odd row labels."""
 
+import re
 from functools import cache
 
 import numpy as np
@@ -73,9 +74,10 @@ def built(name):
     return BUILDERS[name]()
 
 
-def figures(result):
-    """Give numbers that need every stored part of a result, as a plain list."""
-    parts = [result.tidy(), result.glance(), result.augment()]
-    if hasattr(result, "predict") and "x" in parts[2]:
+def figures(result, *, whole_table=False):
+    """Give numbers that need every stored part of a result, as a plain list. A pickle lacks the unused columns."""
+    rows = result.augment()
+    parts = [result.tidy(), result.glance(), rows if whole_table else rows.filter(regex=r"^\.")]
+    if hasattr(result, "predict") and "x" in (rows if whole_table else re.findall(r"\w+", result.formula)):
         parts.append(result.band(COMPLETE[:3]))
     return np.concatenate([part.select_dtypes("number").to_numpy(dtype=float).ravel() for part in parts]).tolist()

@@ -1,5 +1,6 @@
 """`update` gives what R's does, and what the changed call would give if it were typed out."""
 
+import io
 import pickle
 
 import numpy as np
@@ -69,7 +70,8 @@ def test_a_stored_fit_updates_after_the_table_has_changed_in_place(name):
     (function, options), data = MODELS[name], DATA.copy()
     fit = function("y ~ x", data, **options)
     data.loc[:, ["x", "y", "w"]] = 1.0
-    for old in (fit, pickle.loads(pickle.dumps(fit))):
+    fit.save(stream := io.BytesIO(), whole_table=True)
+    for old in (fit, pickle.loads(stream.getvalue())):
         assert_same(old.update("log(.) ~ z"), function("log(y) ~ z", DATA, **options))
         assert_same(old.update(data=DATA[6:]), function("y ~ x", DATA[6:], **options))
         assert_same(old.update(subset="x > 2"), function("y ~ x", DATA, **options | {"subset": "x > 2"}))

@@ -112,7 +112,7 @@ def test_options_may_be_the_callers_variables_and_outlive_them():
     ends[:] = 0
     again = pickle.loads(pickle.dumps(fit))
     assert_close(again.params, fit.params, 1e-12)
-    assert_close(again.update(". ~ . + g").update(". ~ . - g").params, fit.params, 1e-12)
+    assert_close(again.update(". ~ . + g", DATA).update(". ~ . - g").params, fit.params, 1e-12)
 
 
 def test_missing_values_in_a_smooth_drop_their_rows():
