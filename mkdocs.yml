@@ -66,6 +66,7 @@ nav:
       - Least squares: methods/linear.md
       - Generalised linear models: methods/glm.md
       - Additive models: methods/additive.md
+      - Robust regression: methods/robust-regression.md
       - Bootstrap: methods/bootstrap.md
       - Smoothing splines: methods/spline.md
       - Loess, kernels and neighbours: methods/local.md

@@ -13,6 +13,7 @@ TABLES = {
     "esoph": ("datasets", "esoph", None),
     "ethanol": ("lattice", "ethanol", None),
     "grunfeld": ("plm", "Grunfeld", None),
+    "hbk": ("robustbase", "hbk", None),
     "iris": ("datasets", "iris", None),
     "machines": ("nlme", "Machines", None),
     "mcycle": ("MASS", "mcycle", None),
@@ -27,10 +28,14 @@ TABLES = {
     "quine": ("MASS", "quine", None),
     "ships": ("MASS", "ships", None),
     "sleepstudy": ("lme4", "sleepstudy", None),
+    "stackloss": ("datasets", "stackloss", None),
+    "stars": ("robustbase", "starsCYG", None),
+    "telef": ("robustbase", "telef", None),
     "transact": ("carData", "Transact", None),
     "wage": ("ISLR", "Wage", ["year", "age", "education", "wage"]),
     "warpbreaks": ("datasets", "warpbreaks", None),
     "wheat2": ("nlme", "Wheat2", None),
+    "wood": ("robustbase", "wood", None),
 }
 
 if __name__ == "__main__":

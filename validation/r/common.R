@@ -22,3 +22,29 @@ save_cases <- function(name, cases, packages = character()) {
   text <- gsub('"<<([-+.e0-9]+)>>"', "\\1", text)
   writeLines(text, file.path(Sys.getenv("REFERENCE_FOLDER"), paste0(name, ".json")), useBytes = TRUE)
 }
+
+# The models that lmrob.R and rlm.R share. `weights` names a column, and `women` is zero in some rows.
+# `full_rank` is the formula without its aliased column, for a function that refuses one.
+outlier_models <- list(
+  hbk = list(data = "hbk", formula = "Y ~ X1 + X2 + X3"),
+  wood = list(data = "wood", formula = "y ~ x1 + x2 + x3 + x4 + x5"),
+  stars = list(data = "stars", formula = "log.light ~ log.Te"),
+  telef = list(data = "telef", formula = "Calls ~ Year"),
+  stackloss = list(data = "stackloss", formula = "stack.loss ~ Air.Flow + Water.Temp + Acid.Conc."),
+  location = list(data = "cars", formula = "dist ~ 1"),
+  no_intercept = list(data = "cars", formula = "dist ~ 0 + speed"),
+  factor = list(data = "iris", formula = "Sepal.Length ~ Petal.Length + Species"),
+  interaction = list(data = "iris", formula = "Sepal.Width ~ Sepal.Length * Species"),
+  weights = list(data = "mtcars", formula = "mpg ~ wt + hp", weights = "carb"),
+  zero_weight = list(data = "prestige", formula = "prestige ~ education + income", weights = "women"),
+  offset = list(data = "mtcars", formula = "mpg ~ wt + offset(-0.03 * hp)"),
+  aliased = list(data = "mtcars", formula = "mpg ~ wt + I(2 * wt) + qsec", full_rank = "mpg ~ wt + qsec"),
+  missing = list(data = "airquality", formula = "Ozone ~ Solar.R + Wind + Temp")
+)
+
+# Three rows to predict: rows of the table, with each number raised by a tenth.
+shifted_rows <- function(data, formula) {
+  rows <- head(na.omit(data[all.vars(formula[[3]])]), 3)
+  rows[] <- lapply(rows, function(column) if (is.numeric(column)) 1.1 * column else column)
+  rows
+}

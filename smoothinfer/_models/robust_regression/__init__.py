@@ -1,0 +1,1 @@
+"""Regression that resists outliers: robustbase's MM estimator and MASS's M estimator."""

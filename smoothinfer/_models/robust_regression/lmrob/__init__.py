@@ -1,0 +1,1 @@
+"""The MM estimator of Yohai (1987), with robustbase's defaults."""

@@ -1,0 +1,60 @@
+"""The influence of each row on an MM estimate, and the covariance of Croux, Dhaene and Hoorelbeke (2003)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
+from smoothinfer._models.robust_regression.lmrob.estimate import MM_PSI, MMEstimate
+from smoothinfer._models.robust_regression.lmrob.scale import BREAKDOWN, CHI
+from smoothinfer._typing import Array
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class MMUncertainty:
+    """The covariance is ``root @ root.T``. Row i of `influence` is the derivative of the estimate in its case weight.
+
+    If robustbase's formula gives a negative variance, `is_indefinite` is true and the covariance is the cross-product
+    of `influence`. A row whose `leverage` is one decides a coefficient alone, and the covariance omits its noise.
+    """
+
+    root: Array
+    influence: Array
+    leverage: Array
+    is_indefinite: bool
+
+    @property
+    def covariance(self) -> Array:
+        return self.root @ self.root.T
+
+
+def mm_weights(x: Array, y: Array, estimate: MMEstimate) -> Array:
+    """Give the robustness weights, which run from one for a row on the fit to zero for a rejected one."""
+    return MM_PSI.weight((y - x @ estimate.coefficients) / estimate.scale)
+
+
+def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
+    """Differentiate the estimating equations. `DataError` says that the kept rows do not fix every coefficient."""
+    u = (y - x @ estimate.coefficients) / estimate.scale
+    s_u = (y - x @ estimate.s_coefficients) / estimate.scale
+    qr = final_qr(x, MM_PSI.weight(u))
+    basis = x @ qr.r_inverse
+    derivatives, losses = MM_PSI.derivative(u), CHI.loss(s_u)
+    bread = inverse_curvature(basis, derivatives)
+    # The S coefficients minimise the scale, so a change in them does not move it.
+    through_scale = bread @ ((derivatives * u) @ basis) / (CHI.loss_derivative(s_u) @ s_u)
+    influence = (basis * MM_PSI(u)[:, None]) @ bread
+    influence -= np.outer(losses - losses.mean(), through_scale)
+
+    # The paper takes the variance of chi as mean(chi^2) - b^2, though the mean of chi is only b (n - p) / n.
+    product = influence.T @ influence
+    excess = len(y) * (BREAKDOWN**2 - losses.mean() ** 2)
+    values, vectors = np.linalg.eigh(product - excess * np.outer(through_scale, through_scale))
+    is_indefinite = bool(values[0] < -_ROUNDING * values[-1])
+    if is_indefinite:
+        values, vectors = np.linalg.eigh(product)
+    to_coefficients = estimate.scale * qr.r_inverse
+    root = to_coefficients @ (vectors * np.sqrt(np.maximum(values, 0)))
+    return MMUncertainty(root, influence @ to_coefficients.T, qr.leverage, is_indefinite)

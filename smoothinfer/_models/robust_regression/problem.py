@@ -1,0 +1,109 @@
+"""The rows of a robust regression, and a basis in which weighted steps keep their digits.
+
+An orthonormal basis of the design is not enough. A single wild predictor, such as a code for a missing value, takes a
+whole direction of that basis, and once its row is rejected the others look collinear. So the basis is made orthonormal
+for a design whose long rows have been shortened.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smoothinfer._core.perfect import ROUNDING
+from smoothinfer._numerics import QR, blocks, factorise
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+CACHE_CELLS = 1 << 15
+
+_TYPICAL_ROWS = 1000  # enough for the order of magnitude of a column
+_RANK_TOLERANCE = 1e-11  # below R's 1e-7, so that shortening rows drops no column that the caller kept
+_GRAM_CONDITION = 1e8  # a step then has eight digits, and the next step mends the rest
+
+
+def _typical_size(values: Array) -> float:
+    sizes = np.abs(values[values != 0])
+    return float(np.median(sizes[:: 1 + len(sizes) // _TYPICAL_ROWS])) if len(sizes) else 1.0
+
+
+def weighted_qr(x: Array, weights: Array) -> QR:
+    return factorise(np.multiply(x, np.sqrt(weights)[:, None], order="F"), _RANK_TOLERANCE)
+
+
+@dataclass(frozen=True, eq=False)
+class RobustProblem:
+    """A design and a response, with ``basis = x @ to_coefficients``. Smaller scales than `resolution` are zero."""
+
+    x: Array
+    y: Array
+    basis: Array
+    to_coefficients: Array
+    resolution: float
+
+    @classmethod
+    def of(cls, x: Array, y: Array) -> "RobustProblem":
+        x, y = np.asfortranarray(x, dtype=float), np.asarray(y, dtype=float)
+        rows, width = x.shape
+        if width == 0:
+            raise DataError("A robust regression needs at least one coefficient.")
+        if rows <= width:
+            raise DataError(f"A robust regression needs more rows than coefficients, and has {rows:,} for {width:,}.")
+        lengths = np.ones(rows)
+        for column in x.T:
+            np.maximum(lengths, np.abs(column) / _typical_size(column), out=lengths)
+        qr = weighted_qr(x, lengths**-2)
+        if qr.rank < width:
+            raise DataError(f"These rows determine only {qr.rank:,} of the {width:,} coefficients.")
+        return cls(x, y, (qr.r_inverse.T @ x.T).T, qr.r_inverse, ROUNDING * _typical_size(y))
+
+    def take(self, rows: Array) -> "RobustProblem":
+        x, basis = np.asfortranarray(self.x[rows]), np.asfortranarray(self.basis[rows])
+        return RobustProblem(x, self.y[rows], basis, self.to_coefficients, self.resolution)
+
+    def residuals(self, coefficients: Array) -> Array:
+        """Give the residuals of one vector of coefficients, or a row of them for each of several."""
+        fitted = coefficients @ self.x.T
+        return np.subtract(self.y, fitted, out=fitted)
+
+    def gram(self, weights: Array) -> Array:
+        parts = blocks(len(self.y), self.x.shape[1], CACHE_CELLS)
+        return np.sum([(self.basis[part].T * weights[part]) @ self.basis[part] for part in parts], axis=0)
+
+    def solve(self, weights: Array, scores: Array) -> Array | None:
+        """Solve ``X'WX b = X' scores``. Give None unless X'WX is safely positive definite."""
+        values, vectors = np.linalg.eigh(self.gram(weights))
+        if values[0] * _GRAM_CONDITION <= abs(values[-1]):
+            return None
+        return self.to_coefficients @ (vectors @ (scores @ self.basis @ vectors / values))
+
+    def least_squares(self, weights: Array, response: Array) -> Array:
+        """Regress with weights. A coefficient that only rows of zero weight would determine is given as zero."""
+        coefficients = self.solve(weights, weights * response)
+        if coefficients is None:
+            qr = weighted_qr(self.x, weights)
+            coefficients = np.zeros(self.x.shape[1])
+            coefficients[qr.kept] = qr.solve(qr.q.T @ (np.sqrt(weights) * response))
+        return coefficients
+
+    @cached_property
+    def _absolute_design(self) -> Array:
+        return np.abs(self.x)
+
+    def magnitudes(self, coefficients: Array) -> Array:
+        """Give the size of the terms in each fitted value, to which its rounding error is proportional."""
+        return self._absolute_design @ np.abs(coefficients)
+
+    def require_scatter(self, coefficients: Array, scale: float) -> None:
+        """Refuse a fit whose scale is only rounding error."""
+        magnitudes = self.magnitudes(coefficients)
+        rounding = self.resolution + ROUNDING * np.median(magnitudes)
+        if scale > rounding:
+            return
+        # The iteration stops as the scale passes this limit, when some rows of the exact fit are still a few scales off.
+        on_fit = np.abs(self.residuals(coefficients)) <= 100 * (rounding + ROUNDING * magnitudes)
+        raise DataError(
+            f"{on_fit.sum():,} of the {len(self.y):,} rows lie exactly on one fit, so the robust scale is zero, and "
+            "weights and standard errors cannot be computed. This happens when most responses are tied or follow a "
+            "formula, or when there are few rows for each coefficient. For a binary response or a count, use glm."
+        )
