@@ -6,7 +6,6 @@ for a design whose long rows have been shortened.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -18,17 +17,25 @@ from smoothinfer.errors import DataError
 CACHE_CELLS = 1 << 15
 
 _TYPICAL_ROWS = 1000  # enough for the order of magnitude of a column
+_BASIS_ROWS = 500  # for each coefficient: enough for a basis that is nearly orthogonal in all the rows
 _RANK_TOLERANCE = 1e-11  # below R's 1e-7, so that shortening rows drops no column that the caller kept
 _GRAM_CONDITION = 1e8  # a step then has eight digits, and the next step mends the rest
 
 
 def _typical_size(values: Array) -> float:
-    sizes = np.abs(values[values != 0])
-    return float(np.median(sizes[:: 1 + len(sizes) // _TYPICAL_ROWS])) if len(sizes) else 1.0
+    nonzero = values if values.all() else values[values != 0]
+    return float(np.median(np.abs(nonzero[:: 1 + len(nonzero) // _TYPICAL_ROWS]))) if len(nonzero) else 1.0
 
 
 def weighted_qr(x: Array, weights: Array) -> QR:
     return factorise(np.multiply(x, np.sqrt(weights)[:, None], order="F"), _RANK_TOLERANCE)
+
+
+def _shortened_qr(x: Array) -> QR:
+    lengths = np.ones(len(x))
+    for column in x.T:
+        np.maximum(lengths, np.abs(column) / _typical_size(column), out=lengths)
+    return weighted_qr(x, lengths**-2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +56,10 @@ class RobustProblem:
             raise DataError("A robust regression needs at least one coefficient.")
         if rows <= width:
             raise DataError(f"A robust regression needs more rows than coefficients, and has {rows:,} for {width:,}.")
-        lengths = np.ones(rows)
-        for column in x.T:
-            np.maximum(lengths, np.abs(column) / _typical_size(column), out=lengths)
-        qr = weighted_qr(x, lengths**-2)
+        stride = 1 + rows // (_BASIS_ROWS * width)
+        qr = _shortened_qr(x[::stride])
+        if qr.rank < width and stride > 1:
+            qr = _shortened_qr(x)
         if qr.rank < width:
             raise DataError(f"These rows determine only {qr.rank:,} of the {width:,} coefficients.")
         return cls(x, y, (qr.r_inverse.T @ x.T).T, qr.r_inverse, ROUNDING * _typical_size(y))
@@ -86,21 +93,18 @@ class RobustProblem:
             coefficients[qr.kept] = qr.solve(qr.q.T @ (np.sqrt(weights) * response))
         return coefficients
 
-    @cached_property
-    def _absolute_design(self) -> Array:
-        return np.abs(self.x)
-
     def magnitudes(self, coefficients: Array) -> Array:
         """Give the size of the terms in each fitted value, to which its rounding error is proportional."""
-        return self._absolute_design @ np.abs(coefficients)
+        return np.abs(self.x) @ np.abs(coefficients)
 
     def require_scatter(self, coefficients: Array, scale: float) -> None:
         """Refuse a fit whose scale is only rounding error."""
-        magnitudes = self.magnitudes(coefficients)
-        rounding = self.resolution + ROUNDING * np.median(magnitudes)
+        sample = self.x[:: 1 + len(self.y) // _TYPICAL_ROWS]
+        rounding = self.resolution + ROUNDING * np.median(np.abs(sample) @ np.abs(coefficients))
         if scale > rounding:
             return
-        # The iteration stops as the scale passes this limit, when some rows of the exact fit are still a few scales off.
+        # The iteration stops as the scale passes this limit, when rows of the exact fit may be some scales off.
+        magnitudes = self.magnitudes(coefficients)
         on_fit = np.abs(self.residuals(coefficients)) <= 100 * (rounding + ROUNDING * magnitudes)
         raise DataError(
             f"{on_fit.sum():,} of the {len(self.y):,} rows lie exactly on one fit, so the robust scale is zero, and "

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.psi import Psi
+from smoothinfer._models.robust_regression.psi import BisquarePsi, Psi
 from smoothinfer._typing import Array
 
 MAX_STEPS = 5000
 
 _TOLERANCE = 1e-11  # the length of the last step, in about standard errors
+_NEWTON_TOLERANCE = 1e-6  # what is left after a step of Newton's method is about its square
 _ROUNDING = 4 * np.finfo(float).eps
 _SETTLED_SCALE = 1e-4  # a scale that falls faster is on its way to zero, however short the steps have become
-_NEWTON_REACH = 0.1  # in scales: psi' changes little over this distance, so the step stays by the same minimum
+_NEWTON_SAFE = 0.1  # in scales: psi' changes little over this distance, so the objective need not be checked
+_NEWTON_REACH = 0.75  # in scales: a longer move might cross to another minimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,46 +29,54 @@ class Reweighted:
     steps: int
 
 
-def _newton_step(problem: RobustProblem, psi: Psi, u: Array, weights: Array) -> Array | None:
-    """Give Newton's step in units of the scale, if it is short and the objective is convex here."""
+def _newton_step(problem: RobustProblem, psi: BisquarePsi, u: Array, weights: Array) -> tuple[Array, Array] | None:
+    """Give Newton's step and the moves of the fitted values, in scales, if it leads down to the nearby minimum."""
     step = problem.solve(psi.derivative(u), weights * u)
     if step is None:
         return None
     moves = problem.x @ step
-    is_rejected = (weights == 0) & (np.abs(moves) < np.abs(u) / 2)
-    return step if ((np.abs(moves) <= _NEWTON_REACH) | is_rejected).all() else None
+    far = np.flatnonzero(np.abs(moves) > _NEWTON_SAFE)
+    is_rejected = (np.abs(u[far]) > psi.c) & (np.abs(u[far] - moves[far]) > psi.c)
+    reach = np.abs(moves[far[~is_rejected]]).max(initial=0)
+    if reach > _NEWTON_REACH or (reach > 0 and psi.loss(u - moves).sum() >= psi.loss(u).sum()):
+        return None
+    return step, moves
 
 
 def reweight(
     problem: RobustProblem,
     psi: Psi,
     start: Array,
-    scale_of: Callable[[Array], float],
+    scale_of: Callable[[Array, float | None], float],
     *,
     newton: bool = False,
 ) -> Reweighted:
-    """Iterate to convergence, taking the scale from the residuals before each step.
+    """Iterate to convergence. Before each step, `scale_of` is given the residuals and the last scale.
 
-    Reweighting converges only linearly. With `newton`, Newton's method takes over near the solution. That needs a
-    smooth psi, and a scale that is fixed or at its minimum there.
+    Reweighting converges only linearly. With `newton`, Newton's method takes over near the solution. That needs the
+    bisquare, which is smooth, and a scale that is fixed or at its minimum there.
     """
-    coefficients = start
+    coefficients, length = start, np.inf
     residuals = problem.residuals(coefficients)
-    scale = scale_of(residuals)
+    scale = scale_of(residuals, None)
     for steps in range(1, MAX_STEPS + 1):
         if scale <= problem.resolution:
             return Reweighted(coefficients, scale, False, steps - 1)
         u = residuals / scale
         weights = psi.weight(u)
-        step = _newton_step(problem, psi, u, weights) if newton else None
-        if step is None:
+        found = _newton_step(problem, psi, u, weights) if newton and isinstance(psi, BisquarePsi) else None
+        if found is None:
             step = problem.least_squares(weights, u)
+            moves, tolerance = problem.x @ step, _TOLERANCE
+        else:
+            step, moves = found
+            tolerance = _NEWTON_TOLERANCE
         coefficients = coefficients + scale * step
-        roots = np.sqrt(weights)
-        length = np.linalg.norm(roots * (problem.x @ step))
-        rounding = _ROUNDING * np.linalg.norm(roots * problem.magnitudes(coefficients) / scale)
+        last_length, length = length, np.sqrt((weights * moves) @ moves)
+        if length >= last_length:  # the steps may have shrunk to rounding error
+            tolerance += _ROUNDING * np.linalg.norm(np.sqrt(weights) * problem.magnitudes(coefficients) / scale)
         residuals = problem.residuals(coefficients)
-        previous, scale = scale, scale_of(residuals)
-        if length <= _TOLERANCE + rounding and abs(scale - previous) <= _SETTLED_SCALE * scale:
+        last_scale, scale = scale, scale_of(residuals, scale)
+        if length <= tolerance and abs(scale - last_scale) <= _SETTLED_SCALE * scale:
             return Reweighted(coefficients, scale, True, steps)
     return Reweighted(coefficients, scale, False, MAX_STEPS)

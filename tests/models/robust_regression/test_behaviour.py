@@ -209,6 +209,12 @@ def test_a_binary_response_is_refused(common):
         lmrob(x, np.where(np.arange(200) < 110, common, 1 - common))
 
 
+def test_a_scale_that_creeps_to_zero_is_refused(monkeypatch):
+    monkeypatch.setattr(reweighting, "MAX_STEPS", 5)
+    with pytest.raises(DataError, match="8 of the 10"):
+        m_estimate(np.ones((10, 1)), np.r_[np.ones(8), 2, 3], RLM_PSI["huber"])
+
+
 @every_method
 def test_too_few_rows(method):
     with pytest.raises(DataError, match="has 3 for 3"):

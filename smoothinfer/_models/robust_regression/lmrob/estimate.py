@@ -31,12 +31,12 @@ class MMEstimate:
 
 def _ordered_problem(x: Array, y: Array) -> RobustProblem:
     order = canonical_order(x, y)
-    return RobustProblem.of(x[order], y[order])
+    return RobustProblem.of(np.take(x.T, order, axis=1).T, y[order])
 
 
 def _estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator) -> MMEstimate:
     first = s_estimate(problem, starts, effort, rng)
-    final = reweight(problem, MM_PSI, first.coefficients, lambda _: first.scale, newton=True)
+    final = reweight(problem, MM_PSI, first.coefficients, lambda *_: first.scale, newton=True)
     converged = first.converged and final.converged
     return MMEstimate(final.coefficients, first.coefficients, first.scale, converged, final.steps)
 
@@ -44,7 +44,8 @@ def _estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: 
 def _plain_starts(problem: RobustProblem) -> Array:
     """Give least squares, and the constant at the median, which is the exact fit if most responses are tied."""
     ones = np.ones(len(problem.y))
-    return np.array([problem.least_squares(ones, response) for response in (problem.y, np.median(problem.y) * ones)])
+    median = problem.y[len(ones) // 2]  # the rows are in order
+    return np.array([problem.least_squares(ones, response) for response in (problem.y, median * ones)])
 
 
 def mm_estimate(x: Array, y: Array, rng: np.random.Generator) -> MMEstimate:

@@ -22,15 +22,15 @@ def rough_scales(problem: RobustProblem, residuals: Array) -> Array:
     return np.maximum(sizes[:, rank] / _NORMAL_QUARTILE, problem.resolution)
 
 
-def m_scales(problem: RobustProblem, residuals: Array, tolerance: float) -> Array:
+def m_scales(problem: RobustProblem, residuals: Array, tolerance: float, starts: Array | None = None) -> Array:
     """Solve for the scale of each row of `residuals`, stopping at the problem's resolution.
 
     The sum is concave and increasing in 1 / s^2, so Newton's method in that variable overshoots at most at first.
     The error that is left is about the square of `tolerance`.
     """
     rows, width = problem.x.shape
-    scales = rough_scales(problem, residuals)
-    is_exact = scales <= problem.resolution
+    scales = rough_scales(problem, residuals) if starts is None else starts
+    is_exact = 2 * (np.abs(residuals) <= problem.resolution).sum(axis=1) >= rows + width
     for _ in range(_MAX_STEPS):
         complement = CHI.complement(residuals / scales[:, None])
         squares = np.einsum("ij,ij->i", complement, complement)
@@ -41,8 +41,9 @@ def m_scales(problem: RobustProblem, residuals: Array, tolerance: float) -> Arra
         scales = scales / np.sqrt(1 + change)
         if np.abs(change).max() <= tolerance:
             break
-    return np.maximum(scales, problem.resolution)
+    return np.where(is_exact, problem.resolution, np.maximum(scales, problem.resolution))
 
 
-def m_scale(problem: RobustProblem, residuals: Array) -> float:
-    return float(m_scales(problem, residuals[None], 1e-7)[0])
+def m_scale(problem: RobustProblem, residuals: Array, start: float | None) -> float:
+    starts = None if start is None else np.array([start])
+    return float(m_scales(problem, residuals[None], 1e-7, starts)[0])

@@ -27,6 +27,8 @@ from smoothinfer._typing import Array
 _GROUPS = 5
 _GROUP_ROWS = 400
 _ROWS_PER_COEFFICIENT = 10
+_GROUP_ROUNDS = ((1, 10), (3, 2))
+_UNION_ROUNDS = ((10, 10),)
 
 _SAME_MINIMUM = 0.02  # in scales, between candidates that have nearly converged
 _SAME_IN_SAMPLE = 0.25  # in scales: minima of a sample that are this close merge in all the rows
@@ -80,30 +82,24 @@ def _finalists(problem: RobustProblem, starts: Array, effort: SearchEffort) -> A
     return candidates[distinct_candidates(problem, candidates, scales, _SAME_MINIMUM)]
 
 
-def _finalists_of_subsamples(
-    problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator
-) -> Array:
-    return _finalists(problem, np.vstack([starts, elemental_fits(problem, effort.subsamples, rng)]), effort)
-
-
 def _finalists_of_groups(
     problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator
 ) -> Array:
     """Search in groups of rows, refine the groups' winners in their union, and keep those that may win in all rows."""
     drawn = rng.choice(len(problem.y), (_GROUPS, _group_rows(problem)), replace=False)
     spanning = spanning_rows(problem, rng)
-    winners = []
-    for rows in drawn:
-        group = problem.take(np.union1d(rows, spanning))
-        winners.append(_finalists_of_subsamples(group, starts, effort, rng)[:2])
     sample = problem.take(np.union1d(drawn, spanning))
-    minima = [_refine(sample, start).coefficients for start in _finalists(sample, np.vstack(winners), effort)]
-    candidates = np.vstack([*minima, starts])
+    shares = np.array_split(elemental_fits(sample, effort.subsamples, rng), _GROUPS)
+    winners = [
+        best_candidates(problem.take(np.union1d(rows, spanning)), share, _GROUP_ROUNDS)[0]
+        for rows, share in zip(drawn, shares, strict=True)
+    ]
+    candidates, scales = best_candidates(sample, np.vstack([*winners, starts]), _UNION_ROUNDS)
+    candidates = candidates[distinct_candidates(sample, candidates, scales, _SAME_IN_SAMPLE)]
+    if len(candidates) == 1:
+        return candidates
     scales = scales_of(problem, candidates)
-    order = np.argsort(scales, kind="stable")
-    order = order[scales[order] <= _CONTENDING * scales.min()]
-    candidates, scales = candidates[order], scales[order]
-    return candidates[distinct_candidates(sample, candidates, scales, _SAME_IN_SAMPLE)]
+    return candidates[scales <= _CONTENDING * scales.min()]
 
 
 def _exchanges(problem: RobustProblem, fit: Reweighted, effort: SearchEffort) -> Array:
@@ -111,15 +107,17 @@ def _exchanges(problem: RobustProblem, fit: Reweighted, effort: SearchEffort) ->
     residuals = problem.residuals(fit.coefficients)
     weights = CHI.weight(residuals / fit.scale)
     rejected = np.flatnonzero(weights == 0)
-    rows = problem.basis[rejected]
+    rows = np.take(problem.basis.T, rejected, axis=1).T
     directions = rows @ np.linalg.pinv(with_ridge(problem.gram(weights)), hermitian=True)
     leverages = np.einsum("ij,ij->i", rows, directions)
-    chosen = np.argsort(-leverages, kind="stable")[:_EXCHANGES]
-    chosen = chosen[leverages[chosen] > _EXCHANGE_LEVERAGE]
+    chosen = np.flatnonzero(leverages > _EXCHANGE_LEVERAGE)
+    chosen = chosen[np.argsort(-leverages[chosen], kind="stable")[:_EXCHANGES]]
     moves = directions[chosen] * (residuals[rejected[chosen]] / leverages[chosen])[:, None]
     starts = fit.coefficients + moves @ problem.to_coefficients.T
+    if not len(starts):
+        return starts
     if not _is_large(problem):
-        return _finalists(problem, starts, effort) if len(starts) else starts
+        return _finalists(problem, starts, effort)
     # Steps in all the rows are dear, so only the best start is refined, and only if it is ahead already.
     losses = np.array([CHI.loss(problem.residuals(start) / fit.scale).sum() for start in starts])
     best = np.argsort(losses)[:1]
@@ -141,7 +139,7 @@ def s_estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng:
     if _is_large(problem):
         finalists = _finalists_of_groups(problem, starts, effort, rng)
     else:
-        finalists = _finalists_of_subsamples(problem, starts, effort, rng)
+        finalists = _finalists(problem, np.vstack([starts, elemental_fits(problem, effort.subsamples, rng)]), effort)
     best = _best_minimum(problem, finalists)
     if effort.exchanges:
         best = _exchanged(problem, best, effort)

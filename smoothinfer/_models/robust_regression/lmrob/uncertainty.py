@@ -40,13 +40,16 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
     u = (y - x @ estimate.coefficients) / estimate.scale
     s_u = (y - x @ estimate.s_coefficients) / estimate.scale
     qr = final_qr(x, MM_PSI.weight(u))
-    basis = x @ qr.r_inverse
+    basis = (qr.r_inverse.T @ x.T).T  # in column-major order, which is faster to weight
     derivatives, losses = MM_PSI.derivative(u), CHI.loss(s_u)
     bread = inverse_curvature(basis, derivatives)
     # The S coefficients minimise the scale, so a change in them does not move it.
     through_scale = bread @ ((derivatives * u) @ basis) / (CHI.loss_derivative(s_u) @ s_u)
-    influence = (basis * MM_PSI(u)[:, None]) @ bread
-    influence -= np.outer(losses - losses.mean(), through_scale)
+    basis *= MM_PSI(u)[:, None]
+    influence = (bread @ basis.T).T
+    centred = losses - losses.mean()
+    for column, effect in zip(influence.T, through_scale, strict=True):
+        column -= effect * centred
 
     # The paper takes the variance of chi as mean(chi^2) - b^2, though the mean of chi is only b (n - p) / n.
     product = influence.T @ influence
@@ -57,4 +60,4 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
         values, vectors = np.linalg.eigh(product)
     to_coefficients = estimate.scale * qr.r_inverse
     root = to_coefficients @ (vectors * np.sqrt(np.maximum(values, 0)))
-    return MMUncertainty(root, influence @ to_coefficients.T, qr.leverage, is_indefinite)
+    return MMUncertainty(root, (to_coefficients @ influence.T).T, qr.leverage, is_indefinite)

@@ -22,6 +22,13 @@ def m_estimate(x: Array, y: Array, psi: Psi) -> Reweighted:
     ones = np.ones(len(y))
     start = problem.least_squares(ones, problem.y)
     start += problem.least_squares(ones, problem.residuals(start))  # restores what the normal equations lost
-    estimate = reweight(problem, psi, start, _mad)
+    estimate = reweight(problem, psi, start, lambda residuals, _: _mad(residuals))
     problem.require_scatter(estimate.coefficients, estimate.scale)
+    if not estimate.converged:
+        # The scale may be creeping to zero. If so, the nearer half of the rows lie on one fit.
+        sizes = np.abs(problem.residuals(estimate.coefficients))
+        is_near = sizes <= np.sort(sizes)[len(y) // 2]
+        step = problem.least_squares(is_near.astype(float), problem.residuals(estimate.coefficients))
+        limit = estimate.coefficients + step
+        problem.require_scatter(limit, _mad(problem.residuals(limit)))
     return estimate
