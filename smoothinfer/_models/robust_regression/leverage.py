@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import weighted_qr
+from smoothinfer._models.robust_regression.problem import weighted_gram, weighted_qr
 from smoothinfer._numerics import QR
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -23,7 +23,7 @@ def final_qr(x: Array, weights: Array) -> QR:
 
 def inverse_curvature(basis: Array, derivatives: Array) -> Array:
     """Invert sum(psi' z z') over the rows z of `basis`."""
-    values, vectors = np.linalg.eigh((basis.T * derivatives) @ basis)
+    values, vectors = np.linalg.eigh(weighted_gram(basis, derivatives))
     if values[0] <= _SINGULAR:
         raise DataError(
             "The robust fit has no sandwich errors, because too few rows lie near it to fix every coefficient. This "

@@ -27,6 +27,13 @@ def _typical_size(values: Array) -> float:
     return float(np.median(np.abs(nonzero[:: 1 + len(nonzero) // _TYPICAL_ROWS]))) if len(nonzero) else 1.0
 
 
+def weighted_gram(basis: Array, weights: Array) -> Array:
+    gram = np.zeros((basis.shape[1],) * 2)
+    for part in blocks(len(basis), min(basis.shape[1], 32), CACHE_CELLS):
+        gram += (basis[part].T * weights[part]) @ basis[part]
+    return gram
+
+
 def weighted_qr(x: Array, weights: Array) -> QR:
     return factorise(np.multiply(x, np.sqrt(weights)[:, None], order="F"), _RANK_TOLERANCE)
 
@@ -74,8 +81,7 @@ class RobustProblem:
         return np.subtract(self.y, fitted, out=fitted)
 
     def gram(self, weights: Array) -> Array:
-        parts = blocks(len(self.y), self.x.shape[1], CACHE_CELLS)
-        return np.sum([(self.basis[part].T * weights[part]) @ self.basis[part] for part in parts], axis=0)
+        return weighted_gram(self.basis, weights)
 
     def solve(self, weights: Array, scores: Array) -> Array | None:
         """Solve ``X'WX b = X' scores``. Give None unless X'WX is safely positive definite."""

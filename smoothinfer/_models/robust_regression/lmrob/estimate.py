@@ -6,9 +6,10 @@ import numpy as np
 
 from smoothinfer._models.robust_regression.lmrob.search import SearchEffort, s_estimate
 from smoothinfer._models.robust_regression.lmrob.subsamples import canonical_order
-from smoothinfer._models.robust_regression.problem import RobustProblem
+from smoothinfer._models.robust_regression.problem import CACHE_CELLS, RobustProblem
 from smoothinfer._models.robust_regression.psi import BisquarePsi
 from smoothinfer._models.robust_regression.reweighting import reweight
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 MM_PSI = BisquarePsi(4.685061)  # robustbase's tuning.psi, for 95% efficiency under normal errors
@@ -16,6 +17,7 @@ MM_PSI = BisquarePsi(4.685061)  # robustbase's tuning.psi, for 95% efficiency un
 # robustbase draws as many subsamples, but takes one step and keeps two candidates.
 _THOROUGH = SearchEffort(subsamples=500, rounds=((1, 60), (3, 20), (10, 10)), exchanges=True)
 _QUICK = SearchEffort(subsamples=20, rounds=((3, 6), (10, 2)), exchanges=False)
+_START_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,12 @@ class MMEstimate:
 
 def _ordered_problem(x: Array, y: Array) -> RobustProblem:
     order = canonical_order(x, y)
-    return RobustProblem.of(np.take(x.T, order, axis=1).T, y[order])
+    if x.flags.f_contiguous:
+        return RobustProblem.of(np.take(x.T, order, axis=1).T, y[order])
+    ordered = np.empty(x.shape, order="F")
+    for part in blocks(len(x), x.shape[1], CACHE_CELLS):  # in pieces, so that a change of layout stays in the cache
+        ordered[part] = x[order[part]]
+    return RobustProblem.of(ordered, y[order])
 
 
 def _estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator) -> MMEstimate:
@@ -43,9 +50,9 @@ def _estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: 
 
 def _plain_starts(problem: RobustProblem) -> Array:
     """Give least squares, and the constant at the median, which is the exact fit if most responses are tied."""
-    ones = np.ones(len(problem.y))
-    median = problem.y[len(ones) // 2]  # the rows are in order
-    return np.array([problem.least_squares(ones, response) for response in (problem.y, median * ones)])
+    sample = problem.take(np.arange(0, len(problem.y), 1 + len(problem.y) // _START_ROWS))
+    ones = np.ones(len(sample.y))
+    return np.array([sample.least_squares(ones, response) for response in (sample.y, np.median(sample.y) * ones)])
 
 
 def mm_estimate(x: Array, y: Array, rng: np.random.Generator) -> MMEstimate:

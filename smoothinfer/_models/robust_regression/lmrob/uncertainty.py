@@ -7,6 +7,8 @@ import numpy as np
 from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
 from smoothinfer._models.robust_regression.lmrob.estimate import MM_PSI, MMEstimate
 from smoothinfer._models.robust_regression.lmrob.scale import BREAKDOWN, CHI
+from smoothinfer._models.robust_regression.problem import CACHE_CELLS
+from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
 _ROUNDING = 1e-9
@@ -45,11 +47,10 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
     bread = inverse_curvature(basis, derivatives)
     # The S coefficients minimise the scale, so a change in them does not move it.
     through_scale = bread @ ((derivatives * u) @ basis) / (CHI.loss_derivative(s_u) @ s_u)
-    basis *= MM_PSI(u)[:, None]
-    influence = (bread @ basis.T).T
-    centred = losses - losses.mean()
-    for column, effect in zip(influence.T, through_scale, strict=True):
-        column -= effect * centred
+    scores, centred = MM_PSI(u), losses - losses.mean()
+    influence = basis  # overwritten in pieces, which saves several passes over memory
+    for part in blocks(len(x), x.shape[1], CACHE_CELLS):
+        influence[part] = (bread @ (basis[part].T * scores[part]) - np.outer(through_scale, centred[part])).T
 
     # The paper takes the variance of chi as mean(chi^2) - b^2, though the mean of chi is only b (n - p) / n.
     product = influence.T @ influence
