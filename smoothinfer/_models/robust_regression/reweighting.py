@@ -20,7 +20,7 @@ _NEWTON_REACH = 0.75  # in scales: a longer move might cross to another minimum
 
 
 @dataclass(frozen=True, eq=False)
-class Reweighted:
+class MEstimate:
     """Where the iteration stopped."""
 
     coefficients: Array
@@ -50,7 +50,7 @@ def reweight(
     scale_of: Callable[[Array, float | None], float],
     *,
     newton: bool = False,
-) -> Reweighted:
+) -> MEstimate:
     """Iterate to convergence. Before each step, `scale_of` is given the residuals and the last scale.
 
     Reweighting converges only linearly. With `newton`, Newton's method takes over near the solution. That needs the
@@ -61,7 +61,7 @@ def reweight(
     scale = scale_of(residuals, None)
     for steps in range(1, MAX_STEPS + 1):
         if scale <= problem.resolution:
-            return Reweighted(coefficients, scale, False, steps - 1)
+            return MEstimate(coefficients, scale, False, steps - 1)
         u = residuals / scale
         weights = psi.weight(u)
         found = _newton_step(problem, psi, u, weights) if newton and isinstance(psi, BisquarePsi) else None
@@ -78,5 +78,5 @@ def reweight(
         residuals = problem.residuals(coefficients)
         last_scale, scale = scale, scale_of(residuals, scale)
         if length <= tolerance and abs(scale - last_scale) <= _SETTLED_SCALE * scale:
-            return Reweighted(coefficients, scale, True, steps)
-    return Reweighted(coefficients, scale, False, MAX_STEPS)
+            return MEstimate(coefficients, scale, True, steps)
+    return MEstimate(coefficients, scale, False, MAX_STEPS)

@@ -20,7 +20,7 @@ from smoothinfer._models.robust_regression.lmrob.candidates import (
 from smoothinfer._models.robust_regression.lmrob.scale import CHI, m_scale
 from smoothinfer._models.robust_regression.lmrob.subsamples import elemental_fits, spanning_rows
 from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.reweighting import Reweighted, reweight
+from smoothinfer._models.robust_regression.reweighting import MEstimate, reweight
 from smoothinfer._typing import Array
 
 # robustbase's groups and n.group. Beyond their product, the subsamples are judged on groups of rows.
@@ -55,11 +55,11 @@ def _is_large(problem: RobustProblem) -> bool:
     return len(problem.y) > _GROUPS * _group_rows(problem)
 
 
-def _refine(problem: RobustProblem, start: Array) -> Reweighted:
+def _refine(problem: RobustProblem, start: Array) -> MEstimate:
     return reweight(problem, CHI, start, partial(m_scale, problem), newton=True)
 
 
-def _is_better(problem: RobustProblem, rival: Reweighted, best: Reweighted) -> bool:
+def _is_better(problem: RobustProblem, rival: MEstimate, best: MEstimate) -> bool:
     """Compare scales. They tie when two rows of a level disagree, and the fit nearer the median response then wins."""
     if abs(rival.scale - best.scale) > _TIED * best.scale:
         return rival.scale < best.scale
@@ -68,7 +68,7 @@ def _is_better(problem: RobustProblem, rival: Reweighted, best: Reweighted) -> b
     return bool(theirs < ours - _SAME_MINIMUM * best.scale)
 
 
-def _best_minimum(problem: RobustProblem, starts: Array, best: Reweighted | None = None) -> Reweighted:
+def _best_minimum(problem: RobustProblem, starts: Array, best: MEstimate | None = None) -> MEstimate:
     for start in starts:
         rival = _refine(problem, start)
         if best is None or _is_better(problem, rival, best):
@@ -102,7 +102,7 @@ def _finalists_of_groups(
     return candidates[scales <= _CONTENDING * scales.min()]
 
 
-def _exchanges(problem: RobustProblem, fit: Reweighted, effort: SearchEffort) -> Array:
+def _exchanges(problem: RobustProblem, fit: MEstimate, effort: SearchEffort) -> Array:
     """Give starts that each pass through a rejected row of high leverage, and disturb the kept rows least."""
     residuals = problem.residuals(fit.coefficients)
     weights = CHI.weight(residuals / fit.scale)
@@ -124,7 +124,7 @@ def _exchanges(problem: RobustProblem, fit: Reweighted, effort: SearchEffort) ->
     return starts[best[losses[best] < CHI.loss(residuals / fit.scale).sum()]]
 
 
-def _exchanged(problem: RobustProblem, best: Reweighted, effort: SearchEffort) -> Reweighted:
+def _exchanged(problem: RobustProblem, best: MEstimate, effort: SearchEffort) -> MEstimate:
     for _ in range(2 * problem.x.shape[1]):  # a round mends one level, and may unsettle another
         problem.require_scatter(best.coefficients, best.scale)
         rival = _best_minimum(problem, _exchanges(problem, best, effort), best)
@@ -134,7 +134,7 @@ def _exchanged(problem: RobustProblem, best: Reweighted, effort: SearchEffort) -
     return best
 
 
-def s_estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator) -> Reweighted:
+def s_estimate(problem: RobustProblem, starts: Array, effort: SearchEffort, rng: np.random.Generator) -> MEstimate:
     """Search from the rows of `starts` and from random subsamples."""
     if _is_large(problem):
         finalists = _finalists_of_groups(problem, starts, effort, rng)

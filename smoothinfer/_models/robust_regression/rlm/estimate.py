@@ -4,7 +4,7 @@ import numpy as np
 
 from smoothinfer._models.robust_regression.problem import RobustProblem
 from smoothinfer._models.robust_regression.psi import BisquarePsi, HampelPsi, HuberPsi, Psi
-from smoothinfer._models.robust_regression.reweighting import Reweighted, reweight
+from smoothinfer._models.robust_regression.reweighting import MEstimate, reweight
 from smoothinfer._typing import Array
 
 RLM_PSI: dict[str, Psi] = {"huber": HuberPsi(1.345), "hampel": HampelPsi(2, 4, 8), "bisquare": BisquarePsi(4.685)}
@@ -16,7 +16,7 @@ def _mad(residuals: Array) -> float:
     return float(np.median(np.abs(residuals))) / _NORMAL_QUARTILE
 
 
-def m_estimate(x: Array, y: Array, psi: Psi) -> Reweighted:
+def m_estimate(x: Array, y: Array, psi: Psi) -> MEstimate:
     """Fit a design of full rank. An exact fit to most of the rows raises `DataError`, as do too few rows."""
     problem = RobustProblem.of(x, y)
     ones = np.ones(len(y))

@@ -4,25 +4,25 @@ import numpy as np
 
 from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
 from smoothinfer._models.robust_regression.psi import Psi
-from smoothinfer._models.robust_regression.reweighting import Reweighted
+from smoothinfer._models.robust_regression.reweighting import MEstimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
-def _standardised(x: Array, y: Array, estimate: Reweighted) -> Array:
+def _standardised(x: Array, y: Array, estimate: MEstimate) -> Array:
     return (y - x @ estimate.coefficients) / estimate.scale
 
 
-def m_weights(x: Array, y: Array, psi: Psi, estimate: Reweighted) -> Array:
+def m_weights(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     return psi.weight(_standardised(x, y, estimate))
 
 
-def m_leverage(x: Array, y: Array, psi: Psi, estimate: Reweighted) -> Array:
+def m_leverage(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     """Give the leverages under the robustness weights. R: ``hatvalues``."""
     return final_qr(x, m_weights(x, y, psi, estimate)).leverage
 
 
-def m_covariance_root(x: Array, y: Array, psi: Psi, estimate: Reweighted) -> Array:
+def m_covariance_root(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     """Give a root of Huber's (1981, section 7.6) covariance, which is ``root @ root.T``. R: ``vcov``."""
     rows, width = x.shape
     u = _standardised(x, y, estimate)
@@ -36,12 +36,12 @@ def m_covariance_root(x: Array, y: Array, psi: Psi, estimate: Reweighted) -> Arr
     return deviation * final_qr(x, np.ones(rows)).r_inverse
 
 
-def m_scores(x: Array, y: Array, psi: Psi, estimate: Reweighted) -> Array:
+def m_scores(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     """Give each row's term in the estimating equations. R: ``sandwich::estfun``."""
     return x * psi(_standardised(x, y, estimate))[:, None]
 
 
-def m_bread(x: Array, y: Array, psi: Psi, estimate: Reweighted, *, signed: bool = False) -> Array:
+def m_bread(x: Array, y: Array, psi: Psi, estimate: MEstimate, *, signed: bool = False) -> Array:
     """Invert the mean derivative of the scores. R: ``sandwich::bread``.
 
     R's numbers are those of |psi'|, which understates the errors when rows lie where psi descends. With `signed`,
