@@ -27,3 +27,7 @@ class SmoothinferWarning(UserWarning):
 
 class ConvergenceWarning(SmoothinferWarning):
     """An optimiser stopped early, or on the boundary of the parameter space."""
+
+
+class NotOfferedError(OptionError, AttributeError):
+    """A name that would be wrong for this model. ``hasattr`` and ``getattr`` with a default take it as absent."""

@@ -38,9 +38,10 @@ def test_few_private_attributes_of_other_objects_are_used():
         if isinstance(node, ast.Attribute)
         and node.attr.startswith("_")
         and not node.attr.endswith("__")
+        and node.attr not in ("_replace", "_asdict")  # public methods of a named tuple
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
-    assert len(uses) <= 50, uses
+    assert len(uses) <= 30, uses
 
 
 def test_no_class_or_function_name_has_two_meanings():
@@ -73,3 +74,12 @@ def test_the_tests_mirror_the_package():
     tests = Path(__file__).parent
     folders = {path.name.removeprefix("_") for path in PACKAGE.iterdir() if (path / "__init__.py").exists()}
     assert folders | {"promises"} == {path.relative_to(tests).parts[0] for path in tests.glob("*/**/test_*.py")}
+
+
+def test_no_value_depends_on_who_asks_for_it():
+    looking = {name for name, node in NODES if isinstance(node, ast.Attribute) and node.attr in ("_getframe", "stack")}
+    assert not {name for name in looking if name.startswith(("smoothinfer._results", "smoothinfer._models.linear"))}
+
+
+def test_a_linear_result_has_few_classes_of_ours():
+    assert sum(base.__module__.startswith("smoothinfer") for base in si.LinearResults.__mro__) <= 9

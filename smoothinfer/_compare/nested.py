@@ -1,23 +1,17 @@
-"""`anova` and `f_test`, which choose their test by the parts that the fits offer."""
+"""`anova` and `f_test`, which take their test from the models."""
 
 from typing import Any
 
 import pandas as pd
 
-from smoothinfer._checks import check_choice, check_unused
-from smoothinfer._core import Fit
+from smoothinfer._checks import check_choice, check_unused, listing
+from smoothinfer._core import MeanFit
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._inference.comparison import (
-    comparison_table,
-    deviance_table,
-    deviance_terms,
-    likelihood_table,
     nested_f_test,
-    nested_table,
-    term_table,
 )
 from smoothinfer._models.linear import adopted
-from smoothinfer._results import fit_of, offers
+from smoothinfer._results import Result, comparison_of, fit_of, term_tests_of
 from smoothinfer.errors import OptionError
 
 
@@ -54,38 +48,27 @@ def anova(*fits: Any, type: int | None = None, **options: Any) -> pd.DataFrame:
     Residuals   4   1.798    0.449        NaN      NaN
     """
     results = [adopted(fit) for fit in fits]
-    others = [one for one in results if not (offers(one, "estimates") or offers(one, "smoothing"))]
-    if others or not results:
-        found = f"a {others[0].__class__.__name__}" if others else "nothing"
+    ways = [comparison_of(one) if isinstance(one, Result) else None for one in results]
+    if None in ways or not results:
+        found = f"a {results[ways.index(None)].__class__.__name__}" if results else "nothing"
         raise OptionError(f"anova needs fitted models, each as an argument of its own, but was given {found}.")
-    if len(results) > 1:
-        check_unused("on a comparison of fits", type=type)
-    if len(results) == 1 and offers(results[0], "term_tests"):
-        check_unused("on an additive model, whose terms are each tested after all the others", type=type, **options)
-        return fit_of(results[0]).term_tests
-    if not all(offers(one, "working") for one in results):
-        if len(results) == 1:
-            raise OptionError("A smoother has no terms to test. Compare it with a simpler fit: si.anova(line, smooth).")
-        return comparison_table([_smoothing_fit(one) for one in results], **options)
-    check_choice("type", 1 if type is None else type, (1, 2, 3))
-    regressions = [fit_of(one) for one in results]
-    if any(fit.offers("deviance") for fit in regressions):
-        test = options.pop("test", None)
-        check_unused("in an analysis of deviance", **options)
-        return deviance_table(regressions, test) if regressions[1:] else deviance_terms(regressions[0], type or 1, test)
-    check_unused("without a smoother or a glm", **options)
     if len(results) == 1:
-        return term_table(regressions[0], type or 1)
-    return (likelihood_table if any(fit.is_searched for fit in regressions) else nested_table)(regressions)
+        check_choice("type", 1 if type is None else type, (1, 2, 3))
+        return term_tests_of(results[0], type, options)
+    check_unused("on a comparison of fits", type=type)
+    table = max(filter(None, ways), key=lambda way: way.generality).table
+    taken = table.__kwdefaults__ or {}
+    if unknown := [name for name, value in options.items() if name not in taken and value is not None]:
+        offered = f"It takes {listing(taken)}." if taken else "It takes options only for a smoother or a glm."
+        raise OptionError(f"anova has no option {listing(unknown)} for these fits. {offered}")
+    return table([fit_of(one) for one in results], **{name: options[name] for name in options.keys() & taken})
 
 
-def _smoothing_fit(given: Any) -> Fit:
-    if not offers(result := adopted(given), "smoothing"):
-        raise OptionError(
-            "An F test of smoothers takes fits from si.lm, a smoother, or a Gaussian si.gam with the identity link, "
-            f"not a {type(result).__name__}." + " Use its linearity_test(), or AIC." * offers(result, "term_tests")
-        )
-    return fit_of(result)
+def _mean_fit(given: Any) -> MeanFit:
+    result = adopted(given)
+    if isinstance(result, Result) and isinstance(fit := fit_of(result), MeanFit):
+        return fit
+    raise OptionError(f"An F test takes fits from si.lm, a smoother or si.gam, not a {type(result).__name__}.")
 
 
 def f_test(
@@ -133,5 +116,5 @@ def f_test(
     (1.34, 0.248)
     """
     return nested_f_test(
-        _smoothing_fit(small), _smoothing_fit(large), method=method, n_resamples=n_resamples, rng=rng, variance=variance
+        _mean_fit(small), _mean_fit(large), method=method, n_resamples=n_resamples, rng=rng, variance=variance
     )

@@ -1,18 +1,18 @@
 """The checks part: what a check hands to a report, whether the check is shared or a model's own.
 
 A check only gives its evidence. The report decides across all the checks which are findings, ranks those, and tries
-their remedies. A fit that offers `checks`, a mapping from names to `Check`, has them weighed with the shared ones. The
-name of a shared check replaces that check, and None in place of a `Check` leaves it out.
+their remedies. A fit's own `checks` are ranked with the shared ones. The name of a shared check replaces that check,
+and None in place of a `Check` leaves it out.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
 import smoothinfer
-from smoothinfer._core.call import quoted
+from smoothinfer._core.call import Call, quoted
 from smoothinfer._storage import Stored
 
 
@@ -20,6 +20,12 @@ def _code(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_code, value))}]"
     return f"si.{value!r}" if isinstance(value, Stored) else "None" if value is None else quoted(value)
+
+
+def _is_literal(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(map(_is_literal, value.values()))
+    return all(map(_is_literal, value)) if isinstance(value, list) else isinstance(value, str | int | float)
 
 
 def _arguments(values: Sequence[str], options: Mapping[str, Any]) -> str:
@@ -45,6 +51,20 @@ class Remedy:
         """Fit another kind of model to the same table."""
         call = f"si.{function}({_arguments([quoted(formula), 'data'], options)})"
         return cls(advice, call, lambda fit, data: getattr(smoothinfer, function)(formula, data, **options))
+
+    @classmethod
+    def refit(cls, advice: str, call: Call, function: str, formula: str, options: dict[str, Any]) -> Self | None:
+        """Make a call again with another function, if that can keep all of its options and its robust errors."""
+        kept = {name: value for name, value in call.options.items() if name not in options}
+        robust = {name: value for name, value in (call.robust or {}).items() if value is not None}
+        if kept.keys() - replace(call, function=function).defaults.keys():
+            return None
+        if call.obstacle or call.lost or not _is_literal([kept, robust]):
+            return None
+        if call.frame.memory.recall_all():  # the caller's own variables, which the printed call would not see
+            return None
+        remedy = cls.model(advice, function, " ".join((formula or call.frame.formula).split()), **kept, **options)
+        return remedy.then("robust", robust.pop("kind"), **robust) if robust else remedy
 
     def then(self, name: str, *values: Any, **options: Any) -> Self:
         """Go on to call a method of the new fit."""
@@ -74,6 +94,15 @@ class Candidate:
     noun: str = ""  # what was found, if the verdict can say more than the check's own noun
     rows: Sequence[int] = ()  # the positions of a few active rows, if the fault lies in them alone
     wanders: bool = False  # the errors drift in time, and so can pass for a bend or a run of outliers
+
+
+class Convergence(NamedTuple):
+    """How an iterative fit ended."""
+
+    subject: str  # what was searched for, as in "covariance"
+    notes: list[str]  # what is amiss
+    converged: bool
+    is_faulty: bool  # False if a right model could end so too
 
 
 class Check(NamedTuple):

@@ -1,13 +1,13 @@
-"""The Estimates part: the coefficients, their covariance and the degrees of freedom of any contrast.
+"""The Estimates part: the coefficients, their covariance and the degrees of freedom of any contrast, and predictions.
 
-The covariance is held for the effects Q'y, and not for the coefficients. It is then σ² I for a classical fit and the
-meat for a sandwich, and an ill-conditioned design costs no digits until the last step.
+The covariance is held for the effects R β, where R'R is the information. It is then σ² I under the model and the meat
+for a sandwich, and an ill-conditioned design costs no digits until the last step.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -16,78 +16,71 @@ from scipy import special
 from smoothinfer._checks import listing, rows_named, warn
 from smoothinfer._core.frames import t_quantile, tidy_frame
 from smoothinfer._core.link import LinkFunction
-from smoothinfer._core.working import Working
-from smoothinfer._formula import NewRows, Term
-from smoothinfer._storage import Stored
+from smoothinfer._core.sandwich import Sandwich
+from smoothinfer._core.scores import Scores
+from smoothinfer._formula import Design, NewRows, Term
+from smoothinfer._numerics import Triangle
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 _NOISE = 1e-18  # a sandwich's variance below this share of the classical one is only rounding error
 
 
-@dataclass(frozen=True, eq=False)
-class Sandwich(Stored, ABC):
-    """A covariance that does not rest on the model's variances, with its arguments evaluated on the active rows."""
+class Prediction(NamedTuple):
+    """Predictions on the scale on which intervals are made, which is that of the link if there is one."""
 
-    name: str
-    description: str
-    df: float | None  # for t and F, in place of the residual df
-
-    is_repeatable: ClassVar[bool] = True  # whether it can be computed for another design or response
-    covers_clusters: ClassVar[bool] = False
-    covers_series: ClassVar[bool] = False
-
-    @abstractmethod
-    def meat(self, working: Working) -> Array:
-        """Return the covariance of the effects."""
-
-    def root(self, working: Working) -> Array | None:
-        """Return a factor F of the meat F'F, if the meat is a plain sum of squares."""
-        return None
-
-    @property
-    def has_own_df(self) -> bool:
-        """Whether each contrast has degrees of freedom of its own, which `wishart_df` gives."""
-        return False
-
-    def wishart_df(self, working: Working, tests: Array) -> Array:
-        """Return the df of the estimated covariance of each set of contrasts. The axes are set, contrast and effect."""
-        raise NotImplementedError
-
-    @property
-    def clusters(self) -> list[Array]:
-        """Codes from 0, with one array for each way of clustering."""
-        return []
-
-    @property
-    def periods(self) -> Array | None:
-        """The rank of each row's time, if the sandwich was given times."""
-        return None
-
-    @property
-    def covers_dependence(self) -> bool:
-        return self.covers_clusters or self.covers_series or self.name in ("cluster", "HAC")
-
-    def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
-        """Carry the arguments to a resample of `rows`. If whole clusters were `drawn`, `copies` numbers them anew."""
-        return self
+    rows: NewRows | None  # None for the rows used
+    jacobian: Array  # in the kept coefficients
+    values: Array
+    labels: pd.Index
 
 
-@dataclass(frozen=True, eq=False)
+class MeansGrid(Protocol):
+    """The cells of marginal means. Each method gives every cell's Jacobian in all the coefficients, and a constant."""
+
+    def mean_columns(self) -> tuple[Array, Array]: ...
+
+    def mean_predictions(self, linearise: Callable[[pd.DataFrame], tuple[Array, Array]]) -> tuple[Array, Array]: ...
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Estimates:
-    """Arrays cover the kept columns, and frames show aliased ones as NaN. A model may replace `scale` and the df."""
+    """Arrays cover the kept columns, and frames show aliased ones as NaN. The prediction is linear in `design`."""
 
-    working: Working
-    sandwich: Sandwich | None = None
+    design: Design
+    coefficients: Array
+    information: Triangle
+    scale: float  # the σ² of the model's own covariance
+    df_resid: float
+    df: float  # of t and F under that covariance, and infinite for z tests
+    scores: Scores | None = None
+    sandwich: Sandwich | None = None  # of those scores
+
+    @classmethod
+    def of(cls, scores: Scores, sandwich: Sandwich | None = None, **more: Any) -> Self:
+        """Take the solution of some estimating equations. `more` adds fields, or replaces them."""
+        fields = {
+            name: getattr(scores, name) for name in ("design", "coefficients", "information", "scale", "df_resid")
+        }
+        fields |= {"df": scores.scale_df, "scores": scores, "sandwich": sandwich}
+        return cls(**fields | more)
 
     @property
-    def scale(self) -> float:
-        """The σ² of the classical covariance."""
-        return self.working.scale
+    def names(self) -> list[str]:
+        return self.design.names
 
     @property
-    def df_resid(self) -> float:
-        return self.working.df_resid
+    def terms(self) -> list[Term]:
+        return self.design.terms
+
+    @property
+    def kept_names(self) -> list[str]:
+        return [self.names[i] for i in self.information.kept]
+
+    @property
+    def _scores(self) -> Scores:
+        assert self.scores is not None, "A sandwich is made of scores."
+        return self.scores
 
     @property
     def link(self) -> LinkFunction | None:
@@ -103,8 +96,8 @@ class Estimates:
         return band
 
     @property
-    def df_model(self) -> int:
-        return self.working.qr.rank - self.working.frame.intercept
+    def df_model(self) -> float:
+        return self.information.rank - self.design.frame.intercept
 
     @property
     def cov_type(self) -> str:
@@ -114,29 +107,30 @@ class Estimates:
     def effects_cov(self) -> Array:
         """The covariance of the effects."""
         if self.sandwich is None:
-            return self.scale * np.eye(self.working.qr.rank)
-        return self.sandwich.meat(self.working)
+            return self.scale * np.eye(self.information.rank)
+        meat, penalty = self.sandwich.meat(self._scores), self._scores.penalty
+        return meat if penalty is None else meat + penalty
 
     @cached_property
     def _effects_root(self) -> Array | None:
         """A factor F of that covariance F'F, when rounding in the covariance itself would swamp its small parts."""
-        if self.sandwich is None or not self.effects_cov.size:
+        if self.sandwich is None or not self.effects_cov.size or self._scores.penalty is not None:
             return None
         sizes = np.linalg.eigvalsh(self.effects_cov)
-        return self.sandwich.root(self.working) if sizes[0] < 1e-6 * sizes[-1] else None
+        return self.sandwich.root(self._scores) if sizes[0] < 1e-6 * sizes[-1] else None
 
     def contrast_df(self, contrasts: Array) -> Any:
         """Return the t degrees of freedom of each row of `contrasts`, or one number for all."""
         if self.sandwich and self.sandwich.has_own_df:
-            return self.sandwich.wishart_df(self.working, (contrasts @ self.working.qr.r_inverse)[:, None])
+            return self.sandwich.wishart_df(self._scores, (contrasts @ self.information.r_inverse)[:, None])
         return self.joint_df(contrasts)
 
     def joint_df(self, contrasts: Array) -> float:
         """Return the denominator degrees of freedom for testing all rows of `contrasts` at once."""
         if not (self.sandwich and self.sandwich.has_own_df):
-            return (self.sandwich and self.sandwich.df) or self.df_resid
-        basis = np.linalg.qr((contrasts @ self.working.qr.r_inverse).T)[0].T
-        if not (df := self.sandwich.wishart_df(self.working, basis[None])[0] - len(contrasts) + 1) > 0:
+            return (self.sandwich and self.sandwich.df) or self.df
+        basis = np.linalg.qr((contrasts @ self.information.r_inverse).T)[0].T
+        if not (df := self.sandwich.wishart_df(self._scores, basis[None])[0] - len(contrasts) + 1) > 0:
             raise DataError(
                 f"There are too few clusters for a {self.cov_type} test of {len(contrasts)} restrictions at once: it "
                 "has no degrees of freedom left. Test fewer at once."
@@ -154,7 +148,7 @@ class Estimates:
     @property
     def _noise(self) -> float:
         """The variance of an effect below which a sandwich has only summed residuals that the fit makes cancel."""
-        if not (self.sandwich and self.sandwich.covers_dependence) or self.working.is_perfect:
+        if not (self.sandwich and self.sandwich.covers_dependence) or self._scores.is_perfect:
             return 0.0
         return max(_NOISE * self.scale, 1e-14 * np.abs(self.effects_cov).max(initial=0) * (self._effects_root is None))
 
@@ -179,7 +173,7 @@ class Estimates:
 
     def signed_variance(self, contrasts: Array) -> Array:
         """Return each row's variance: negative if the sandwich makes it so, and NaN if it is only rounding error."""
-        rotated = contrasts @ self.working.qr.r_inverse
+        rotated = contrasts @ self.information.r_inverse
         lengths = np.einsum("ij,ij->i", rotated, rotated)
         if self._effects_root is not None:
             variance = np.square(rotated @ self._effects_root.T).sum(axis=1)
@@ -194,35 +188,35 @@ class Estimates:
         return np.where((variance := self.signed_variance(contrasts)) < 0, np.nan, variance)
 
     def by_term(self, values: Array) -> pd.Series:
-        return pd.Series(self.working.qr.spread(values), index=self.working.design.names, dtype=float)
+        return pd.Series(self.information.spread(values), index=self.names, dtype=float)
 
     def square(self, matrix: Array) -> pd.DataFrame:
-        qr, names = self.working.qr, self.working.design.names
-        return pd.DataFrame(qr.spread(qr.spread(matrix).T), index=names, columns=names)
+        root, names = self.information, self.names
+        return pd.DataFrame(root.spread(root.spread(matrix).T), index=names, columns=names)
 
     @property
     def params(self) -> pd.Series:
-        return self.by_term(self.working.coefficients)
+        return self.by_term(self.coefficients)
 
     @property
     def aliased(self) -> list[str]:
-        return [self.working.design.names[i] for i in self.working.qr.aliased]
+        return [self.names[i] for i in self.information.aliased]
 
     @property
     def bse(self) -> pd.Series:
-        return self.by_term(np.sqrt(self.variance(np.eye(self.working.qr.rank))))
+        return self.by_term(np.sqrt(self.variance(np.eye(self.information.rank))))
 
     @cached_property
     def coefficient_df(self) -> Array:
-        rank = self.working.qr.rank
-        return self.working.qr.spread(np.broadcast_to(self.contrast_df(np.eye(rank)), rank))
+        rank = self.information.rank
+        return self.information.spread(np.broadcast_to(self.contrast_df(np.eye(rank)), rank))
 
     @property
     def pvalues(self) -> pd.Series:
         return 2 * special.stdtr(self.coefficient_df, -(self.params / self.bse).abs())
 
     def cov_params(self) -> pd.DataFrame:
-        inverse = self.working.qr.r_inverse
+        inverse = self.information.r_inverse
         if self._effects_root is not None:
             return self.square((factor := inverse @ self._effects_root.T) @ factor.T)
         return self.square(inverse @ self.effects_cov @ inverse.T)
@@ -234,30 +228,39 @@ class Estimates:
 
     def estimable(self, contrasts: Array) -> Array:
         """Say which rows of `contrasts`, given for all columns, the data determine."""
-        qr = self.working.qr
-        kept, aliased = contrasts[:, qr.kept], contrasts[:, qr.aliased]
+        root = self.information
+        kept, aliased = contrasts[:, root.kept], contrasts[:, root.aliased]
         # The aliased columns' own size sets the level of rounding error in their relation to the others.
-        noise = np.outer(np.linalg.norm(kept @ qr.r_inverse, axis=1), np.linalg.norm(qr.r @ qr.alias, axis=0))
-        return (np.abs(aliased - kept @ qr.alias) <= 1e-6 * noise).all(axis=1)
+        noise = np.outer(np.linalg.norm(kept @ root.r_inverse, axis=1), np.linalg.norm(root.r @ root.alias, axis=0))
+        return (np.abs(aliased - kept @ root.alias) <= 1e-6 * noise).all(axis=1)
 
-    def at(self, new: Any) -> tuple[NewRows | None, Array, Array, pd.Index]:
-        """Return the new rows, their kept columns, the fitted mean there and their labels."""
-        design, qr = self.working.design, self.working.qr
+    def at(self, new: Any) -> Prediction:
+        """Predict for a table, or for the rows used."""
+        return self.linear_at(new)
+
+    def linear_at(self, new: Any) -> Prediction:
+        """Give the linear predictor, whose Jacobian is the design."""
+        frame = self.design.frame
         if new is None:
-            return None, design.matrix()[:, qr.kept], self.working.fitted, design.frame.index
-        rows = design.at(new)
-        if len(qr.aliased) and not (estimable := self.estimable(rows.matrix)).all():
+            rows, matrix, offset = None, self.design.matrix(), 0.0 if frame.offset is None else frame.offset
+        else:
+            rows = self.design.at(new)
+            matrix, offset = rows.matrix, rows.offset
+            self._warn_of_undetermined(matrix, rows.data.index)
+        columns = matrix[:, self.information.kept] if len(self.information.aliased) else matrix
+        if rows is None and self.scores and self.scores.step:  # its residuals lose nothing to an ill-conditioned design
+            return Prediction(None, columns, self.scores.step.fitted, frame.index)
+        labels = frame.index if rows is None else rows.data.index
+        return Prediction(rows, columns, columns @ self.coefficients + offset, labels)
+
+    def _warn_of_undetermined(self, jacobian: Array, labels: pd.Index) -> None:
+        if len(self.information.aliased) and not (estimable := self.estimable(jacobian)).all():
             warn(
-                f"The data do not determine the prediction in {rows_named(rows.data.index[~estimable])}. As in R, "
+                f"The data do not determine the prediction in {rows_named(labels[~estimable])}. As in R, "
                 f"it takes the aliased {listing(self.aliased)} as zero."
             )
-        matrix = rows.matrix[:, qr.kept]
-        return rows, matrix, matrix @ self.working.coefficients + rows.offset, rows.data.index
 
-    @cached_property
-    def slopes(self) -> Array:
-        """An orthonormal basis for the effects that the constant does not have."""
-        qr = self.working.qr
-        if not self.working.frame.intercept:
-            return np.eye(qr.rank)
-        return np.linalg.qr(self.working.constant_effects[:, None], mode="complete")[0][:, 1:].T
+    def margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
+        """Linearise the marginal means. Those of a linear predictor need only the means of its columns."""
+        columns, own = grid.mean_columns()
+        return columns, own if offset is None else np.full(len(own), offset)

@@ -21,7 +21,7 @@ def t_quantile(alpha: float, df: Any) -> Any:
     return -special.stdtrit(df, check_alpha(alpha) / 2)
 
 
-def f_tail(statistic: float, size: int, df: float) -> float:
+def f_tail(statistic: float, size: float, df: float) -> float:
     """Return the p-value of an F statistic. On infinite `df` it is that of a chi-square over its `size`."""
     return float(special.chdtrc(size, size * statistic) if np.isinf(df) else special.fdtrc(size, df, statistic))
 

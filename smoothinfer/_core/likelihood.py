@@ -1,7 +1,9 @@
-"""The Likelihood part: normal errors whose covariance is a fit's whitener."""
+"""The Likelihood part, and that of normal errors whose covariance is a fit's whitener."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -48,8 +50,41 @@ class Outcome(Stored, kind="gls.outcome"):
             warn(note, ConvergenceWarning)
 
 
+class Likelihood(ABC):
+    """The value is on the scale of the observed response, with all its constants."""
+
+    @property
+    @abstractmethod
+    def value(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def n_parameters(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def nobs(self) -> int:
+        """The rows that BIC counts."""
+
+    @abstractmethod
+    def simulate(self, deviates: Array) -> Array:
+        """Turn a standard normal deviate for each active row into a response from the fitted model, on all rows."""
+
+    def by(self, method: str) -> Self:
+        """Give the full or the restricted likelihood at the same estimates, if the model has both."""
+        return self
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.value + 2 * self.n_parameters
+
+    @property
+    def bic(self) -> float:
+        return float(-2 * self.value + np.log(self.nobs) * self.n_parameters)
+
+
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class NormalLikelihood(Likelihood):
     """`outcome` is None when the covariance is known up to σ², so that nothing had to be searched for."""
 
     working: Working
@@ -60,7 +95,14 @@ class Likelihood:
 
     @property
     def n_parameters(self) -> int:
-        return self.working.qr.rank + 1 + self.searched
+        return self.working.information.rank + 1 + self.searched
+
+    @property
+    def nobs(self) -> int:
+        return self.working.nobs if self.counts_all_rows else self.scale_df
+
+    def by(self, method: str) -> Self:
+        return replace(self, method=method)
 
     @property
     def converged(self) -> bool:
@@ -73,7 +115,7 @@ class Likelihood:
 
     @property
     def scale_df(self) -> int:
-        return scale_df(self.working.nobs, self.working.qr.rank, self.method)
+        return scale_df(self.working.nobs, self.working.information.rank, self.method)
 
     @property
     def scale(self) -> float:
@@ -86,20 +128,8 @@ class Likelihood:
         working, df = self.working, self.scale_df
         if not working.rss:
             return np.inf
-        restriction = np.log(np.abs(working.qr.r.diagonal())).sum() if self.method == "REML" else 0
+        restriction = np.log(np.abs(working.information.r.diagonal())).sum() if self.method == "REML" else 0
         return float(working.log_likelihood(np.log(working.rss / df), df) - restriction)
 
-    @property
-    def aic(self) -> float:
-        return -2 * self.value + 2 * self.n_parameters
-
-    @property
-    def bic(self) -> float:
-        rows = self.working.nobs if self.counts_all_rows else self.scale_df
-        return float(-2 * self.value + np.log(rows) * self.n_parameters)
-
-    def simulate(self, errors: Array) -> Array:
-        """Return the response, on all rows, that the fitted mean and these whitened errors give."""
-        response = self.working.fitted
-        response[self.working.active] += self.working.whitener.colour(errors)
-        return response
+    def simulate(self, deviates: Array) -> Array:
+        return self.working.response_with(deviates * np.sqrt(self.scale))

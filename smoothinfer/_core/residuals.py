@@ -1,6 +1,6 @@
 """The residuals of any model in one form, for the plots and the checks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,27 @@ class Residuals(NamedTuple):
     standard: Array  # scaled to a variance of 1, and NaN where that cannot be done
     predictors: dict[str, Array | Factor]
     is_whitened: bool = False  # `standard` has had a correlation removed, so each mixes its row with earlier ones
+
+
+class WhiteResiduals(NamedTuple):
+    """Residuals that are independent and of one variance but for the fit, and how the fit makes them of the errors."""
+
+    values: Array
+    predictor: Array  # the linear one, without any random effects, since those share the errors' noise
+    df: float
+    leverage: Array
+    basis: Array  # B, if the residuals' covariance is known to be σ² (I - B B'). Otherwise it has no columns
+    whiten: Callable[[Array], Array]  # a response
+    of_errors: Callable[[Array], Array]  # gives the residuals of whitened errors, with all but the coefficients held
+    is_projection: bool = False  # the fit smooths nothing, so that the tests of least squares hold
+
+
+class Simulated(NamedTuple):
+    """What `Residuals` would hold, with a column for each simulated data set."""
+
+    values: Array
+    standard: Array
+    fitted: Array | None = None  # if they move with the residuals
 
 
 def residual_noun(frame: ModelFrame) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing
-from smoothinfer._core.estimates import Estimates
 from smoothinfer._core.operator import Operator
 from smoothinfer._core.perfect import is_rounding
 from smoothinfer._core.smoother import Reselected
+from smoothinfer._core.working import Working
 from smoothinfer._formula import ModelFrame
 from smoothinfer._numerics import Probes
 from smoothinfer._typing import Array
@@ -117,9 +117,8 @@ class Smoothing(ABC):
 class Projection(Smoothing):
     """Least squares as a smoother. Its points are rows of the design matrix."""
 
-    def __init__(self, estimates: Estimates) -> None:
-        self.working, self.frame = estimates.working, estimates.working.frame
-        self.is_robust = estimates.sandwich is not None
+    def __init__(self, working: Working, is_robust: bool) -> None:
+        self.working, self.frame, self.is_robust = working, working.frame, is_robust
 
     @property
     def operator(self) -> Operator:
@@ -145,7 +144,7 @@ class Projection(Smoothing):
 
     @property
     def edf(self) -> float:
-        return float(self.working.qr.rank)
+        return float(self.working.edf)
 
     def locate(self, new: Any) -> tuple[Array, pd.Index]:
         if new is None:

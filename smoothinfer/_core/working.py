@@ -1,4 +1,4 @@
-"""The Working part: the least-squares problem that a fit solves, on whitened data.
+"""The least-squares problem that a fit solves on whitened data, which is how least squares computes its `Scores`.
 
 A covariance structure is a whitener T, and T X is factorised once as Q R. All that follows works in the basis Q, where
 the design is orthonormal: Q'Ty are the effects, and a row's squared length in Q is its leverage. So sandwiches,
@@ -10,13 +10,12 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank
 from smoothinfer._core.perfect import is_rounding
+from smoothinfer._core.scores import Deletion, Scores
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener
-from smoothinfer._formula import Design, ModelFrame
-from smoothinfer._numerics import ALIAS_TOLERANCE, QR, factorise, is_worth_refining, refined
+from smoothinfer._numerics import ALIAS_TOLERANCE, QR, Triangle, factorise, is_worth_refining, refined
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -30,36 +29,40 @@ class Cases(NamedTuple):
     rstandard: Array
     rstudent: Array
     cooks_d: Array
-    room: Array  # 1 - hat
+    one_minus_hat: Array
     basis: Array  # the row of Q
     pull: Array  # the studentized residual that moves the coefficients. In a linear model it is `rstudent`
 
 
 @dataclass(frozen=True, eq=False)
-class Working(Stored, kind="core.working"):
+class Working(Scores, Stored, kind="core.working"):
     """Everything is computed when first asked for, and only once.
 
     `whitener`, `qr`, `index` and every whitened array refer to the frame's active rows alone.
     """
 
-    design: Design
     structure: Whitener | None = None  # takes the place of the frame's weights
 
-    is_exact: ClassVar[bool] = True  # whether this is the model itself, and not a linear approximation at its maximum
     alias_tolerance: ClassVar[float] = ALIAS_TOLERANCE
-    drawn: tuple[Array, Array | None] | None = None  # for a resample: each row's draw, and its cluster if any
 
     @property
-    def frame(self) -> ModelFrame:
-        return self.design.frame
+    def information(self) -> Triangle:
+        return self.qr
 
     @property
-    def active(self) -> Array | slice:
-        return self.frame.active
+    def basis(self) -> Array:
+        return self.qr.q
 
-    @cached_property
-    def index(self) -> pd.Index:
-        return self.frame.index[self.active]
+    @property
+    def leverage(self) -> Array:
+        return self.qr.leverage
+
+    @property
+    def step(self) -> Self:
+        return self
+
+    def cluster_adjustment(self, df_resid: float) -> float:
+        return (self.nobs - 1) / df_resid
 
     @cached_property
     def weights(self) -> Array:
@@ -138,21 +141,12 @@ class Working(Stored, kind="core.working"):
     def fitted(self) -> Array:
         return self.frame.response - self.resid
 
-    @property
-    def nobs(self) -> int:
-        return len(self.index)
-
-    @property
-    def df_resid(self) -> int:
-        return self.nobs - self.qr.rank
-
     @cached_property
     def rss(self) -> float:
         return float(self.white_resid @ self.white_resid)
 
     @property
     def scale_df(self) -> float:
-        """The degrees of freedom behind `scale`, which are infinite if it is known."""
         return self.df_resid
 
     @property
@@ -168,6 +162,13 @@ class Working(Stored, kind="core.working"):
         """The effects that a response of all ones would have."""
         return self.qr.q.T @ self.whiten(np.ones(self.nobs))
 
+    @cached_property
+    def slopes(self) -> Array:
+        """An orthonormal basis for the effects that the constant does not have."""
+        if not self.frame.intercept:
+            return np.eye(self.information.rank)
+        return np.linalg.qr(self.constant_effects[:, None], mode="complete")[0][:, 1:].T
+
     def log_likelihood(self, log_variance: float, df: int) -> float:
         """Return the normal log likelihood at the variance that `df` degrees of freedom estimate, given as its log."""
         return float(-(df * (np.log(2 * np.pi) + log_variance + 1) + self.log_determinant) / 2)
@@ -175,17 +176,6 @@ class Working(Stored, kind="core.working"):
     @property
     def is_perfect(self) -> bool:
         return is_rounding(self.rss, float(self.effects @ self.effects))
-
-    def with_residuals(self, subject: str) -> Self:
-        """Return this, unless it has no residuals for `subject` to work on."""
-        if self.is_perfect:
-            raise DataError(f"The fit is perfect, so it has no residuals for {subject}.")
-        return self
-
-    @cached_property
-    def isolated(self) -> Array:
-        """Which active rows have leverage 1. The fit passes through them whatever their response."""
-        return self.qr.leverage > FULL_LEVERAGE
 
     @cached_property
     def _own_parts(self) -> tuple[Array, Array, Array]:
@@ -212,16 +202,28 @@ class Working(Stored, kind="core.working"):
 
     def _cases(self, resid: Array, total: float) -> Cases:
         basis, hat = self._own_parts[0], self.hat
-        room = np.where((hat == 1) | self.is_perfect, np.nan, 1 - hat)
-        scaled = resid / np.sqrt(room)
+        one_minus_hat = np.where((hat == 1) | self.is_perfect, np.nan, 1 - hat)
+        scaled = resid / np.sqrt(one_minus_hat)
         # Without the row the fit may be perfect. Rounding must not then make the sum of squares negative.
         rss = np.maximum(total - np.nan_to_num(scaled**2), 0)
         df = np.where(hat == 1, self.df_resid, self.df_resid - 1)
         sigma = np.sqrt(rss / np.where(df > 0, df, np.nan))
         with np.errstate(divide="ignore", invalid="ignore"):
             rstandard, rstudent = scaled / np.sqrt(self.scale), scaled / sigma
-            cooks_d = rstandard**2 * hat / (room * self.qr.rank)
-        return Cases(hat, sigma, rstandard, rstudent, cooks_d, room, basis, rstudent)
+            cooks_d = rstandard**2 * hat / (one_minus_hat * self.edf)
+        return Cases(hat, sigma, rstandard, rstudent, cooks_d, one_minus_hat, basis, rstudent)
+
+    @property
+    def deletion(self) -> Deletion:
+        return self.deletion_of(self.cases)
+
+    def deletion_of(self, cases: Cases) -> Deletion:
+        steps, df = cases.pull / np.sqrt(cases.one_minus_hat), self.df_resid or np.nan
+        statistics = {name: getattr(cases, name) for name in ("hat", "rstandard", "rstudent", "cooks_d")}
+        with np.errstate(invalid="ignore", divide="ignore"):
+            statistics["dffits"] = steps * np.sqrt(cases.hat)
+            statistics["covratio"] = (df / (df - 1 + cases.pull**2)) ** self.edf / cases.one_minus_hat
+        return Deletion(cases.basis, steps, statistics)
 
     @cached_property
     def operator(self) -> LowRank:
@@ -230,6 +232,12 @@ class Working(Stored, kind="core.working"):
         return LowRank(
             qr.q / root, np.eye(qr.rank), qr.q * root, self.weights, lambda rows: rows[:, qr.kept] @ qr.r_inverse
         )
+
+    def response_with(self, errors: Array) -> Array:
+        """Return the response, on all rows, that the fitted values and these whitened errors give."""
+        response = self.fitted
+        response[self.active] += self.whitener.colour(errors)
+        return response
 
     def with_response(self, response: Array) -> Self:
         """Fit another response, given on all rows, with the same factorisation."""

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, warn
-from smoothinfer._core.likelihood import Likelihood
+from smoothinfer._core.likelihood import NormalLikelihood
 from smoothinfer._covariance.covariance import StructureDeviance
 from smoothinfer._covariance.fitted import FittedStructures
 from smoothinfer._numerics.search import Objective, hessian, jacobian
@@ -16,7 +16,7 @@ from smoothinfer._typing import Array
 _ON_KINK = "The range equals a distance between rows, where the likelihood has a corner and no curvature."
 
 
-def has_curvature(likelihood: Likelihood, structures: FittedStructures | None) -> bool:
+def has_curvature(likelihood: NormalLikelihood, structures: FittedStructures | None) -> bool:
     """Say whether Wald intervals exist, and warn if they do not."""
     is_on_kink = structures and structures.covariance.family.is_on_kink(structures.parameters.correlation)
     if notes := likelihood.notes or ([_ON_KINK] if is_on_kink else []):
@@ -38,7 +38,7 @@ def interval_table(names: list[str], parts: list[str], estimates: Array, limits:
     return pd.DataFrame({"part": parts, "estimate": estimates, "conf_low": limits[0], "conf_high": limits[1]}, names)
 
 
-def interval_frame(structures: FittedStructures, likelihood: Likelihood, alpha: float) -> pd.DataFrame:
+def interval_frame(structures: FittedStructures, likelihood: NormalLikelihood, alpha: float) -> pd.DataFrame:
     covariance, df, alpha = structures.covariance, likelihood.scale_df, check_alpha(alpha)
     deviance, sigma = StructureDeviance(covariance, structures.parameters), likelihood.scale**0.5
     point, limits = deviance.point(structures.parameters), np.full((2, len(covariance.names) + 1), np.nan)

@@ -13,6 +13,7 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy import sparse, special
 
+from smoothinfer._core import AddedTerms
 from smoothinfer._diagnosis.describe import percent
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
@@ -22,7 +23,6 @@ from smoothinfer._typing import Array
 
 K = TypeVar("K")
 
-_ALIASED = 1e-12  # of a column's sum of squares
 SLIGHT_SHARE = 0.01  # of the residual variance
 
 
@@ -46,7 +46,7 @@ def is_between(subject: Subject, value: Array | Factor | Matrix) -> bool:
 @dataclass(frozen=True, eq=False)
 class Added:
     subject: Subject
-    basis: Array
+    terms: AddedTerms
     resid: Array  # before the columns are added
     df: float  # after
 
@@ -55,30 +55,29 @@ class Added:
         cls, subject: Subject, columns: Array, *, between: bool = False, after: "Added | None" = None
     ) -> Self | None:
         """Return None if the model has these columns already, or no room for them."""
-        working, resid = subject.fit.working, subject.resid if after is None else after.rest
-        white = working.whiten(columns)
-        rest = working.qr.residual(white / np.maximum(np.linalg.norm(white, axis=0), np.finfo(float).tiny))
-        if after is not None:
-            rest -= after.basis @ (after.basis.T @ rest)
-        sizes, turn = np.linalg.eigh(rest.T @ rest)
-        basis = rest @ (turn[:, sizes > _ALIASED] / np.sqrt(sizes[sizes > _ALIASED]))
-        df = subject.df - basis.shape[1]
+        terms = subject.added(columns, None if after is None else after.terms)
+        size = len(terms.effects)
+        df = subject.df - size
         if between and subject.groups is not None:  # then the groups are the replicates
             outer = sum(is_between(subject, value) for value in subject.predictors.values())
-            df = min(df, subject.groups.max() - outer - basis.shape[1])
-        return cls(subject, basis, resid, df) if basis.size and df >= 2 else None
+            df = min(df, subject.groups.max() - outer - size)
+        return cls(subject, terms, subject.resid if after is None else after.rest, df) if size and df >= 2 else None
+
+    @property
+    def basis(self) -> Array:
+        return self.terms.basis
 
     @property
     def size(self) -> int:
         return self.basis.shape[1]
 
-    @cached_property
+    @property
     def effects(self) -> Array:
-        return self.basis.T @ self.resid
+        return self.terms.effects
 
-    @cached_property
+    @property
     def rest(self) -> Array:
-        return self.resid - self.basis @ self.effects
+        return self.terms.resid
 
     @cached_property
     def share(self) -> float:
@@ -119,7 +118,7 @@ class Added:
         """The sandwich is HC3, or a like jackknife of the blocks. Where it must stand alone, it counts how few rows or
         blocks carry the columns, much as Bell and McCaffrey (2002) do."""
         subject, own = self.subject, np.einsum("ij,ij->i", self.basis, self.basis)
-        scores = self.basis * (self.rest / np.maximum(subject.room - own, 1e-8))[:, None]
+        scores = self.basis * (self.rest / np.maximum(subject.one_minus_hat - own, 1e-8))[:, None]
         parts, df = [scores], self.df
         if subject.sandwich is not None:
             df = min(df, 2 * self.size**2 / (own @ own))
@@ -132,7 +131,8 @@ class Added:
                 df = min(df, len(shares) - 1, 2 / (shares @ shares))
         if subject.sandwich is not None and (df := df - self.size + 1) < 1:
             return 1.0
-        wald = self.effects @ np.linalg.lstsq(sum(part.T @ part for part in parts), self.effects, rcond=None)[0]
+        meat = sum(part.T @ part for part in parts) + np.eye(self.size) - self.basis.T @ self.basis  # a penalty's share
+        wald = self.effects @ np.linalg.lstsq(meat, self.effects, rcond=None)[0]
         hotelling = 1 if subject.sandwich is None else df / (df + self.size - 1)
         return max(
             self.classical_p, self._serial_p(), float(special.fdtrc(self.size, df, hotelling * wald / self.size))
@@ -155,3 +155,14 @@ def least_p(tests: Mapping[K, Added]) -> K:
         if tests[key].classical_p < tests[best].p_value and tests[key].p_value < tests[best].p_value:
             best = key
     return best
+
+
+def natural_spline(x: Array, df: int) -> Array | None:
+    """Span what ``ns(x, df)`` does, by truncated powers (Hastie, Tibshirani and Friedman 2009, equation 5.4)."""
+    x = (x - x.mean()) / np.ptp(x)
+    knots = np.quantile(x, np.linspace(0, 1, df + 1))
+    if not np.diff(knots).all():
+        return None
+    beyond = np.maximum(x[:, None] - knots[:-1], 0)
+    cubes = beyond * beyond * beyond / (knots[-1] - knots[:-1])
+    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._compare import f_test
-from smoothinfer._core import Curve, Regression, Working
+from smoothinfer._core import Curve, Working, WorkingRegression
 from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.checks import difference_variance
 from smoothinfer._diagnosis.describe import joined, method_text, test_text
@@ -47,7 +47,7 @@ def _variance_table(draft: Draft, others: list[tuple[str, float, float, float]],
     draft.table("variance", "Estimates of the error variance", frame, heads, note)
 
 
-def _line_of(fit: Regression) -> tuple[pd.Series, pd.Series]:
+def _line_of(fit: WorkingRegression) -> tuple[pd.Series, pd.Series]:
     """Give the predictor and the response of a straight line."""
     working, frame = fit.working, fit.frame
     is_simple = fit.estimates.df_model == len(frame.terms) == len(frame.variables) == 1 and frame.intercept
@@ -61,7 +61,7 @@ def _line_of(fit: Regression) -> tuple[pd.Series, pd.Series]:
     return pd.Series(x[working.active], working.index, name=frame.terms[0][0]), y
 
 
-def compare_with_spline(draft: Draft, fit: Regression) -> None:
+def compare_with_spline(draft: Draft, fit: WorkingRegression) -> None:
     x, y = _line_of(fit)
     if (distinct := x.nunique()) < _MIN_DISTINCT:
         raise DataError(f"A spline needs {_MIN_DISTINCT} distinct values of {x.name}, and there are {distinct}.")
@@ -143,7 +143,7 @@ def describe_curve(draft: Draft, subject: Subject) -> None:
         _curve_table(draft, result)
     draft.check("curvature", "curvature", lambda: _against_line(draft, result))
     with draft.step("variance", "The estimates of the error variance"):
-        _variance_table(draft, [], "Residuals", subject.fit.curve)
+        _variance_table(draft, [], "Residuals", fit_of(result).curve)
     options = {"variance": "HC3"} if draft.has_found("variance") else {}
     draft.plot(result, "curve", **options, **({} if result.nobs <= _QUICK_ROWS else {"bands": "pointwise"}))
     draft.plot(result, "kernel")

@@ -12,13 +12,13 @@ from smoothinfer._display.documents import Finding, cell
 from smoothinfer._models.differences import diff_variance
 from smoothinfer._numbers import p_text
 from smoothinfer._plots import level
-from smoothinfer._results import Result, fit_of
+from smoothinfer._results import fit_of
 
 _SPAN = 0.3
 _WINDOWS = 10  # for Bonferroni's rule, as the windows overlap. The tests simulate the rate of false alarms.
 
 
-def _require_noise(result: Result) -> Residuals:
+def _require_noise(result: Any) -> Residuals:
     return fit_of(result).residuals  # which refuses differences that are only rounding error
 
 

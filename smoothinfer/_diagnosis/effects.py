@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothinfer._core import Regression
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
@@ -22,13 +23,20 @@ class Effect(NamedTuple):
     moves_errors: bool = False
 
 
+def _terms(subject: Subject) -> set[tuple[str, ...]]:
+    return set(subject.fit.formula_terms) if isinstance(subject.fit, Regression) else set()
+
+
 def _slopes(before: Subject, after: Subject) -> list[str]:
     """Name the coefficients that mean the same in both fits. That of x does not, once x² or x:z has been added."""
-    changed = set(before.frame.terms) ^ set(after.frame.terms)
+    assert isinstance(before.fit, Regression)
+    changed = _terms(before) ^ _terms(after)
     touched = {source for term in changed for source in after.frame.sources(term)}
-    design, has_slopes = before.fit.working.design, bool(before.frame.terms)
-    terms = [term for term in design.terms if term.variables or not has_slopes]
-    return [design.names[i] for t in terms if touched.isdisjoint(before.frame.sources(t.variables)) for i in t.columns]
+    estimates, has_slopes = before.fit.estimates, bool(_terms(before))
+    terms = [term for term in estimates.terms if term.variables or not has_slopes]
+    return [
+        estimates.names[i] for t in terms if touched.isdisjoint(before.frame.sources(t.variables)) for i in t.columns
+    ]
 
 
 def _before_and_after(before: Subject, after: Subject) -> pd.DataFrame:
@@ -84,9 +92,9 @@ def _fitted_values(before: Subject, after: Subject) -> list[str]:
 
 
 def effect_of(before: Subject, after: Subject) -> Effect:
-    has_estimates = before.fit.offers("estimates") and after.fit.offers("estimates")
+    has_estimates = isinstance(before.fit, Regression) and isinstance(after.fit, Regression)
     is_same_response = before.frame.response_name == after.frame.response_name
-    is_reshaped = not has_estimates or before.frame.terms != after.frame.terms
+    is_reshaped = not has_estimates or _terms(before) != _terms(after)
     sentences = _fitted_values(before, after) if is_reshaped and is_same_response else []
     if not has_estimates or (table := _before_and_after(before, after)).empty:
         return Effect(" ".join(sentences))

@@ -8,9 +8,9 @@ from smoothinfer._core.checking import Candidate
 from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.effects import Effect, effect_of
+from smoothinfer._diagnosis.ranking import Checks, Ranking
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._diagnosis.trial import Trial
-from smoothinfer._diagnosis.weighing import Checks, Weighing
 from smoothinfer._display.documents import Finding
 from smoothinfer._numbers import p_text
 
@@ -66,18 +66,18 @@ def _not_found(name: str, one: Candidate, alpha: float, threshold: float) -> Fin
 
 def add_findings(draft: Draft, subject: Subject, checks_of: Checks) -> None:
     nouns = {name: check.noun for name, check in checks_of(subject).items()}
-    weighing = Weighing(subject, checks_of)
+    ranking = Ranking(subject, checks_of)
     with overheard():
-        causes = weighing.causes()
-    draft.nouns |= nouns | {name: one.noun for name, one in weighing.candidates.items() if one.noun}
-    left = dict(weighing.candidates)
+        causes = ranking.causes()
+    draft.nouns |= nouns | {name: one.noun for name, one in ranking.candidates.items() if one.noun}
+    left = dict(ranking.candidates)
     for name, symptoms in causes.items():
-        one, trial = left.pop(name), weighing.trial(name)
+        one, trial = left.pop(name), ranking.trial(name)
         draft.findings.append(cause := _cause(draft, subject, _found(draft, subject, name, one), one, trial))
         for other in symptoms:
             is_implied = other in one.explains or bool(left[other].needs == name)
             finding = _found(draft, subject, other, left.pop(other))
             draft.findings.append(_symptom(finding, cause, trial, is_implied, nouns))
-    draft.findings += [_not_found(name, one, draft.alpha, weighing.threshold) for name, one in left.items()]
-    for name, reason in weighing.refusals.items():
+    draft.findings += [_not_found(name, one, draft.alpha, ranking.threshold) for name, one in left.items()]
+    for name, reason in ranking.refusals.items():
         draft.refuse(name, reason)

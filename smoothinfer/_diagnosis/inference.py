@@ -1,24 +1,20 @@
 """Classical, robust and bootstrap inference side by side."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Regression, quoted
+from smoothinfer._core import Regression, Working, quoted
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._display.documents import Paragraph, Table, cell
 from smoothinfer._formula import Factor
 from smoothinfer._inference import choose_sandwich
 from smoothinfer._plots import level
-from smoothinfer._results import Result, fit_of
+from smoothinfer._results import fit_of
 from smoothinfer.errors import DataError
 
-# A case resample costs about rows × (100 + columns²) operations. This many take a few seconds for 999 resamples.
-_QUICK_WORK = 2e7
-# A resample that estimates a covariance again is slow, so the default is fewer of them, and only for small fits.
-_QUICK_SEARCH_WORK = 20_000  # rows × parameters
-_QUICK_PARAMETERS = 6  # of the covariance, with σ²
+R = TypeVar("R", bound=Regression)
 
 
 def resamples(draft: Draft, is_quick: bool, default: int = 999) -> int:
@@ -30,63 +26,61 @@ def resamples(draft: Draft, is_quick: bool, default: int = 999) -> int:
     return draft.n_resamples or default
 
 
-def bootstrap_method(fit: Regression) -> str:
-    """Draw rows if they are independent, unless many resamples would lose a coefficient."""
-    working, has_clusters = fit.working, fit.sandwich is not None and fit.sandwich.clusters
-    if fit.is_searched:
-        return "cluster" if has_clusters else "parametric"
-    if fit.is_correlated or has_clusters:
-        return "residual" if fit.is_correlated else "cluster"
-    factors = (v[working.active] for v in fit.frame.variables.values() if isinstance(v, Factor))
+def _keeps_levels(plain: Working) -> bool:
+    """Say whether few resamples of the rows would lose a coefficient."""
+    factors = (value[plain.active] for value in plain.frame.variables.values() if isinstance(value, Factor))
     counts = np.array([number for factor in factors for number in np.bincount(factor.codes)])
     # A level with m rows is absent from a share exp(-m) of the resamples, and a row of leverage h acts as 1 / h rows.
-    lost = max(np.exp(-counts[counts > 0]).sum(), working.isolated.sum() * np.exp(-1))
-    if lost < 0.1 and working.nobs >= 2.5 * working.qr.rank:
-        return "case"
-    return "residual" if working.isolated.any() else "wild"
+    lost = max(np.exp(-counts[counts > 0]).sum(), plain.isolated.sum() * np.exp(-1))
+    return bool(lost < 0.1 and plain.nobs >= 2.5 * plain.qr.rank)
+
+
+def bootstrap_method(fit: Regression) -> str:
+    """Draw rows if they are independent, unless many resamples would lose a coefficient."""
+    if fit.sandwich is not None and fit.sandwich.clusters and fit.plain.structure is None:
+        return "cluster"
+    if fit.is_correlated or fit.plain.isolated.any():
+        preferred = ["residual", "parametric"]
+    else:
+        preferred = ["case", "parametric"] if _keeps_levels(fit.plain) else ["wild", "parametric"]
+    return next(method for method in [*preferred, "case"] if method in fit.bootstrap_methods)
 
 
 def _add_bootstrap(draft: Draft, result: Any, columns: dict[str, pd.DataFrame]) -> str:
     """Add a bootstrap to `columns` and to the plots, and describe it."""
     fit: Regression = fit_of(result)
-    working, likelihood = fit.working.with_residuals("a bootstrap"), fit.likelihood
-    if fit.is_searched:
-        is_simple = likelihood.searched < _QUICK_PARAMETERS
-        size = resamples(draft, is_simple and working.nobs * likelihood.n_parameters <= _QUICK_SEARCH_WORK, 199)
-    elif working.qr.rank:
-        size = resamples(draft, working.nobs * (100 + len(working.design.names) ** 2) <= _QUICK_WORK)
-    else:
+    fit.require_residuals("a bootstrap")
+    if not fit.estimates.information.rank:
         raise DataError("The model has no coefficients.")
+    fit.check_resampling()
+    size = resamples(draft, fit.resamples_quickly, fit.usual_resamples)
     boot = result.bootstrap(method := bootstrap_method(fit), n_resamples=size, rng=draft.rng)
-    draft.is_random, columns["bootstrap"] = True, boot.tidy(draft.alpha, "percentile")
+    draft.is_random, columns["bootstrap"] = True, boot.tidy(draft.alpha, "percentile").iloc[: fit.n_reported]
     seed = draft.rng if isinstance(draft.rng, int) else f"si.{draft.rng}"
     owner = f"fit.bootstrap({quoted(method)}, n_resamples={size}, rng={seed})"
-    draft.plot(boot, "histogram", owner=owner, method="percentile")
+    shown = {} if fit.n_reported == len(fit.estimates.names) else {"terms": fit.estimates.names[: fit.n_reported]}
+    draft.plot(boot, "histogram", owner=owner, method="percentile", **shown)
     failed = f", of which {boot.n_failed:,} failed" * bool(boot.n_failed)
     return f"The {method} bootstrap has {size:,} resamples{failed}, and percentile intervals."
 
 
-def usual_sandwich(fit: Regression) -> Regression:
-    """Give a fit HC3 errors, or if it has an estimated correlation, cluster errors by its groups."""
-    working = fit.working.with_residuals("a sandwich")
-    if not fit.allows_sandwich:
-        raise DataError('They need independent rows. For robust errors, call fit.bootstrap("cluster").')
-    if not (fit.is_searched and fit.is_correlated):
-        return fit.with_sandwich(choose_sandwich(working, "HC3"))
-    if fit.groups is None or not (df := fit.groups.max()):  # the groups less one: the residual df would flatter a few
-        raise DataError("HC3 needs independent rows, and cluster-robust errors need independent groups.")
-    return fit.with_sandwich(choose_sandwich(working, "cluster", groups=fit.frame.on_all_rows(fit.groups, 0), df=df))
+def usual_sandwich(fit: R) -> R:
+    """Give a fit the robust errors that suit it: HC3, unless it has no leverages or correlates its rows."""
+    scores = fit.scores.with_residuals("a sandwich")
+    return fit.with_sandwich(choose_sandwich(scores, **fit.usual_errors()))
 
 
-def compare_inference(draft: Draft, result: Result) -> None:
-    fit, note = fit_of(result), ""
-    columns = {"classical": fit.with_sandwich(None).tidy(draft.alpha)}
-    with draft.step("hc3", "Robust errors" if fit.is_searched and fit.allows_sandwich else "HC3 errors"):
-        is_own = fit.sandwich is not None and (fit.is_searched or fit.sandwich.name == "HC3")
-        robust = fit if is_own else usual_sandwich(fit)
+def compare_inference(draft: Draft, result: Any) -> None:
+    fit: Regression = fit_of(result)
+    own, note = fit.with_sandwich(None), ""
+    columns = {own.covariance_name: own.tidy(draft.alpha)}
+    with draft.step("hc3", "Robust errors" if fit.is_correlated else "HC3 errors"):
+        robust = fit if fit.sandwich and fit.is_correlated else usual_sandwich(fit)
         columns[robust.covariance_name] = robust.tidy(draft.alpha)
-        if fit.is_searched and (sandwich := robust.sandwich):
-            note = f"The robust errors are {sandwich.description}, on {sandwich.df or fit.working.df_resid:g} df. "
+        if robust.sandwich and robust.sandwich.clusters:
+            df = robust.sandwich.df or fit.estimates.df_resid
+            shown = "Satterthwaite's" if robust.sandwich.has_own_df else f"{df:g}"
+            note = f"The robust errors are {robust.sandwich.description}, on {shown} df. "
     if fit.sandwich is not None:
         columns[fit.covariance_name] = fit.tidy(draft.alpha)
     with draft.step("bootstrap", "The bootstrap"):

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from smoothinfer._core import Regression
+from smoothinfer._core import Regression, WorkingRegression
 from smoothinfer._diagnosis.curves import compare_with_spline
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.inference import compare_inference, usual_sandwich
@@ -19,18 +19,18 @@ _SHOWN_ROWS = 5
 _QUICK_ROWS = 250_000
 
 
-def _require_quick(fit: Regression, method: str) -> None:
+def _require_quick(fit: WorkingRegression, method: str) -> None:
     if fit.working.nobs > _QUICK_ROWS:
         raise DataError(f"They are slow for so many rows, and the findings do not need them. Call fit.{method}().")
 
 
-def predictors_formula(fit: Regression) -> str | None:
+def predictors_formula(fit: WorkingRegression) -> str | None:
     """Write all the terms, unless a test against them would repeat that against the fitted values."""
-    terms = [term.name for term in fit.working.design.terms if term.variables]
+    terms = [term.name for term in fit.estimates.terms if term.variables]
     return f"~ {' + '.join(terms)}" if fit.estimates.df_model > 1 and fit.working.df_resid > 1 else None
 
 
-def _score_tests(draft: Draft, fit: Regression) -> None:
+def _score_tests(draft: Draft, fit: WorkingRegression) -> None:
     _require_quick(fit, "ncv_test")
     working, tests = fit.working.with_residuals("a score test"), {}
     formulas = {"the fitted values": None} | ({"the predictors": f} if (f := predictors_formula(fit)) else {})
@@ -41,9 +41,9 @@ def _score_tests(draft: Draft, fit: Regression) -> None:
     draft.tests("score_tests", "Score tests for non-constant variance", tests, SCORE_NOTE)
 
 
-def _added_squares(draft: Draft, fit: Regression) -> None:
+def _added_squares(draft: Draft, fit: WorkingRegression) -> None:
     _require_quick(fit, "curvature_test")
-    if draft.has_found("variance") and fit.sandwich is None and not fit.is_searched:
+    if draft.has_found("variance") and fit.sandwich is None and not fit.is_correlated:
         fit = usual_sandwich(fit)  # unequal variances would pass for curvature in the classical test
     tests = curvature_table(fit.working, fit.sandwich)
     if fit.estimates.df_model == 1:
@@ -55,7 +55,7 @@ def _added_squares(draft: Draft, fit: Regression) -> None:
         draft.table("curvature", f"Tests for curvature{errors}", tests.reset_index(names="term"), heads, note)
 
 
-def _influential_rows(draft: Draft, fit: Regression) -> None:
+def _influential_rows(draft: Draft, fit: WorkingRegression) -> None:
     cases = fit.working.with_residuals("measures of influence").cases
     top = largest(cases.cooks_d, _SHOWN_ROWS)
     columns: dict[str, Any] = {"row": [str(label) for label in fit.working.index[top]]}
@@ -64,7 +64,7 @@ def _influential_rows(draft: Draft, fit: Regression) -> None:
     draft.table("influence", "The most influential rows", pd.DataFrame(columns), heads)
 
 
-def inflation_table(draft: Draft, fit: Regression) -> None:
+def inflation_table(draft: Draft, fit: WorkingRegression) -> None:
     heads = {"term": "Term", "gvif": "GVIF", "df": "df", "gvif_scaled": "Widens intervals by"}
     draft.table("vif", "Variance inflation", vif_table(fit.working).reset_index(names="term"), heads)
 
@@ -76,25 +76,31 @@ def _covariance_parameters(draft: Draft, fit: Regression) -> None:
         draft.table("covariance", title, intervals.reset_index(names="parameter"), heads | {"conf_high": "Upper"})
 
 
-def describe_regression(draft: Draft, subject: Subject) -> None:
-    fit = subject.fit
+def _describe_working(draft: Draft, fit: WorkingRegression) -> None:
+    has_inflation = draft.has_checked("collinearity") and not fit.estimates.aliased
     steps = [
-        ("score_tests", "The score tests", _score_tests, draft.has_checked("variance") and not fit.is_searched),
-        ("spline", "The comparison with a spline", compare_with_spline, fit.offers("smoothing")),
+        ("score_tests", "The score tests", _score_tests, draft.has_checked("variance") and fit.least_squares),
+        ("spline", "The comparison with a spline", compare_with_spline, fit.least_squares),
         ("curvature", "The tests of added squares", _added_squares, draft.has_checked("curvature")),
         ("influence", "The most influential rows", _influential_rows, fit.working.qr.rank and not fit.is_correlated),
-        (
-            "vif",
-            "The variance inflation",
-            inflation_table,
-            draft.has_checked("collinearity") and not fit.estimates.aliased,
-        ),
-        ("covariance", "The covariance parameters", _covariance_parameters, True),
+        ("vif", "The variance inflation", inflation_table, has_inflation),
     ]
     for name, title, add, is_due in steps:
         if is_due:
             with draft.step(name, title):
                 add(draft, fit)
+
+
+def describe_regression(draft: Draft, subject: Subject) -> None:
+    fit = subject.fit
+    assert isinstance(fit, Regression)
+    for name, table in fit.own_tables.items():
+        with draft.step(name, table.title):
+            draft.table(name, table.title, table.frame(), table.heads, table.note)
+    if isinstance(fit, WorkingRegression):
+        _describe_working(draft, fit)
+    with draft.step("covariance", "The covariance parameters"):
+        _covariance_parameters(draft, fit)
     draft.declared_plots(subject.result)
     with draft.step("inference", "The table of standard errors"):
         compare_inference(draft, subject.result)

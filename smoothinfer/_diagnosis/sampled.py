@@ -7,9 +7,9 @@ from typing import Any
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.findings import add_findings
 from smoothinfer._diagnosis.inference import side_by_side
+from smoothinfer._diagnosis.ranking import Checks
 from smoothinfer._diagnosis.regression import SCORE_NOTE, inflation_table, predictors_formula
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._diagnosis.weighing import Checks
 from smoothinfer._display.documents import Paragraph
 from smoothinfer._results import fit_of
 

@@ -1,7 +1,7 @@
 """A fit as the checks see it: residuals that would be independent and of one variance if the model were right.
 
-For a fit with a `Working` part these are the whitened residuals, so no check needs to know of weights, correlations or
-random effects. A robust covariance says that the model does not claim so much. The checks then ask only what it still
+These are its whitened residuals, so no check needs to know of weights, correlations, penalties or random
+effects. A robust covariance says that the model does not claim so much. The checks then ask only what it still
 claims: that the mean is right, and that `blocks` of rows are independent.
 """
 
@@ -14,8 +14,9 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Sandwich, Working
+from smoothinfer._core import AddedTerms, MeanFit, Sandwich, Working, WorkingRegression
 from smoothinfer._diagnosis.attempts import overheard
+from smoothinfer._families import FamilyRegression
 from smoothinfer._formula import Factor, ModelFrame
 from smoothinfer._inference.blocks import independent_blocks
 from smoothinfer._results import fit_of
@@ -35,7 +36,6 @@ R = TypeVar("R", bound=_Ranked)
 _MIN_DF = 4
 _LARGE_ROWS, _SKETCH_ROWS = 50_000, 20_000
 _SHORTLIST = 2
-_NORMAL = "gaussian", "identity"
 
 
 @dataclass(eq=False)
@@ -59,7 +59,7 @@ class Subject:
 
     @property
     def is_large(self) -> bool:
-        return self.nobs > _LARGE_ROWS * (4 if self.is_searched else 1)
+        return self.nobs > _LARGE_ROWS * (4 if self.is_correlated else 1)
 
     @cached_property
     def _sketch(self) -> Self | None:
@@ -82,8 +82,20 @@ class Subject:
         return tests(self, sorted(rough, key=lambda key: -rough[key].gain)[:_SHORTLIST]), list(rough)
 
     @property
-    def fit(self) -> Any:
+    def fit(self) -> MeanFit:
         return fit_of(self.result)
+
+    @property
+    def regression(self) -> WorkingRegression:
+        """The fit, for a check that needs its working regression."""
+        assert isinstance(self.fit, WorkingRegression)
+        return self.fit
+
+    @property
+    def family_fit(self) -> FamilyRegression:
+        """The fit, for a check of its family."""
+        assert isinstance(self.fit, FamilyRegression)
+        return self.fit
 
     @property
     def frame(self) -> ModelFrame:
@@ -91,35 +103,34 @@ class Subject:
 
     @property
     def working(self) -> Working | None:
-        return self.fit.working if self.fit.offers("working") else None
+        return self.fit.working if isinstance(self.fit, WorkingRegression) else None
 
     @property
     def sandwich(self) -> Sandwich | None:
-        return self.fit.estimates.sandwich if self.fit.offers("estimates") else None
+        return self.fit.sandwich
 
     @property
     def is_correlated(self) -> bool:
-        return self.working is not None and self.fit.is_correlated
+        return self.fit.is_correlated
 
     @property
-    def is_searched(self) -> bool:
-        return self.working is not None and self.fit.is_searched
+    def is_rough(self) -> bool:
+        """Whether the tests of least squares hold only roughly, as they do after smoothing or under a sandwich."""
+        return self.sandwich is not None or not self.fit.white.is_projection
 
     @property
     def scale_name(self) -> str:
         """The function of the mean that the coefficients describe."""
-        link = self.fit.estimates.link if self.fit.offers("estimates") else None
-        return link.name if link else "identity"
+        return self.fit.link.name if self.fit.link else "identity"
 
     @property
     def is_normal(self) -> bool:
-        """Whether the model takes the response as a mean plus normal errors."""
-        return not self.fit.offers("deviance") or (self.fit.deviance.family.name, self.scale_name) == _NORMAL
+        return self.fit.has_normal_errors
 
     @property
     def groups(self) -> Array | None:
         """The model's own independent groups, if it has several."""
-        groups = getattr(self.fit, "groups", None)
+        groups = self.fit.groups
         return groups if groups is not None and groups.any() else None
 
     @cached_property
@@ -138,12 +149,10 @@ class Subject:
     def predictors(self) -> dict[str, Array | Factor]:
         return self.fit.residuals.predictors
 
-    @cached_property
+    @property
     def fitted(self) -> Array:
-        """The linear predictor, without any random effects, since those share the errors' noise."""
-        if self.working is None and not self.fit.offers("smoothing"):
-            return self.fit.residuals.fitted
-        return (self.working or self.fit.smoothing).fitted[self.frame.active]
+        """The linear predictor, without any random effects."""
+        return self.fit.white.predictor
 
     @property
     def mean(self) -> Array:
@@ -152,40 +161,46 @@ class Subject:
 
     @property
     def df(self) -> float:
-        return self.fit.smoothing.operator.residual_trace if self.working is None else self.working.df_resid
+        return self.fit.white.df
+
+    @cached_property
+    def _unit(self) -> float:
+        """The standard error of the whitened residuals."""
+        self.fit.check_residuals()
+        if self.df < _MIN_DF:
+            raise DataError(f"It needs {_MIN_DF} residual degrees of freedom, and the fit has {self.df:.3g}.")
+        return float(np.sqrt(self.fit.white.values @ self.fit.white.values / self.df))
 
     @cached_property
     def resid(self) -> Array:
         """The whitened residuals over their standard error."""
-        values = self.fit.residuals.values  # which refuses a perfect fit
-        if self.fit.offers("deviance") and len(self.fit.deviance.separated):
-            raise DataError("Some estimates are infinite, so the residuals cannot be judged.")
-        if self.df < _MIN_DF:
-            raise DataError(f"It needs {_MIN_DF} residual degrees of freedom, and the fit has {self.df:.3g}.")
-        values = values if self.working is None else self.working.white_resid
-        return values / np.sqrt(values @ values / self.df)
+        return self.fit.white.values / self._unit
+
+    def added(self, columns: Array, after: AddedTerms | None = None) -> AddedTerms:
+        """Find what further columns add, on the scale of `resid`."""
+        if after is not None:
+            after = after._replace(resid=after.resid * self._unit)
+        basis, effects, resid = self.regression.working.added(columns, after)
+        return AddedTerms(basis, effects / self._unit, resid / self._unit)
 
     @property
     def basis(self) -> Array:
-        """Orthonormal columns to which `resid` is orthogonal. A smoother has none."""
-        return np.empty((self.nobs, 0)) if self.working is None else self.working.qr.q
+        """Columns B for which `resid` has the covariance I - B B'. A smoother has none."""
+        return self.fit.white.basis
 
     @cached_property
-    def room(self) -> Array:
+    def one_minus_hat(self) -> Array:
         """The variance of each of `resid`."""
-        return np.maximum(1 - (self.fit.smoothing.hat if self.working is None else self.working.qr.leverage), 0)
+        return np.maximum(1 - self.fit.white.leverage, 0)
+
+    def residuals_of(self, response: Array) -> Array:
+        """Give the whitened residuals of another response, with the covariance or the smoothing held."""
+        return self.fit.white.of_errors(self.fit.white.whiten(response))
 
     @cached_property
     def standard(self) -> Array:
         """The residuals on a variance of 1, and NaN where the fit passes through a row whatever its response."""
-        return self.resid / np.sqrt(np.where(self.room > 1e-8, self.room, np.nan))
-
-    def residuals_of(self, response: Array) -> Array:
-        """Give the whitened residuals of another response, with the covariance or the smoothing held."""
-        if self.working is not None:
-            return self.working.qr.residual(self.working.whiten(response))
-        operator = self.fit.smoothing.operator
-        return (response - operator.apply(response)) * np.sqrt(operator.weights)
+        return self.resid / np.sqrt(np.where(self.one_minus_hat > 1e-8, self.one_minus_hat, np.nan))
 
     @cached_property
     def blocks(self) -> list[Array]:

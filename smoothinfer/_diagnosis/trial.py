@@ -23,7 +23,7 @@ def _tried(subject: Subject, remedy: Remedy) -> Subject:
         after = subject.of(remedy.run(subject.result, subject.frame.data))
         old, new = (one.result.tidy().set_index("term")["std_error"].dropna() for one in (subject, after))
         lost = old.index.intersection(after.result.tidy()["term"]).difference(new.index)
-    is_regular = not (subject.is_searched and subject.fit.likelihood.notes)
+    is_regular = not subject.fit.notes
     for warning in heard:
         if is_regular and issubclass(warning.category, ConvergenceWarning):
             raise DataError(str(warning.message))

@@ -5,4 +5,4 @@ from smoothinfer._differences.estimator import Estimator, build_estimator, estim
 from smoothinfer._differences.recipe import DIFFERENCE_METHODS, Recipe, choose_recipe
 from smoothinfer._differences.residuals import screen
 from smoothinfer._differences.spectrum import EXACT_CELLS, form_spectrum
-from smoothinfer._differences.variance import DF_DIVISORS, Differences, estimate_variance
+from smoothinfer._differences.variance import DF_DIVISORS, Differences, FromDifferences, estimate_variance

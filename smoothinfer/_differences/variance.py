@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_choice, check_number, count, warn
+from smoothinfer._core import FormulaFit
 from smoothinfer._core.perfect import ROUNDING, is_rounding
 from smoothinfer._differences.divided import general_differences
 from smoothinfer._differences.estimator import Estimator, build_estimator
@@ -123,3 +124,9 @@ def _unmet_condition(estimator: Estimator, df_rule: str) -> str | None:
         return f"{_THIRD_RULE_ROWS} or more rows" if len(cells) < _THIRD_RULE_ROWS else None
     is_regular = recipe.method == "gsj-simple" or np.ptp(general_differences(cells.x[:, 0], 2)[0]) < 1e-6
     return None if is_regular else "equal spacing, or gaps in a constant ratio"  # Remark 1
+
+
+class FromDifferences(FormulaFit):
+    """A fit that estimates the variance without a mean."""
+
+    differences: Differences

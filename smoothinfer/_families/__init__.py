@@ -1,12 +1,14 @@
 """Exponential families with their links, and the search for their maximum likelihood."""
 
 from smoothinfer._families.choice import choose_family, family_state, restored_family
-from smoothinfer._families.deviance import Deviance, FamilyLikelihood, Submodel
+from smoothinfer._families.deviance import Deviance, FamilyLikelihood, Submodel, UnpenalisedDeviance
 from smoothinfer._families.discrete import NegativeBinomial
+from smoothinfer._families.estimates import LinkedEstimates
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.links import LINKS
+from smoothinfer._families.regression import FamilyRegression
 from smoothinfer._families.response import OUTCOME, TRIALS, family_frame
-from smoothinfer._families.reweighted import LinkedEstimates, PriorWeighted, Reweighted
+from smoothinfer._families.reweighted import PriorWeighted, Reweighted
 from smoothinfer._families.scoring import Iterate, Maximum, Scoring
 from smoothinfer._families.separation import free_directions, separated_rows, sides

@@ -1,5 +1,6 @@
 """The Deviance part, which can fit a model's family to other columns, and the Likelihood part of such a model."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ from scipy import special
 
 from smoothinfer._core.likelihood import Likelihood
 from smoothinfer._families.family import Family, is_whole
+from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.links import TINY
 from smoothinfer._families.response import TRIALS
-from smoothinfer._families.reweighted import Reweighted
+from smoothinfer._families.reweighted import PriorWeighted, Reweighted
 from smoothinfer._families.scoring import Iterate, Maximum
 from smoothinfer._numerics import factorise
 from smoothinfer._typing import Array
@@ -35,10 +37,10 @@ class Submodel(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Deviance:
+class Deviance(ABC):
     """Every array covers the active rows."""
 
-    working: Reweighted
+    working: Linearised
     separated: Array  # the positions of the rows that the model predicts with certainty
 
     @property
@@ -56,24 +58,25 @@ class Deviance:
     @property
     def weights(self) -> Array:
         """The prior weights."""
-        return self.working.prior.weights
+        return self.working.prior_weights
+
+    @abstractmethod
+    def without(self, rows: list[int]) -> Iterate:
+        """Fit the model again with no weight on these rows. The result still has a mean for each of them."""
+
+    @cached_property
+    def _prior(self) -> PriorWeighted:
+        return PriorWeighted(self.working.design)
+
+    def of(self, columns: Array) -> Submodel:
+        """Fit the same response, weights and offset to these columns."""
+        prior = self._prior
+        qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
+        return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
 
     @cached_property
     def value(self) -> float:
         return self.family.deviance(self.y, self.mean, self.weights) if self.working.df_resid else 0.0
-
-    def of(self, columns: Array) -> Submodel:
-        """Fit the same response, weights and offset to these columns."""
-        prior = self.working.prior
-        qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
-        return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
-
-    def without(self, rows: list[int]) -> Iterate:
-        """Fit the model again with no weight on these rows. The result still has a mean for each of them."""
-        weights = self.weights.copy()
-        weights[rows] = 0
-        scoring = replace(self.working.prior.scoring(self.family), weights=weights)
-        return scoring.maximum(self.working.position, is_known_to_exist=True).at
 
     @property
     def df_null(self) -> int:
@@ -156,31 +159,34 @@ class Deviance:
         )
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+class UnpenalisedDeviance(Deviance):
+    working: Reweighted
+
+    def without(self, rows: list[int]) -> Iterate:
+        weights = self.weights.copy()
+        weights[rows] = 0
+        scoring = replace(self.working.prior.scoring(self.family), weights=weights)
+        return scoring.maximum(self.working.position, is_known_to_exist=True).at
+
+
+@dataclass(frozen=True, eq=False)
 class FamilyLikelihood(Likelihood):
-    """`faults` say in words why the estimates are no regular maximum."""
-
     deviance: Deviance
-    has_converged: bool = True
-    faults: tuple[str, ...] = ()
 
     @property
-    def converged(self) -> bool:
-        return self.has_converged
+    def nobs(self) -> int:
+        return self.deviance.working.nobs
 
     @property
-    def notes(self) -> list[str]:
-        return list(self.faults)
-
-    @property
-    def n_parameters(self) -> int:
-        return self.working.qr.rank + self.deviance.family.own_parameters
+    def n_parameters(self) -> float:
+        return self.deviance.working.edf + self.deviance.family.own_parameters
 
     @cached_property
     def value(self) -> float:
         return self.deviance.log_likelihood(self.deviance.mean)
 
-    def simulate(self, errors: Array) -> Array:
-        response = self.working.frame.response.copy()
-        response[self.working.active] = self.deviance.simulate(errors / np.sqrt(self.scale))
+    def simulate(self, deviates: Array) -> Array:
+        frame = self.deviance.working.frame
+        response = frame.response.copy()
+        response[frame.active] = self.deviance.simulate(deviates)
         return response

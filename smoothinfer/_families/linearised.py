@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from smoothinfer._core import Cases
 from smoothinfer._core.whiteners import Diagonal, Whitener
 from smoothinfer._core.working import Working
 from smoothinfer._families.family import Family
@@ -19,8 +20,6 @@ from smoothinfer._typing import Array
 class Linearised(Working, ABC):
     family: Family
 
-    is_exact = False
-
     @property
     @abstractmethod
     def eta(self) -> Array:
@@ -29,6 +28,17 @@ class Linearised(Working, ABC):
     @cached_property
     def _prior_weights(self) -> Array:
         return np.ones(len(self.frame)) if self.frame.weights is None else self.frame.weights
+
+    @cached_property
+    def prior_weights(self) -> Array:
+        return self._prior_weights[self.active]
+
+    @property
+    def error_model(self) -> Whitener | None:
+        return Diagonal(self.prior_weights / self.family.variance(self.mean[self.active]))
+
+    def cluster_adjustment(self, df_resid: float) -> float:
+        return 1.0
 
     @cached_property
     def mean(self) -> Array:
@@ -64,7 +74,7 @@ class Linearised(Working, ABC):
     @property
     def _counted(self) -> tuple[Array, Array, Array]:
         """The response, the mean and the prior weights of the active rows."""
-        return self.frame.response[self.active], self.mean[self.active], self._prior_weights[self.active]
+        return self.frame.response[self.active], self.mean[self.active], self.prior_weights
 
     @cached_property
     def pearson(self) -> Array:
@@ -82,3 +92,24 @@ class Linearised(Working, ABC):
         """The sum of the squared means on the scale of Pearson's residuals, beside which those may be rounding."""
         _, mean, weights = self._counted
         return float(weights @ (mean * (mean / self.family.variance(mean))))
+
+    @property
+    def pearson_scale(self) -> float:
+        return float(self.pearson @ self.pearson) / self.df_resid if self.df_resid else np.nan
+
+    @cached_property
+    def cases(self) -> Cases:
+        """The one-step approximations of Pregibon (1981), from Pearson's residuals as in R 4.6."""
+        cases = self._cases(self.pearson, float(self.pearson @ self.pearson))
+        if np.isinf(self.scale_df):
+            cases = cases._replace(rstudent=cases.rstandard)
+        return cases._replace(pull=cases.rstudent * np.where(self.resid[self.active] * self.pearson < 0, -1, 1))
+
+    @property
+    def deviance_cases(self) -> Cases:
+        """The same from deviance residuals, as up to R 4.5. Its `rstudent` is Williams' (1987) mix of the two kinds."""
+        resid = self.deviance_resid
+        cases = self._cases(resid, float(resid @ resid))
+        mixed = np.sign(resid) * np.sqrt(resid**2 + cases.hat * self.pearson**2 / cases.one_minus_hat)
+        is_scaled = self.family.name not in ("binomial", "poisson")
+        return cases._replace(rstudent=mixed / cases.sigma if is_scaled else mixed, cooks_d=self.cases.cooks_d)

@@ -46,7 +46,7 @@ def refit_glm(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[GLMResults,
         Quantity("deviance", fit["deviance"].number(), result.deviance, _SHORT_OF_MAXIMUM, result.deviance + 0.1),
         Quantity("df_resid", fit["df.residual"].number(), result.df_resid, 0),
     ]
-    if not ours.likelihood.converged:  # then each program's estimates are only where it stopped
+    if not ours.converged:  # then each program's estimates are only where it stopped
         return result, quantities
     rows = list(zip(names, fit["coefficients"].numbers(), result.params, result.bse, strict=True))
     if fit["qr"] and fit["rank"].number():

@@ -28,7 +28,8 @@ def _weights(stored: RValue) -> Array | None:
 def _on(frame: SavedFrame, result: SmootherResults, **changes: Any) -> SmootherResults:
     """Give a fit to bare arrays the saved frame's names and labels."""
     curve = fit_of(result).curve
-    return SmootherResults(SmootherFit(None, Sample(frame), replace(curve.method, **changes), curve.operator))
+    method: Any = curve.method  # a dataclass
+    return SmootherResults(SmootherFit(None, Sample(frame), replace(method, **changes), curve.operator))
 
 
 def _spline_names(call: RValue) -> list[str]:

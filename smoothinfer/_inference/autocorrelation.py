@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core import Regression
+from smoothinfer._core import WorkingRegression
 from smoothinfer._formula import Layout
 from smoothinfer._inference.clusters import one_clustering
 from smoothinfer._typing import Array
 
 
 def acf_table(
-    fit: Regression,
+    fit: WorkingRegression,
     kind: str = "normalized",
     lags: int | None = None,
     groups: Any = None,
@@ -22,6 +22,7 @@ def acf_table(
     """A model with random effects may give its `normalized` residuals around each row's own groups."""
     check_choice("kind", kind, ("normalized", "pearson"))
     layout = fit.layout if groups is None else Layout.of(one_clustering(fit.plain, groups))
+    assert layout is not None
     white = fit.working.white_resid if normalized is None else normalized
     resid = (fit.pearson if kind == "pearson" else white)[layout.order]
     longest = int(layout.sizes.max())

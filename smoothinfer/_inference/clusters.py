@@ -8,22 +8,22 @@ import pandas as pd
 from scipy import sparse
 
 from smoothinfer._checks import rows_named
-from smoothinfer._core import Regression, Working
+from smoothinfer._core import Regression, Scores
 from smoothinfer._formula import Layout, is_split, within
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
-def group_codes(working: Working, groups: Any) -> list[Array]:
+def group_codes(scores: Scores, groups: Any) -> list[Array]:
     """Number the clusters of the active rows, for each way of clustering that `groups` gives."""
-    frame = working.frame
+    frame = scores.frame
     if groups is None:
         raise OptionError("Clusters need groups=: a column, an array, or a list of two.")
     ways = [way for given in clustering_ways(groups, len(frame)) for way in frame.groupings("groups", given)]
-    codes = [pd.factorize(way.codes[working.active])[0] for way in ways]
-    if working.drawn is not None:
-        codes = [carried(way, np.arange(working.nobs), *working.drawn) for way in codes]
+    codes = [pd.factorize(way.codes[scores.active])[0] for way in ways]
+    if scores.drawn is not None:
+        codes = [carried(way, np.arange(scores.nobs), *scores.drawn) for way in codes]
     if not 1 <= len(codes) <= 4:
         raise OptionError(f"groups must give one to four ways of clustering, not {len(codes)}.")
     if any(way.max() == 0 for way in codes):
@@ -39,8 +39,8 @@ def clustering_ways(groups: Any, rows: int) -> list[Any]:
     return list(groups) if isinstance(groups, list | tuple) and len(groups) < min(rows, 5) else [groups]
 
 
-def one_clustering(working: Working, groups: Any) -> Array:
-    return _only(group_codes(working, groups))
+def one_clustering(scores: Scores, groups: Any) -> Array:
+    return _only(group_codes(scores, groups))
 
 
 def _only(ways: list[Array]) -> Array:
@@ -58,36 +58,36 @@ def independent_clusters(fit: Regression, groups: Any) -> Array:
     codes = one_clustering(fit.plain, groups)
     if (split := fit.splits(codes)).any():
         raise DataError(
-            f"groups separates rows that the model correlates, such as {rows_named(fit.working.index[split][:1])} "
+            f"groups separates rows that the model correlates, such as {rows_named(fit.plain.index[split][:1])} "
             "from the others of its group. Each cluster must hold whole groups."
         )
     return codes
 
 
-def time_codes(working: Working, order_by: Any) -> Array:
+def time_codes(scores: Scores, order_by: Any) -> Array:
     """Number the distinct times of the active rows, from the first. The default is the order of the rows."""
     if order_by is None:
-        return np.arange(working.nobs)
-    times = np.unique(working.frame.ranks("order_by", order_by)[working.active], return_inverse=True)[1]
-    if working.drawn is not None:
-        times = carried_times(times, np.arange(working.nobs), *working.drawn)
+        return np.arange(scores.nobs)
+    times = np.unique(scores.frame.ranks("order_by", order_by)[scores.active], return_inverse=True)[1]
+    if scores.drawn is not None:
+        times = carried_times(times, np.arange(scores.nobs), *scores.drawn)
     if not times.any():
         raise DataError("order_by has a single time, so it gives the rows no order. At least two are needed.")
     return times
 
 
-def series_times(working: Working, groups: Any, order_by: Any, allows_ties: bool = False) -> tuple[Array, Array]:
+def series_times(scores: Scores, groups: Any, order_by: Any, allows_ties: bool = False) -> tuple[Array, Array]:
     """Number each row's series and its time. Without `order_by`, the rows of each series are in order."""
-    codes = one_clustering(working, groups)
+    codes = one_clustering(scores, groups)
     if order_by is None:
         if len(layout := Layout.of(codes)) == len(layout.sizes):
             raise DataError("groups gives each row a series of its own. Name the column that the rows of one share.")
         return codes, layout.unsorted(layout.position)
-    times = time_codes(working, order_by)
-    if not allows_ties and working.drawn is None:
+    times = time_codes(scores, order_by)
+    if not allows_ties and scores.drawn is None:
         cells = within(codes, times)
         if (is_tied := np.bincount(cells)[cells] > 1).any():
-            tied = working.index[cells == cells[is_tied][0]]
+            tied = scores.index[cells == cells[is_tied][0]]
             raise DataError(
                 f"order_by has tied times within a series of groups, as in {rows_named(tied)}. Give each series one "
                 "row at each time, or use robust('CR2', groups=...), which needs no times."

@@ -1,18 +1,17 @@
 """Test for curvature by adding powers: one square at a time, Tukey's (1949) test and Ramsey's (1969) RESET."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core import Estimates, Sandwich, Working, f_tail
+from smoothinfer._core import Estimates, Sandwich, Scores, Working, f_tail
 from smoothinfer._formula import Factor, Matrix
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.nesting import spans, spans_constant
-from smoothinfer._numerics import ALIAS_TOLERANCE, QR
+from smoothinfer._inference.widening import widened
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -25,7 +24,7 @@ def _varies(values: Array) -> bool:
 
 
 def _powers(working: Working, values: Array, powers: list[int]) -> list[Array]:
-    """Return whitened powers of the active rows' values, or none if they are constant."""
+    """Return powers of the active rows' values, or none if they are constant."""
     if not _varies(values):
         return []
     # With an intercept and all the lower powers, a shift changes nothing but the rounding error. An offset is outside
@@ -33,21 +32,16 @@ def _powers(working: Working, values: Array, powers: list[int]) -> list[Array]:
     is_complete = powers == list(range(2, len(powers) + 2))
     if is_complete and spans_constant(working) and spans(working, centred := values - values.mean()):
         values = centred
-    return [working.whiten((values / np.abs(values).max()) ** power) for power in powers]
+    return [(values / np.abs(values).max()) ** power for power in powers]
 
 
-def _widened(working: Working, sandwich: Sandwich | None, columns: list[Array]) -> Estimates:
-    """Fit whitened columns too. The last effects belong to those that the model does not span already."""
+def _widened(scores: Scores, sandwich: Sandwich | None, columns: list[Array]) -> Estimates:
+    """Fit these columns too. The last coefficients belong to those that the model does not span already."""
     if sandwich is not None and not sandwich.is_repeatable:
         raise DataError("A covariance that statsmodels computed cannot cover an added term. Call robust() first.")
-    qr, wider = working.qr, replace(working)
     for column in columns:
-        rest = qr.residual(qr.residual(column))
-        if (length := np.linalg.norm(rest)) > ALIAS_TOLERANCE * np.linalg.norm(column):
-            basis = np.column_stack([qr.q, rest / length])
-            qr = QR(basis, linalg.block_diag(qr.r, 1), np.append(qr.kept, -1), qr.aliased, qr.alias)
-    vars(wider)["qr"] = qr
-    return Estimates(wider, sandwich)
+        scores = widened(scores, column)
+    return Estimates.of(scores, sandwich)
 
 
 def curvature_table(working: Working, sandwich: Sandwich | None) -> pd.DataFrame:
@@ -62,9 +56,9 @@ def curvature_table(working: Working, sandwich: Sandwich | None) -> pd.DataFrame
             candidates[name] = value
     for name, values in (candidates | {FITTED: working.fitted}).items():
         wider = _widened(working, sandwich, _powers(working, values[working.active], [2]))
-        if len(added := np.eye(wider.working.qr.rank)[working.qr.rank :]):
+        if len(added := np.eye(wider.information.rank)[working.qr.rank :]):
             with np.errstate(divide="ignore"):  # the square may make the fit perfect
-                t = wider.working.effects[-1] / np.sqrt(wider.variance(added)[0])
+                t = wider.coefficients[-1] / np.sqrt(wider.variance(added)[0])
             df = np.inf if name == FITTED and not (sandwich and sandwich.has_own_df) else wider.contrast_df(added)
             rows[name] = t, 2 * special.stdtr(np.squeeze(df), -abs(t))
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=["statistic", "p_value"], dtype=float)
@@ -90,11 +84,11 @@ def power_test(working: Working, sandwich: Sandwich | None, power: Any, kind: st
         raise OptionError("power is empty. Give whole numbers, as in power=[2, 3].")
     columns = [c for values in _reset_values(working, kind).T for c in _powers(working, values, powers)]
     wider, rank = _widened(working, sandwich, columns), working.qr.rank
-    if not (size := wider.working.qr.rank - rank):
+    if not (size := wider.information.rank - rank):
         raise DataError(f"The model spans the powers of {_SUBJECTS[kind]} already, as one of group means does.")
-    if wider.working.is_perfect:
+    if wider.scores and wider.scores.is_perfect:
         raise DataError("The added powers make the fit perfect, which leaves no residuals for a RESET test.")
-    effects, covariance = wider.working.effects[rank:], wider.effects_cov[rank:, rank:]
+    effects, covariance = wider.coefficients[rank:], wider.effects_cov[rank:, rank:]
     wider.check_testable(np.linalg.eigvalsh(covariance))
     df = wider.joint_df(contrasts := np.eye(rank + size)[rank:])
     statistic = float(effects @ np.linalg.solve(covariance, effects) / size * wider.joint_scale(contrasts, df))

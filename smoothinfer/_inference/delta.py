@@ -52,17 +52,17 @@ def _linearised(estimates: Estimates, text: Any) -> tuple[float, Array]:
     """Give the function's value, and its gradient in all the coefficients."""
     if not isinstance(text, str):
         raise OptionError(f"Write the function as text, such as 'b1 / b2', not as a {type(text).__name__}.")
-    design, params = estimates.working.design, estimates.params.to_numpy()
-    node, symbols = coefficient_expression(text, design.names, design.frame.intercept)
-    if aliased := [design.names[at] for at in symbols.values() if np.isnan(params[at])]:
+    names, params = estimates.names, estimates.params.to_numpy()
+    node, symbols = coefficient_expression(text, names, estimates.design.frame.intercept)
+    if aliased := [names[at] for at in symbols.values() if np.isnan(params[at])]:
         raise DataError(f"{text} has no estimate, because {listing(aliased)} is aliased.")
     steps = 1e-20 * np.nan_to_num(np.where(params == 0, 1, np.abs(params)), nan=1)
     moved = {name: params[at] + 1j * steps * (np.arange(len(params)) == at) for name, at in symbols.items()}
     with np.errstate(all="ignore"):
-        value = _value(node, {name: params[at] for name, at in symbols.items()}, design.names)
-        gradient = np.imag(_value(node, moved, design.names)) / steps
+        value = _value(node, {name: params[at] for name, at in symbols.items()}, names)
+        gradient = np.imag(_value(node, moved, names)) / steps
     if not symbols:
-        raise OptionError(f"{text} uses no coefficient. They are {listing(design.names, 12)}.")
+        raise OptionError(f"{text} uses no coefficient. They are {listing(names, 12)}.")
     if not (np.isfinite(value) and np.isfinite(gradient).all()):
         raise DataError(f"{text} is undefined at the estimates.")
     return float(value), gradient
@@ -73,7 +73,7 @@ def delta_table(estimates: Estimates, functions: Any, null: float, alpha: float,
     if not texts:
         raise OptionError("Give at least one function of the coefficients, such as 'b1 / b2'.")
     values, gradients = map(np.array, zip(*(_linearised(estimates, text) for text in texts), strict=True))
-    contrasts = gradients[:, estimates.working.qr.kept]
+    contrasts = gradients[:, estimates.information.kept]
     errors, df = np.sqrt(estimates.variance(contrasts)), estimates.contrast_df(contrasts) if use_t else np.inf
     statistics, reach = (values - null) / np.where(errors > 0, errors, np.nan), t_quantile(alpha, df) * errors
     p_values, labels = (

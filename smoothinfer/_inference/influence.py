@@ -5,34 +5,32 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import rows_named, warn
-from smoothinfer._core import Cases, Working
+from smoothinfer._core import Cases, Deletion, Regression, Scores, Working
 
 
-def _warn_of_gaps(working: Working) -> None:
-    if working.is_perfect:
+def _warn_of_gaps(scores: Scores) -> None:
+    if scores.is_perfect:
         warn("The fit is perfect, so statistics that divide by the residual variance are NaN in every row.")
-    elif len(rows := working.index[working.isolated]):
+    elif len(rows := scores.index[scores.isolated]):
         warn(f"Leverage is 1 in {rows_named(rows)}. Statistics that leave such a row out are NaN.")
-    elif working.df_resid == 1:
+    elif scores.df_resid == 1:
         warn("With one residual degree of freedom, statistics that leave a row out are NaN.")
 
 
-def influence_table(working: Working, cases: Cases | None = None) -> pd.DataFrame:
-    _warn_of_gaps(working)
-    cases, qr, df = cases or working.cases, working.qr, working.df_resid or np.nan
-    names = ["hat", "rstandard", "rstudent", "cooks_d", "dffits", "covratio"]
-    table = np.empty((working.nobs, len(names) + qr.rank), order="F")
-    step = cases.pull / np.sqrt(cases.room)
-    directions = qr.r_inverse / np.linalg.norm(qr.r_inverse, axis=1, keepdims=True)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        covratio = (df / (df - 1 + cases.pull**2)) ** qr.rank / cases.room
-        for column, values in enumerate(
-            [cases.hat, cases.rstandard, cases.rstudent, cases.cooks_d, step * np.sqrt(cases.hat), covratio]
-        ):
-            table[:, column] = values
-        np.multiply((directions @ cases.basis.T).T, step[:, None], out=table[:, len(names) :])
-    names += [f"dfbetas_{working.design.names[i]}" for i in qr.kept]
-    return pd.DataFrame(table, index=working.index, columns=names, copy=False)
+def influence_table(fit: Regression, deletion: Deletion | None = None) -> pd.DataFrame:
+    """`deletion` takes the place of the scores' own."""
+    scores, root = fit.scores, fit.estimates.information
+    _warn_of_gaps(scores)
+    basis, steps, statistics = deletion or scores.deletion
+    shown = np.flatnonzero(root.kept < fit.n_reported)
+    directions = root.r_inverse[shown] / np.linalg.norm(root.r_inverse[shown], axis=1, keepdims=True)
+    table = np.empty((scores.nobs, len(statistics) + len(shown)), order="F")
+    for column, values in enumerate(statistics.values()):
+        table[:, column] = values
+    with np.errstate(invalid="ignore"):
+        np.multiply((directions @ basis.T).T, steps[:, None], out=table[:, len(statistics) :])
+    names = [*statistics, *(f"dfbetas_{name}" for name in fit.estimates.kept_names[: len(shown)])]
+    return pd.DataFrame(table, index=scores.index, columns=names, copy=False)
 
 
 def outlier_table(working: Working, alpha: float, cases: Cases | None = None) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def check_nested(small: Working, large: Working) -> tuple[Array, Array]:
 
 def check_inside(small: Working, large: Working, sizes: Array, left: Array) -> None:
     """Take the lengths of the smaller fit's columns and offset, and of what the larger leaves of them."""
-    names = [*(small.design.names[i] for i in small.qr.kept), "the offset"]
+    names = [*(small.design.names[i] for i in small.information.kept), "the offset"]
     sizes[-1] += 1e-6 * np.sqrt(large.rss + large.effects @ large.effects)  # equal offsets may differ by rounding
     if (outside := left > _OUTSIDE * sizes).any():
         raise DataError(

@@ -13,8 +13,7 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._core import Regression
-from smoothinfer._families import Scoring, separated_rows, sides
+from smoothinfer._families import FamilyRegression, Scoring, UnpenalisedDeviance, separated_rows, sides
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
@@ -40,13 +39,13 @@ def _crossing(rise: Callable[[float], float], step: float, level: float) -> floa
         return np.nan
 
 
-def _limits(fit: Regression, whole: Scoring, column: int, level: float) -> list[float]:
-    part, working = fit.deviance, fit.deviance.working
-    row, tangent = fit.plain.qr.r_inverse[column], working.qr.r_inverse @ working.qr.r_inverse[column]
+def _limits(part: UnpenalisedDeviance, whole: Scoring, column: int, level: float) -> list[float]:
+    working = part.working
+    row, tangent = working.prior.qr.r_inverse[column], working.qr.r_inverse @ working.qr.r_inverse[column]
     error, estimate = np.sqrt(working.scale * tangent[column]), working.coefficients[column]
     others = np.linalg.qr(row[:, None], mode="complete")[0][:, 1:]
     rest, moved = replace(whole, basis=whole.basis @ others), whole.basis @ row / (row @ row)
-    start, drift = others.T @ working.position, others.T @ fit.plain.qr.r @ tangent / tangent[column]
+    start, drift = others.T @ working.position, others.T @ working.prior.qr.r @ tangent / tangent[column]
     is_separated, limits = bool(len(part.separated)), []
     for sign in (-1, 1):
 
@@ -70,17 +69,17 @@ def _limits(fit: Regression, whole: Scoring, column: int, level: float) -> list[
     return limits
 
 
-def profile_limits(fit: Regression, alpha: float) -> Array:
+def profile_limits(fit: FamilyRegression, part: UnpenalisedDeviance, alpha: float) -> Array:
     """Return the two limits of every coefficient, as rows. As in R, the dispersion and any theta are held."""
     working = fit.working
     if fit.sandwich is not None:
         raise OptionError(f"A profile cannot use the {fit.sandwich.name} covariance. Pass method='wald'.")
-    if not (fit.likelihood.converged or len(fit.deviance.separated)):
-        raise DataError(f"A profile needs the maximum of the likelihood. {fit.likelihood.notes[0]}")
-    if not fit.deviance.family.has_known_scale:
+    if not (fit.converged or len(part.separated)):
+        raise DataError(f"A profile needs the maximum of the likelihood. {fit.notes[0]}")
+    if not part.family.has_known_scale:
         working.with_residuals("the dispersion that a profile needs")
-    whole, level = fit.deviance.working.prior.scoring(fit.deviance.family), -float(special.ndtri(alpha / 2))
-    limits = np.reshape([_limits(fit, whole, column, level) for column in range(working.qr.rank)], (-1, 2))
+    whole, level = part.working.prior.scoring(part.family), -float(special.ndtri(alpha / 2))
+    limits = np.reshape([_limits(part, whole, column, level) for column in range(working.qr.rank)], (-1, 2))
     if (failed := np.isnan(limits).any(axis=1)).any():
         names = [working.design.names[i] for i in working.qr.kept[failed]]
         warn(f"A fit along the profile of {listing(names)} has not converged, so a limit is NaN.", ConvergenceWarning)

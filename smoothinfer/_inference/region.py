@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from smoothinfer._checks import check_alpha, check_integer, check_rng, rows_named
-from smoothinfer._core import Fit, Operator
+from smoothinfer._core import MeanFit, Operator
 from smoothinfer._formula import Shareable, per_row
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics import Probes, blocks, in_blocks, orthonormal, upper_tail
@@ -91,7 +91,7 @@ class ConfidenceRegion(Shareable, kind="linear.region"):
     (2, 13.89)
     """
 
-    def __init__(self, fit: Fit, alpha: float) -> None:
+    def __init__(self, fit: MeanFit, alpha: float) -> None:
         self._fit, self._alpha, self._smoothing = fit, alpha, fit.smoothing
         self._operator, self._centre = self._smoothing.operator, self._smoothing.fitted
         self._scale = self._smoothing.linear_rss / self._operator.residual_trace
@@ -236,6 +236,6 @@ class ConfidenceRegion(Shareable, kind="linear.region"):
         )
 
 
-def region_of(fit: Fit, alpha: float) -> ConfidenceRegion:
+def region_of(fit: MeanFit, alpha: float) -> ConfidenceRegion:
     fit.smoothing.require_noise("a confidence region")
     return ConfidenceRegion(fit, check_alpha(alpha))

@@ -14,9 +14,8 @@ from smoothinfer.errors import DataError
 
 def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[float, int, float, float]:
     """Test ``contrasts @ coefficients = values``. Return F, its two degrees of freedom and the p-value."""
-    qr = estimates.working.qr
-    basis, triangle = np.linalg.qr((contrasts @ qr.r_inverse).T)
-    gap = np.linalg.solve(triangle.T, contrasts @ estimates.working.coefficients - values)
+    basis, triangle = np.linalg.qr((contrasts @ estimates.information.r_inverse).T)
+    gap = np.linalg.solve(triangle.T, contrasts @ estimates.coefficients - values)
     covariance = basis.T @ estimates.effects_cov @ basis
     size = len(contrasts)
     if not np.isfinite(covariance).all() or not covariance.any():
@@ -28,34 +27,34 @@ def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[f
     return statistic, size, df, f_tail(statistic, size, df)
 
 
-def overall_f(estimates: Estimates) -> tuple[float, int, float, float]:
+def overall_f(fit: Regression) -> tuple[float, int, float, float]:
     """Test all the terms but the intercept."""
-    if not estimates.df_model:
-        return np.nan, 0, estimates.df_resid, np.nan
-    return wald_f(estimates, estimates.slopes @ estimates.working.qr.r)
+    if not fit.estimates.df_model:
+        return np.nan, 0, fit.estimates.df_resid, np.nan
+    return wald_f(fit.estimates, fit.slopes)
 
 
 def read_restrictions(estimates: Estimates, given: Any) -> tuple[Array, Array]:
     """Read restrictions as text or as a matrix, and return them on the kept columns."""
-    names, qr = estimates.working.design.names, estimates.working.qr
-    if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] == qr.rank:
+    names, root = estimates.names, estimates.information
+    if isinstance(given, np.ndarray) and given.ndim == 2 and given.shape[1] == root.rank:
         return given.astype(float), np.zeros(len(given))  # built from `model`, which has no aliased column
     matrix, values = linear_restrictions(given, names)
     if not estimates.estimable(matrix).all():
         raise DataError(f"The data cannot test this, because of the aliased {listing(estimates.aliased)}.")
-    return matrix[:, qr.kept], values
+    return matrix[:, root.kept], values
 
 
 def term_predictions(estimates: Estimates, new: Any, gives_errors: bool) -> pd.DataFrame:
-    working = estimates.working
-    design, kept, (_, matrix, _, index) = working.design, working.qr.kept, estimates.at(new)
+    design, kept = estimates.design, estimates.information.kept
+    _, matrix, _, index = estimates.linear_at(new)
     centre = design.matrix()[:, kept].mean(axis=0) * design.frame.intercept
     columns = {}
     for term in (term for term in design.terms if term.variables):
         own = (matrix - centre) * np.isin(kept, term.columns)
-        columns[term.name] = np.sqrt(estimates.variance(own)) if gives_errors else own @ working.coefficients
+        columns[term.name] = np.sqrt(estimates.variance(own)) if gives_errors else own @ estimates.coefficients
     table = pd.DataFrame(columns, index=index)
-    table.attrs["constant"] = float(centre @ working.coefficients)
+    table.attrs["constant"] = float(centre @ estimates.coefficients)
     return table
 
 
@@ -66,7 +65,7 @@ def regression_band(
     check_choice("kind", kind, BAND_KINDS)
     if kind != "prediction":
         check_unused(f"on a {kind} band", weights=weights)
-    estimates, rank = fit.estimates, fit.working.qr.rank
+    estimates, rank = fit.estimates, fit.estimates.information.rank
     rows, matrix, mean, index = estimates.at(new)
     variance = estimates.variance(matrix)
     if kind == "simultaneous":

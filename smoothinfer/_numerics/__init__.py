@@ -7,6 +7,7 @@ from smoothinfer._numerics.pieces import blocks, by_row, flip, in_threads
 from smoothinfer._numerics.qr import (
     ALIAS_TOLERANCE,
     QR,
+    Triangle,
     added_directions,
     factorise,
     independent_columns,

@@ -26,10 +26,9 @@ _CACHE_CELLS = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
-class QR:
-    """``X[:, kept] = q @ r``, and ``X[:, aliased] = X[:, kept] @ alias``."""
+class Triangle:
+    """The upper root `r` of an information matrix on the kept columns. ``X[:, aliased] = X[:, kept] @ alias``."""
 
-    q: Array
     r: Array
     kept: Array
     aliased: Array
@@ -38,6 +37,10 @@ class QR:
     @property
     def rank(self) -> int:
         return len(self.kept)
+
+    def with_information(self, information: Array) -> "Triangle":
+        """Factorise another matrix on the same kept columns. Raises LinAlgError unless it is positive definite."""
+        return Triangle(np.linalg.cholesky(information).T, self.kept, self.aliased, self.alias)
 
     def solve(self, effects: Array) -> Array:
         """Turn ``q.T @ y`` into the coefficients of the kept columns."""
@@ -48,24 +51,31 @@ class QR:
         """A root of the unscaled covariance, which is ``r_inverse @ r_inverse.T``."""
         return self.solve(np.eye(self.rank))
 
-    @cached_property
-    def leverage(self) -> Array:
-        return np.einsum("ij,ij->i", self.q, self.q)
-
     def all_columns(self) -> Array:
-        """Give every column of the design, aliased ones too, in the coordinates of Q."""
+        """Give every column of the design, aliased ones too, in the coordinates of the effects."""
         columns = np.empty((self.rank, self.rank + len(self.aliased)))
         columns[:, self.kept], columns[:, self.aliased] = self.r, self.r @ self.alias
         return columns
-
-    def residual(self, y: Array) -> Array:
-        return y - self.q @ (self.q.T @ y)
 
     def spread(self, values: Array) -> Array:
         """Give a value for every column along the last axis, with NaN for the aliased ones."""
         full = np.full((*values.shape[:-1], self.rank + len(self.aliased)), np.nan)
         full[..., self.kept] = values
         return full
+
+
+@dataclass(frozen=True, eq=False)
+class QR(Triangle):
+    """``X[:, kept] = q @ r``."""
+
+    q: Array
+
+    @cached_property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.q, self.q)
+
+    def residual(self, y: Array) -> Array:
+        return y - self.q @ (self.q.T @ y)
 
 
 def solve_upper(r: Array, right: Array) -> Array:
@@ -146,11 +156,11 @@ def factorise(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> QR:
     rows, width = matrix.shape
     columns = np.arange(width)
     if width == 0:
-        return QR(matrix, np.empty((0, 0)), columns, columns, np.empty((0, 0)))
+        return QR(np.empty((0, 0)), columns, columns, np.empty((0, 0)), matrix)
     q, r = _tall_factors(matrix) or linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
     if rows >= width and (np.abs(r.diagonal()) > tolerance * np.hypot.reduce(r, axis=0, initial=0)).all():
-        return QR(q, r, columns, columns[:0], np.empty((width, 0)))
+        return QR(r, columns, columns[:0], np.empty((width, 0)), q)
     kept = independent_columns(r, tolerance)
     aliased = np.setdiff1d(columns, kept)
     rotation, reduced = np.linalg.qr(r[:, kept])
-    return QR((rotation.T @ q.T).T, reduced, kept, aliased, solve_upper(reduced, rotation.T @ r[:, aliased]))
+    return QR(reduced, kept, aliased, solve_upper(reduced, rotation.T @ r[:, aliased]), (rotation.T @ q.T).T)

@@ -1,5 +1,6 @@
 """The passes that follow a fit: its residuals and leverages, its score test, and a sample of its rows."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +13,7 @@ from smoothinfer._checks import listing
 from smoothinfer._core import FULL_LEVERAGE
 from smoothinfer._formula import Design, split_formula
 from smoothinfer._inference import HypothesisTest
+from smoothinfer._inference.comparison import LeastSquaresFit
 from smoothinfer._inference.nesting import check_inside
 from smoothinfer._inference.score_test import score_test
 from smoothinfer._numerics import triangular_factor
@@ -141,7 +143,9 @@ class Partitions:
 
     @cached_property
     def solution(self) -> SentFit:
-        return SentFit(self.recipe, self.working.qr.kept, self.working.coefficients, self.working.qr.r_inverse)
+        return SentFit(
+            self.recipe, self.working.information.kept, self.working.coefficients, self.working.information.r_inverse
+        )
 
     def series(self, name: str, divisor: float = 1.0) -> Any:
         """Give one of `Piece`'s arrays as a lazy series."""
@@ -149,7 +153,9 @@ class Partitions:
 
     @staticmethod
     def predictions(working: ReducedWorking, new: Any) -> Any:
-        function: Callable[..., pd.Series] = partial(_predicted, working.design, working.qr.kept, working.coefficients)
+        function: Callable[..., pd.Series] = partial(
+            _predicted, working.design, working.information.kept, working.coefficients
+        )
         return PartitionedTable(new).series(function, None)
 
     def quartiles(self) -> Array:
@@ -182,9 +188,9 @@ class Partitions:
 
     def nested(self, small: Any) -> tuple[Array, Array]:
         """Do for a smaller fit what `check_nested` does in memory."""
-        if not small.offers("partitions"):
+        if not isinstance(small, OnPartitions):
             raise DataError("A fit to partitions can be compared only with another fit to the same Dask DataFrame.")
-        own, rank = small.partitions, self.working.qr.rank
+        own, rank = small.partitions, self.working.information.rank
         columns = [*(self.recipe.columns or ()), *(own.recipe.columns or ())]
         if own.table.name != self.table.name:
             raise DataError("The fits come from different Dask DataFrames. Fit both to the same one.")
@@ -193,3 +199,14 @@ class Partitions:
         sizes, outside = np.linalg.norm(triangle[:, rank:], axis=0), np.linalg.norm(triangle[rank:, rank:], axis=0)
         check_inside(own.working, self.working, sizes, outside)
         return effects[:, :-1], effects[:, -1]
+
+
+class OnPartitions(LeastSquaresFit):
+    """A fit whose rows are in a Dask DataFrame."""
+
+    @property
+    @abstractmethod
+    def partitions(self) -> Partitions: ...
+
+    def nested_effects(self, small: LeastSquaresFit) -> tuple[Array, Array]:
+        return self.partitions.nested(small)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_flag, check_number, check_unused, count, listing, warn
-from smoothinfer._core import FULL_LEVERAGE, Sandwich, Working, gram
+from smoothinfer._core import FULL_LEVERAGE, Sandwich, Scores, gram
 from smoothinfer._formula import as_frame, inheriting
 from smoothinfer._inference import FEW_CLUSTERS, HC_KINDS
 from smoothinfer._inference.clusters import group_sums
@@ -35,7 +35,7 @@ class Summed(Sandwich, kind="partitions.sandwich"):
 
     is_repeatable = False
 
-    def meat(self, working: Working) -> Array:
+    def meat(self, scores: Scores) -> Array:
         return self.total
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from smoothinfer._core import Working
 from smoothinfer._formula import Design
-from smoothinfer._numerics import QR, factorise, triangular_factor
+from smoothinfer._numerics import QR, Triangle, factorise, triangular_factor
 from smoothinfer._partitions.columns import joined_triangles
 from smoothinfer._partitions.recipe import DesignRecipe, read_recipe
 from smoothinfer._partitions.table import PartitionedTable
@@ -63,15 +63,6 @@ def _needs_rows(self: Any, *arguments: Any) -> NoReturn:
     raise DataError(NEEDS_ROWS)
 
 
-class _Triangle(QR):
-    """A factorisation whose Q belongs to the reduced rows, and so must not be taken for that of the table."""
-
-    q = property(_needs_rows)
-
-    def __init__(self, qr: QR) -> None:
-        vars(self).update(r=qr.r, kept=qr.kept, aliased=qr.aliased, alias=qr.alias)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReducedWorking(Working, kind="partitions.working"):
     """The design has no rows, and whatever needs them refuses."""
@@ -83,7 +74,7 @@ class ReducedWorking(Working, kind="partitions.working"):
     has_unequal_weights: bool
 
     index = weights = whitener = target = white_target = white_resid = property(_needs_rows)
-    resid = fitted = isolated = hat = cases = operator = active = property(_needs_rows)
+    qr = resid = fitted = isolated = hat = cases = operator = active = property(_needs_rows)
 
     @classmethod
     def of(
@@ -113,8 +104,9 @@ class ReducedWorking(Working, kind="partitions.working"):
         return factorise(np.array(self.triangle[:, :-2], order="F"))
 
     @cached_property
-    def qr(self) -> QR:
-        return _Triangle(self._small)
+    def information(self) -> Triangle:
+        """The Q of the reduced rows must not be taken for that of the table."""
+        return Triangle(self._small.r, self._small.kept, self._small.aliased, self._small.alias)
 
     @cached_property
     def constant_effects(self) -> Array:
@@ -126,7 +118,7 @@ class ReducedWorking(Working, kind="partitions.working"):
 
     @cached_property
     def coefficients(self) -> Array:
-        coefficients = self.qr.solve(self._small.q.T @ self.triangle[:, -2])
+        coefficients = self.information.solve(self._small.q.T @ self.triangle[:, -2])
         coefficients[:1] += self.shift
         return coefficients
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_alpha, check_flag, check_integer
-from smoothinfer._core import Curve, Fit
+from smoothinfer._core import Curve, CurveFit
 from smoothinfer._inference import curve_band, region_of
 from smoothinfer._numbers import format_number
 from smoothinfer._plots.bands import GRID, band_kinds, bands_at, paint_curve
@@ -38,7 +38,7 @@ def _name_axes(curve: Curve, column: int, ax: Any) -> None:
 
 
 def curve_panels(
-    fit: Fit,
+    fit: CurveFit,
     *,
     bands: Any = ("pointwise", "simultaneous"),
     alpha: float = 0.05,
@@ -83,7 +83,7 @@ def curve_panels(
     return panels
 
 
-def kernel_panels(fit: Fit, *, at: Any = None) -> list[Panel]:
+def kernel_panels(fit: CurveFit, *, at: Any = None) -> list[Panel]:
     curve = fit.curve
     x, _, weights = curve.points
     if at is None and x.shape[1] == 1:
@@ -112,7 +112,7 @@ def kernel_panels(fit: Fit, *, at: Any = None) -> list[Panel]:
     return [Panel(partial(paint, column)) for column in range(x.shape[1])]
 
 
-def criterion_panels(fit: Fit) -> list[Panel]:
+def criterion_panels(fit: CurveFit) -> list[Panel]:
     curve = fit.curve
     profile = curve.method.profile(curve.points)
     profile = profile[np.isfinite(profile["criterion"])]
@@ -139,7 +139,7 @@ def criterion_panels(fit: Fit) -> list[Panel]:
     return [Panel(paint)]
 
 
-def region_panels(fit: Fit, *, size: int = 30, alpha: float = 0.05, rng: Any = None) -> list[Panel]:
+def region_panels(fit: CurveFit, *, size: int = 30, alpha: float = 0.05, rng: Any = None) -> list[Panel]:
     curve = fit.curve
     x, y, _ = curve.points
     if x.shape[1] > 1:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_choice, check_integer
-from smoothinfer._core import Fit, Residuals
+from smoothinfer._core import FormulaFit, Residuals
 from smoothinfer._formula import Factor
 from smoothinfer._plots.canvas import GREY, Panel, literal, reference_line
 from smoothinfer._plots.comparison import chosen_terms
@@ -54,21 +54,21 @@ def _against(
     label_rows(ax, x, residuals.values, residuals.index, rows)
 
 
-def residual_panels(fit: Fit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
+def residual_panels(fit: FormulaFit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
     residuals, reference = fit.residuals, Reference.of(fit, band, alpha)
     rows = notable(residuals.values, labels)
     return [Panel(partial(_against, "Fitted value", residuals.fitted, residuals, rows, reference))]
 
 
 def predictor_panels(
-    fit: Fit, *, terms: Any = None, labels: int = 3, band: bool = True, alpha: float = 0.05
+    fit: FormulaFit, *, terms: Any = None, labels: int = 3, band: bool = True, alpha: float = 0.05
 ) -> list[Panel]:
     residuals, reference = fit.residuals, Reference.of(fit, band, alpha)
     rows, names = notable(residuals.values, labels), panel_terms(terms, list(residuals.predictors))
     return [Panel(partial(_against, name, residuals.predictors[name], residuals, rows, reference)) for name in names]
 
 
-def pseudo_residual_panels(fit: Fit, *, terms: Any = None, labels: int = 3) -> list[Panel]:
+def pseudo_residual_panels(fit: FormulaFit, *, terms: Any = None, labels: int = 3) -> list[Panel]:
     return predictor_panels(fit, terms=terms, labels=labels, band=False)
 
 
@@ -95,14 +95,14 @@ def _qq(values: Array, index: pd.Index, rows: Array, noun: str, reference: Refer
     label_rows(ax, named, values[rows], index[rows], np.arange(len(rows)))
 
 
-def qq_panels(fit: Fit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
+def qq_panels(fit: FormulaFit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
     residuals = fit.residuals
     rows, noun = notable(residuals.standard, labels), standard_noun(residuals)
     return [Panel(partial(_qq, residuals.standard, residuals.index, rows, noun, Reference.of(fit, band, alpha)))]
 
 
 def scale_location_panels(
-    fit: Fit, *, by: str | None = None, labels: int = 3, band: bool = True, alpha: float = 0.05
+    fit: FormulaFit, *, by: str | None = None, labels: int = 3, band: bool = True, alpha: float = 0.05
 ) -> list[Panel]:
     residuals, reference = fit.residuals, Reference.of(fit, band, alpha)
     roots, rows = np.sqrt(np.abs(residuals.standard)), notable(residuals.standard, labels)
@@ -120,6 +120,6 @@ def scale_location_panels(
     return [Panel(paint)]
 
 
-def basic_panels(fit: Fit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
+def basic_panels(fit: FormulaFit, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
     plots = (residual_panels, qq_panels, scale_location_panels)
     return [plot(fit, labels=labels, band=band, alpha=alpha)[0] for plot in plots]

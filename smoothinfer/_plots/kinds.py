@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from smoothinfer._core import Fit, predictors_of
+from smoothinfer._core import FormulaFit, predictors_of
 from smoothinfer._plots.canvas import Panel
 from smoothinfer._plots.comparison import coefficient_panels
 from smoothinfer._plots.curves import criterion_panels, curve_panels, kernel_panels, region_panels
@@ -45,11 +45,11 @@ class PlotKind(NamedTuple):
         return list(inspect.signature(self.panels).parameters)[1:]
 
 
-def _predictors(fit: Fit) -> list[str]:
+def _predictors(fit: FormulaFit) -> list[str]:
     return list(predictors_of(fit.call.frame, slice(0)))
 
 
-def _only_with_findings(fit: Fit) -> bool:
+def _only_with_findings(fit: FormulaFit) -> bool:
     return False
 
 

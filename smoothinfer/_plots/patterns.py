@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_flag
-from smoothinfer._core import Fit
+from smoothinfer._core import FormulaFit
 from smoothinfer._formula import Factor
 from smoothinfer._numbers import format_number
 from smoothinfer._plots.canvas import BLUE, ORANGE, PALETTE, Panel, legend, literal, reference_line
@@ -20,15 +20,7 @@ _MAX_GROUPS = 60
 _MAX_LINES, _MAX_DOTS = 6, 3000
 
 
-def _independent(fit: Fit) -> tuple[Array, str]:
-    """Give residuals that would be independent if the model were right, and their name."""
-    residuals = fit.residuals
-    if fit.offers("working") and fit.working.structure is not None:
-        return fit.working.white_resid / np.sqrt(fit.working.scale), "Normalised residual"
-    return residuals.values, residuals.noun
-
-
-def _times(fit: Fit, order_by: Any) -> Array:
+def _times(fit: FormulaFit, order_by: Any) -> Array:
     frame = fit.call.frame
     if order_by is None:
         return frame.rows[frame.active]
@@ -49,9 +41,11 @@ def _by_group(values: Array, factor: Factor, name: str, noun: str, ax: Any) -> N
     ax.set(xlabel=f"{name}{part}, in order of the mean residual", ylabel=noun)
 
 
-def dependence_panels(fit: Fit, *, groups: Any = None, order_by: Any = None, serial: bool | None = None) -> list[Panel]:
+def dependence_panels(
+    fit: FormulaFit, *, groups: Any = None, order_by: Any = None, serial: bool | None = None
+) -> list[Panel]:
     """With `groups` alone, each group has a column of residuals. Otherwise they are joined in the order of time."""
-    (values, noun), frame = _independent(fit), fit.call.frame
+    (values, noun), frame = fit.independent_residuals, fit.call.frame
     factor = None if groups is None else frame.labels("groups", groups)[frame.active]
     name = literal(groups, 20) if isinstance(groups, str) else "group"
     is_serial = order_by is not None or factor is None
@@ -93,7 +87,7 @@ def _slices(name: str, value: Array | Factor) -> dict[str, Array]:
     }
 
 
-def interaction_panels(fit: Fit, *, terms: Any = None) -> list[Panel]:
+def interaction_panels(fit: FormulaFit, *, terms: Any = None) -> list[Panel]:
     """Plot the residuals against one predictor, with a line for each part of another."""
     residuals = fit.residuals
     known = list(residuals.predictors)

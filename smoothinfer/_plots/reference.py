@@ -9,13 +9,13 @@ statistics are drawn directly, at a cost that does not grow.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from smoothinfer._checks import check_alpha, check_flag
-from smoothinfer._core import Fit
+from smoothinfer._core import Fit, MeanFit, Simulated
 from smoothinfer._formula import Factor
 from smoothinfer._inference.blocks import independent_blocks
 from smoothinfer._plots.canvas import BLUE, legend, level
@@ -25,14 +25,6 @@ from smoothinfer._typing import Array
 _DRAWS, _FEW_DRAWS = 199, 39
 _DIRECT_ROWS = 20_000
 _COARSE_BINS = 40
-
-
-class _Drawn(NamedTuple):
-    """A column for each simulated data set."""
-
-    values: Array
-    standard: Array
-    fitted: Array | None = None  # if they move with the residuals
 
 
 def envelope(curves: Array, alpha: float) -> tuple[Array, Array]:
@@ -53,13 +45,13 @@ def _root_sizes(standard: Array) -> Array:
 class Reference:
     """Nothing is simulated until a band is painted."""
 
-    fit: Any
+    fit: MeanFit
     alpha: float
 
     @classmethod
     def of(cls, fit: Fit, band: Any, alpha: Any) -> Self | None:
-        alpha, has_model = check_alpha(alpha), fit.offers("working") or fit.offers("smoothing")
-        return cls(fit, alpha) if check_flag("band", band) and has_model else None
+        alpha = check_alpha(alpha)
+        return cls(fit, alpha) if check_flag("band", band) and isinstance(fit, MeanFit) else None
 
     @property
     def _size(self) -> int:
@@ -67,8 +59,7 @@ class Reference:
 
     @property
     def _is_direct(self) -> bool:
-        is_plain = not self.fit.offers("working") or not (self.fit.is_correlated or self._blocks)
-        return self._size <= _DIRECT_ROWS or not is_plain
+        return self._size <= _DIRECT_ROWS or self.fit.is_correlated or bool(self._blocks)
 
     @cached_property
     def _blocks(self) -> list[Array]:
@@ -77,36 +68,21 @@ class Reference:
     def _normal(self, rows: int) -> Array:
         return np.random.default_rng(0).standard_normal((rows, _DRAWS if rows <= _DIRECT_ROWS else _FEW_DRAWS))
 
-    def _through_fit(self, errors: Array) -> _Drawn:
-        fit, seen = self.fit, self.fit.residuals.values
-        if fit.offers("deviance") and fit.deviance.family.is_discrete:  # no fit takes out the noise of randomising
-            return _Drawn(errors * np.sqrt(seen @ seen / np.mean(np.sum(errors**2, axis=0))), errors)
-        if fit.offers("working"):
-            rest, room, df = fit.working.qr.residual(errors), 1 - fit.working.qr.leverage, fit.working.df_resid
-        else:
-            operator = fit.smoothing.operator
-            root, room, df = np.sqrt(operator.weights)[:, None], 1 - operator.diagonal, operator.residual_trace
-            rest = errors - root * operator.apply(errors / root)
-        rest /= np.sqrt(np.sum(rest**2, axis=0) / df)
-        if fit.offers("simulated_residuals"):
-            each = [fit.simulated_residuals(white * np.sqrt(fit.working.scale)) for white in rest.T]
-            return _Drawn(*(np.column_stack([getattr(one, name) for one in each]) for name in _Drawn._fields))
-        standard = rest / np.sqrt(np.maximum(room, 1e-8))[:, None]
-        if fit.offers("working") and fit.working.structure is not None:
-            rest = fit.working.whitener.colour(rest) / fit.deviations[:, None]
-        return _Drawn(rest * np.sqrt(seen @ seen / np.mean(np.sum(rest**2, axis=0))), standard)
+    def _through_fit(self, errors: Array) -> Simulated:
+        drawn, seen = self.fit.simulated_residuals(errors), self.fit.residuals.values
+        return drawn._replace(values=drawn.values * np.sqrt(seen @ seen / np.mean(np.sum(drawn.values**2, axis=0))))
 
     @cached_property
-    def _drawn(self) -> _Drawn:
+    def _drawn(self) -> Simulated:
         return self._through_fit(self._normal(self._size))
 
     @cached_property
-    def _for_means(self) -> _Drawn:
+    def _for_means(self) -> Simulated:
         """Under robust errors, keep each residual's size and draw only the signs of the independent blocks."""
-        if not self.fit.offers("working") or self.fit.sandwich is None:
+        if self.fit.sandwich is None:
             return self._drawn
         codes = min(self._blocks, key=np.max, default=np.arange(self._size))
-        sizes = self.fit.residuals.values if self.fit.offers("deviance") else self.fit.working.white_resid
+        sizes = self.fit.independent_residuals[0]
         return self._through_fit(np.sign(self._normal(self._size))[codes] * sizes[:, None])
 
     def _fill(self, ax: Any, x: Array, curves: Array, *, width: float | None = None) -> None:
@@ -128,7 +104,7 @@ class Reference:
         if self._is_direct:
             return binned.means(get())
         spread = np.sqrt(np.maximum(binned.means(values**2) - binned.means(values) ** 2, 0))
-        is_robust = self.fit.offers("working") and self.fit.sandwich is not None
+        is_robust = self.fit.sandwich is not None
         spread = np.where(is_robust & (binned.counts > 5), spread, np.nanstd(values)) / np.sqrt(binned.counts)
         return self._normal(len(spread)) * spread[:, None]
 

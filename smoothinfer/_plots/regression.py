@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, listing
-from smoothinfer._core import Regression, Working, only_source, predictors_of
+from smoothinfer._core import Working, WorkingRegression, only_source, predictors_of
 from smoothinfer._formula import Factor
 from smoothinfer._inference import BoxCox, acf_table, regression_band
 from smoothinfer._numbers import format_number
@@ -22,8 +22,8 @@ from smoothinfer.errors import DataError
 MAX_PAIRS = 9
 
 
-def leverage_panels(fit: Regression, *, labels: int = 3) -> list[Panel]:
-    residuals, cases, rank = fit.residuals, fit.working.cases, fit.working.qr.rank
+def leverage_panels(fit: WorkingRegression, *, labels: int = 3) -> list[Panel]:
+    residuals, cases, rank = fit.residuals, fit.working.cases, fit.working.edf
     index, name = residuals.index, "Leverage after whitening" if residuals.is_whitened else "Leverage"
     if not rank:
         raise DataError("The model has no coefficients, so no row has leverage.")
@@ -55,7 +55,9 @@ def leverage_panels(fit: Regression, *, labels: int = 3) -> list[Panel]:
     return [Panel(paint if np.ptp(cases.hat) > 1e-9 * cases.hat.max() else paint_balanced)]
 
 
-def diagnostic_panels(fit: Regression, *, labels: int = 3, band: bool = True, alpha: float = 0.05) -> list[Panel]:
+def diagnostic_panels(
+    fit: WorkingRegression, *, labels: int = 3, band: bool = True, alpha: float = 0.05
+) -> list[Panel]:
     return basic_panels(fit, labels=labels, band=band, alpha=alpha) + leverage_panels(fit, labels=labels)
 
 
@@ -77,7 +79,7 @@ def _added_variable(working: Working, name: str, column: int, by_residual: Array
     label_rows(ax, x, y, working.index, pd.unique(np.append(by_residual, notable(x, len(by_residual)))))
 
 
-def added_variable_panels(fit: Regression, *, terms: Any = None, labels: int = 2) -> list[Panel]:
+def added_variable_panels(fit: WorkingRegression, *, terms: Any = None, labels: int = 2) -> list[Panel]:
     working = fit.working
     columns, rows = slope_names(working), notable(working.white_resid, labels)
     return [Panel(partial(_added_variable, working, n, columns[n], rows)) for n in panel_terms(terms, list(columns))]
@@ -109,7 +111,7 @@ def _pair(variables: dict[str, Array | Factor], row: int, column: int, ax: Any) 
             axis.get_offset_text().set_size(7)
 
 
-def pair_panels(fit: Regression, *, terms: Any = None) -> list[Panel]:
+def pair_panels(fit: WorkingRegression, *, terms: Any = None) -> list[Panel]:
     working = fit.working
     frame, predictors = working.frame, predictors_of(working.frame, working.active)
     variables: dict[str, Array | Factor] = {frame.response_name: frame.response[working.active]}
@@ -118,7 +120,7 @@ def pair_panels(fit: Regression, *, terms: Any = None) -> list[Panel]:
     return Square(Panel(partial(_pair, variables, *divmod(cell, size))) for cell in range(size * size))
 
 
-def box_cox_panels(fit: Regression, *, powers: Any = None, alpha: float = 0.05) -> list[Panel]:
+def box_cox_panels(fit: WorkingRegression, *, powers: Any = None, alpha: float = 0.05) -> list[Panel]:
     """For GLS the covariance structure is held at its estimate."""
     box_cox = BoxCox(fit.working, powers)
     best, alpha = box_cox.power, check_alpha(alpha)
@@ -146,7 +148,9 @@ def only_column(working: Working) -> tuple[str, Array] | None:
     return only_source(frame, names)
 
 
-def mean_panels(fit: Regression, *, bands: Any = "pointwise", alpha: float = 0.05, labels: int = 3) -> list[Panel]:
+def mean_panels(
+    fit: WorkingRegression, *, bands: Any = "pointwise", alpha: float = 0.05, labels: int = 3
+) -> list[Panel]:
     working = fit.working
     frame, source = working.frame, only_column(working)
     if source is None:
@@ -166,7 +170,7 @@ def mean_panels(fit: Regression, *, bands: Any = "pointwise", alpha: float = 0.0
     return [Panel(paint)]
 
 
-def acf_panels(fit: Regression, *, lags: int | None = None, alpha: float = 0.05) -> list[Panel]:
+def acf_panels(fit: WorkingRegression, *, lags: int | None = None, alpha: float = 0.05) -> list[Panel]:
     acf = acf_table(fit, lags=lags).iloc[1:]
     if acf.empty:
         raise DataError("An autocorrelation needs a lag of at least 1, within a group of at least two rows.")

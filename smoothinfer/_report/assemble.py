@@ -229,7 +229,7 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     """Give what is needed to repeat the report, as values and as words."""
     frame = frame_of(fit)
     dropped = [] if frame is None else frame.dropped
-    lost = fit_of(fit).working.counts["missing"] if fit_of(fit).offers("partitions") else len(dropped)
+    lost = fit_of(fit).n_dropped
     versions = {"smoothinfer": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "statsmodels")}
     values = {

@@ -10,13 +10,13 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_integer
 from smoothinfer._compare import named_results
-from smoothinfer._core import TIDY_COLUMNS
+from smoothinfer._core import TIDY_COLUMNS, FormulaFit
 from smoothinfer._display import significance_stars
 from smoothinfer._display.documents import Table, cell
 from smoothinfer._numbers import format_p_value
 from smoothinfer._plots import all_terms, chosen_terms, level, tidy_by_term
 from smoothinfer._report.shown_table import ModelTable
-from smoothinfer._results import Result, fit_of, frame_of, offers, on_common_terms
+from smoothinfer._results import Result, fit_of, frame_of, on_common_terms
 from smoothinfer.errors import OptionError
 
 _MEASURES = {
@@ -57,7 +57,7 @@ def _measure_cell(name: str, value: float, digits: int) -> str:
 
 def _ratios(results: list[Result]) -> list[str]:
     """Say what each model's exponentiated coefficients are, if its link gives them a meaning."""
-    links = [fit_of(result).estimates.link if offers(result, "estimates") else None for result in results]
+    links = [fit_of(result).link for result in results]
     if not any(ratios := [link.ratios if link else "" for link in links]):
         raise OptionError("exponentiate=True needs a model with the log, logit or cloglog link. Leave it out.")
     return ratios
@@ -74,7 +74,7 @@ def _estimates(tidy: pd.DataFrame, is_ratio: bool) -> pd.DataFrame:
 
 def _own_rows(results: list[Result], are_words: bool) -> dict[str, list[Any]]:
     """Gather the rows that the models declare. Labels that start alike, as up to a colon, stand together."""
-    offered: list[dict[str, Any]] = [fit_of(one).table_rows if offers(one, "table_rows") else {} for one in results]
+    offered: list[dict[str, Any]] = [fit_of(one).table_rows for one in results]
     declared = [{k: v for k, v in rows.items() if isinstance(v, str) == are_words} for rows in offered]
     labels = list(dict.fromkeys(label for rows in declared for label in rows))
     kinds = [label.partition(":")[0] for label in labels]
@@ -88,10 +88,6 @@ def _measures(results: list[Result]) -> dict[str, list[float]]:
     return _own_rows(results, False) | shared
 
 
-def _has_failed(result: Result) -> bool:
-    return offers(result, "likelihood") and not fit_of(result).likelihood.converged
-
-
 def _notes(named: dict[str, Result], below: str, alpha: float, stars: bool, has_ratios: bool) -> Iterator[str]:
     letters = sorted({"t" if getattr(result, "use_t", True) else "z" for result in named.values()})
     yield _BELOW[below].format(level=level(alpha), letter=" or ".join(letters))
@@ -100,12 +96,13 @@ def _notes(named: dict[str, Result], below: str, alpha: float, stars: bool, has_
     if stars:
         yield "Stars mark p-values up to 0.05 (*), 0.01 (**) and 0.001 (***)."
     for name, result in named.items():
-        if _has_failed(result):
+        fit = fit_of(result)
+        if not fit.converged:
             yield f"Model {name} did not converge, so its numbers may mean nothing. Its summary says why."
-        elif offers(result, "likelihood") and (notes := fit_of(result).likelihood.notes):
-            yield f"Model {name}: {' '.join(notes)}"
-        if offers(result, "call") and (notes := fit_of(result).call.notes):
-            yield f"Model {name}: {' '.join(notes)}"
+        elif fit.notes:
+            yield f"Model {name}: {' '.join(fit.notes)}"
+        if isinstance(fit, FormulaFit) and fit.call.notes:
+            yield f"Model {name}: {' '.join(fit.call.notes)}"
 
 
 def _words(fits: list[Result]) -> dict[str, list[str]]:
@@ -114,11 +111,9 @@ def _words(fits: list[Result]) -> dict[str, list[str]]:
     words = {
         "response": ["" if frame is None else frame.response_name for frame in frames],
         "weights": ["" if f is None or f.weights is None else f.weights_name or "given" for f in frames],
-        "likelihood": [
-            f.likelihood.method if f.offers("likelihood") and f.is_searched else "" for f in map(fit_of, fits)
-        ],
+        "likelihood": [fit_of(fit).method for fit in fits],
         "covariance": [fit_of(fit).covariance_name for fit in fits],
-        "converged": ["no" if _has_failed(fit) else "" for fit in fits],
+        "converged": ["" if fit_of(fit).converged else "no" for fit in fits],
     }
     return {name: texts for name, texts in (words | _own_rows(fits, True)).items() if any(texts)}
 

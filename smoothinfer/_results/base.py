@@ -4,14 +4,17 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, listing, suggestion
+from smoothinfer._core import Fit, FormulaFit
+from smoothinfer._differences import FromDifferences
 from smoothinfer._display import Summary, abridged
 from smoothinfer._formula import LEFT_OUT, ModelFrame, Shareable
+from smoothinfer._inference.comparison import Comparison
 from smoothinfer._plots import Panel, PlotKind, draw
 from smoothinfer._storage import load
 from smoothinfer._to_r import Script, write_script
@@ -20,12 +23,15 @@ from smoothinfer.errors import OptionError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+F = TypeVar("F", covariant=True)
+
 
 class Result(Shareable, ABC):
     """Base of the results classes. Each holds a fit, and declares its summary, its plots and its R script."""
 
     _plots: ClassVar[Mapping[str, PlotKind]]  # the first is the default, and a report shows them in this order
-    _fit: Any
+    _comparison: ClassVar[Comparison | None] = None  # how `anova` compares it with other fits
+    _fit: Fit
     _r_comparison: pd.DataFrame | None = None
 
     def __init__(self, fit: Any) -> None:
@@ -33,6 +39,10 @@ class Result(Shareable, ABC):
 
     @abstractmethod
     def _script(self) -> Script: ...
+
+    def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+        """Give `anova`'s table for this fit alone."""
+        raise OptionError("A smoother has no terms to test. Compare it with a simpler fit: si.anova(line, smooth).")
 
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit}
@@ -140,22 +150,31 @@ class Result(Shareable, ABC):
         return result_html(abridged(repr(self)), self.tidy())
 
 
-def fit_of(result: Result) -> Any:
+class _Holder(Protocol[F]):
+    @property
+    def _fit(self) -> F: ...
+
+
+def fit_of(result: _Holder[F]) -> F:
     return result._fit
+
+
+def comparison_of(result: Result) -> Comparison | None:
+    return result._comparison
+
+
+def term_tests_of(result: Result, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+    return result._term_tests(kind, options)
 
 
 def plots_of(result: Result) -> Mapping[str, PlotKind]:
     return result._plots
 
 
-def offers(value: Any, part: str) -> bool:
-    """Say whether a value is a result whose fit has this part."""
-    return isinstance(value, Result) and fit_of(value).offers(part)
-
-
 def as_variance(value: Any) -> Any:
     """Read ``variance=``: a result of `diff_variance` becomes its part, and anything else stays as it is."""
-    return fit_of(value).differences if offers(value, "differences") else value
+    fit = fit_of(value) if isinstance(value, Result) else None
+    return fit.differences if isinstance(fit, FromDifferences) else value
 
 
 def panels_of(result: Result, kind: str | None, options: dict[str, Any]) -> list[Panel]:
@@ -184,4 +203,5 @@ def augmented(frame: ModelFrame, columns: dict[str, Any]) -> pd.DataFrame:
 
 def frame_of(result: Result) -> ModelFrame | None:
     """Return the model frame, which a bootstrap does not have."""
-    return fit_of(result).call.frame if offers(result, "call") else None
+    fit = fit_of(result)
+    return fit.call.frame if isinstance(fit, FormulaFit) else None

@@ -311,7 +311,7 @@ class BootstrapResults(Result, kind="resampling.results"):
 
 
 def bootstrap_regression(
-    result: Result, method: str, n_resamples: int, rng: Any, run: tuple[Any, ...], **options: Any
+    result: Any, method: str, n_resamples: int, rng: Any, run: tuple[Any, ...], **options: Any
 ) -> BootstrapResults:
     """`run` holds the arguments of a `Runner`, and `options` the rest of the plan's."""
     runner = Runner(*run)

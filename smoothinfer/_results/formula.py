@@ -7,7 +7,7 @@ from typing import IO, Any, ClassVar, Self
 import pandas as pd
 
 from smoothinfer._checks import check_flag
-from smoothinfer._core import refit_call
+from smoothinfer._core import FormulaFit, refit_call
 from smoothinfer._formula import with_whole_table
 from smoothinfer._results.base import Result
 from smoothinfer.errors import OptionError
@@ -16,6 +16,7 @@ from smoothinfer.errors import OptionError
 class FormulaResult(Result):
     """The face of a fit's `Call`."""
 
+    _fit: FormulaFit
     _rival_options: ClassVar[tuple[str, ...]] = ()  # those of which a fit takes at most one
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_number, listing, warn
-from smoothinfer._core import Fit
+from smoothinfer._core import Regression
 from smoothinfer._display import abridged, summary_of, table_lines
 from smoothinfer._formula import Shareable
 from smoothinfer._inference.means import ADJUSTMENTS, ReferenceGrid, adjusted_table, read_grid, response_scale
@@ -49,22 +49,21 @@ class MarginalMeans(Shareable, kind="means.results"):
     ['a - b', 'a - c', 'b - c']
     """
 
-    def __init__(self, fit: Fit, request: dict[str, Any]) -> None:
+    def __init__(self, fit: Regression, request: dict[str, Any]) -> None:
         self._fit, self._request, at = fit, request, request["at"]
         check_choice("weights", request["weights"], ("equal", "proportional"))
         check_choice("type", request["type"], ("link", "response"))
         self._offset = None if request["offset"] is None else check_number("offset", request["offset"])
-        design, is_proportional = fit.estimates.working.design, request["weights"] == "proportional"
-        self._grid = read_grid(design, request["specs"], request["by"], at, is_proportional)
+        is_proportional = request["weights"] == "proportional"
+        self._grid = read_grid(fit.estimates, request["specs"], request["by"], at, is_proportional)
         self._scale = response_scale(fit.estimates) if request["type"] == "response" else None
-        self._functions(self._grid)  # so that a grid which cannot be evaluated fails here
+        self._margins = fit.estimates.margins(self._grid, self._offset)  # a grid that cannot be evaluated fails here
 
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit, "request": self._request}
 
     def _functions(self, grid: ReferenceGrid) -> tuple[Array, Array]:
-        functions, offset = grid.functions
-        return functions, offset if self._offset is None else np.full(len(offset), self._offset)
+        return self._margins if grid is self._grid else self._fit.estimates.margins(grid, self._offset)
 
     def _with_predictors(self, table: pd.DataFrame, names: list[str], cells: Array) -> pd.DataFrame:
         for name in names:

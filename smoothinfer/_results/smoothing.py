@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from smoothinfer._core import Fit
+from smoothinfer._core import MeanFit
 from smoothinfer._inference import ConfidenceRegion, gcv_score, kernel_matrix, loocv_score, region_of
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
@@ -13,7 +13,7 @@ from smoothinfer.errors import OptionError
 class SmoothingMethods:
     """The face of a `Smoothing` part."""
 
-    _fit: Fit
+    _fit: MeanFit
 
     @property
     def edf(self) -> float:

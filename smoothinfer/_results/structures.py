@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from smoothinfer._core import Regression
-from smoothinfer._covariance import FittedStructures, General, VarianceFunction
+from smoothinfer._covariance import CovarianceRegression, FittedStructures, General, VarianceFunction
 from smoothinfer._display import equal_width_lines, table_lines
 from smoothinfer._numbers import format_column, format_number
 from smoothinfer._results.summaries import METHOD_NAMES, footnote_lines, model_lines, triangle_lines
@@ -65,7 +64,7 @@ def structure_lines(structures: FittedStructures) -> list[str]:
     return _correlation_lines(structures) + _all_variance_lines(structures)
 
 
-def nlme_coefficient_lines(fit: Regression, title: str, *, with_df: bool = False) -> list[str]:
+def nlme_coefficient_lines(fit: CovarianceRegression, title: str, *, with_df: bool = False) -> list[str]:
     tidy = fit.tidy()
     if tidy.empty:
         return ["No Coefficients"]
@@ -83,7 +82,7 @@ def _zapped(values: Array) -> Array:
     return values.round(max(0, round(7 - sizes.max()), min(int(4 - sizes.min()), 300))) if len(sizes) else values
 
 
-def criterion_lines(fit: Regression, title: str) -> list[str]:
+def criterion_lines(fit: CovarianceRegression, title: str) -> list[str]:
     criteria = {"AIC": fit.likelihood.aic, "BIC": fit.likelihood.bic, "logLik": fit.likelihood.value}
     head = [f"{title} fit by {METHOD_NAMES[fit.likelihood.method]}", *model_lines(fit.call, "  Model", "  ")]
     return head + [f"  {line}" for line in table_lines({name: [format_number(v, 7)] for name, v in criteria.items()})]

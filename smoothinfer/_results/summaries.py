@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from smoothinfer._core import Call, Estimates
+from smoothinfer._core import Call, Estimates, Working
 from smoothinfer._display import coefficient_lines
 from smoothinfer._families import OUTCOME
 from smoothinfer._formula import ModelFrame
@@ -53,20 +53,27 @@ def note_lines(notes: Iterable[str | None]) -> list[str]:
     return [line for note in notes if note for line in textwrap.wrap(note, 80)]
 
 
+def sandwich_lines(estimates: Estimates) -> list[str]:
+    """Say which sandwich gave the errors, if one did."""
+    if estimates.sandwich is None:
+        return []
+    if estimates.sandwich.has_own_df:
+        tests = "t on Satterthwaite's degrees of freedom"
+    else:
+        df = estimates.joint_df(estimates.information.r)
+        tests = "z tests" if np.isinf(df) else f"t on {format_number(df, 7)} degrees of freedom"
+    return [f"Standard errors: {estimates.sandwich.description}, with {tests}"]
+
+
 def footnote_lines(estimates: Estimates) -> list[str]:
     """Say, below a table of coefficients, which are aliased and which sandwich gave the errors."""
-    lines = [f"Aliased: {', '.join(estimates.aliased)}"] if estimates.aliased else []
-    if estimates.sandwich is not None:
-        df = estimates.contrast_df(estimates.working.qr.r)
-        shown = "Satterthwaite's" if np.ndim(df) else format_number(df, 7)
-        tests = "z tests" if np.isinf(df).all() else f"t on {shown} degrees of freedom"
-        lines.append(f"Standard errors: {estimates.sandwich.description}, with {tests}")
-    return lines
+    aliased = [f"Aliased: {', '.join(estimates.aliased)}"] if estimates.aliased else []
+    return aliased + sandwich_lines(estimates)
 
 
 def coefficient_table_lines(estimates: Estimates) -> list[str]:
     """Lay out the coefficients as R's summaries of lm and glm do."""
-    if not estimates.working.design.names:
+    if not estimates.names:
         return ["No Coefficients"]
     title, df, sandwich = "Coefficients:", estimates.coefficient_df, estimates.sandwich
     if estimates.aliased:
@@ -85,24 +92,23 @@ def triangle_lines(matrix: Array, heads: Sequence[str], labels: Sequence[str]) -
 
 def correlation_lines(estimates: Estimates, title: str) -> list[str]:
     """Lay out the correlations between the coefficients."""
-    kept, errors = estimates.working.qr.kept, estimates.bse.dropna().to_numpy()
-    names = [estimates.working.design.names[i] for i in kept]
+    kept, errors = estimates.information.kept, estimates.bse.dropna().to_numpy()
+    names = [estimates.names[i] for i in kept]
     if not 1 < len(names) <= _MAX_CORRELATIONS or not errors.all():
         return []
     matrix = estimates.cov_params().to_numpy()[np.ix_(kept, kept)] / np.outer(errors, errors)
     return [title, *triangle_lines(matrix, [name.replace("(Intercept)", "(Intr)")[:6] for name in names], names)]
 
 
-def explained_sum(estimates: Estimates) -> float:
+def explained_sum(working: Working) -> float:
     """Give the whitened sum of squares that the terms explain, beyond the intercept and any offset."""
-    return float(np.sum((estimates.slopes @ estimates.working.effects) ** 2))
+    return float(np.sum((working.slopes @ working.effects) ** 2))
 
 
-def r_squared(estimates: Estimates, is_adjusted: bool = False) -> float:
-    working = estimates.working
-    if not estimates.df_model:
+def r_squared(working: Working, is_adjusted: bool = False) -> float:
+    if working.information.rank == working.frame.intercept:
         return 0.0
-    explained = explained_sum(estimates)
+    explained = explained_sum(working)
     share = explained / total if (total := explained + working.rss) else np.nan
     growth = (working.nobs - working.frame.intercept) / (working.df_resid or np.nan)
     return 1 - (1 - share) * growth if is_adjusted else share

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothinfer._core import Regression
+from smoothinfer._core import WorkingRegression
 from smoothinfer._typing import Array
 
 EXACT = 1e-7  # for the same arithmetic, done in another order
@@ -44,10 +44,8 @@ class Units(NamedTuple):
     sigma: float
 
 
-def linear_units(fit: Regression) -> Units:
+def linear_units(fit: WorkingRegression) -> Units:
     """Rounding error grows with the size of the response, so a number near zero is judged against that size."""
     qr, estimates, floor = fit.working.qr, fit.estimates, 1e-4 * np.sqrt(np.mean(fit.working.white_target**2))
     errors = np.nan_to_num(estimates.bse.to_numpy()) + floor * qr.spread(np.linalg.norm(qr.r_inverse, axis=1))
-    return Units(
-        np.abs(estimates.params.to_numpy()) + errors, errors, np.nan_to_num(fit.likelihood.scale) ** 0.5 + floor
-    )
+    return Units(np.abs(estimates.params.to_numpy()) + errors, errors, np.nan_to_num(fit.scale) ** 0.5 + floor)

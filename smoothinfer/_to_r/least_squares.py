@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothinfer._core import Dense, Regression, Sandwich, Working
+from smoothinfer._core import Dense, Sandwich, Working, WorkingRegression
 from smoothinfer._formula import Design, GivenDesign, ModelFrame
 from smoothinfer._inference import (
     HAC_KERNELS,
@@ -114,7 +114,7 @@ _SANDWICHES: dict[type, Callable[..., str]] = {Unequal: _unequal, Clustered: _cl
 _SANDWICHES |= {NeweyWest: _newey_west, KernelHAC: _kernel, AcrossPanels: _across_panels, WithinPanels: _within_panels}
 
 
-def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
+def _obstacle(fit: WorkingRegression, sandwich: Sandwich) -> str | None:
     """Say why R cannot compute the same standard errors."""
     if not sandwich.is_repeatable:
         return "statsmodels computed the standard errors, and they are not checked."
@@ -123,7 +123,7 @@ def _obstacle(fit: Regression, sandwich: Sandwich) -> str | None:
         reason = "a row has leverage 1, where R's sandwich is undefined"
     elif isinstance(sandwich, BiasReduced) and fit.is_correlated:
         reason = "the whitened fit has another working covariance"
-    elif isinstance(sandwich, BiasReduced) and not fit.working.is_exact and fit.frame.weights is not None:
+    elif isinstance(sandwich, BiasReduced) and fit.working.error_model is not None and fit.frame.weights is not None:
         reason = "clubSandwich treats a glm's prior weights in another way"
     elif isinstance(sandwich, BiasReduced) and sandwich.name == "CR3" and sandwich.has_own_terms(fit.working):
         reason = "a cluster has a term of its own, where R's CR3 is undefined"
@@ -139,7 +139,7 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
         script.run("model <- lm(fit$residuals ~ 0 + model.matrix(fit), weights = fit$weights, subset = used)")
     inverse = working.qr.r_inverse
     is_repaired = isinstance(sandwich, Clustered) and sandwich.fix and len(sandwich.groups) > 1  # in the given columns
-    needs_family = isinstance(sandwich, BiasReduced) and not working.is_exact
+    needs_family = isinstance(sandwich, BiasReduced) and working.error_model is not None
     is_turned = (
         not (is_repaired or needs_family)
         and np.linalg.cond(inverse / np.linalg.norm(inverse, axis=1)[:, None]) > _WORST_CONDITION
@@ -149,8 +149,9 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
     rows = "" if isinstance(working.active, slice) else "used"
     code = _SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)
     # vcovCL's factor (n - 1) / (n - k) is for least squares alone.
-    is_plain = working.is_exact or not isinstance(sandwich, Clustered)
-    script.run(f"covariance <- {code if is_plain else code.replace('HC1', 'HC0')}")
+    if isinstance(sandwich, Clustered) and working.cluster_adjustment(working.df_resid) == 1:
+        code = code.replace("HC1", "HC0")
+    script.run(f"covariance <- {code}")
     df = r_number(sandwich.df) if sandwich.df else "df.residual(fit)"
     if sandwich.has_own_df:
         df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
@@ -162,7 +163,7 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
     return df
 
 
-def check_errors(script: Script, fit: Regression, tolerance: float = EXACT) -> None:
+def check_errors(script: Script, fit: WorkingRegression, tolerance: float = EXACT) -> None:
     working, sandwich, kept = fit.working, fit.sandwich, fit.estimates.params.notna().to_numpy()
     if not (working.df_resid and working.qr.rank):
         return
@@ -184,7 +185,7 @@ def check_errors(script: Script, fit: Regression, tolerance: float = EXACT) -> N
         script.check(Quantity("p-values", code, fit.estimates.pvalues[kept], 10 * tolerance, 1))
 
 
-def least_squares_script(fit: Regression) -> Script:
+def least_squares_script(fit: WorkingRegression) -> Script:
     """Fit the model and check its estimates. `check_errors` goes on to their covariance."""
     working, units = fit.working, linear_units(fit)
     variables = Variables(working.frame)

@@ -6,7 +6,8 @@ to a small share of their standard errors.
 
 from dataclasses import replace
 
-from smoothinfer._core import Estimates, Regression, row_series
+from smoothinfer._core import Estimates, row_series
+from smoothinfer._covariance import CovarianceRegression
 from smoothinfer._to_r.agreement import Quantity, spread
 from smoothinfer._to_r.script import Script
 from smoothinfer._typing import Array
@@ -15,7 +16,7 @@ SEARCH_TOLERANCE = 1e-3
 
 
 def check_search(
-    script: Script, fit: Regression, coefficients: str, fitted: Array, plain: Estimates | None = None
+    script: Script, fit: CovarianceRegression, coefficients: str, fitted: Array, plain: Estimates | None = None
 ) -> None:
     """Check the classical results of the R object `fit`. `fitted` is what its fitted() should give, on all rows.
 

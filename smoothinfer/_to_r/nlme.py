@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Regression
-from smoothinfer._covariance import Arma, FittedStructures, General, Spatial, VarianceFunction
+from smoothinfer._covariance import Arma, CovarianceRegression, FittedStructures, General, Spatial, VarianceFunction
 from smoothinfer._formula import Factor, Node, as_numbers, quote_name, quote_string
 from smoothinfer._to_r.agreement import Quantity
 from smoothinfer._to_r.likelihood import SEARCH_TOLERANCE
@@ -46,7 +45,7 @@ class NlmeCall:
     `outer` names the columns of a mixed model's groups, with which those of its correlation must begin.
     """
 
-    def __init__(self, fit: Regression, structures: FittedStructures, outer: str = "") -> None:
+    def __init__(self, fit: CovarianceRegression, structures: FittedStructures, outer: str = "") -> None:
         self.fit, self.structures, self.covariance, self.outer = fit, structures, structures.covariance, outer
         self.columns: dict[str, Array] = {}
         self.correlation_params = structures.correlation_params  # as nlme should find them
@@ -158,7 +157,7 @@ class NlmeCall:
         script.check(Quantity("standard deviations of rows", code, self.fit.deviations, SEARCH_TOLERANCE))
 
 
-def nlme_start(fit: Regression, structures: FittedStructures) -> tuple[Script, Variables, str]:
+def nlme_start(fit: CovarianceRegression, structures: FittedStructures) -> tuple[Script, Variables, str]:
     """Begin a script with the data, and return the formula of the mean as nlme can read it."""
     design = fit.working.design.take_active()
     variables = Variables(design.frame, plain_names=True)

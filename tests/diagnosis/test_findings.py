@@ -16,7 +16,7 @@ from scipy import stats
 
 import smoothinfer as si
 from smoothinfer._diagnosis.attempts import UNFORESEEN
-from smoothinfer._diagnosis.checks.family_strays import strays_of
+from smoothinfer._diagnosis.checks.family_outliers import outliers_of
 from smoothinfer._diagnosis.differences import _variance
 from smoothinfer._diagnosis.subject import Subject
 from tests.support import assert_close, table
@@ -127,7 +127,7 @@ def test_the_search_for_outliers_keeps_its_level_where_that_is_hard(name, size):
     rng = np.random.default_rng(size)
     with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
         subjects = [Subject(RIGHT[name][0](Draw(rng, size)), 0.05, str) for _ in range(150)]
-        p_values = [strays_of(one).p_value for one in subjects if getattr(one.result, "converged", True)]
+        p_values = [outliers_of(one).p_value for one in subjects if getattr(one.result, "converged", True)]
     assert np.sum(np.array(p_values) < 0.005) <= 2
 
 

@@ -1,7 +1,9 @@
-"""Describe the public interface. After adding to it: python -m tests.promises.surface"""
+"""Describe the interface that the manual shows. After adding to it: python -m tests.promises.surface"""
 
 import dataclasses
 import inspect
+import re
+from functools import cached_property
 from pathlib import Path
 
 import smoothinfer as si
@@ -16,13 +18,17 @@ def _signature(function):
 
 
 def _members(cls):
-    """Give the public members that we define. Those that only statsmodels defines vary with its version."""
+    """Give the members that the API reference shows: those that we define and describe, unless they only refuse."""
     ours = [base for base in cls.__mro__ if base.__module__.startswith("smoothinfer")]
     names = {name for base in ours for name in vars(base)}
     names |= {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
     for name in sorted(name for name in names if not name.startswith("_")):
         member = inspect.getattr_static(cls, name, None)
-        yield name + (_signature(member) if inspect.isfunction(member) else "")
+        is_code = inspect.isfunction(member) or isinstance(member, property | cached_property)
+        if is_code and member.__doc__ and not member.__doc__.startswith("Not offered."):
+            yield name + (_signature(member) if inspect.isfunction(member) else "")
+        elif not is_code and re.search(rf"\b{name}\b", cls.__doc__ or ""):
+            yield name
 
 
 def public_lines():

@@ -13,8 +13,7 @@ from statsmodels.regression.linear_model import RegressionResults
 
 import smoothinfer as si
 from smoothinfer._results import fit_of
-from smoothinfer._results.regression import SumsOfSquares
-from smoothinfer._results.regression.inheritance import advice_of, foreign_members, is_unchecked
+from smoothinfer._results.statsmodels.inheritance import advice_of, foreign_members, is_unchecked
 from tests.promises.catalogue import BUILDERS, built
 from tests.support import assert_close, table
 
@@ -66,7 +65,7 @@ def test_every_name_answers_or_gives_a_clear_error(name):
 
 @pytest.mark.parametrize("name", BUILDERS)
 def test_every_number_of_a_least_squares_fit_is_that_of_statsmodels(name):
-    if not isinstance(result := built(name), SumsOfSquares):
+    if not isinstance(result := built(name), si.LinearResults | si.GLSResults):
         return
     fit, working = fit_of(result), fit_of(result).working
     exog, endog = working.design.matrix()[working.active][:, working.qr.kept], working.target[working.active]
@@ -74,7 +73,7 @@ def test_every_number_of_a_least_squares_fit_is_that_of_statsmodels(name):
     theirs = sm.GLS(endog, exog, sigma=sigma).fit()
     if fit.sandwich is not None:
         result = result.get_robustcov_results("nonrobust")
-    compared, skipped = set(), AS_IN_R | (SEARCHED if fit.is_searched else set()) | {"model", "cov_kwds", "cov_type"}
+    compared, skipped = set(), AS_IN_R | (SEARCHED if fit.method else set()) | {"model", "cov_kwds", "cov_type"}
     for member in set(dir(theirs)) - skipped:
         if member.startswith("_") or inspect.isroutine(getattr(theirs, member)):
             continue

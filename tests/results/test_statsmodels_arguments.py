@@ -92,7 +92,7 @@ def test_the_model_of_a_gls_fit_has_the_data_as_given():
     for name in ("endog", "exog", "sigma"):
         assert_close(getattr(ours.model, name), getattr(theirs.model, name), 1e-7, 1e-12)
     assert_close(ours.model.fit().llf, theirs.llf)
-    assert_close(sm.stats.anova_lm(ours, typ=3), sm.stats.anova_lm(theirs, typ=3))
+    assert_close(sm.stats.anova_lm(ours.to_statsmodels(), typ=3), sm.stats.anova_lm(theirs, typ=3))
     with pytest.raises(si.OptionError, match=r"si\.anova"):
         sm.stats.anova_lm(ours.update(". ~ wt"), ours)
 

@@ -1,6 +1,7 @@
 """The functions of statsmodels.stats and statsmodels.graphics give on our linear fits what they give on its own.
 
-Its own fit has the estimable columns, the rows of positive weight and the response less the offset.
+Its own fit has the estimable columns, the rows of positive weight and the response less the offset. A fit of ours
+that differs from it in those may fail, but never in silence, and its `to_statsmodels()` must serve.
 """
 
 import inspect
@@ -33,6 +34,7 @@ PAIRS = {
     "plain": lambda right: (si.lm(f"y ~ {right}", DATA), smf.ols(f"y ~ {right}", DATA)),
     "weights": lambda right: (si.lm(f"y ~ {right}", DATA, weights="w"), smf.wls(f"y ~ {right}", DATA, weights=DATA.w)),
     "aliased": lambda right: (si.lm(f"y ~ {right.replace('x', 'x + twice')}", DATA), smf.ols(f"y ~ {right}", DATA)),
+    "offset": lambda right: (si.lm(f"y ~ {right} + offset(o)", DATA), smf.ols(f"net ~ {right}", DATA)),
     "awkward": lambda right: (
         si.lm(f"y ~ {right.replace('x', 'x + twice')} + offset(o)", DATA, weights="w0"),
         smf.wls(f"net ~ {right}", COUNTED, weights=COUNTED.w),
@@ -126,10 +128,17 @@ def _expected(tool, fits):
         return _run(tool, [fit._results for fit in fits])
 
 
+def _outcome(tool, fits):
+    try:
+        return _run(tool, fits)
+    except (AttributeError, LookupError, ValueError) as error:
+        return error
+
+
 @pytest.mark.parametrize("case", PAIRS)
 @pytest.mark.parametrize("tool", TOOLS, ids=lambda tool: tool.__name__)
-def test_a_tool_agrees_with_statsmodels_own_fit(tool, case):
-    if tool.__module__ == plots.__name__ and case not in ("aliased", "awkward"):
+def test_a_tool_agrees_with_statsmodels_own_fit_or_fails(tool, case):
+    if tool.__module__ == plots.__name__ and case not in ("plain", "awkward"):
         return  # drawing is slow, and these two have all that the others have
     ours, theirs = zip(_fits(case), _fits(case, "x + u"), _fits(case, "x"), strict=True)
     try:
@@ -137,7 +146,19 @@ def test_a_tool_agrees_with_statsmodels_own_fit(tool, case):
     except (AttributeError, ValueError):
         assert case not in ("plain", "aliased")  # statsmodels has the tool only for OLS
         return
-    assert_close(_run(tool, ours), expected, 1e-7, 1e-12)  # the first recursive residual is zero
+    assert_close(_expected(tool, [fit.to_statsmodels() for fit in ours]), expected, 1e-7, 1e-12)
+    if not isinstance(found := _outcome(tool, ours), Exception):
+        assert_close(found, expected, 1e-7, 1e-12)  # the first recursive residual is zero
+    elif case not in ("aliased", "offset", "awkward"):
+        assert isinstance(_outcome(tool, theirs), Exception), found
+
+
+@pytest.mark.parametrize(
+    ("case", "cause"), [("aliased", "aliased columns"), ("offset", "an offset"), ("awkward", "zero")]
+)
+def test_a_tool_that_would_misread_a_fit_is_told_what_to_use(case, cause):
+    with pytest.raises(si.OptionError, match=rf"{cause}.*to_statsmodels\(\)"):
+        diagnostic.linear_reset(_fits(case)[0])
 
 
 def test_the_list_has_every_tool():
@@ -158,21 +179,26 @@ def test_the_influence_of_a_weighted_fit_uses_the_weights(case):
     assert_close(_numbers(_measures(ours.get_influence())), _numbers(_measures(white.get_influence())), 1e-7)
     assert_close(ours.get_influence().cooks_distance[0], ours.influence()["cooks_d"])
     assert_close(ours.outlier_test("fdr_bh", order=True), white.outlier_test("fdr_bh", order=True))
-    assert_close(_run(plots.influence_plot, [ours]), _run(plots.influence_plot, [white]))
+    if case == "weights":
+        assert_close(_run(plots.influence_plot, [ours]), _run(plots.influence_plot, [white]))
 
 
-def test_other_callers_get_our_own_values():
-    ours = _fits("awkward")[0]
-    diagnostic.linear_reset(ours)
-    assert np.isnan(ours.params["twice"])
-    assert_close(ours.fittedvalues + ours.resid, DATA["y"])
+def test_the_adapter_has_the_fits_covariance_and_df():
+    for fit in (_fits("awkward")[0].robust("cluster", groups="g", df=2), si.lm("y ~ x", DATA).robust("HC3")):
+        assert_close(fit.to_statsmodels().pvalues, fit.pvalues.dropna())
+        assert_close(fit.to_statsmodels().conf_int(), fit.conf_int().dropna())
+    counts = si.glm("I(round(exp(y))) ~ x + twice + offset(o)", DATA, family="poisson").robust("HC0")
+    assert_close(counts.to_statsmodels().pvalues, counts.pvalues.dropna())
+    assert_close(counts.to_statsmodels().fittedvalues, counts.fittedvalues)
+    with pytest.raises(si.OptionError, match="aliased columns.*to_statsmodels"):
+        outliers_influence.GLMInfluence(counts)
 
 
 @pytest.mark.skipif(not hasattr(statsmodels.formula, "options"), reason="statsmodels has one formula engine")
 @pytest.mark.parametrize("tool", [anova.anova_lm, contrast.t_test_pairwise])
 def test_the_formulaic_engine(tool, monkeypatch):
     pytest.importorskip("formulaic")
-    fits = [_fits("aliased", right)[0] for right in ("g * z + x", "x + u", "x")]
+    fits = [_fits("weights", right)[0] for right in ("g * z + x", "x + u", "x")]
     before = _run(tool, fits), anova.anova_lm(fits[0])
     monkeypatch.setattr(statsmodels.formula.options, "formula_engine", "formulaic")
     assert_close(_run(tool, fits), before[0])

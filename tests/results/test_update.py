@@ -170,7 +170,7 @@ def test_stored_samples_refit_to_themselves_or_say_why(path):
         if hasattr(result, "update"):
             try:
                 # A search with other libraries stops at another point of a likelihood that is flat at its maximum.
-                is_searched = isinstance(result, si.AdditiveResults) or getattr(result._fit, "is_searched", False)
+                is_searched = isinstance(result, si.AdditiveResults) or result._fit.method
                 assert_same(result.update(), result, 1e-4 if is_searched else 1e-7)
             except si.SmoothinferError as error:
                 refused[name] = str(error)

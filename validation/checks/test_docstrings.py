@@ -15,7 +15,7 @@ from numpydoc.docscrape import get_doc_object
 from numpydoc.validate import validate
 
 import smoothinfer as si
-from smoothinfer._results.regression.inheritance import advice_of
+from smoothinfer._results.statsmodels.inheritance import advice_of
 
 SECTIONS = {"GL05", "GL06", "GL07", "GL08", "SS01", "EX01"}  # numpydoc's codes
 CALLS = {"PR01", "PR02", "PR03", "PR04", "PR07", "PR10", "RT01", "RT03"}

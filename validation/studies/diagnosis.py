@@ -24,8 +24,8 @@ from scipy import signal, special
 
 import smoothinfer as si
 from smoothinfer._diagnosis.choice import checks_of
+from smoothinfer._diagnosis.ranking import Ranking
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._diagnosis.weighing import Weighing
 from smoothinfer._typing import Array
 
 DRAWS = 600
@@ -245,7 +245,7 @@ def findings(make: Maker, size: int, draws: int) -> Iterator[list[str]]:
     for _ in range(draws):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", si.SmoothinferWarning)
-            found = Weighing(Subject(make(Draw(rng, size)), 0.05, str), checks_of).ranked()
+            found = Ranking(Subject(make(Draw(rng, size)), 0.05, str), checks_of).ranked()
         yield found
 
 

@@ -21,11 +21,11 @@ _CLEAR = "No strong collinearity."
 
 
 def _aliased(subject: Subject) -> Candidate:
-    working = subject.fit.working
+    working = subject.regression.working
     whole = [t.name for t in working.design.terms if t.variables and np.isin(t.columns, working.qr.aliased).all()]
     return Candidate(
         "Some columns repeat others exactly.",
-        f"The earlier columns determine {listing(subject.fit.estimates.aliased)}, which cannot be estimated.",
+        f"The earlier columns determine {listing(subject.regression.estimates.aliased)}, which cannot be estimated.",
         _CLEAR,
         is_certain=True,
         remedies=[Remedy.method("Leave out what repeats:", "update", f". ~ . - {' - '.join(whole)}")] if whole else [],
@@ -37,21 +37,21 @@ def _aliased(subject: Subject) -> Candidate:
 def _widening(subject: Subject) -> pd.Series:
     """Compare the main effects, one for each column of the data. Powers and products of a predictor that is not
     centred inflate each other harmlessly, and so does the mean in a model without an intercept."""
-    frame, working, firsts = subject.frame, subject.fit.working, dict[tuple[str, ...], tuple[str, ...]]()
+    frame, working, firsts = subject.frame, subject.regression.working, dict[tuple[str, ...], tuple[str, ...]]()
     for term in (term for term in frame.terms if len(term) == 1):
         sources = frame.sources(term)
         if len(sources) < 2 or not all((source,) in firsts for source in sources):
             firsts.setdefault(tuple(sources) or term, term)
     if len(firsts) < 2:
         raise DataError("The model has fewer than two predictors.")
-    if len(firsts) < len(frame.terms) or not frame.intercept:
+    if len(firsts) < sum(bool(term.variables) for term in working.design.terms) or not frame.intercept:
         working = Working(build_design(replace(frame, terms=list(firsts.values()), intercept=True)), working.structure)
     return vif_table(working)["gvif_scaled"].sort_values(ascending=False, kind="stable")
 
 
 def check_collinearity(subject: Subject) -> Candidate:
-    estimates = subject.fit.estimates
-    if estimates.aliased:
+    estimates = subject.regression.estimates
+    if (estimates.information.aliased < subject.regression.n_reported).any():
         return _aliased(subject)
     widening = _widening(subject)
     # With few rows for each predictor, chance alone inflates the variances: 1 / VIF is a multiple of a chi-square.
@@ -59,7 +59,7 @@ def check_collinearity(subject: Subject) -> Candidate:
     threshold = max(_LARGE_VIF, _LARGE_VIF / 2 * chance)
     inflated = list(widening.index[widening**2 > threshold])
     sizes = np.abs(estimates.params / estimates.bse).to_numpy()
-    terms = [term for term in estimates.working.design.terms if term.name in inflated]
+    terms = [term for term in estimates.terms if term.name in inflated]
     weakest = min(terms, key=lambda term: sizes[term.columns].max(), default=None)
     remedies: list[Remedy | None] = []
     # Leaving out a term that has an effect of its own would bias the others.

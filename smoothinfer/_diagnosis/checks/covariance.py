@@ -15,16 +15,14 @@ _ON_BOUNDARY = "The search ended on the boundary, as a right model's can."
 
 
 def check_convergence(subject: Subject) -> Candidate:
-    """A right model with few groups often has its estimate on the boundary, so that is a caution and no fault."""
-    likelihood = subject.fit.likelihood
-    outcome, notes = likelihood.outcome, likelihood.notes
-    is_faulty = not likelihood.converged or bool(outcome and outcome.is_flat and not outcome.edges)
+    """What a right model can meet too, such as an estimate on the boundary, is a caution and no fault."""
+    assert subject.fit.convergence is not None
+    what, notes, converged, is_faulty = subject.fit.convergence
     if notes and not is_faulty:
         warn(notes[0], ConvergenceWarning)
-    what = "covariance" if outcome else "model"
     return Candidate(
-        "The estimate of the covariance is not regular." if outcome else "The fit has not converged.",
-        " ".join(notes) or "The search ended at a maximum inside the parameter space.",
+        f"The estimate of the {what} is not regular." if converged else "The fit has not converged.",
+        " ".join(notes) or "The search ended at an optimum inside the parameter space.",
         _ON_BOUNDARY if notes else "No sign of trouble in the estimation.",
         f"That does not show the {what} to have the right form.",
         is_certain=is_faulty,
@@ -36,7 +34,7 @@ def check_convergence(subject: Subject) -> Candidate:
 def check_autocorrelation(subject: Subject) -> Candidate:
     if not subject.fit.is_timed:
         raise DataError('The model gives the rows no order in time. For the order of the data, see fit.plot("acf").')
-    acf = acf_table(subject.fit).iloc[1:]
+    acf = acf_table(subject.regression).iloc[1:]
     if acf.empty:
         raise DataError("No group has two rows.")
     z = (acf["acf"] * np.sqrt(acf["n_pairs"])).abs()

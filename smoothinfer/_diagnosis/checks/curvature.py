@@ -7,9 +7,8 @@ import numpy as np
 
 from smoothinfer._core import only_source
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.added import SLIGHT_SHARE, Added, columns_of, is_between, least_p
+from smoothinfer._diagnosis.added import SLIGHT_SHARE, Added, columns_of, is_between, least_p, natural_spline
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._diagnosis.remedies import other_model
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._formula import Factor, Matrix, ModelFrame, quote_name, updated_formula
 from smoothinfer._typing import Array
@@ -29,17 +28,6 @@ class _Bend(NamedTuple):
     @property
     def words(self) -> str:
         return f"a spline of {self.name} with {self.df} df" if self.df else f"the square of {self.name}"
-
-
-def _natural_spline(x: Array, df: int) -> Array | None:
-    """Span what ``ns(x, df)`` does, by truncated powers (Hastie, Tibshirani and Friedman 2009, equation 5.4)."""
-    x = (x - x.mean()) / np.ptp(x)
-    knots = np.quantile(x, np.linspace(0, 1, df + 1))
-    if not np.diff(knots).all():
-        return None
-    beyond = np.maximum(x[:, None] - knots[:-1], 0)
-    cubes = beyond * beyond * beyond / (knots[-1] - knots[:-1])
-    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])
 
 
 def _numeric_terms(subject: Subject) -> dict[str, tuple[Array, list[str]]]:
@@ -74,7 +62,7 @@ def _shapes(subject: Subject, name: str, x: Array, terms: list[str]) -> list[_Be
 
 def _test(subject: Subject, bend: _Bend, after: Added | None = None) -> Added | None:
     x = subject.once(_numeric_terms)[bend.name][0]
-    columns = _natural_spline(x, bend.df) if bend.df else columns_of(subject, x) ** 2
+    columns = natural_spline(x, bend.df) if bend.df else columns_of(subject, x) ** 2
     return None if columns is None else Added.of(subject, columns, between=is_between(subject, x), after=after)
 
 
@@ -102,7 +90,7 @@ def is_loggable(frame: ModelFrame, name: str) -> bool:
 
 def _log_gain(subject: Subject, name: str) -> float:
     """Give the gain of a positive predictor's log in its place, which costs no parameter."""
-    working = subject.fit.working
+    working = subject.regression.working
     column = next((term.columns[0] for term in working.design.terms if term.name == name), None)
     if column is None or not is_loggable(subject.frame, name) or len(working.qr.aliased):
         return -np.inf
@@ -133,7 +121,7 @@ def _beside(subject: Subject, tests: dict[_Bend, Added], first: _Bend, level: fl
 def _additive(subject: Subject, chosen: list[_Bend], simplest: _Bend) -> Remedy | None:
     """Smooth the predictors that bend, and keep the others as they are."""
     numeric, frame, changes = subject.once(_numeric_terms), subject.frame, []
-    if len(subject.predictors) < 2 or subject.sandwich is not None or subject.fit.call.obstacle:
+    if len(subject.predictors) < 2 or subject.fit.call.obstacle:
         return None
     for bend in chosen:
         x, terms = numeric[bend.name]
@@ -144,7 +132,7 @@ def _additive(subject: Subject, chosen: list[_Bend], simplest: _Bend) -> Remedy 
     term = simplest.change.rpartition("+ ")[2]
     advice = f"Among formulas with fixed shapes, {term} does best. " * (len(chosen) == 1)
     advice += f"Let the data shape the curve in {joined([bend.name for bend in chosen])}, with an additive model:"
-    return other_model(subject, advice, "gam", updated_formula(frame, f". ~ . {' '.join(changes)}"), method="REML")
+    return subject.fit.as_model(advice, "gam", updated_formula(frame, f". ~ . {' '.join(changes)}"), method="REML")
 
 
 def _remedies(subject: Subject, tests: dict[_Bend, Added], chosen: list[_Bend]) -> list[Remedy | None]:

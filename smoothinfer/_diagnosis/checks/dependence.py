@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 import smoothinfer
+from smoothinfer._core import Regression
 from smoothinfer._core.checking import Candidate, Remedy, bonferroni
-from smoothinfer._diagnosis.checks.links import Linkage, group_link, serial_link
+from smoothinfer._diagnosis.checks.correlation_tests import Correlation, group_correlation, serial_correlation
 from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._diagnosis.remedies import cluster_bootstrap, with_structure
+from smoothinfer._diagnosis.remedies import cluster_bootstrap
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._formula import is_split, quote_name, updated_formula, within
 from smoothinfer._inference import FEW_CLUSTERS
@@ -38,7 +39,9 @@ class _Way(NamedTuple):
         return " ".join(filter(None, [along, self.group and f"within {self.group}"]))
 
 
-def _serial_links(subject: Subject, groups: dict[str, Any], tied: list[str]) -> Iterator[tuple[_Way, Linkage | None]]:
+def _serial_correlations(
+    subject: Subject, groups: dict[str, Any], tied: list[str]
+) -> Iterator[tuple[_Way, Correlation | None]]:
     rows, panels = np.arange(subject.nobs), dict(groups)
     if subject.groups is not None:  # the model's own groups are the series
         panels = {
@@ -59,7 +62,7 @@ def _serial_links(subject: Subject, groups: dict[str, Any], tied: list[str]) -> 
     timed = {way.group for way, _, _ in orders}
     runs = (name for name, codes in panels.items() if np.count_nonzero(np.diff(codes)) == codes.max())
     orders += [(_Way(name, None, True), rows, panels[name]) for name in runs if name not in timed and orders]
-    return ((way, serial_link(subject, ranks, codes)) for way, ranks, codes in orders[:_MAX_PANELS])
+    return ((way, serial_correlation(subject, ranks, codes)) for way, ranks, codes in orders[:_MAX_PANELS])
 
 
 def _marks(subject: Subject, name: str) -> bool:
@@ -91,14 +94,10 @@ def _serial_remedies(subject: Subject, way: _Way) -> list[Remedy | None]:
             steps = np.diff(np.unique(times))
             is_whole = bool((times % 1 == 0).all() and steps.min() == 1)
     structure = (smoothinfer.cor_ar1 if is_whole else smoothinfer.cor_car1)(form)
-    advice, fit = "Model the correlation:", subject.fit
     named = {name: value for name, value in (("order_by", way.time), ("groups", way.group)) if value}
     options = {"kernel": "quadratic-spectral", **({} if way.group else {"prewhite": True}), "adjust": True, **named}
     robust = Remedy.method("Use standard errors that allow for it:", "robust", "HAC", **options)
-    if "correlation" not in fit.call.defaults:
-        modelled = with_structure(subject, advice, correlation=structure)
-    else:
-        modelled = None if "correlation" in fit.call.options else Remedy.method(advice, "update", correlation=structure)
+    modelled = subject.fit.with_structure("Model the correlation:", correlation=structure)
     if subject.is_correlated:
         return [_random_slope(subject, way), modelled, cluster_bootstrap(subject)]
     return [modelled, robust] if subject.sandwich is None else [robust]
@@ -111,7 +110,7 @@ def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | No
     if subject.blocks and is_split(subject.blocks[0], codes).any():
         if isinstance(old, str) and min(size, subject.blocks[0].max() + 1) > _MAX_DUMMIES:
             remedies.append(Remedy.method("Cluster in both ways:", "robust", "cluster", groups=[old, name]))
-    elif size >= _MIN_CLUSTERS and not (subject.is_correlated and subject.fit.splits(codes).any()):
+    elif size >= _MIN_CLUSTERS and not (subject.is_correlated and subject.regression.splits(codes).any()):
         remedies.append(Remedy.method(advice, "robust", "CR2", groups=name))
         remedies += [Remedy.method(advice, "robust", "cluster", groups=name)] * int(size >= FEW_CLUSTERS)
     if subject.is_correlated and size >= _MIN_CLUSTERS:
@@ -123,7 +122,7 @@ def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | No
     return remedies
 
 
-def _found(subject: Subject, links: dict[_Way, Linkage], groups: dict[str, Any], p_value: float) -> Candidate:
+def _found(subject: Subject, links: dict[_Way, Correlation], groups: dict[str, Any], p_value: float) -> Candidate:
     """Describe the link that would mend the most, among those that are significant."""
     clear = [way for way, link in links.items() if len(links) * link.p_value <= subject.alpha]
     way = max(clear, key=lambda way: links[way].deviance) if clear else min(links, key=lambda way: links[way].p_value)
@@ -154,7 +153,7 @@ def _found(subject: Subject, links: dict[_Way, Linkage], groups: dict[str, Any],
         p_value,
         gain=subject.gain(link.deviance, 1),
         is_slight=link.inflation < _SLIGHT_INFLATION,
-        remedies=remedies if subject.working is not None else [],
+        remedies=remedies if isinstance(subject.fit, Regression) else [],
         noun=f"dependence {way.words if way.group is None else f'within the groups of {way.group}'}",
         caution="The standard errors take the rows as independent, so they may be far too small.",
         plots={"dependence": plot | ({"serial": True} if way.is_serial and way.group and not way.time else {})},
@@ -165,9 +164,9 @@ def _found(subject: Subject, links: dict[_Way, Linkage], groups: dict[str, Any],
 def check_dependence(subject: Subject) -> Candidate:
     sandwich, tied, _ = subject.sandwich, list[str](), subject.resid
     groups = subject.once(group_columns) if not subject.blocks or (sandwich and len(sandwich.clusters) == 1) else {}
-    tried = {_Way(name, None, False): group_link(subject, codes) for name, codes in groups.items()}
-    if not subject.blocks and not getattr(subject.fit, "is_timed", False):
-        tried |= _serial_links(subject, groups, tied)
+    tried = {_Way(name, None, False): group_correlation(subject, codes) for name, codes in groups.items()}
+    if not subject.blocks and not subject.fit.is_timed:
+        tried |= _serial_correlations(subject, groups, tied)
     links = {way: link for way, link in tried.items() if link is not None}
     ties = f" Rows share values of {joined(tied)}, and no column parts those tied times into series." if tied else ""
     if links:
@@ -176,7 +175,7 @@ def check_dependence(subject: Subject) -> Candidate:
     if sandwich is not None and subject.blocks:
         evidence = f"They are {sandwich.description}."
         return Candidate("", evidence, "The robust errors already allow for dependence.", "Other links are not sought.")
-    if getattr(subject.fit, "is_timed", False):
+    if subject.fit.is_timed:
         evidence = "The model has its own order in time, and no other column puts the rows in groups."
         return Candidate("", evidence, "The model already allows for serial correlation.")
     raise DataError(f"The rows are too few or sorted by the response, and no column gives them a time or groups.{ties}")

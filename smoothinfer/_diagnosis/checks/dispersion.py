@@ -1,7 +1,5 @@
 """A response that varies otherwise than its family says: too much, with too many zeros, or with the wrong shape."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -25,9 +23,9 @@ def _overdispersion(subject: Subject, part: Deviance) -> Candidate:
     if part.is_binary:
         raise DataError("A response of single successes and failures cannot show overdispersion.")
     ratio, p_value = working.pearson_scale, overdispersion_p(family, part.y, part.mean, part.weights, working.hat)
-    remedies = [Remedy.method("Estimate the dispersion:", "update", family=f"quasi{family.name}")]
+    remedies = [subject.family_fit.with_family("Estimate the dispersion:", f"quasi{family.name}")]
     if family.name == "poisson" and is_whole(part.y).all():
-        remedies.insert(0, Remedy.method("Use the negative binomial family:", "update", family="negative.binomial"))
+        remedies.insert(0, subject.family_fit.with_family("Use the negative binomial family:", "negative.binomial"))
     return Candidate(
         f"The counts are overdispersed: they vary more than the {family.name} family allows.",
         f"The dispersion is {cell(ratio, 3)}, where the family has 1 ({p_text(p_value)}).",
@@ -43,7 +41,7 @@ def _overdispersion(subject: Subject, part: Deviance) -> Candidate:
 
 def _changing_dispersion(subject: Subject, part: Deviance) -> Candidate:
     """Regress the squared deviance residuals on the linear predictor, as Koenker (1981) does for least squares."""
-    squares = part.working.deviance_resid**2 / np.maximum(subject.room, 1e-8)
+    squares = part.working.deviance_resid**2 / np.maximum(subject.one_minus_hat, 1e-8)
     if np.ptp(subject.fitted) <= 1e-9 * np.abs(subject.fitted).max():
         raise DataError("All rows have one mean, so the variance cannot be followed along it.")
     ranks = np.unique(subject.fitted, return_inverse=True)[1]
@@ -67,13 +65,13 @@ def _changing_dispersion(subject: Subject, part: Deviance) -> Candidate:
 
 
 def check_dispersion(subject: Subject) -> Candidate:
-    part, _ = subject.fit.deviance, subject.resid
+    part, _ = subject.family_fit.deviance, subject.resid
     evidence = f"The dispersion is {cell(part.working.pearson_scale, 3)}."
     if subject.sandwich is not None:
         return Candidate("", evidence, "The robust errors already allow for any variance.")
     if not part.family.is_discrete:
         return _changing_dispersion(subject, part)
-    if part.family.has_known_scale and not part.family.own_parameters:
+    if part.family.has_known_scale and not part.family.own_parameters and part.working.scale == 1:
         return _overdispersion(subject, part)
     return Candidate("", evidence, "The family already allows for overdispersion.", "Its shape is not tested.")
 
@@ -97,14 +95,16 @@ def _zero_test(part: Deviance) -> tuple[float, float]:
     return float(chances.sum()), float(special.gammainc(variance + excess, variance)) if excess > 0 else 1.0
 
 
-def _as_negative_binomial(result: Any) -> Deviance:
+def _as_negative_binomial(subject: Subject) -> Deviance:
+    remedy = subject.family_fit.with_family("", "negative.binomial", link=None)
+    assert remedy.run is not None
     with overheard():
-        return fit_of(result.update(family="negative.binomial", link=None)).deviance
+        return fit_of(remedy.run(subject.result, subject.frame.data)).deviance
 
 
 def check_zeros(subject: Subject) -> Candidate:
     """Overdispersion alone gives many zeros, so a Poisson fit's must also be too many for the negative binomial."""
-    part, _ = subject.fit.deviance, subject.resid
+    part, _ = subject.family_fit.deviance, subject.resid
     if not (part.family.has_known_scale and is_whole(part.y).all()):
         raise DataError("It needs whole counts, and a family that says how likely a zero is.")
     (expected, p_value), zeros = _zero_test(part), int(np.sum(part.y == 0))
@@ -112,7 +112,7 @@ def check_zeros(subject: Subject) -> Candidate:
     if subject.sandwich is not None:
         return Candidate("", f"{evidence}.", "The robust errors already allow for any number of zeros.")
     if p_value <= subject.alpha and not part.family.own_parameters:
-        wider, wider_p = _zero_test(_as_negative_binomial(subject.result))
+        wider, wider_p = _zero_test(_as_negative_binomial(subject))
         evidence, p_value = f"{evidence} and a negative binomial fit {cell(wider, 3)}", max(p_value, wider_p)
     advice = "The zero-inflated models of statsmodels would describe them. This fit still estimates the mean."
     return Candidate(

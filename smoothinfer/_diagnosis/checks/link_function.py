@@ -15,11 +15,11 @@ from smoothinfer.errors import DataError, SmoothinferError
 
 def _gains(subject: Subject) -> dict[str, float]:
     """Fit every other link of the family, and give the gain of each that does better, the best first."""
-    part, gains = subject.fit.deviance, {}
+    part, gains = subject.family_fit.deviance, {}
     for link in (name for name in part.family.links if name != part.family.link_name):
         with suppress(SmoothinferError), overheard():
             rival = fit_of(subject.result.update(link=link))
-            if rival.likelihood.converged:
+            if rival.converged:
                 # An estimated θ differs between the fits, so the old family measures both.
                 value = part.family.deviance(part.y, rival.deviance.mean, part.weights)
                 gains[link] = part.value - value if part.is_binary else subject.nobs * np.log(part.value / value)

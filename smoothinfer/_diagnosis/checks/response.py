@@ -7,7 +7,7 @@ from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.attempts import overheard
-from smoothinfer._diagnosis.remedies import cluster_bootstrap, other_model
+from smoothinfer._diagnosis.remedies import cluster_bootstrap
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._families import is_whole
 from smoothinfer._formula import updated_formula
@@ -65,21 +65,21 @@ def _kind(subject: Subject) -> tuple[str, str, str] | None:
 
 def _glm_remedies(subject: Subject, kind: str) -> list[Remedy | None]:
     """Weights that are no counts of trials or rows rule out a likelihood, and leave a quasi family."""
-    frame, y, weights = subject.frame, subject.response, subject.fit.working.weights
+    frame, y, weights = subject.frame, subject.response, subject.regression.working.weights
     if frame.offset is not None or subject.fit.call.obstacle:  # an offset is on the scale of the response
         return []
     formula, is_counted = frame.formula, is_whole(weights).all()
     if kind == "a count":
         advice = "Fit a model for counts:"
-        poisson = other_model(subject, advice, "glm", family="poisson" if frame.weights is None else "quasipoisson")
+        poisson = subject.fit.as_model(advice, "glm", family="poisson" if frame.weights is None else "quasipoisson")
         if poisson and frame.weights is None and _is_overdispersed(subject, poisson):
-            return [other_model(subject, advice, "glm", family="negative.binomial"), poisson]
+            return [subject.fit.as_model(advice, "glm", family="negative.binomial"), poisson]
         return [poisson]
     if kind == "binary" and (y.min(), y.max()) != (0, 1):
         formula = updated_formula(frame, f"I(. > {format_number((y.min() + y.max()) / 2, 15)}) ~ .")
     is_binomial = is_counted and (kind == "binary" or is_whole(weights * y).all())
     family = "binomial" if is_binomial else "quasibinomial"
-    return [other_model(subject, "Fit a logistic regression:", "glm", formula, family=family)]
+    return [subject.fit.as_model("Fit a logistic regression:", "glm", formula, family=family)]
 
 
 def _is_overdispersed(subject: Subject, poisson: Remedy) -> bool:

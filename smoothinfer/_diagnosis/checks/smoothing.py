@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from smoothinfer._core import Curve
+from smoothinfer._core import Curve, CurveFit
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
@@ -18,9 +18,9 @@ def difference_variance(curve: Curve) -> tuple[str, float, float]:
     return f"{name} (no fit)", *error_variance(curve, "method", method)
 
 
-def _rougher(subject: Subject) -> Remedy | None:
+def _rougher(curve: Curve) -> Remedy | None:
     """Double the flexibility, by whichever parameter the smoother takes, but stay far from interpolation."""
-    curve, advice = subject.fit.curve, "Correlated errors have the same effect. If they are independent, smooth less:"
+    advice = "Correlated errors have the same effect. If they are independent, smooth less:"
     if 4 * curve.edf > len(np.unique(curve.points.x, axis=0)):
         return None
     for name, value in curve.method.settings.items():
@@ -31,6 +31,7 @@ def _rougher(subject: Subject) -> Remedy | None:
 
 
 def check_smoothing(subject: Subject) -> Candidate:
+    assert isinstance(subject.fit, CurveFit)
     curve = subject.fit.curve
     curve.require_noise("a comparison of variances")
     _, scale, df = difference_variance(curve)
@@ -46,6 +47,6 @@ def check_smoothing(subject: Subject) -> Candidate:
         f"A ratio below {_LARGE_RATIO} never counts, since every smoother flattens sharp peaks.",
         float(special.chdtr(shared, shared / ratio)) if ratio > _LARGE_RATIO else 1.0,
         gain=subject.gain(subject.nobs * np.log(ratio), 1),
-        remedies=[_rougher(subject)],
+        remedies=[_rougher(curve)],
         plots={"predictors": {"terms": curve.sample.names[0]}},
     )

@@ -47,7 +47,7 @@ def _logged_predictors(subject: Subject, logs: Array, log_rss: float) -> tuple[l
     """Find the predictors whose logs, with the log of the response, do clearly better than `log_rss`: a power law.
     Give them with the log of their residual sum of squares."""
     working, frame = subject.working, subject.frame
-    if working is None or subject.is_large or len(working.qr.aliased):
+    if working is None or working.penalty is not None or subject.is_large or len(working.qr.aliased):
         return [], log_rss
     design, target, logged = working.qr.q @ working.qr.r, working.whiten(logs), list[str]()
 
@@ -95,7 +95,7 @@ def check_transform(subject: Subject) -> Candidate:
         noun, left = _POWERS.get(power, (f"power {power:g}", f"I(.^{power:g})"))
     evidence = f"Against no transform, the best of the usual Box-Cox powers gives chi-square = {cell(statistic, 3)}"
     evidence += f" on 1 df ({p_text(p_value)})."
-    if (subject.working is None or subject.sandwich) and p_value < (symptoms := _symptoms_p(subject)):
+    if subject.is_rough and p_value < (symptoms := _symptoms_p(subject)):
         evidence += f" The symptoms that a power would mend give {p_text(symptoms)}." * (p_value <= subject.alpha)
         p_value = symptoms
     advice, change = f"Fit the {noun} of the response:", f"{left} ~ ."

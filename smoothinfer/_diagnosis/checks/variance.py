@@ -5,7 +5,8 @@ from the middle, or free in each level of a factor. Ranks keep a few far-out row
 tails for unequal variances, so the residuals' sizes must show the same trend, at a looser level.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from scipy import special
 
 import smoothinfer
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.remedies import cluster_bootstrap, with_structure
+from smoothinfer._diagnosis.remedies import cluster_bootstrap
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
 from smoothinfer._numbers import p_text
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -64,7 +66,7 @@ def _p_value(deviance: float, df: int, sizes: Array, explained: float) -> float:
 def _variables(
     subject: Subject, rows: Array, names: Collection[str] | None = None
 ) -> Iterator[tuple[str, Array | Factor]]:
-    is_line = subject.working and len(subject.predictors) == 1 == subject.fit.estimates.df_model
+    is_line = subject.working and len(subject.predictors) == 1 == subject.regression.estimates.df_model
     for name, values in (({} if is_line else {_FITTED: subject.fitted}) | subject.predictors).items():
         if names is None or name in names:
             value = values[rows]
@@ -142,20 +144,11 @@ def expected_sizes(subject: Subject, sizes: Array, rows: Array) -> Array:
 
 
 def _remedies(subject: Subject, name: str) -> list[Remedy | None]:
-    if subject.working is None:
-        advice = "The usual bands are then too narrow in places. Use robust bands:"
-        return [Remedy(advice, 'fit.plot("curve", variance="HC3")')]
-    if not subject.fit.is_searched:
-        return [Remedy.method("Use standard errors that allow for it:", "robust", "HC3")]
     if isinstance(subject.predictors.get(name), Factor):
-        new = smoothinfer.var_ident(f"~ 1 | {name}")
+        variance: Callable[[], Stored] = partial(smoothinfer.var_ident, f"~ 1 | {name}")
     else:
-        new = smoothinfer.var_exp() if name == _FITTED else smoothinfer.var_exp(f"~ {name}")
-    if "variance" not in (call := subject.fit.call).defaults:
-        return [with_structure(subject, "Model the variance:", variance=new), cluster_bootstrap(subject)]
-    old = call.options.get("variance") or []
-    structures = [*(old if isinstance(old, list | tuple) else [old]), new]
-    return [Remedy.method("Model the variance:", "update", variance=structures if old else new)]
+        variance = smoothinfer.var_exp if name == _FITTED else partial(smoothinfer.var_exp, f"~ {name}")
+    return [subject.fit.variance_remedy(variance), cluster_bootstrap(subject)]
 
 
 def check_variance(subject: Subject) -> Candidate:

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, warn
-from smoothinfer._core import Regression, f_tail
+from smoothinfer._core import Fit, f_tail
+from smoothinfer._families import FamilyRegression
 from smoothinfer._inference.comparison.likelihood_ratio import likelihood_table
 from smoothinfer._inference.comparison.terms import check_type, columns_before, term_table
 from smoothinfer._inference.nesting import check_nested, check_same_rows
@@ -26,7 +27,7 @@ DEVIANCE_TESTS = ("LR", "F", "Rao", "Wald")
 _UNTESTED = (np.nan,) * 3
 
 
-def deviance_test(gain: float, size: int, fit: Regression, test: str) -> tuple[float, float, float]:
+def deviance_test(gain: float, size: int, fit: FamilyRegression, test: str) -> tuple[float, float, float]:
     """Test a fall in deviance, or a score statistic, on `size` df. Return the statistic, F's df and the p-value."""
     if not size:
         return _UNTESTED
@@ -37,23 +38,23 @@ def deviance_test(gain: float, size: int, fit: Regression, test: str) -> tuple[f
     return statistic, np.inf, f_tail(statistic / size, size, np.inf)
 
 
-def _chosen_test(test: str | None, fits: Sequence[Regression], default: str) -> str:
+def _chosen_test(test: str | None, fits: Sequence[FamilyRegression], default: str) -> str:
     sandwich = next((fit.sandwich for fit in fits if fit.sandwich), None)
     test = test if test is not None else "Wald" if sandwich else default
     check_choice("test", test, DEVIANCE_TESTS)
     if sandwich and test != "Wald":
         raise OptionError(f"test={test!r} cannot use the {sandwich.name} covariance. Pass test='Wald'.")
     for fit in fits:
-        if not fit.likelihood.converged and (test == "Wald" or not len(fit.deviance.separated)):
-            warn(f"These tests rest on a fit that has not converged. {fit.likelihood.notes[0]}", ConvergenceWarning)
+        if not fit.converged and (test == "Wald" or not len(fit.deviance.separated)):
+            warn(f"These tests rest on a fit that has not converged. {fit.notes[0]}", ConvergenceWarning)
     return test
 
 
-def _sequential_test(fit: Regression) -> str:
+def _sequential_test(fit: FamilyRegression) -> str:
     return "LR" if fit.deviance.family.has_known_scale else "F"
 
 
-def _score(fit: Regression, eta: Array, mean: Array, columns: Array) -> float:
+def _score(fit: FamilyRegression, eta: Array, mean: Array, columns: Array) -> float:
     """Return Rao's statistic, times the dispersion, for the model of these columns at a smaller model's maximum."""
     part = fit.deviance
     weights, resid = part.family.step(part.y, eta, mean, part.weights)
@@ -71,7 +72,7 @@ def _as_chi_square(statistic: float, size: int, df: float, p_value: float) -> tu
     return statistic * size if np.isinf(df) else statistic, df, p_value
 
 
-def _submodels(fit: Regression, matrix: Array) -> Callable[[tuple[int, ...]], Any]:
+def _submodels(fit: FamilyRegression, matrix: Array) -> Callable[[tuple[int, ...]], Any]:
     @cache
     def submodel(columns: tuple[int, ...]) -> Any:
         if not (found := fit.deviance.of(matrix[:, list(columns)])).is_sound:
@@ -81,18 +82,18 @@ def _submodels(fit: Regression, matrix: Array) -> Callable[[tuple[int, ...]], An
     return submodel
 
 
-def deviance_terms(fit: Regression, kind: int, test: str | None) -> pd.DataFrame:
+def deviance_terms(fit: FamilyRegression, kind: int, test: str | None) -> pd.DataFrame:
     """The default tests are those of R's anova for type 1, and of car's Anova for the others."""
     test = _chosen_test(test, [fit], _sequential_test(fit) if kind == 1 else "LR")
     if test == "Wald":
-        wald = term_table(fit, kind)[["statistic", "df", "df_denom", "p_value"]]
+        wald = term_table(fit, kind, kind == 3)[["statistic", "df", "df_denom", "p_value"]]
         return _table([(row[1], *_as_chi_square(*row)) for row in wald.itertuples(index=False)], wald.index, ["df"])
     check_type(fit, kind)
     design, nobs = fit.working.design, fit.working.nobs
     matrix = design.matrix()[fit.working.active]
     submodel, terms, rows = _submodels(fit, matrix), [term for term in design.terms if term.variables], []
     for term in terms:
-        before = columns_before(design, term, kind)
+        before = columns_before(design.terms, term, kind)
         small, large = submodel(tuple(before)), submodel(after := tuple(sorted([*before, *term.columns])))
         size, at = large.rank - small.rank, small.maximum.at
         fall = max(small.deviance - large.deviance, 0) if size else 0.0
@@ -105,7 +106,7 @@ def deviance_terms(fit: Regression, kind: int, test: str | None) -> pd.DataFrame
     return _table([null, *rows], ["NULL", *names], first)
 
 
-def _step(small: Regression, large: Regression, largest: Regression, test: str) -> tuple[float, ...]:
+def _step(small: FamilyRegression, large: FamilyRegression, largest: FamilyRegression, test: str) -> tuple[float, ...]:
     columns, shift = check_nested(small.plain, large.plain)
     directions = added_directions(columns, np.eye(len(shift)))[0]
     if not (size := len(directions)):
@@ -121,10 +122,8 @@ def _step(small: Regression, large: Regression, largest: Regression, test: str) 
     return size, fall, *deviance_test(gain, size, largest, test)
 
 
-def _check_comparable(fits: Sequence[Regression]) -> bool:
+def _check_comparable(fits: Sequence[FamilyRegression]) -> bool:
     """Say whether the fits share one deviance. If not, their families must be nested, as Poisson's is in the NB."""
-    if not all(fit.offers("deviance") for fit in fits):
-        raise OptionError("A glm can be compared only with another glm. Refit the others with si.glm.")
     families = [fit.deviance.family for fit in fits]
     names, links = {family.name for family in families}, {family.link_name for family in families}
     is_estimated = any(family.is_discrete and family.own_parameters for family in families)
@@ -136,7 +135,10 @@ def _check_comparable(fits: Sequence[Regression]) -> bool:
     return True
 
 
-def deviance_table(fits: Sequence[Regression], test: str | None) -> pd.DataFrame:
+def deviance_table(given: Sequence[Fit], *, test: str | None = None) -> pd.DataFrame:
+    fits = [fit for fit in given if isinstance(fit, FamilyRegression)]
+    if len(fits) < len(given):
+        raise OptionError("A glm can be compared only with another glm. Refit the others with si.glm.")
     shares_deviance = _check_comparable(fits)
     fits = sorted(fits, key=lambda fit: -fit.working.df_resid)
     test = _chosen_test(test, fits, _sequential_test(fits[-1]))

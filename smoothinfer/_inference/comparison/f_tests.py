@@ -13,25 +13,24 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smoothinfer._checks import check_choice, check_unused, listing, warn
-from smoothinfer._core import Fit, Regression
+from smoothinfer._checks import check_choice, check_unused, warn
+from smoothinfer._core import MeanFit, Regression
 from smoothinfer._inference.comparison.pairing import by_size, nested_pair, white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
 from smoothinfer._inference.comparison.reselection import bootstrap_pvalue
 from smoothinfer._inference.comparison.wild import studentized_ratios, wild_pvalue
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.resampling import open_stream
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import DataError
 
 _TEXTBOOK = {
     "trace": "F test with df = tr(S)",
     "unbiased": "F test with df = tr(2S - S'S)",
     "satterthwaite": "F test with two-moment df",
 }
-_OPTIONS = ("method", "n_resamples", "rng", "variance")
 
 
-def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, float], float]:
+def _textbook(small: MeanFit, large: MeanFit, method: str) -> tuple[float, tuple[float, float], float]:
     """Refer the fits' own sums of squares to an F distribution."""
     null, other = small.smoothing.operator, large.smoothing.operator
     if method == "trace":
@@ -48,32 +47,32 @@ def _textbook(small: Fit, large: Fit, method: str) -> tuple[float, tuple[float, 
             "positive. Use the default method, or give the larger fit more df."
         )
     null_rss, rss = small.smoothing.linear_rss, large.smoothing.linear_rss
-    if small.offers("working"):  # it must see the same response, which for a robust fit is pseudo-values
-        null_rss = float((small.working.qr.residual(white_response(large)) ** 2).sum())
+    if small.least_squares is not None:  # it must see the same response, which for a robust fit is pseudo-values
+        null_rss = float((small.least_squares.residual(white_response(large)) ** 2).sum())
     statistic = (null_rss - rss) / drop / (rss / rest)
     return statistic, df, float(special.fdtrc(*df, max(statistic, 0)))
 
 
-def _exact(small: Fit, large: Fit, pair: NestedPair, ratio: float) -> tuple[float, str]:
-    if small.offers("working") and large.offers("working"):
+def _exact(small: MeanFit, large: MeanFit, pair: NestedPair, ratio: float) -> tuple[float, str]:
+    if small.least_squares is not None and large.least_squares is not None:
         drop, rest = pair.df
         return float(special.betainc(rest / 2, drop / 2, min(1 / ratio, 1))), "Exact F test"
     pvalue, is_exact = pair.tail(ratio, large.smoothing.probes())
     return pvalue, "Exact F test" if is_exact else "Exact F test, with the small eigenvalues matched by their moments"
 
 
-def _null_text(small: Fit, large: Fit) -> str:
+def _null_text(small: MeanFit, large: MeanFit) -> str:
     return " ".join(f"{small.label} describes the mean, against {large.label}".split())
 
 
-def _without_hc(fit: Fit) -> Fit:
+def _without_hc(fit: MeanFit) -> MeanFit:
     """Drop a sandwich that the wild test stands in for. One for dependent errors stays, and is refused."""
     if isinstance(fit, Regression) and fit.sandwich and not fit.sandwich.covers_dependence:
         return fit.with_sandwich(None)
     return fit
 
 
-def _wild_test(small: Fit, large: Fit, n_resamples: int | None, rng: Any) -> HypothesisTest:
+def _wild_test(small: MeanFit, large: MeanFit, n_resamples: int | None, rng: Any) -> HypothesisTest:
     pair, stream = nested_pair(small, large), open_stream(rng, 999 if n_resamples is None else n_resamples)
     drop, rest = pair.df
     statistic = float(studentized_ratios([pair], white_response(large)[:, None])[0, 0]) if drop > 1e-6 else 0.0
@@ -89,8 +88,8 @@ def _wild_test(small: Fit, large: Fit, n_resamples: int | None, rng: Any) -> Hyp
 
 
 def nested_f_test(
-    small: Fit,
-    large: Fit,
+    small: MeanFit,
+    large: MeanFit,
     *,
     method: str | None = None,
     n_resamples: int | None = None,
@@ -141,10 +140,16 @@ def nested_f_test(
     return HypothesisTest(statistic, df, pvalue, _null_text(small, large), "; ".join([name, *reversed(notes)]))
 
 
-def comparison_table(fits: Sequence[Fit], **options: Any) -> pd.DataFrame:
+def comparison_table(
+    fits: Sequence[MeanFit],
+    *,
+    method: str | None = None,
+    n_resamples: int | None = None,
+    rng: Any = None,
+    variance: str | None = None,
+) -> pd.DataFrame:
     """Test each fit against the next smaller one, with the options of `f_test`."""
-    if unknown := [name for name in options if name not in _OPTIONS]:
-        raise OptionError(f"anova has no option {listing(unknown)}. For smoothers it takes {listing(_OPTIONS)}.")
+    options: dict[str, Any] = {"method": method, "n_resamples": n_resamples, "rng": rng, "variance": variance}
     fits = by_size(list(fits))
     steps: list[tuple[Any, ...]] = [(np.nan,) * 5 + ("",)]
     for small, large in pairwise(fits):

@@ -1,7 +1,6 @@
 """Compare fits by their likelihoods, when some have an estimated covariance."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -28,11 +27,11 @@ def _has_same_mean(first: Working, other: Working) -> bool:
 
 
 def _common_method(fits: Sequence[Regression]) -> str:
-    methods = {fit.likelihood.method for fit in fits if fit.is_searched}
+    methods = {fit.method for fit in fits if fit.method}
     if len(methods) > 1:
         raise DataError("A REML fit cannot be compared with an ML fit. Refit them all with method='ML'.")
     for fit in fits[1:]:
-        if methods == {"REML"} and not _has_same_mean(fits[0].working, fit.working):
+        if methods == {"REML"} and not _has_same_mean(fits[0].plain, fit.plain):
             raise DataError(
                 f"REML fits with different fixed effects cannot be compared, and {fits[0].frame.formula!r} and "
                 f"{fit.frame.formula!r} differ in theirs, or in their coding. Refit both with method='ML'."
@@ -41,7 +40,7 @@ def _common_method(fits: Sequence[Regression]) -> str:
 
 
 def _step(small: Regression, large: Regression, method: str) -> tuple[float, ...]:
-    null, other = (replace(fit.likelihood, method=method) for fit in (small, large))
+    null, other = (fit.likelihood.by(method) for fit in (small, large))
     if not (df := other.n_parameters - null.n_parameters):
         return 0, np.nan, np.nan, np.nan  # neither holds the other, so only AIC and BIC compare them
     check_nested(small.plain, large.plain)
@@ -68,7 +67,7 @@ def likelihood_table(fits: Sequence[Regression]) -> pd.DataFrame:
     method = _common_method(fits)
     fits = sorted(fits, key=lambda fit: fit.likelihood.n_parameters)
     steps = [(np.nan,) * 4, *(_step(small, large, method) for small, large in pairwise(fits))]
-    judged = [replace(fit.likelihood, method=method) for fit in fits]
+    judged = [fit.likelihood.by(method) for fit in fits]
     return pd.DataFrame(
         [(one.n_parameters, one.aic, one.bic, one.value, *step) for one, step in zip(judged, steps, strict=True)],
         index=[fit.label for fit in fits],

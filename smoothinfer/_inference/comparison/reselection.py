@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import Fit
+from smoothinfer._core import MeanFit
 from smoothinfer._inference.comparison.pairing import white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
 from smoothinfer._inference.resampling import Draws, ErrorModel, Runner, Scheme, Stream, residual_errors
 from smoothinfer._typing import Array
 
 
-def _error(fit: Fit, z: Array) -> Array:
+def _error(fit: MeanFit, z: Array) -> Array:
     """Return the GCV score of each whitened response, up to a factor that is the same for all."""
     operator = fit.smoothing.linearised[0]
     if fit.smoothing.criterion:
@@ -26,7 +26,7 @@ def _error(fit: Fit, z: Array) -> Array:
     return ((z - operator.whitened(z)) ** 2).sum(axis=0)
 
 
-def score_ratios(small: Fit, large: Fit, pair: NestedPair, z: Array) -> Array:
+def score_ratios(small: MeanFit, large: MeanFit, pair: NestedPair, z: Array) -> Array:
     """Score each column of whitened responses. The lower the score, the stronger the evidence against `small`."""
     z = pair.project(z)
     null = _error(small, z)
@@ -35,8 +35,8 @@ def score_ratios(small: Fit, large: Fit, pair: NestedPair, z: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _UnderNull(Scheme):
-    small: Fit
-    large: Fit
+    small: MeanFit
+    large: MeanFit
     pair: NestedPair
 
     @cached_property
@@ -68,7 +68,7 @@ class _UnderNull(Scheme):
         return score_ratios(self.small, self.large, self.pair, z)[:, None]
 
 
-def bootstrap_pvalue(small: Fit, large: Fit, pair: NestedPair, stream: Stream) -> float:
+def bootstrap_pvalue(small: MeanFit, large: MeanFit, pair: NestedPair, stream: Stream) -> float:
     observed = score_ratios(small, large, pair, white_response(large)[:, None])[0]
     replicates = Runner().run(_UnderNull(small, large, pair), stream)
     return float((1 + (replicates <= observed * (1 + 1e-9)).sum()) / (1 + len(replicates)))

@@ -1,6 +1,6 @@
 """Test each term of one fit.
 
-Every hypothesis is a set of orthonormal directions among the effects Q'y. Their squared length is the sum of
+Every hypothesis is a set of orthonormal directions among the effects. Their squared length is the sum of
 squares, and the fit's own Wald test gives F, so the same code serves any covariance.
 """
 
@@ -11,18 +11,18 @@ import pandas as pd
 
 from smoothinfer._checks import listing
 from smoothinfer._core import Regression
-from smoothinfer._formula import Design, Term
+from smoothinfer._formula import Term
 from smoothinfer._inference.wald import wald_f
 from smoothinfer._numerics import added_directions
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
-def columns_before(design: Design, term: Term, kind: int) -> list[int]:
+def columns_before(terms: list[Term], term: Term, kind: int) -> list[int]:
     """Give the columns that are in the model already when a test of this type adds the term."""
     if kind == 1:
         return list(range(term.columns.start))
-    others = [other for other in design.terms if other != term and (kind == 3 or not term.variables < other.variables)]
+    others = [other for other in terms if other != term and (kind == 3 or not term.variables < other.variables)]
     return [column for other in others for column in other.columns]
 
 
@@ -33,14 +33,14 @@ def check_type(fit: Regression, kind: int) -> None:
 
 def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple[Term, Array, Array]]:
     """Give each term, its directions, and the directions that its Wald test uses."""
-    qr = fit.working.qr
-    columns = qr.all_columns()
+    root = fit.estimates.information
+    columns = root.all_columns()
     for term in terms:
         if kind == 1:
-            if len(directions := np.eye(qr.rank)[np.isin(qr.kept, term.columns)]):
+            if len(directions := np.eye(root.rank)[np.isin(root.kept, term.columns)]):
                 yield term, directions, directions
             continue
-        base = columns[:, columns_before(fit.working.design, term, kind)]
+        base = columns[:, columns_before(fit.estimates.terms, term, kind)]
         directions, higher = added_directions(base, columns[:, term.columns])
         # Type 2 assumes that the term's higher-order relatives are zero. Under a sandwich their estimates are
         # correlated with the term's, and the test conditions on them (Fox 2016, section 8.2).
@@ -52,19 +52,20 @@ def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple
             yield term, directions, directions
 
 
-def term_table(fit: Regression, kind: int) -> pd.DataFrame:
+def term_table(fit: Regression, kind: int, tests_intercept: bool = False) -> pd.DataFrame:
     check_type(fit, kind)
-    terms = [term for term in fit.working.design.terms if term.variables or kind in fit.intercept_tests]
-    rows: dict[str, tuple[float, ...]] = {}
+    estimates, rows = fit.estimates, dict[str, tuple[float, ...]]()
+    squares = fit.least_squares  # sums of squares add up only under a known covariance
+    effects = estimates.information.r @ estimates.coefficients if squares is None else squares.effects
+    terms = [term for term in estimates.terms if term.variables or tests_intercept]
     for term, directions, tested in _hypotheses(fit, kind, terms):
-        size, total = len(directions), float(np.sum((directions @ fit.working.effects) ** 2))
-        contrasts = tested @ fit.working.qr.r
-        statistic, _, df, p_value = wald_f(fit.estimates.for_term(term), contrasts) if size else (np.nan,) * 4
+        size, total = len(directions), float(np.sum((directions @ effects) ** 2))
+        contrasts = tested @ estimates.information.r
+        statistic, _, df, p_value = wald_f(estimates.for_term(term), contrasts) if size else (np.nan,) * 4
         rows[term.name] = size, total, total / (size or np.nan), statistic, df, p_value
-    has_sums = fit.working.is_exact and not fit.is_searched
-    if has_sums:  # sums of squares add up only under a known covariance
+    if squares is not None:
         label = "Residuals" if "Residuals" not in rows else "(Residuals)"
-        rows[label] = fit.working.df_resid, fit.working.rss, fit.working.scale, np.nan, np.nan, np.nan
+        rows[label] = squares.df_resid, squares.rss, squares.scale, np.nan, np.nan, np.nan
     columns = ["df", "sum_sq", "mean_sq", "statistic", "df_denom", "p_value"]
     table = pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
-    return table.drop(columns="df_denom") if has_sums and fit.sandwich is None else table
+    return table.drop(columns="df_denom") if squares is not None and fit.sandwich is None else table

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import FULL_LEVERAGE, Fit
+from smoothinfer._core import FULL_LEVERAGE, MeanFit
 from smoothinfer._inference.comparison.pairing import white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
 from smoothinfer._inference.resampling import Draws, ErrorModel, Runner, Scheme, Stream, residual_errors
@@ -36,7 +36,7 @@ def studentized_ratios(pairs: list[NestedPair], z: Array) -> Array:
     return np.column_stack(ratios)
 
 
-def _ladder(large: Fit, pair: NestedPair) -> list[NestedPair]:
+def _ladder(large: MeanFit, pair: NestedPair) -> list[NestedPair]:
     if not large.smoothing.criterion:
         return [pair]
     rungs: list[NestedPair] = []
@@ -75,7 +75,7 @@ class _WildUnderNull(Scheme):
         return studentized_ratios(self.pairs, z + self.mean[:, None])
 
 
-def wild_pvalue(small: Fit, large: Fit, pair: NestedPair, stream: Stream) -> float:
+def wild_pvalue(small: MeanFit, large: MeanFit, pair: NestedPair, stream: Stream) -> float:
     z, pairs = white_response(large), _ladder(large, pair)
     fitted = pair.small.whitened(z)
     # A fixed null is taken to have no bias, so its mean drops out. One that the data chose keeps its curve.

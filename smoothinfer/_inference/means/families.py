@@ -37,9 +37,9 @@ def adjusted_table(
 ) -> pd.DataFrame:
     """Each run of `size` rows is a family. A function that the data do not determine is NaN, and counts in none."""
     estimable = estimates.estimable(functions)
-    contrasts = functions[estimable][:, estimates.working.qr.kept]
+    contrasts = functions[estimable][:, estimates.information.kept]
     values, errors, df, p_values, multiples = np.full((5, len(functions)), np.nan)
-    values[estimable] = contrasts @ estimates.working.coefficients + shift[estimable]
+    values[estimable] = contrasts @ estimates.coefficients + shift[estimable]
     errors[estimable] = np.sqrt(estimates.variance(contrasts))
     if (is_tested := errors > 0).any():
         df[is_tested] = estimates.contrast_df(contrasts[is_tested[estimable]])

@@ -6,7 +6,7 @@ term is averaged over its own small grid.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, suggestion
+from smoothinfer._core import Estimates
 from smoothinfer._formula import Design, Factor, ModelFrame, Node, as_factor, held, split_formula
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
@@ -126,8 +127,17 @@ class ReferenceGrid:
         np.add.at(totals, groups, values * shares[:, None])
         return (totals / np.bincount(groups, shares)[:, None])[wanted]
 
-    @cached_property
-    def functions(self) -> tuple[Array, Array]:
+    def mean_predictions(self, linearise: Callable[[pd.DataFrame], tuple[Array, Array]]) -> tuple[Array, Array]:
+        """Average over the whole grid, which a prediction that is not linear in the terms needs."""
+        names, sizes = list(self.axes), [len(axis.labels) for axis in self.axes.values()]
+        if math.prod(sizes) * len(self.design.names) > _MAX_CELLS:
+            raise DataError("The reference grid is too large. Choose fewer values with at=.")
+        codes = crossed(sizes)
+        columns = {name: self.axes[name].values.iloc[own].to_numpy() for name, own in zip(names, codes, strict=True)}
+        means = self._means(names, codes, np.column_stack(linearise(pd.DataFrame(columns, range(codes.shape[1])))))
+        return means[:, :-1], means[:, -1]
+
+    def mean_columns(self) -> tuple[Array, Array]:
         """Each cell's row of the design, and its offset. That of ``offset=`` is held at its own mean, as in R."""
         design, frame = self.design, self.design.frame
         parts = [frame.sources(sorted(term.variables)) for term in design.terms] + [
@@ -181,11 +191,13 @@ def _request(specs: Any, frame: ModelFrame) -> tuple[list[str], list[str]]:
     return _named(right, frame), []
 
 
-def read_grid(design: Design, specs: Any, by: Any, at: Any, is_proportional: bool) -> ReferenceGrid:
-    frame = design.frame
+def read_grid(estimates: Estimates, specs: Any, by: Any, at: Any, is_proportional: bool) -> ReferenceGrid:
+    design, frame = estimates.design, estimates.design.frame
     if not isinstance(at, Mapping | None):
         raise OptionError("at must be a dict of values by predictor, such as {'age': [30, 50]}.")
-    known = frame.sources([*(name for term in design.terms for name in sorted(term.variables)), *frame.formula_offsets])
+    known = frame.sources(
+        [*(name for term in estimates.terms for name in sorted(term.variables)), *frame.formula_offsets]
+    )
     (shown, within), at = _request(specs, frame), at or {}
     within = list(dict.fromkeys([*within, *([] if by is None else _request(by, frame)[0])]))
     for name in (*shown, *within, *at):

@@ -61,7 +61,7 @@ def _transform(node: Node) -> Scale | None:
 
 def response_scale(estimates: Estimates) -> Scale | None:
     """Return None if the linear predictor is on the scale of the response already."""
-    frame, link = estimates.working.frame, estimates.link
+    frame, link = estimates.design.frame, estimates.link
     if link is not None and link.name != "identity":
         return Scale(link)
     if frame.response_name in frame.data.columns:

@@ -195,10 +195,12 @@ class Record(Stored, kind="resampling.record"):
 class Resampled(Fit, kind="resampling.fit"):
     """A bootstrap as a fit, whose one part is its record."""
 
-    covariance_name = "bootstrap"
-
     def __init__(self, record: Record) -> None:
         self.record, self.title = record, record.title
+
+    @property
+    def covariance_name(self) -> str:
+        return "bootstrap"
 
     def _state(self) -> dict[str, Any]:
         return {"record": self.record}

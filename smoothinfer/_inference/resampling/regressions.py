@@ -35,10 +35,10 @@ def regression_plan(
     fit: Regression, face: Callable[[Any], Any], method: str, statistic: Any, std_error: Any, **options: Any
 ) -> Plan:
     """`face` makes of a refit the result that the user's functions take. An option that is None was not given."""
-    is_linear = fit.working.is_exact and not fit.is_searched
-    offered = _OPTIONS if is_linear else ("parametric", "cluster") if fit.is_searched else (*_FROM_DATA, "parametric")
-    check_choice("method", method, offered)
-    if not fit.working.df_resid:
+    is_linear = fit.least_squares is not None
+    check_choice("method", method, fit.bootstrap_methods)
+    fit.check_resampling()
+    if not fit.estimates.df_resid:
         raise DataError("The fit has no residual degrees of freedom, so it cannot be bootstrapped.")
     if fit.plain.structure is not None and method in _FROM_DATA:
         raise OptionError("The rows of a GLS fit are not independent. Use method='residual' or 'parametric'.")
@@ -50,7 +50,7 @@ def regression_plan(
     if errors and is_linear:
         title = errors.description
     absorbed = own if own and own.are_general and not errors else None
-    if absorbed and len(absorbed.bound) == fit.working.qr.rank and statistic is None:
+    if absorbed and len(absorbed.bound) == fit.plain.qr.rank and statistic is None:
         raise DataError(
             "Every coefficient belongs to single clusters, so drawing clusters says nothing of it. Leave the "
             "clusters' dummies out of the model, or draw rows within them by method='case' with strata=."
@@ -67,26 +67,30 @@ def regression_plan(
 
 
 def _units(fit: Regression, method: str, options: dict[str, Any]) -> DrawnUnits:
-    working, sandwich = fit.working, fit.sandwich
+    plain, sandwich = fit.plain, fit.sandwich
     if method == "block":
         order_by, length = options.get("order_by"), options.get("block_length")
         times = sandwich.periods if sandwich and order_by is None else None
-        times = time_codes(working, order_by) if times is None else times
-        return DrawnUnits.in_blocks(times, block_length_of(slope_scores(working, times)) if length is None else length)
+        times = time_codes(plain, order_by) if times is None else times
+        return DrawnUnits.in_blocks(
+            times, block_length_of(slope_scores(fit.scores, times)) if length is None else length
+        )
     groups, strata, clusters = options.get("groups"), options.get("strata"), None
     if method == "cluster" or groups is not None or (method == "wild" and sandwich and sandwich.clusters):
         clusters = independent_clusters(fit, groups)
     if strata is not None:
-        strata = fit.frame.labels("strata", strata).codes[working.active]
-    return DrawnUnits.of(working.nobs, clusters, strata)
+        strata = fit.frame.labels("strata", strata).codes[plain.active]
+    return DrawnUnits.of(plain.nobs, clusters, strata)
 
 
 def _errors(
     fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None, options: dict[str, Any]
 ) -> ErrorModel:
-    working = fit.working
+    working = fit.least_squares
+    if working is None:  # the likelihood turns standard deviates into a response
+        return normal_errors(fit.nobs, 1.0)
     if method == "parametric":
-        return normal_errors(working.nobs, fit.likelihood.scale)
+        return normal_errors(working.nobs, working.scale)
     # What a cluster's own terms take from its residuals never reaches the other coefficients, so it is not made up for.
     leverage = working.qr.leverage - (own.leverage if own and working.structure is None else 0)
     chosen = options.get("residuals"), options.get("multipliers")
@@ -94,8 +98,8 @@ def _errors(
 
 
 def _notes(fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None) -> tuple[str, ...]:
-    working, sandwich, notes = fit.working, fit.sandwich, []
-    if working.is_perfect:
+    working, sandwich, notes = fit.plain, fit.sandwich, []
+    if fit.estimates.scores and fit.estimates.scores.is_perfect:
         notes.append(PERFECT_FIT)
     if method == "wild" and working.isolated.any():
         notes.append(
@@ -108,7 +112,7 @@ def _notes(fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None
             f"error in a {method} bootstrap. It understates the variance of "
             f"{listing(np.array(working.design.names, dtype=object)[own.bound])}."
         )
-    if sandwich and not fit.is_searched and sandwich.covers_dependence:
+    if sandwich and not fit.is_correlated and sandwich.covers_dependence:
         remedy = "method='cluster', with groups that are independent of each other"
         if units.codes is None:
             notes.append(

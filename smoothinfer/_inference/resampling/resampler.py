@@ -73,7 +73,7 @@ class Resampler:
             )
         except DataError:
             return None
-        return self.face(refit) if refit.likelihood.converged else None
+        return self.face(refit) if refit.converged else None
 
     def _on_rows(self, drawn: Array) -> Any:
         (rows, copies), codes = self.units.rows(drawn), self.units.codes
@@ -88,11 +88,12 @@ class Resampler:
     def _refit(self, drawn: Array) -> Any:
         if self.errors is None:
             return self._on_rows(drawn)
-        response = self.fit.likelihood.simulate(self.errors(drawn))
+        squares, errors = self.fit.least_squares, self.errors(drawn)
+        response = self.fit.likelihood.simulate(errors) if squares is None else squares.response_with(errors)
         return self._result(self.fit.plain.with_response(response), self.sandwich, None)
 
     def plan(self, statistic: Any, std_error: Any) -> Plan:
-        has_units = self.units.are_independent and (self.errors is None or self.fit.working.structure is None)
+        has_units = self.units.are_independent and (self.errors is None or not self.fit.is_correlated)
         # The same data with the clusters' levels dealt in two orders shows what depends on which has which.
         turns = [np.roll(np.arange(self.units.size), turn) for turn in (0, 1)] if self._nested else []
         carrying = self.fit.frame.memory.carrying
@@ -109,7 +110,8 @@ class Resampler:
         )
 
     def coefficient_plan(self) -> Plan:
-        estimates, working, codes = self.fit.estimates, self.fit.working, self.units.codes
+        estimates, working, codes = self.fit.estimates, self.fit.least_squares, self.units.codes
+        assert working is not None
         solution, withheld = Solution(working.qr, working.coefficients, working.white_resid), None
         scheme: DrawnErrors | DrawnRows
         if self.errors:

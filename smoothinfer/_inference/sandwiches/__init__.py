@@ -1,6 +1,6 @@
 """Sandwich covariances (Zeileis 2004, 2006; Zeileis, Köll and Graham 2020).
 
-In the basis Q of the whitened design the bread is the identity, so each estimator is only a meat. A kind is a small
+In the coordinates of `Scores` the bread is the identity, so each estimator is only a meat. A kind is a small
 class: `chosen` takes the options of ``robust`` that apply to it, and `meat` computes it for any design and response.
 """
 

@@ -3,7 +3,8 @@
 The hat matrix is H = U L', where L'y are the effects. A cluster's score is L'A e. For CR3, A inverts the cluster's
 block of I - H, which makes the score the change from leaving the cluster out. For CR2, A is the symmetric matrix that
 gives A e the working covariance Φ if the errors have it. Φ is the fit's covariance structure, or else the identity,
-also under weights, which may be sampling weights. In a model with a family it is that family's variance.
+also under weights, which may be sampling weights. In a model with a family it is that family's variance. Under
+a penalty H is no projection, but I - H is still the residuals' covariance if the penalty is read as a prior.
 
 Where Φ is the identity, A differs from the identity only in the span of a few columns, so no matrix as wide as a
 cluster is formed. A direction that only one cluster determines, as its dummy, has no residual, and is left out of the
@@ -14,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import FULL_LEVERAGE, Whitener, Working
+from smoothinfer._core import FULL_LEVERAGE, Scores, Whitener
 from smoothinfer._inference.clusters import equal_sized
 from smoothinfer._inference.sandwiches.wishart import ScoreMoments
 from smoothinfer._numerics import blocks, flip
@@ -48,11 +49,12 @@ def _colour_blocks(structure: Whitener, batches: list[Array], size: int) -> list
 class Adjustment:
     """Holds G = A'L for each cluster, in coordinates where Φ = I. The residuals' covariance is I + F diag(signs) F'."""
 
-    def __init__(self, working: Working, codes: Array, kind: str) -> None:
-        q, resid, structure = working.qr.q, working.white_resid, working.error_model
+    def __init__(self, scores: Scores, codes: Array, kind: str) -> None:
+        assert scores.step is not None
+        q, resid, structure, weights = scores.basis, scores.white_resid, scores.step.error_model, scores.step.weights
         left, self.factor, self.signs = q, q, -np.ones(q.shape[1])
-        if is_weighted := structure is None and np.ptp(working.weights) > 0:
-            root = np.sqrt(working.weights)
+        if is_weighted := structure is None and np.ptp(weights) > 0:
+            root = np.sqrt(weights)
             left, resid = q * root[:, None], resid / root
             # With L = O J, (I - H)(I - H)' = I - O O' + (U J' - O)(U J' - O)'.
             basis, triangle = np.linalg.qr(left)
@@ -79,7 +81,7 @@ class Adjustment:
             else:
                 gain = left[rows] @ flip(vt) * _inverse_power(room, is_lost, 0.5 if kind == "CR2" else 1) @ vt
             self.gains.append(gain)
-        self.scores = np.concatenate(
+        self.totals = np.concatenate(
             [np.einsum("gi,gip->gp", resid[rows], gain) for rows, gain in zip(self.batches, self.gains, strict=True)]
         )
 

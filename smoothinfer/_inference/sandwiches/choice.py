@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_number, check_unused, listing, rows_named, warn
-from smoothinfer._core import Estimates, Sandwich, Working, kept_option
+from smoothinfer._core import Estimates, Sandwich, Scores, kept_option
 from smoothinfer._formula import ModelFrame
 from smoothinfer._inference.clusters import clustering_ways
 from smoothinfer._inference.sandwiches.clustered import FEW_CLUSTERS, BiasReduced, Clustered
@@ -26,29 +26,27 @@ class Supplied(Sandwich, kind="sandwich.supplied"):
 
     is_repeatable = False
 
-    def meat(self, working: Working) -> Array:
-        return working.qr.r @ self.given @ working.qr.r.T
+    def meat(self, scores: Scores) -> Array:
+        return scores.information.r @ self.given @ scores.information.r.T
 
 
 _KINDS: dict[str, Any] = dict.fromkeys(HC_KINDS, Unequal) | {"cluster": Clustered}
 _KINDS |= {"CR2": BiasReduced, "CR3": BiasReduced, "HAC": KernelHAC, "driscoll-kraay": AcrossPanels}
 
 
-def choose_sandwich(working: Working, kind: str, *, df: float | None = None, **options: Any) -> Sandwich:
+def choose_sandwich(scores: Scores, kind: str, *, df: float | None = None, **options: Any) -> Sandwich:
     """Check the arguments of ``robust``. An option that is None was not given."""
     check_choice("kind", kind, _KINDS)
     df = None if df is None else check_number("df", df, 0)
-    if not working.df_resid:
+    if not scores.df_resid:
         raise DataError("The fit has no residual degrees of freedom, so no covariance can be estimated.")
     choose = _KINDS[kind].chosen
     check_unused(f"with {kind!r}", **{k: v for k, v in options.items() if k not in (choose.__kwdefaults__ or ())})
-    sandwich = choose(working, kind, df, **{name: value for name, value in options.items() if value is not None})
-    if working.isolated.any():
+    sandwich = choose(scores, kind, df, **{name: value for name, value in options.items() if value is not None})
+    if scores.isolated.any():
         is_pooled = isinstance(sandwich, Unequal) and sandwich.uses_leverage
         rule = "The pooled variance stands in." if is_pooled else f"{kind} takes it as zero."
-        warn(
-            f"Leverage is 1 in {rows_named(working.index[working.isolated])}, so no residual shows its variance. {rule}"
-        )
+        warn(f"Leverage is 1 in {rows_named(scores.index[scores.isolated])}, so no residual shows its variance. {rule}")
     return sandwich
 
 
@@ -66,10 +64,10 @@ def _few_clusters(sandwich: Sandwich | None) -> list[str]:
 
 def warn_of_sandwich(estimates: Estimates) -> None:
     """Give the reasons to distrust a fit's robust errors."""
-    working, sandwich = estimates.working, estimates.sandwich
-    if sandwich is None or working.is_perfect:
+    sandwich = estimates.sandwich
+    if sandwich is None or (estimates.scores and estimates.scores.is_perfect):
         return
-    names, cautions = np.array(working.design.names, dtype=object)[working.qr.kept], _few_clusters(sandwich)
+    names, cautions = np.array(estimates.kept_names, dtype=object), _few_clusters(sandwich)
     variances = estimates.signed_variance(np.eye(len(names)))
     if len(negative := names[variances < 0]):
         kind, remedy = ("multiway cluster", "fix=True") if len(sandwich.clusters) > 1 else ("HAC", "kernel='bartlett'")

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, warn
-from smoothinfer._core import Sandwich, Working
+from smoothinfer._core import Sandwich, Scores
 from smoothinfer._formula import within
 from smoothinfer._inference.clusters import carried, carried_times, group_sums, series_times, time_codes
 from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth, lag_weights, newey_west_lags
@@ -18,20 +18,24 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 
-def _serial_scores(working: Working, times: Array | None, prewhite: bool) -> tuple[Array, Array]:
+def _serial_scores(scores: Scores, times: Array | None, prewhite: bool) -> tuple[Array, Array]:
     """Return the scores of each time, less a VAR(1) fit if asked, and the matrix that undoes that fit."""
-    q, resid = working.qr.q, working.white_resid
-    scores = q * resid[:, None] if times is None else group_sums(times, resid, q)
+    q, resid = scores.basis, scores.white_resid
+    series = q * resid[:, None] if times is None else group_sums(times, resid, q)
     if not prewhite:
-        return scores, np.eye(working.qr.rank)
-    transition = np.linalg.lstsq(scores[:-1], scores[1:], rcond=None)[0]
-    return scores[1:] - scores[:-1] @ transition, np.linalg.pinv(np.eye(working.qr.rank) - transition.T)
+        return series, np.eye(scores.information.rank)
+    transition = np.linalg.lstsq(series[:-1], series[1:], rcond=None)[0]
+    return series[1:] - series[:-1] @ transition, np.linalg.pinv(np.eye(scores.information.rank) - transition.T)
 
 
-def slope_scores(working: Working, times: Array | None, prewhite: bool = False) -> Array:
+def slope_scores(scores: Scores, times: Array | None, prewhite: bool = False) -> Array:
     """Return the scores from which a bandwidth is chosen: the slopes', or the intercept's if it is alone."""
-    is_slope = np.isin(working.qr.kept, [c for term in working.design.terms if term.variables for c in term.columns])
-    return _serial_scores(working, times, prewhite)[0] @ working.qr.r[:, is_slope if is_slope.any() else ~is_slope]
+    is_slope = np.isin(
+        scores.information.kept, [c for term in scores.design.terms if term.variables for c in term.columns]
+    )
+    return (
+        _serial_scores(scores, times, prewhite)[0] @ scores.information.r[:, is_slope if is_slope.any() else ~is_slope]
+    )
 
 
 def _weighting(kernel: Any, lags: Any, bandwidth: Any, times: int) -> tuple[str, float | None]:
@@ -65,14 +69,14 @@ class NeweyWest(Sandwich, kind="sandwich.newey_west"):
     def periods(self) -> Array | None:
         return None if self.order is None else np.argsort(self.order)
 
-    def meat(self, working: Working) -> Array:
+    def meat(self, scores: Scores) -> Array:
         from scipy import signal  # slow to import
 
-        scores, recolour = _serial_scores(working, self.periods, self.prewhite)
+        series, recolour = _serial_scores(scores, self.periods, self.prewhite)
         # The triangle is a box convolved with itself, so the meat is a Gram matrix of moving sums.
-        sums = signal.convolve(scores, np.ones((self.lags + 1, 1))) if scores.size else scores
+        sums = signal.convolve(series, np.ones((self.lags + 1, 1))) if series.size else series
         return (
-            recolour @ (sums.T @ sums / (self.lags + 1)) @ recolour.T * (working.nobs / working.df_resid) ** self.adjust
+            recolour @ (sums.T @ sums / (self.lags + 1)) @ recolour.T * (scores.nobs / scores.df_resid) ** self.adjust
         )
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
@@ -95,7 +99,7 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
     @classmethod
     def chosen(
         cls,
-        working: Working,
+        scores: Scores,
         kind: str,
         df: float | None,
         *,
@@ -112,19 +116,19 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
         if groups is not None:
             if prewhite:
                 raise OptionError("prewhite=True is for one series. Leave it out with groups=.")
-            return WithinPanels.of(working, df, groups, order_by, (kernel, lags, bandwidth), adjust)
-        times = time_codes(working, order_by)
-        if times.max() + 1 < working.nobs and working.drawn is None:
+            return WithinPanels.of(scores, df, groups, order_by, (kernel, lags, bandwidth), adjust)
+        times = time_codes(scores, order_by)
+        if times.max() + 1 < scores.nobs and scores.drawn is None:
             warn(
-                f"order_by has tied times: {working.nobs:,} rows share {times.max() + 1:,}. As in R, tied rows count "
+                f"order_by has tied times: {scores.nobs:,} rows share {times.max() + 1:,}. As in R, tied rows count "
                 "as lags of each other, so the errors depend on their order. For a panel, name its series with "
                 "groups=, or use robust('driscoll-kraay', order_by=...)."
             )
         times = np.argsort(order := np.argsort(times, kind="stable"))
-        name, width = _weighting(kernel, lags, bandwidth, working.nobs)
+        name, width = _weighting(kernel, lags, bandwidth, scores.nobs)
         if width is None:
-            series = slope_scores(working, times, prewhite)
-            width = andrews_bandwidth(series, name) if kernel else newey_west_lags(series.sum(axis=1), prewhite) + 1
+            slopes = slope_scores(scores, times, prewhite)
+            width = andrews_bandwidth(slopes, name) if kernel else newey_west_lags(slopes.sum(axis=1), prewhite) + 1
         notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
         if kernel or bandwidth:
             return cls(kind, f"HAC, {notes}", df, adjust, name, width, times, prewhite)
@@ -136,15 +140,15 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
     def periods(self) -> Array:
         return self.times
 
-    def meat(self, working: Working) -> Array:
+    def meat(self, scores: Scores) -> Array:
         from scipy import signal  # slow to import
 
-        scores, recolour = _serial_scores(working, self.times, self.prewhite)
-        weights = lag_weights(self.kernel, self.bandwidth, len(scores))
+        series, recolour = _serial_scores(scores, self.times, self.prewhite)
+        weights = lag_weights(self.kernel, self.bandwidth, len(series))
         window = np.append(weights[:0:-1], weights)[:, None]
-        smooth = signal.fftconvolve(scores, window, "same", axes=0) if scores.size else scores
-        meat = recolour @ (scores.T @ smooth) @ recolour.T
-        return (meat + meat.T) / 2 * (working.nobs / working.df_resid) ** self.adjust
+        smooth = signal.fftconvolve(series, window, "same", axes=0) if series.size else series
+        meat = recolour @ (series.T @ smooth) @ recolour.T
+        return (meat + meat.T) / 2 * (scores.nobs / scores.df_resid) ** self.adjust
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         return replace(self, times=carried_times(self.times, rows, copies, drawn))
@@ -163,7 +167,7 @@ class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
     @classmethod
     def chosen(  # type: ignore[override]
         cls,
-        working: Working,
+        scores: Scores,
         kind: str,
         df: float | None,
         *,
@@ -176,7 +180,7 @@ class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
     ) -> Self:
         if groups is None and order_by is None:
             raise OptionError("Driscoll-Kraay errors need order_by=, the time of each row, or groups=, its series.")
-        times = time_codes(working, order_by) if groups is None else series_times(working, groups, order_by, True)[1]
+        times = time_codes(scores, order_by) if groups is None else series_times(scores, groups, order_by, True)[1]
         kernel, bandwidth = _panel_weighting((kernel, lags, bandwidth), times)
         notes = f"{times.max() + 1:,} times, {_width_text(kernel, bandwidth)}"
         adjust = check_flag("adjust", adjust)
@@ -200,14 +204,14 @@ class WithinPanels(Sandwich, kind="sandwich.within_panels"):
     @classmethod
     def of(
         cls,
-        working: Working,
+        scores: Scores,
         df: float | None,
         groups: Any,
         order_by: Any,
         weighting: tuple[Any, Any, Any],
         adjust: bool,
     ) -> Self:
-        codes, times = series_times(working, groups, order_by)
+        codes, times = series_times(scores, groups, order_by)
         kernel, bandwidth = _panel_weighting(weighting, times)
         order = np.lexsort((times, codes))
         gaps = np.diff(times[order])[np.diff(codes[order]) == 0]
@@ -228,17 +232,17 @@ class WithinPanels(Sandwich, kind="sandwich.within_panels"):
     def periods(self) -> Array:
         return self.times
 
-    def meat(self, working: Working) -> Array:
+    def meat(self, scores: Scores) -> Array:
         weights = lag_weights(self.kernel, self.bandwidth, size := int(self.times.max()) + 1)
         places = np.unique(self.groups * 2 * size + self.times)  # no lag reaches from one series to the next
-        scores = group_sums(within(self.groups, self.times), working.white_resid, working.qr.q)
-        half = scores.T @ scores / 2
+        series = group_sums(within(self.groups, self.times), scores.white_resid, scores.basis)
+        half = series.T @ series / 2
         for step in range(1, len(weights)):
             lags = places[step:] - places[:-step]
             if not len(near := np.flatnonzero(lags < len(weights))):
                 break
-            half += scores[near + step].T * weights[lags[near]] @ scores[near]
-        return (half + half.T) * (working.nobs / working.df_resid) ** self.adjust
+            half += series[near + step].T * weights[lags[near]] @ series[near]
+        return (half + half.T) * (scores.nobs / scores.df_resid) ** self.adjust
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         times, groups = carried_times(self.times, rows, copies, drawn), carried(self.groups, rows, copies, drawn)

@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import FULL_LEVERAGE, Sandwich, Working, gram
+from smoothinfer._core import FULL_LEVERAGE, Sandwich, Scores, gram
 from smoothinfer._numerics import triangular_factor
 from smoothinfer._typing import Array
+from smoothinfer.errors import OptionError
 
 # A squared residual is divided by 1 - h to a power, which may be a function of each leverage over the mean leverage.
 _FIXED_POWERS = {"HC2": 1, "HC3": 2}
@@ -20,7 +21,7 @@ _LEVERAGE_POWERS: dict[str, Callable[[Array], Any]] = {
 HC_KINDS = ("HC0", "HC1", *_FIXED_POWERS, *_LEVERAGE_POWERS)
 
 
-def row_variances(kind: str, resid: Array, leverage: Array, nobs: int, rank: int, scale: float) -> Array:
+def row_variances(kind: str, resid: Array, leverage: Array, nobs: int, rank: float, scale: float) -> Array:
     """Estimate the variances of some of a fit's rows."""
     if kind in HC_KINDS[:2]:
         return resid**2 * (nobs / (nobs - rank) if kind == "HC1" else 1)
@@ -38,19 +39,23 @@ class Unequal(Sandwich, kind="sandwich.unequal"):
     """The HC kinds, for independent rows. Each row's own residual gives its variance."""
 
     @classmethod
-    def chosen(cls, working: Working, kind: str, df: float | None) -> Self:
-        return cls(kind, kind, df)
+    def chosen(cls, scores: Scores, kind: str, df: float | None) -> Self:
+        sandwich = cls(kind, kind, df)
+        if sandwich.uses_leverage and scores.leverage is None:
+            raise OptionError(f"{kind} needs each row's leverage, which this model does not define. Use 'HC1'.")
+        return sandwich
 
     @property
     def uses_leverage(self) -> bool:
         return self.name in HC_KINDS[2:]
 
-    def _variances(self, working: Working) -> Array:
-        leverage = working.qr.leverage if self.uses_leverage else np.empty(0)
-        return row_variances(self.name, working.white_resid, leverage, working.nobs, working.qr.rank, working.scale)
+    def _variances(self, scores: Scores) -> Array:
+        leverage = scores.leverage if self.uses_leverage else np.empty(0)
+        assert leverage is not None
+        return row_variances(self.name, scores.white_resid, leverage, scores.nobs, scores.edf, scores.scale)
 
-    def meat(self, working: Working) -> Array:
-        return gram(working.qr.q, self._variances(working), working.qr.q)
+    def meat(self, scores: Scores) -> Array:
+        return gram(scores.basis, self._variances(scores), scores.basis)
 
-    def root(self, working: Working) -> Array:
-        return triangular_factor(working.qr.q * np.sqrt(self._variances(working))[:, None])
+    def root(self, scores: Scores) -> Array:
+        return triangular_factor(scores.basis * np.sqrt(self._variances(scores))[:, None])

@@ -42,11 +42,11 @@ def require_in_model(terms: Sequence[Variables], model: Sequence[Variables], arg
         raise OptionError(f"{argument} has {':'.join(absent[0])}, which is none of the model's terms {names}.")
 
 
-def read_limits(frame: ModelFrame, scope: Any) -> tuple[list[Variables], list[Variables]]:
+def read_limits(frame: ModelFrame, terms: list[Variables], scope: Any) -> tuple[list[Variables], list[Variables]]:
     """Give the terms that `step` must keep, and all that it may have."""
     limits = scope if isinstance(scope, Mapping) else {"upper": scope}
     if unknown := limits.keys() - {"lower", "upper"}:
         raise OptionError(f"scope takes 'lower' and 'upper', not {listing(unknown)}.")
     lower, upper = ([] if limits.get(end) is None else scope_terms(frame, limits[end]) for end in ("lower", "upper"))
-    require_in_model(lower, frame.terms, "The lower scope")
-    return lower, upper + lacking(frame.terms, upper)
+    require_in_model(lower, terms, "The lower scope")
+    return lower, upper + lacking(terms, upper)

@@ -13,21 +13,28 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from smoothinfer._checks import warn
-from smoothinfer._core import Regression, is_rounding, refit_call
+from smoothinfer._core import Regression, WorkingRegression, is_rounding, refit_call
+from smoothinfer._families import FamilyRegression
 from smoothinfer._formula import Design, KeptContrasts, build_design, inheriting
 from smoothinfer._inference.selection.scope import Variables, lacking
-from smoothinfer._numerics import QR, factorise, triangular_factor
+from smoothinfer._inference.wald import wald_f
+from smoothinfer._numerics import QR, added_directions, factorise, triangular_factor
 from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning
+from smoothinfer.errors import ConvergenceWarning, DataError
 
 
 class Score(NamedTuple):
-    size: int  # the parameters that AIC charges for
+    size: float  # the parameters that AIC charges for
     deviance: float  # or the residual sum of squares
-    misfit: float  # AIC without that charge, so that differences are likelihood-ratio statistics
+    misfit: float  # its differences are likelihood-ratio statistics
+    constant: float = 0.0  # what AIC adds to the misfit besides that charge, or NaN if there is no AIC
 
     def aic(self, k: float) -> float:
-        return self.misfit + k * self.size
+        return self.misfit + self.constant + k * self.size
+
+    def rank(self, k: float) -> float:
+        """Order the neighbours as AIC does, also where only its differences exist."""
+        return self.misfit + np.nan_to_num(self.constant) + k * self.size
 
 
 def change_text(drops: Sequence[Variables] = (), adds: Sequence[Variables] = ()) -> str:
@@ -44,7 +51,7 @@ def refitted(fit: Regression, change: str | None, rows: Array | None = None, **o
 
 def wider_design(fit: Regression, adds: Sequence[Variables]) -> Design:
     """Code the model's terms, and then these, on the rows of the fit."""
-    design, frame = fit.working.design, fit.frame
+    design, frame = fit.estimates.design, fit.frame
     if not adds:
         return design
     with inheriting(frame.memory.recall_all()):
@@ -64,26 +71,72 @@ def _columns(design: Design, terms: Sequence[Variables]) -> tuple[list[int], dic
 
 
 class Neighbours:
-    """A model, with the means of scoring those that have one term fewer or more."""
+    """A model, with the means of scoring those that have one term fewer or more. These are fitted again in full."""
 
-    def __init__(self, fit: Regression, upper: Sequence[Variables]) -> None:
+    tests: tuple[str, ...] = ("LR", "Wald")
+    columns: tuple[str, ...] = ("df", "deviance", "aic")  # those that describe each model in a table
+
+    def __init__(self, fit: Regression, upper: Sequence[Variables] = ()) -> None:
         self.fit, self.upper = fit, upper
-        self.terms = fit.frame.terms
+        self.terms = fit.formula_terms
+
+    @property
+    def usual_test(self) -> str:
+        return self.tests[0]
+
+    def require_aic(self) -> None:
+        """Refuse if the models have none."""
+
+    def wald(self, fit: Regression, variables: Variables) -> tuple[float, float, float]:
+        """Test a term of this fit or of a neighbour. Give the statistic, F's denominator df and the p-value."""
+        estimates, columns = fit.estimates, fit.estimates.information.all_columns()
+        term = next(term for term in estimates.terms if term.variables == frozenset(variables))
+        directions = added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
+        statistic, size, df, p_value = wald_f(estimates.for_term(term), directions @ estimates.information.r)
+        return statistic * size if np.isinf(df) else statistic, df, p_value
+
+    def _score(self, fit: Regression) -> Score:
+        deviance = -2 * fit.likelihood.value
+        return Score(fit.likelihood.n_parameters, deviance, deviance)
 
     def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
         """Score the model itself, then without each of `drops`, and then with each of `adds`."""
-        fit = self.fit if self.fit.likelihood.method == "ML" else refitted(self.fit, None, method="ML")
+        options = self.fit.comparable_options
+        fit = refitted(self.fit, None, **options) if options else self.fit
         changes = [*(change_text(drops=[term]) for term in drops), *(change_text(adds=[term]) for term in adds)]
-        fits = [fit, *(refitted(fit, change) for change in changes)]
-        return [Score(one.likelihood.n_parameters, *[-2 * one.likelihood.value] * 2) for one in fits]
+        return [self._score(one) for one in (fit, *(refitted(fit, change) for change in changes))]
 
     def moved(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> Self:
-        method: dict[str, Any] = {"method": "ML"} if self.fit.is_searched else {}
-        return type(self)(refitted(self.fit, change_text(drops, adds), **method), self.upper)
+        return type(self)(refitted(self.fit, change_text(drops, adds), **self.fit.comparable_options), self.upper)
 
 
-class _ByDeviance(Neighbours):
+class WaldNeighbours(Neighbours):
+    """For an estimator without a likelihood."""
+
+    tests = ("Wald",)
+    columns = ("df",)
+
+    def require_aic(self) -> None:
+        raise DataError(f"This {self.fit.title.lower()} has no AIC to select by. Use the Wald tests of drop1().")
+
+    def _score(self, fit: Regression) -> Score:
+        return Score(fit.estimates.information.rank, np.nan, np.nan)
+
+
+class DevianceNeighbours(Neighbours):
     """As in R, the neighbours keep the model's dispersion or θ, except under the gaussian family."""
+
+    fit: FamilyRegression
+    tests = ("F", "LR", "Wald")
+
+    @property
+    def usual_test(self) -> str:
+        return "LR" if self.fit.deviance.family.has_known_scale else "F"
+
+    def require_aic(self) -> None:
+        family = self.fit.deviance.family
+        if not family.has_likelihood:
+            raise DataError(f"The {family.name} family has no AIC to select by. Use the F tests of drop1().")
 
     def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
         fit, part, design = self.fit, self.fit.deviance, wider_design(self.fit, adds)
@@ -96,16 +149,20 @@ class _ByDeviance(Neighbours):
         deviances = np.array([part.value, *(one.deviance for one in found)])
         is_normal = part.family.name == "gaussian"
         misfits = fit.working.nobs * np.log(deviances) if is_normal else deviances / fit.working.scale
-        if part.family.has_likelihood:
-            # R charges 2 for a dispersion, whatever k is, and nothing for θ.
-            misfits += 2 * (not part.family.is_discrete) - 2 * fit.likelihood.value - misfits[0]
-        return [Score(*row) for row in zip(ranks, deviances.tolist(), misfits.tolist(), strict=True)]
+        # R charges 2 for a dispersion, whatever k is, and nothing for θ. Rates that are no counts have no likelihood.
+        constant = 2 * (not part.family.is_discrete) - 2 * fit.likelihood.value - misfits[0]
+        constant = constant if np.isfinite(constant) else np.nan
+        return [Score(*row, constant) for row in zip(ranks, deviances.tolist(), misfits.tolist(), strict=True)]
 
 
-class _BySquares(Neighbours):
+class SquaresNeighbours(Neighbours):
     """`fit` stays the first model, whatever the moves."""
 
-    def __init__(self, fit: Regression, upper: Sequence[Variables]) -> None:
+    fit: WorkingRegression
+    tests = ("F", "LR", "Wald")
+    columns = ("df", "sum_sq", "rss", "aic")
+
+    def __init__(self, fit: WorkingRegression, upper: Sequence[Variables] = ()) -> None:
         self.fit, self.terms = fit, _terms_of(fit)
         self._wide = wider_design(fit, lacking(upper, self.terms))
         self._triangle = cache(self._reduced)
@@ -159,9 +216,4 @@ def _fitted(qr: QR, y: Array) -> tuple[int, float]:
 def _terms_of(fit: Regression) -> list[Variables]:
     """An extended fit's design has terms that its frame lacks."""
     known = {frozenset(term): term for term in fit.frame.terms}
-    return [known.get(t.variables) or tuple(sorted(t.variables)) for t in fit.working.design.terms if t.variables]
-
-
-def neighbours(fit: Regression, upper: Sequence[Variables] = ()) -> Neighbours:
-    kind = _ByDeviance if fit.offers("deviance") else Neighbours if fit.is_searched else _BySquares
-    return kind(fit, upper)
+    return [known.get(t.variables) or tuple(sorted(t.variables)) for t in fit.estimates.terms if t.variables]

@@ -9,7 +9,7 @@ from smoothinfer._checks import check_choice, listing
 from smoothinfer._core import Regression
 from smoothinfer._formula import updated_formula
 from smoothinfer._inference.selection.scope import addable, droppable, read_limits
-from smoothinfer._inference.selection.scores import Score, neighbours
+from smoothinfer._inference.selection.scores import Neighbours, Score
 from smoothinfer._inference.selection.tables import incomplete_rows, require_formula
 from smoothinfer.errors import DataError, OptionError
 
@@ -19,7 +19,7 @@ _GAIN = 1e-7  # a move must lower AIC by more than rounding error
 def _path_table(moves: list[str], scores: list[Score], fit: Regression, k: float) -> pd.DataFrame:
     sizes, deviances = (np.array([getattr(score, name) for score in scores], float) for name in ("size", "deviance"))
     columns = {"step": ["", *moves], "df": np.append(np.nan, -np.diff(sizes))}
-    columns |= {"deviance": np.append(np.nan, np.abs(np.diff(deviances))), "df_resid": fit.working.nobs - sizes}
+    columns |= {"deviance": np.append(np.nan, np.abs(np.diff(deviances))), "df_resid": fit.nobs - sizes}
     return pd.DataFrame(columns | {"resid_deviance": deviances, "aic": [score.aic(k) for score in scores]})
 
 
@@ -30,31 +30,32 @@ def _changing_rows(columns: list[str]) -> DataError:
     )
 
 
-def stepwise(fit: Regression, scope: Any, k: float, direction: str | None) -> tuple[str, pd.DataFrame]:
+def stepwise(
+    neighbours: type[Neighbours], fit: Regression, scope: Any, k: float, direction: str | None
+) -> tuple[str, pd.DataFrame]:
     """Give the change to the formula, and the path that led to it."""
     require_formula(fit, "step")
     direction = direction if direction is not None else "backward" if scope is None else "both"
     check_choice("direction", direction, ("both", "backward", "forward"))
     if direction == "forward" and scope is None:
         raise OptionError("direction='forward' needs a scope of terms to add, such as scope='~ . + a + b'.")
-    if fit.offers("deviance") and not fit.deviance.family.has_likelihood:
-        raise DataError(f"The {fit.deviance.family.name} family has no AIC to select by. Use the F tests of drop1().")
-    fit.working.with_residuals("AIC")
-    frame, (lower, upper) = fit.frame, read_limits(fit.frame, scope)
-    upper = frame.terms if direction == "backward" else upper
+    fit.require_residuals("AIC")
+    frame, (lower, upper) = fit.frame, read_limits(fit.frame, fit.formula_terms, scope)
+    upper = fit.formula_terms if direction == "backward" else upper
     if columns := incomplete_rows(fit, upper)[1]:
         raise _changing_rows(columns)
     now, moves, path = neighbours(fit, upper), list[str](), list[Score]()
+    now.require_aic()
     while True:
         drops = [] if direction == "forward" else droppable(now.terms, lower)
         adds = [] if direction == "backward" else addable(now.terms, upper)
         own, *others = now.scores(drops, adds)
-        if path and own.size != path[-1].size and own.aic(k) > path[-1].aic(k) - _GAIN:
+        if path and own.size != path[-1].size and own.rank(k) > path[-1].rank(k) - _GAIN:
             moves.pop()  # with its own dispersion, the new model is no better after all
             break
         path.append(own)
         idle = [place for place in range(len(drops)) if others[place].size == own.size]
-        aics = np.array([own.aic(k) - _GAIN, *(np.inf if one.size == own.size else one.aic(k) for one in others)])
+        aics = np.array([own.rank(k) - _GAIN, *(np.inf if one.size == own.size else one.rank(k) for one in others)])
         if np.isneginf(aics).any():
             raise DataError("A model in the scope fits perfectly, so its AIC is infinitely low. Narrow the scope.")
         # Rounding error must not decide a tie, which goes to the first term.

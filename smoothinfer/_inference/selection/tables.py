@@ -9,30 +9,21 @@ import pandas as pd
 from smoothinfer._checks import check_choice, count, listing, warn
 from smoothinfer._core import Regression, f_tail
 from smoothinfer._inference.selection.scope import Variables, addable, droppable, lacking, require_in_model, scope_terms
-from smoothinfer._inference.selection.scores import Score, change_text, neighbours, refitted
-from smoothinfer._inference.wald import wald_f
-from smoothinfer._numerics import added_directions
+from smoothinfer._inference.selection.scores import Neighbours, Score, change_text, refitted
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 _UNTESTED = (np.nan,) * 3
 
 
-def _chosen_test(fit: Regression, test: str | None) -> str:
-    is_exact = not fit.is_searched and np.isfinite(fit.working.scale_df)
-    test = test if test is not None else "Wald" if fit.sandwich else "F" if is_exact else "LR"
-    check_choice("test", test, ("LR", "Wald") if fit.is_searched else ("F", "LR", "Wald"))
-    if fit.sandwich and test != "Wald":
-        raise OptionError(f"test={test!r} cannot use the {fit.sandwich.name} covariance. Pass test='Wald'.")
+def _chosen_test(near: Neighbours, test: str | None) -> str:
+    sandwich = near.fit.sandwich
+    if test is None:
+        test = "Wald" if sandwich else near.usual_test
+    check_choice("test", test, near.tests)
+    if sandwich and test != "Wald":
+        raise OptionError(f"test={test!r} cannot use the {sandwich.name} covariance. Pass test='Wald'.")
     return test
-
-
-def _wald(fit: Regression, variables: Variables) -> tuple[float, float, float]:
-    design, qr = fit.working.design, fit.working.qr
-    term, columns = next(t for t in design.terms if t.variables == frozenset(variables)), qr.all_columns()
-    directions = added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
-    statistic, size, df, p_value = wald_f(fit.estimates.for_term(term), directions @ qr.r)
-    return statistic * size if np.isinf(df) else statistic, df, p_value
 
 
 def _by_scores(small: Score, large: Score, rows: int, test: str) -> tuple[float, float, float]:
@@ -46,11 +37,11 @@ def _by_scores(small: Score, large: Score, rows: int, test: str) -> tuple[float,
     return statistic, df, f_tail(statistic, size, df)
 
 
-def _table(fit: Regression, terms: Sequence[Variables], is_adding: bool, test: str | None, k: float) -> pd.DataFrame:
-    test = _chosen_test(fit, test)
-    fit.working.with_residuals("comparing models")
+def _table(near: Neighbours, terms: Sequence[Variables], is_adding: bool, test: str | None, k: float) -> pd.DataFrame:
+    fit, test = near.fit, _chosen_test(near, test)
+    fit.require_residuals("comparing models")
     drops, adds = ((), terms) if is_adding else (terms, ())
-    own, *others = neighbours(fit, adds).scores(drops, adds)
+    own, *others = near.scores(drops, adds)
     rows = [(np.nan, np.nan, own.deviance, own.aic(k), *_UNTESTED)]
     for term, other in zip(terms, others, strict=True):
         small, large = (own, other) if is_adding else (other, own)
@@ -58,25 +49,21 @@ def _table(fit: Regression, terms: Sequence[Variables], is_adding: bool, test: s
             rows.append((0, 0.0, other.deviance, other.aic(k), *_UNTESTED))
             continue
         if test == "Wald":
-            result = _wald(refitted(fit, change_text(adds=[term])) if is_adding else fit, term)
+            result = near.wald(refitted(fit, change_text(adds=[term])) if is_adding else fit, term)
         else:
-            result = _by_scores(small, large, fit.working.nobs, test)
+            result = _by_scores(small, large, fit.nobs, test)
         rows.append((large.size - small.size, small.deviance - large.deviance, other.deviance, other.aic(k), *result))
-    names = {term.variables: term.name for term in fit.working.design.terms}
+    names = {term.variables: term.name for term in fit.estimates.terms}
     index = ["<none>", *(names.get(frozenset(term), ":".join(term)) for term in terms)]
     table = pd.DataFrame(rows, index, ["df", "sum_sq", "rss", "aic", "statistic", "df_denom", "p_value"])
-    if fit.is_searched or fit.offers("deviance"):
-        table = table.drop(columns="sum_sq").rename(columns={"rss": "deviance"})
-    if fit.offers("deviance") and not fit.deviance.family.has_likelihood:
-        table["aic"] = np.nan
+    table = table.assign(deviance=table["rss"])[[*near.columns, "statistic", "df_denom", "p_value"]]
     return table if np.isfinite(table["df_denom"]).any() else table.drop(columns="df_denom")
 
 
-def drop_table(fit: Regression, scope: Any, test: str | None, k: float) -> pd.DataFrame:
-    own = neighbours(fit).terms
-    terms = droppable(own) if scope is None else scope_terms(fit.frame, scope)
-    require_in_model(terms, own, "scope")
-    return _table(fit, terms, False, test, k)
+def drop_table(near: Neighbours, scope: Any, test: str | None, k: float) -> pd.DataFrame:
+    terms = droppable(near.terms) if scope is None else scope_terms(near.fit.frame, scope)
+    require_in_model(terms, near.terms, "scope")
+    return _table(near, terms, False, test, k)
 
 
 def incomplete_rows(fit: Regression, terms: Sequence[Variables]) -> tuple[Array, list[str]]:
@@ -91,14 +78,14 @@ def require_formula(fit: Regression, method: str) -> None:
         raise OptionError(f"{method} must fit the model with other terms, and this fit cannot be. {fit.call.obstacle}")
 
 
-def add_table(fit: Regression, scope: Any, test: str | None, k: float) -> pd.DataFrame:
+def add_table(neighbours: type[Neighbours], fit: Regression, scope: Any, test: str | None, k: float) -> pd.DataFrame:
     require_formula(fit, "add1")
     upper = scope_terms(fit.frame, scope)
-    terms = addable(fit.frame.terms, upper) if isinstance(scope, str) else lacking(upper, fit.frame.terms)
+    terms = addable(fit.formula_terms, upper) if isinstance(scope, str) else lacking(upper, fit.formula_terms)
     if not terms:
         raise DataError("The scope has no term that the model lacks. Write one such as '~ . + z', or '~ .^2'.")
     lost, columns = incomplete_rows(fit, terms)
     if len(lost):
         warn(f"All these models leave out {count(len(lost), 'more row')}, in which {listing(columns)} is missing.")
         fit = refitted(fit, None, np.delete(np.arange(len(fit.frame.data)), [*lost, *fit.frame.missing]))
-    return _table(fit, terms, True, test, k)
+    return _table(neighbours(fit, terms), terms, True, test, k)

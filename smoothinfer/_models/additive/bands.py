@@ -50,12 +50,7 @@ def design_at(fit: AdditiveFit, new: Any, exclude: Any = None) -> tuple[NewRows,
 
 
 def linear_predictor(fit: AdditiveFit, rows: NewRows) -> Array:
-    return rows.matrix @ fit.solution.spread(fit.solution.coefficients) + rows.offset
-
-
-def covariance_root(fit: AdditiveFit) -> Array:
-    """Give a row for each column of the design."""
-    return fit.solution.spread(fit.solution.r_inverse) * np.sqrt(fit.solution.scale)
+    return rows.matrix @ fit.working.spread(fit.working.coefficients) + rows.offset
 
 
 def standard_errors(matrix: Array, root: Array) -> Array:
@@ -63,11 +58,20 @@ def standard_errors(matrix: Array, root: Array) -> Array:
     return np.concatenate([np.empty(0), *(np.linalg.norm(matrix[part] @ root, axis=1) for part in parts)])
 
 
-def band_multiple(fit: AdditiveFit, matrix: Array, root: Array, kind: str, alpha: float) -> float:
-    """Give the multiple of the standard error that covers each row of `matrix`, or all of them together."""
-    df, multiple = fit.solution.scale_df, t_quantile(alpha, fit.solution.scale_df)
+def _contrast_df(fit: AdditiveFit, matrix: Array, columns: slice) -> Any:
+    if not (fit.sandwich and fit.sandwich.has_own_df):
+        return fit.estimates.joint_df(matrix)
+    contrasts = np.zeros((len(matrix), len(fit.design.names)))
+    contrasts[:, columns] = matrix
+    return fit.estimates.contrast_df(contrasts[:, fit.problem.kept])
+
+
+def band_multiple(fit: AdditiveFit, matrix: Array, columns: slice, kind: str, alpha: float) -> Any:
+    """Give the multiple of the standard error that covers each row of these columns, or all of them together."""
+    df = _contrast_df(fit, matrix, columns)
     if kind != "simultaneous" or not len(matrix):
-        return float(multiple)
+        return t_quantile(alpha, df)
+    df, root = np.nanmin(df), fit.estimates.covariance_root[columns]
     points = matrix @ triangular_factor(root.T).T
     identity, ones = np.eye(points.shape[1]), np.ones(points.shape[1])
     operator, se = LowRank(identity, identity, identity, ones, np.asarray), np.linalg.norm(points, axis=1)
@@ -82,12 +86,14 @@ def mean_band(
         check_unused(f"on a {kind} band", weights=weights)
     elif not fit.problem.is_linear:
         raise OptionError("A prediction band needs normal errors and the identity link. Use kind='pointwise'.")
-    (rows, index), root = design_at(fit, new, exclude), covariance_root(fit)
+    (rows, index), root = design_at(fit, new, exclude), fit.estimates.covariance_root
     eta, se, noise = linear_predictor(fit, rows), standard_errors(rows.matrix, root), np.zeros(len(index))
     if kind == "prediction":
         with np.errstate(divide="ignore"):  # a row of zero weight has infinite variance
-            noise = fit.solution.scale / new_weights(fit.frame, None if new is None else rows.data, weights)
-    band = band_frame(eta, se, band_multiple(fit, rows.matrix, root, kind, alpha) * np.sqrt(se**2 + noise), index)
+            noise = fit.working.scale / new_weights(fit.frame, None if new is None else rows.data, weights)
+    band = band_frame(
+        eta, se, band_multiple(fit, rows.matrix, slice(None), kind, alpha) * np.sqrt(se**2 + noise), index
+    )
     return band if which == "linear" else fit.estimates.mean_band(band)
 
 
@@ -107,9 +113,9 @@ def term_band(fit: AdditiveFit, term: Any, new: Any, kind: str, alpha: float) ->
 
 def smooth_band(fit: AdditiveFit, position: int, columns: Array, kind: str, alpha: float) -> pd.DataFrame:
     span = fit.design.spans[position]
-    values, root = columns @ fit.solution.spread(fit.solution.coefficients)[span], covariance_root(fit)[span]
+    values, root = columns @ fit.working.spread(fit.working.coefficients)[span], fit.estimates.covariance_root[span]
     se = standard_errors(columns, root)
-    return band_frame(values, se, band_multiple(fit, columns, root, kind, alpha) * se, pd.RangeIndex(len(se)))
+    return band_frame(values, se, band_multiple(fit, columns, span, kind, alpha) * se, pd.RangeIndex(len(se)))
 
 
 def _term_spans(fit: AdditiveFit) -> Iterator[tuple[str, slice]]:
@@ -119,7 +125,7 @@ def _term_spans(fit: AdditiveFit) -> Iterator[tuple[str, slice]]:
 def term_frame(fit: AdditiveFit, new: Any, se: bool) -> pd.DataFrame:
     """As in mgcv, the parametric terms are not centred, and the intercept is the constant."""
     rows, index = design_at(fit, new)
-    coefficients, root = fit.solution.spread(fit.solution.coefficients), covariance_root(fit)
+    coefficients, root = fit.working.spread(fit.working.coefficients), fit.estimates.covariance_root
     columns = {
         name: standard_errors(rows.matrix[:, span], root[span]) if se else rows.matrix[:, span] @ coefficients[span]
         for name, span in _term_spans(fit)

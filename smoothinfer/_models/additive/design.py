@@ -42,6 +42,10 @@ class AdditiveDesign(Design):
     def requests(self) -> list[SmoothRequest]:
         return list({smooth.request.text: smooth.request for smooth in self.smooths}.values())
 
+    @property
+    def smoothed_variables(self) -> set[str]:
+        return {name for request in self.requests if not request.is_random for name in request.variables}
+
     @cached_property
     def spans(self) -> list[slice]:
         """The columns of each smooth."""
@@ -73,6 +77,14 @@ class AdditiveDesign(Design):
         for smooth, span in wanted:
             matrix[:, span] = smooth.columns(values)
         return rows._replace(matrix=matrix)
+
+    def resampled(self, parametric: Design, rows: Array | None) -> Self:
+        """Put a resample's parametric columns beside the same smooths, on these of the active rows or on all."""
+        smooth = self.columns[:, len(self.parametric.names) :]
+        if rows is not None:
+            smooth = smooth[self.frame.active][rows]
+        columns = np.hstack([parametric.matrix(), smooth])
+        return replace(self, frame=parametric.frame, contrasts=parametric.contrasts, columns=columns)
 
     def take(self, rows: Array) -> Self:
         return replace(self, frame=self.frame.take(rows), columns=self.columns[rows])

@@ -7,41 +7,60 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import rows_named
-from smoothinfer._core import Call, Fit, Residuals, predictors_of, require_noise, residual_noun
-from smoothinfer._core.checking import Check, OwnTable
-from smoothinfer._families import TRIALS, NegativeBinomial, PriorWeighted, family_state, restored_family
-from smoothinfer._formula import Design
-from smoothinfer._models.additive.adequacy import Richer, basis_tests
+from smoothinfer._checks import listing, rows_named
+from smoothinfer._core import (
+    Call,
+    Residuals,
+    Sandwich,
+    Smoothing,
+    Working,
+    residual_noun,
+)
+from smoothinfer._core.checking import Check, Convergence, OwnTable, Remedy
+from smoothinfer._families import (
+    FamilyRegression,
+    NegativeBinomial,
+    PriorWeighted,
+    family_state,
+    restored_family,
+)
+from smoothinfer._formula import fixed_terms, updated_formula
+from smoothinfer._models.additive.adequacy import Richer, basis_table, basis_tests
 from smoothinfer._models.additive.checks import additive_checks
 from smoothinfer._models.additive.design import additive_design
+from smoothinfer._models.additive.likelihood import PenalisedDeviance, PenalisedLikelihood
+from smoothinfer._models.additive.linearity import linearity_table
 from smoothinfer._models.additive.problem import THETA_RANGE, Choice, Problem
+from smoothinfer._models.additive.remedies import family_remedy, smooth_interaction, term_remedy
 from smoothinfer._models.additive.requests import SmoothRequest
-from smoothinfer._models.additive.significance import smooth_table, term_tests
+from smoothinfer._models.additive.significance import smooth_table
 from smoothinfer._models.additive.smoothing import PenalisedSmoothing
 from smoothinfer._models.additive.tables import additive_tables
-from smoothinfer._models.additive.uncertainty import corrected_df
 from smoothinfer._models.additive.working import PenalisedEstimates, PenalisedWorking
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
+_QUICK_WORK = 200_000  # rows × columns², up to which a report waits for a bootstrap
 
-class AdditiveFit(Fit, kind="additive.fit"):
+
+class AdditiveFit(FamilyRegression, kind="additive.fit"):
     """A pickle holds the terms and the chosen smoothing parameters, and loading builds the bases again."""
 
     title = "Additive model"
-    covariance_name = "Bayesian"
+    usual_resamples = 199
     estimates: PenalisedEstimates
+    working: PenalisedWorking
 
-    def __init__(self, call: Call, problem: Problem, choice: Choice) -> None:
-        self.call, self.problem, self.design, self.frame = call, problem, problem.design, problem.design.frame
-        self.solution, self.family = PenalisedWorking.of(problem, choice), choice.family
-        self.estimates = PenalisedEstimates(self.solution)
-        if problem.is_linear:
-            self.smoothing = PenalisedSmoothing(self.estimates, self.criterion_name)
+    def __init__(self, call: Call, problem: Problem, choice: Choice, sandwich: Sandwich | None = None) -> None:
+        self.problem, self.design, self.family = problem, problem.design, choice.family
+        working = PenalisedWorking.of(problem, choice)
+        deviance = PenalisedDeviance(working, np.flatnonzero(problem.separated))
+        estimates = PenalisedEstimates.of(working, sandwich, family=choice.family)
+        super().__init__(call, PriorWeighted(self.design.parametric), deviance, estimates)
+        self.likelihood = PenalisedLikelihood(deviance)
 
     def _state(self) -> dict[str, Any]:
-        problem, choice = self.problem, self.solution.choice
+        problem, choice = self.problem, self.working.choice
         return {
             "call": self.call,
             "parametric": self.design.parametric,
@@ -51,13 +70,60 @@ class AdditiveFit(Fit, kind="additive.fit"):
             "settings": {name: getattr(problem, name) for name in ("method", "given", "scale", "gamma")},
             "log_sp": choice.log_sp,
             "converged": choice.converged,
+            "sandwich": self.sandwich,
         }
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         requests, family = [SmoothRequest(**one) for one in state["requests"]], restored_family(state["family"])
         problem = Problem(additive_design(state["parametric"], requests, state["knots"]), family, **state["settings"])
-        return cls(state["call"], problem, Choice(state["log_sp"], family, state["converged"]))
+        return cls(state["call"], problem, Choice(state["log_sp"], family, state["converged"]), state.get("sandwich"))
+
+    def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
+        """Hold the bases and the smoothing. Repeated rows would lead a criterion to follow the noise."""
+        design = self.design.resampled(plain.design, None if drawn is None else drawn[0])
+        problem = replace(self.problem, design=design, family=self.family, given=self.working.smoothing_parameters)
+        return type(self)(call, problem, Choice(np.empty(0), self.family, True), sandwich)
+
+    def check_resampling(self) -> None:
+        if random := [smooth.label for smooth in self.design.smooths if smooth.request.is_random]:
+            raise DataError(
+                f"A bootstrap would keep the groups of {listing(random)} as they are, and so understate the errors of "
+                "whatever varies between them. Use robust('CR2', groups=...), or bootstrap a fit of si.lmer."
+            )
+
+    @property
+    def resamples_quickly(self) -> bool:
+        return self.nobs * len(self.design.names) ** 2 <= _QUICK_WORK
+
+    def with_sandwich(self, sandwich: Sandwich | None, arguments: dict[str, Any] | None = None) -> Self:
+        other = super().with_sandwich(sandwich, arguments)
+        vars(other).pop("smooth_table", None)
+        return other
+
+    @property
+    def covariance_name(self) -> str:
+        return "Bayesian" if self.sandwich is None else self.sandwich.name
+
+    @property
+    def n_reported(self) -> int:
+        return len(self.design.parametric.names)
+
+    @property
+    def smoothing(self) -> Smoothing:
+        if not self.problem.is_linear:
+            raise OptionError(
+                "An F test needs a linear smoother, such as a Gaussian si.gam with the identity link. Use this fit's "
+                "linearity_test(), or AIC."
+            )
+        return PenalisedSmoothing(self.working, self.sandwich is not None, self.criterion_name)
+
+    def require_own_variances(self, purpose: str) -> None:
+        if self.sandwich is not None:
+            raise OptionError(
+                f"{purpose} takes the rows as independent, with the model's variances, and so cannot use the "
+                f"{self.sandwich.name} errors. Use the fit from before robust()."
+            )
 
     def require_linear(self, purpose: str) -> None:
         if not self.problem.is_linear:
@@ -75,31 +141,36 @@ class AdditiveFit(Fit, kind="additive.fit"):
 
     @cached_property
     def smooth_table(self) -> pd.DataFrame:
-        return smooth_table(self.solution)
-
-    @property
-    def term_tests(self) -> pd.DataFrame:
-        return term_tests(self.estimates, self.smooth_table)
+        return smooth_table(self.estimates)
 
     @cached_property
     def basis_tests(self) -> dict[str, Richer]:
-        return {} if self.solution.is_perfect else basis_tests(self.solution)
+        return {} if self.working.is_perfect else basis_tests(self.working)
+
+    def basis_table(self) -> pd.DataFrame:
+        self.require_own_variances("The test of a larger basis")
+        return basis_table(self.working, self.basis_tests)
+
+    def linearity_table(self) -> pd.DataFrame:
+        self.require_own_variances("The test of linearity")
+        return linearity_table(self.working)
 
     @property
-    def checks(self) -> dict[str, Check | None]:  # type: ignore[override]
+    def checks(self) -> dict[str, Check | None]:
         return additive_checks(self)
 
     @property
-    def own_tables(self) -> dict[str, OwnTable]:  # type: ignore[override]
+    def own_tables(self) -> dict[str, OwnTable]:
         return additive_tables(self)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        return self.estimates.tidy(alpha).iloc[: len(self.design.parametric.names)].copy()
-
     @property
-    def notes(self) -> list[str]:
-        """Why the estimates are no regular optimum, for the warnings and the summary."""
-        notes, rows = [], self.solution.index
+    def convergence(self) -> Convergence:
+        notes = self._faults()
+        converged = self.working.choice.converged and not self.problem.separated.any()
+        return Convergence("model", notes, converged, bool(notes))
+
+    def _faults(self) -> list[str]:
+        notes, rows = [], self.working.index
         if (separated := self.problem.separated).any():
             notes.append(
                 f"The unpenalised terms predict the response with certainty in {rows_named(rows[separated])} "
@@ -111,7 +182,7 @@ class AdditiveFit(Fit, kind="additive.fit"):
                 f"The fitted mean is at its limit in {rows_named(rows[extreme])}, so the smooths all but separate the "
                 f"responses there, and their errors are unreliable. Lower k{self._or_reml}."
             )
-        if not self.solution.choice.converged:
+        if not self.working.choice.converged:
             notes.append(
                 f"The search for the smoothing parameters has not converged, and the fit is where it stopped. Lower "
                 f"k{self._or_reml}."
@@ -125,69 +196,64 @@ class AdditiveFit(Fit, kind="additive.fit"):
         return ", or pass method='REML'" if self.problem.method == "GCV" else ", or simplify the model"
 
     def _certain_rows(self) -> Array:
-        return self.family.variance(self.solution.mean[self.frame.active]) < 1e-14
-
-    @cached_property
-    def null_deviance(self) -> float:
-        """The deviance of the intercept and the offset alone."""
-        problem, frame = self.problem, self.frame
-        if frame.intercept and frame.offset is None:
-            mean = np.full(len(problem.y), np.average(problem.y, weights=problem.weights))
-            return self.family.deviance(problem.y, mean, problem.weights) if np.ptp(problem.y) else 0.0
-        prior = PriorWeighted(Design(replace(frame, terms=[]), {}, []))
-        try:
-            return prior.scoring(self.family).maximum().at.deviance
-        except DataError:  # they give no possible mean
-            return np.nan
+        return self.family.variance(self.working.mean[self.frame.active]) < 1e-14
 
     @property
     def deviance_explained(self) -> float:
-        return 1 - self.solution.deviance / self.null_deviance if self.null_deviance else np.nan
+        return 1 - self.working.deviance / self.deviance.null_value if np.ptp(self.problem.y) else np.nan
 
     @property
     def rsquared_adj(self) -> float:
-        y, weights, solution = self.problem.y, self.problem.weights, self.solution
+        y, weights, working = self.problem.y, self.problem.weights, self.working
         centre = np.average(y, weights=weights) if self.frame.intercept else 0
-        rest, whole = (np.var(np.sqrt(weights) * (y - mean)) for mean in (solution.mean[self.frame.active], centre))
-        return float(1 - rest * (len(y) - 1) / (whole * solution.df_resid)) if whole else np.nan
+        rest, whole = (np.var(np.sqrt(weights) * (y - mean)) for mean in (working.mean[self.frame.active], centre))
+        return float(1 - rest * (len(y) - 1) / (whole * working.df_resid)) if whole else np.nan
 
     @cached_property
-    def log_likelihood(self) -> float:
-        family, y, weights, active = self.family, self.problem.y, self.problem.weights, self.frame.active
-        mean, trials = self.solution.mean[active], self.frame.variables.get(TRIALS)
-        if not family.has_likelihood:
-            return np.nan
-        if family.name == "gaussian" and self.problem.scale:
-            return float(family.distribution(mean, weights, self.problem.scale).logpdf(y).sum())
-        if family.is_discrete or self.solution.is_perfect or family.name == "gaussian":
-            return family.log_likelihood(y, mean, weights, None if trials is None else trials[active])
-        criterion, scale = self.problem.criterion(family), self.solution.scale
-        if criterion.is_marginal:
-            penalty = float(self.solution.solved.penalty @ self.solution.position**2)
-            scale = criterion.profiled_scale(self.solution.deviance + penalty)
-        return float(weights @ family.distribution(mean, np.ones(len(y)), scale).logpdf(y))
-
-    @cached_property
-    def n_parameters(self) -> float:
-        is_scaled = not self.problem.scale
-        return corrected_df(self.solution) + (is_scaled or (self.family.is_discrete and self.family.own_parameters))
-
-    @cached_property
-    def residuals(self) -> Residuals:  # type: ignore[override]
-        solution, active = self.solution, self.frame.active
-        require_noise(solution.is_perfect)
-        values = solution.deviance_resid
-        noun = residual_noun(self.frame) if self.family.name == "gaussian" else "Deviance residual"
-        standard = values / np.sqrt(solution.scale * solution.cases.room)
-        terms = [*self.frame.terms, *(tuple(smooth.variables) for smooth in self.design.smooths)]
-        predictors = predictors_of(replace(self.frame, terms=terms), active)
-        return Residuals(solution.index, solution.mean[active], values, noun, standard, predictors)
+    def residuals(self) -> Residuals:
+        """Those of a linear smoother stay in the units of the response."""
+        residuals = super().residuals
+        if not self.problem.is_linear:
+            return residuals
+        standard = self.working.cases.rstandard
+        return residuals._replace(values=self.working.pearson, noun=residual_noun(self.frame), standard=standard)
 
     @property
-    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+    def effect_terms(self) -> list[tuple[str, ...]]:
+        smooths = [tuple(smooth.variables) for smooth in self.design.smooths if not smooth.request.is_random]
+        return list(dict.fromkeys([*self.frame.terms, *((name,) for term in smooths for name in term), *smooths]))
+
+    @property
+    def smoothed_variables(self) -> set[str]:
+        return self.design.smoothed_variables
+
+    @property
+    def formula_terms(self) -> list[tuple[str, ...]]:
+        return fixed_terms(updated_formula(self.frame, ". ~ ."))
+
+    @property
+    def comparable_options(self) -> dict[str, Any]:
+        if "sp" in self.call.options:
+            raise OptionError("Other smooths would leave sp= without a meaning. Give it inside each, as in s(x, sp=1).")
+        return {}
+
+    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
+        """An additive model takes another family or more smooths itself."""
+        if function == "glm":
+            return family_remedy(self.problem, advice, formula, **options)
+        return term_remedy(self.call, advice, formula) if function == "gam" else None
+
+    def with_family(self, advice: str, family: str, **options: Any) -> Remedy:
+        return family_remedy(self.problem, advice, "", family, **options)
+
+    def interaction_remedy(self, first: str, second: str) -> Remedy:
+        return smooth_interaction(self.call, self.design, first, second) or super().interaction_remedy(first, second)
+
+    @property
+    def table_rows(self) -> dict[str, float | int | str]:
         rows: dict[str, float | int | str] = {}
         if not self.problem.is_linear:
-            rows = {"Family": self.family.name, "Link": self.family.link_name, "Deviance": self.solution.deviance}
+            rows = {"Family": self.family.name, "Link": self.family.link_name, "Deviance": self.working.deviance}
             rows |= {"Theta": self.theta} if self.theta else {}
-        pairs = zip(self.design.smooths, self.solution.term_df[0].tolist(), strict=True)
+        pairs = zip(self.design.smooths, self.working.term_df[0].tolist(), strict=True)
         return rows | {f"edf: {smooth.label}": edf for smooth, edf in pairs}

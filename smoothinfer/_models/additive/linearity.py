@@ -102,7 +102,7 @@ def _under_null(working: PenalisedWorking, position: int) -> PenalisedWorking:
     given[position] = np.full(len(request.fx), np.nan)
     design = replace(working.design, smooths=smooths)
     null = replace(problem, design=design, given=np.concatenate(given), method="GCV", gamma=1.0)
-    return PenalisedWorking.of(null, Choice(null.landscape(working.family).bounds[1], working.family, True))
+    return PenalisedWorking.of(null, Choice(null.objective(working.family).bounds[1], working.family, True))
 
 
 def working_triangle(working: PenalisedWorking) -> Array:

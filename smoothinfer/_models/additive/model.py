@@ -120,6 +120,6 @@ def gam(
     fit = AdditiveFit(Call.of(gam, design, arguments), problem, problem.search())
     for note in fit.notes:
         warn(note, ConvergenceWarning)
-    if not scale and fit.solution.is_perfect:
+    if not scale and fit.working.is_perfect:
         warn_of_perfect(len(problem.y))
     return AdditiveResults(fit)

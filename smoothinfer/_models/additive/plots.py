@@ -42,23 +42,23 @@ def _rows(fit: AdditiveFit, position: int) -> Array:
 
 
 def _title(fit: AdditiveFit, position: int) -> str:
-    return f"{literal(fit.design.smooths[position].label, 30)}, edf {fit.solution.term_df[0, position]:.2f}"
+    return f"{literal(fit.design.smooths[position].label, 30)}, edf {fit.working.term_df[0, position]:.2f}"
 
 
 def _coefficients(fit: AdditiveFit, position: int) -> Array:
-    return fit.solution.spread(fit.solution.coefficients)[fit.design.spans[position]]
+    return fit.working.spread(fit.working.coefficients)[fit.design.spans[position]]
 
 
 def _curve(fit: AdditiveFit, position: int, kinds: list[str], alpha: float, has_residuals: bool) -> Panel:
-    smooth, solution, rows = fit.design.smooths[position], fit.solution, _rows(fit, position)
+    smooth, working, rows = fit.design.smooths[position], fit.working, _rows(fit, position)
     x = smooth.predictors(fit.frame.variables)[0][rows]
     grid = np.linspace(x.min(), x.max(), GRID)
     columns, coefficients = smooth.shape([grid]), _coefficients(fit, position)
     curve, bands = columns @ coefficients, {kind: smooth_band(fit, position, columns, kind, alpha) for kind in kinds}
     # A coefficient that varies with x has no partial residuals on its own scale.
     has_residuals &= smooth.request.by is None or smooth.level is not None
-    weights = fit.frame.on_all_rows(solution.weights, 0.0)[rows]
-    resid = solution.resid[rows] * np.sqrt(weights / weights.mean())
+    weights = fit.frame.on_all_rows(working.weights, 0.0)[rows]
+    resid = working.resid[rows] * np.sqrt(weights / weights.mean())
 
     def paint(ax: Any) -> None:
         if has_residuals:
@@ -141,6 +141,7 @@ ADDITIVE_PLOTS: dict[str, PlotKind] = {
     ),
     "diagnostics": PlotKind(basic_panels),
     **RESIDUAL_PLOTS,
-    "predictors": PREDICTOR_PLOT,
+    "leverage": REGRESSION_PLOTS["leverage"],
+    "predictors": PREDICTOR_PLOT._replace(terms=lambda fit: fit.predictors),
     "coefficients": REGRESSION_PLOTS["coefficients"],
 }

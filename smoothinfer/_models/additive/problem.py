@@ -13,8 +13,8 @@ from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.selection import (
     Coordinates,
     Criterion,
-    FamilyLandscape,
-    Landscape,
+    FamilyObjective,
+    SmoothingObjective,
     Squares,
     descend,
     diagonalised,
@@ -146,14 +146,14 @@ class Problem:
         trials = frame.variables[TRIALS][frame.active] if TRIALS in frame.variables else None
         return Criterion(self.method, family, self.y, self.weights, self.coordinates, self.scale, self.gamma, trials)
 
-    def landscape(self, family: Family) -> Landscape:
+    def objective(self, family: Family) -> SmoothingObjective:
         if not self.is_linear:
-            return FamilyLandscape(self.criterion(family), self.columns(), self.offset)
+            return FamilyObjective(self.criterion(family), self.columns(), self.offset)
         root, effects = self.root[:, self.kept] @ self.coordinates.transform, self.triangle[:-1, -1]
         floor = ROUNDING**2 * float(self.weights @ (self.y - self.offset) ** 2) / 100 + 1e-290  # for a perfect fit
         effects = effects + self._level * self.root[:, 0]
         squares = Squares.of(root, effects, self.triangle[-1, -1] ** 2 + floor, self.coordinates.size)
-        return Landscape(self.criterion(family), squares)
+        return SmoothingObjective(self.criterion(family), squares)
 
     def require_rows(self) -> None:
         if not len(self.kept):
@@ -167,7 +167,7 @@ class Problem:
             )
 
     def _searched(self, family: Family) -> Choice:
-        if not (found := lowest_point(self.landscape(family))):
+        if not (found := lowest_point(self.objective(family))):
             raise DataError(
                 f"The penalised likelihood has no maximum inside the means that the {family.link_name} link allows "
                 f"for {family.name}. Use the family's default link, or a simpler model."
@@ -181,9 +181,9 @@ class Problem:
         choice, columns = self._searched(replace(family, theta=5.0)), self.columns()
 
         def profile(log_theta: float) -> float:
-            landscape = FamilyLandscape(self.criterion(replace(family, theta=np.exp(log_theta))), columns, self.offset)
-            trial = landscape.at(np.clip(choice.log_sp, *landscape.bounds))
-            return descend(landscape, trial, 1e-4)[0].value if trial else 1e300
+            objective = FamilyObjective(self.criterion(replace(family, theta=np.exp(log_theta))), columns, self.offset)
+            trial = objective.at(np.clip(choice.log_sp, *objective.bounds))
+            return descend(objective, trial, 1e-4)[0].value if trial else 1e300
 
         for _ in range(5):  # each θ may move the smoothing to another valley
             best = minimize_scalar(profile, bounds=np.log(THETA_RANGE), method="bounded", options={"xatol": 1e-5})

@@ -8,9 +8,13 @@ import pandas as pd
 from smoothinfer._checks import check_alpha, check_choice, check_flag, check_unused
 from smoothinfer._core import row_series
 from smoothinfer._display import Summary
+from smoothinfer._inference.comparison import BY_SMOOTHING
+from smoothinfer._models.additive.arguments import penalty_labels
 from smoothinfer._models.additive.bands import design_at, linear_predictor, mean_band, term_band, term_frame
+from smoothinfer._models.additive.neighbours import AdditiveNeighbours
 from smoothinfer._models.additive.plots import ADDITIVE_PLOTS
 from smoothinfer._models.additive.script import additive_script
+from smoothinfer._models.additive.significance import term_tests
 from smoothinfer._models.additive.summary import additive_summary
 from smoothinfer._models.additive.term_methods import SmoothTermMethods
 from smoothinfer._results import augmented
@@ -32,9 +36,86 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
     """
 
     _plots = ADDITIVE_PLOTS
+    _comparison = BY_SMOOTHING
+    _neighbours = AdditiveNeighbours
 
     def _script(self) -> Script:
         return additive_script(self._fit)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The t statistics of the parametric coefficients, or z if the scale is known."""
+        return self._fit.tidy().set_index("term")["statistic"].rename(None).rename_axis(None)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of the parametric coefficients. Those of the smooths are in `smooth_terms`."""
+        return self._fit.tidy().set_index("term")["p_value"].rename(None).rename_axis(None)
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of the whole model, with its parametric terms. R: ``sum(fit$edf)``."""
+        return self._fit.working.edf
+
+    @property
+    def method(self) -> str:
+        """What chose the smoothing: ``"GCV"``, ``"UBRE"``, ``"REML"`` or ``"ML"``."""
+        return self._fit.criterion_name
+
+    @property
+    def score(self) -> float:
+        """The value of that criterion. Lower is better. R: ``fit$gcv.ubre``."""
+        return self._fit.working.score
+
+    @property
+    def sp(self) -> pd.Series:
+        """The smoothing parameter of each penalty, on mgcv's scale. Those that were given are included."""
+        return pd.Series(self._fit.working.smoothing_parameters, penalty_labels(self._fit.design), dtype=float)
+
+    @property
+    def theta(self) -> float | None:
+        """The θ of a negative binomial model. Otherwise None."""
+        return self._fit.theta
+
+    @property
+    def hat_diag(self) -> pd.Series:
+        """The leverages, without rows of zero weight. They add up to `edf`. R: ``influence(fit)``."""
+        return pd.Series(self._fit.working.hat, index=self._fit.working.index, copy=True)
+
+    @property
+    def deviance_explained(self) -> float:
+        """The share of `null_deviance` that the terms remove."""
+        return self._fit.deviance_explained
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R², adjusted for `edf`. As in mgcv, it counts an offset as explaining."""
+        return self._fit.rsquared_adj
+
+    def cov_params(self) -> pd.DataFrame:
+        """Give the covariance matrix of the coefficients, which is the Bayesian one unless the fit is robust.
+
+        R: ``vcov(fit)``. ``robust("HC1")`` gives ``vcov(fit, sandwich = TRUE)``.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each of `params`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import smoothinfer as si
+        >>> x, z, noise = np.random.default_rng(1).uniform(size=(3, 100))
+        >>> fit = si.gam("y ~ s(x) + z", {"x": x, "z": z, "y": np.sin(6 * x) + z + noise})
+        >>> fit.cov_params().shape
+        (11, 11)
+        """
+        return self._fit.estimates.cov_params()
+
+    def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+        check_unused("on an additive model, whose terms are each tested after all the others", type=kind, **options)
+        return term_tests(self._fit.estimates, self._fit.smooth_table)
 
     def summary(self) -> Summary:
         """Describe the parametric coefficients, and each smooth's edf and test. R: ``summary(fit)``.
@@ -122,18 +203,18 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> fit.augment().columns.tolist()
         ['x', 'z', 'y', '.fitted', '.resid', '.hat', '.cooks_d', '.std_resid']
         """
-        solution, frame = self._fit.solution, self._fit.frame
-        cases = solution.cases
+        working, frame = self._fit.working, self._fit.frame
+        cases = working.cases
         columns = {
-            "fitted": solution.mean,
-            "resid": frame.response - solution.mean,
+            "fitted": working.mean,
+            "resid": frame.response - working.mean,
             "hat": frame.on_all_rows(cases.hat, 0.0),
-            "cooks_d": frame.on_all_rows(cases.cooks_d * solution.qr.rank / solution.edf, 0.0),
+            "cooks_d": frame.on_all_rows(cases.cooks_d, 0.0),
             "std_resid": frame.on_all_rows(cases.rstandard, np.nan),
         }
         return augmented(frame, columns)
 
-    def predict(self, new: Any = None, *, which: str = "mean", exclude: Any = None) -> pd.Series:
+    def predict(self, new: Any = None, *, which: str = "mean", exclude: Any = None) -> pd.Series:  # type: ignore[override]
         """Predict for a table, or for the rows used. R: ``predict(fit, new, type = "response")``.
 
         Parameters
@@ -161,7 +242,7 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         """
         check_choice("which", which, _SCALES)
         if new is None and exclude is None:
-            return row_series(self._fit.frame, self._fit.solution.mean if which == "mean" else self._fit.solution.eta)
+            return row_series(self._fit.frame, self._fit.working.mean if which == "mean" else self._fit.working.eta)
         rows, index = design_at(self._fit, new, exclude)
         predictor = linear_predictor(self._fit, rows)
         return pd.Series(self._fit.estimates.mean_of(predictor) if which == "mean" else predictor, index=index)

@@ -44,7 +44,7 @@ def _smooths(fit: AdditiveFit, variables: Variables) -> tuple[list[str], dict[st
 
 
 def additive_script(fit: AdditiveFit) -> Script:
-    problem, solution, design = fit.problem, fit.solution, fit.design
+    problem, working, design = fit.problem, fit.working, fit.design
     variables = Variables(fit.frame, plain_names=True)
     script, (response, weights), (smooths, codes) = (
         Script(variables.table),
@@ -68,30 +68,36 @@ def additive_script(fit: AdditiveFit) -> Script:
     )
     if fit.notes:
         script.note(f"only the deviance is checked, and loosely. {fit.notes[0]}")
-        script.check(Quantity("deviance", "deviance(fit)", solution.deviance, 0.05, solution.deviance + 1))
+        script.check(Quantity("deviance", "deviance(fit)", working.deviance, 0.05, working.deviance + 1))
         return script
-    held = f"update(fit, sp = {r_numbers(solution.smoothing_parameters)})" if len(problem.given) else "fit"
+    held = f"update(fit, sp = {r_numbers(working.smoothing_parameters)})" if len(problem.given) else "fit"
     script.run(
         "# The criterion may have several minima, so the numbers are compared at smoothinfer's smoothing.",
         f"held <- {held}",
     )
-    mean = row_series(fit.frame, solution.mean)
+    mean = row_series(fit.frame, working.mean)
     script.check(Quantity("fitted values", "fitted(held)", mean, _SAME_SMOOTHING, mean.abs() + spread(problem.y)))
-    if solution.is_perfect or len(problem.kept) < len(design.names):
+    if working.is_perfect or len(problem.kept) < len(design.names):
         script.note("the model is perfect or has aliased columns, so only its fitted values are checked.")
         return script
-    script.check(Quantity("effective df", "summary(held)$edf", pd.Series(solution.term_df[0], design.labels), 1e-3, 1))
+    script.check(Quantity("effective df", "summary(held)$edf", pd.Series(working.term_df[0], design.labels), 1e-3, 1))
     if len(fit.frame.idle):
         script.note("mgcv counts the rows of zero weight in the scale, so the standard errors are not checked.")
         return script
     tidy = fit.tidy().set_index("term")
     script.check(
-        Quantity("scale", "held$sig2", solution.scale, 1e-4),
+        Quantity("scale", "held$sig2", working.scale, 1e-4),
         Quantity("coefficients", "summary(held)$p.coeff", tidy["estimate"], 1e-3, tidy["std_error"]),
-        Quantity("standard errors", "summary(held)$p.table[, 2]", tidy["std_error"], 1e-3),
     )
-    if len(solution.choice.log_sp):
-        size = 1 if problem.method != "GCV" else abs(solution.score) if not problem.scale else problem.scale
+    if fit.sandwich is None:
+        script.check(Quantity("standard errors", "summary(held)$p.table[, 2]", tidy["std_error"], 1e-3))
+    elif fit.sandwich.name == "HC1":
+        errors = f"sqrt(diag(vcov(held, sandwich = TRUE)))[seq_len({len(tidy)})]"
+        script.check(Quantity("standard errors", errors, tidy["std_error"], 1e-3))
+    else:
+        script.note(f"mgcv has no {fit.sandwich.name} covariance, so the standard errors are not checked.")
+    if len(working.choice.log_sp):
+        size = 1 if problem.method != "GCV" else abs(working.score) if not problem.scale else problem.scale
         script.run(
             "if (held$gcv.ubre < fit$gcv.ubre - 1e-4 * abs(fit$gcv.ubre))",
             '  writeLines("Note: mgcv stopped at a higher minimum of the criterion.")',

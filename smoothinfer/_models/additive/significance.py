@@ -3,6 +3,7 @@
 A smooth with an unpenalised part gets a Wald test of its values at the rows, with a pseudo-inverse whose rank is the
 smooth's fractional df (Wood 2013, Biometrika 100, 221). One that the penalty can shrink to nothing, such as a random
 effect, gets the test of a variance component (Wood 2013, Biometrika 100, 1005). Both treat the smoothing as known.
+The second rests on the model's variances, so under a sandwich every smooth gets the first, and a random effect none.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from smoothinfer._inference import wald_f
 from smoothinfer._models.additive.working import PenalisedEstimates, PenalisedWorking
 from smoothinfer._numerics import triangular_factor, upper_tail
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
 
 _NEGLIGIBLE = float(np.finfo(float).eps) ** 0.8  # an eigenvalue, relative to the largest
 
@@ -23,17 +25,22 @@ def _tail(statistic: float, weights: Array, df: float) -> float:
     return upper_tail(0, np.r_[weights, -statistic / df], np.r_[np.ones(len(weights)), df])
 
 
-def _wald(working: PenalisedWorking, places: Array, rank: float) -> tuple[float, float, float]:
+def _wald(estimates: PenalisedEstimates, places: Array, rank: float) -> tuple[float, float, float]:
+    working = estimates.scores
     problem, transform = working.problem, working.problem.coordinates.transform
     back = np.linalg.solve(transform, np.eye(len(transform))[:, places])
     sizes, axes = np.linalg.eigh(back.T @ working.solved.quadratic.gram @ back)
     root = triangular_factor((axes * np.sqrt(np.maximum(sizes, 0))).T)
-    axes, deviations, _ = np.linalg.svd(root @ working.r_inverse[places] * np.sqrt(working.scale), full_matrices=False)
+    axes, deviations, _ = np.linalg.svd(root @ estimates.covariance_root[problem.kept[places]], full_matrices=False)
     rank = max(min(rank, int(np.sum(deviations**2 > _NEGLIGIBLE * deviations[0] ** 2))), 1)
     whole, part = int(rank), rank % 1
     axes = (axes * np.where(axes[0] < 0, -1, 1))[:, : whole + (part > 0)]
-    z = axes.T @ root @ working.coefficients[places] / deviations[: axes.shape[1]]
-    df = np.inf if problem.scale else working.df_resid
+    contrasts = axes.T @ root @ np.eye(len(problem.kept))[places]
+    try:
+        df = estimates.joint_df(contrasts)
+    except DataError:  # too few clusters for so many df
+        return np.nan, rank, np.nan
+    z = contrasts @ working.coefficients / deviations[: axes.shape[1]] * np.sqrt(estimates.joint_scale(contrasts, df))
     if not part:
         return float(z @ z), rank, _tail(float(z @ z), np.ones(whole), df)
     plain, cross = z[:-1] @ z[:-1] + part * z[-1] ** 2, np.sqrt(2 * part * (1 - part)) * z[-2] * z[-1]
@@ -60,27 +67,28 @@ def _component(working: PenalisedWorking, position: int, is_random: Array) -> tu
     return statistic, len(weights), _tail(statistic, weights, working.scale_df)
 
 
-def smooth_table(working: PenalisedWorking) -> pd.DataFrame:
+def smooth_table(estimates: PenalisedEstimates) -> pd.DataFrame:
     """The statistic is F, or a chi-square if the scale is known."""
+    working, is_robust = estimates.scores, estimates.sandwich is not None
     design, problem, (edf, reference) = working.design, working.problem, working.term_df
     places = [problem.kept_in(span) for span in design.spans]
     is_shrunk = np.bincount(problem.coordinates.owners, minlength=len(places)) == [len(own) for own in places]
     is_random = is_shrunk & np.array([smooth.request.is_random for smooth in design.smooths], dtype=bool)
     rows = []
     for i, own in enumerate(places):
-        if working.is_perfect or not len(own):
+        if working.is_perfect or not len(own) or (is_robust and is_random[i]):
             statistic, df, p_value = np.nan, reference[i], np.nan
-        elif is_shrunk[i]:
+        elif is_shrunk[i] and not is_robust:
             statistic, df, p_value = _component(working, i, is_random)
         else:
-            statistic, df, p_value = _wald(working, own, reference[i])
+            statistic, df, p_value = _wald(estimates, own, reference[i])
         rows.append((edf[i], df, statistic if problem.scale else statistic / (df or 1), p_value))
     return pd.DataFrame(rows, design.labels, ["edf", "ref_df", "statistic", "p_value"], dtype=float)
 
 
 def term_tests(estimates: PenalisedEstimates, smooths: pd.DataFrame) -> pd.DataFrame:
     """Test each parametric term after all the others, and put the smooths below, as mgcv's anova does."""
-    working, rows = estimates.working, {}
+    working, rows = estimates.scores, {}
     for term in working.design.parametric.terms:
         places = working.problem.kept_in(slice(term.columns.start, term.columns.stop))
         if term.variables and len(places):

@@ -1,15 +1,19 @@
 """The text of an additive model's summary, in mgcv's layout."""
 
+import numpy as np
+
 from smoothinfer._display import Summary, coefficient_lines, significance_stars, summary_of, table_lines
 from smoothinfer._models.additive.fit import AdditiveFit
 from smoothinfer._numbers import format_column, format_number, format_p_values
-from smoothinfer._results import absent_lines, model_lines, note_lines
+from smoothinfer._results import absent_lines, model_lines, note_lines, sandwich_lines
 
 
 def _parametric_lines(fit: AdditiveFit) -> list[str]:
     if not len(tidy := fit.tidy()):
         return []
-    return ["Parametric coefficients:", *coefficient_lines(tidy, letter="z" if fit.problem.scale else "t")]
+    df = fit.estimates.coefficient_df[: len(tidy)]
+    shown = df if fit.sandwich and fit.sandwich.has_own_df else None
+    return ["Parametric coefficients:", *coefficient_lines(tidy, shown, "z" if np.isinf(df).any() else "t")]
 
 
 def _smooth_lines(fit: AdditiveFit) -> list[str]:
@@ -27,16 +31,16 @@ def _smooth_lines(fit: AdditiveFit) -> list[str]:
 
 
 def _fit_lines(fit: AdditiveFit) -> list[str]:
-    solution, name, width = fit.solution, fit.criterion_name, len(fit.design.names)
+    working, name, width = fit.working, fit.criterion_name, len(fit.design.names)
     lines = []
     if len(fit.problem.kept) < width:
         lines += note_lines([f"Rank: {len(fit.problem.kept)}/{width}. Aliased: {', '.join(fit.estimates.aliased)}"])
-    score = f"{'-' * name.endswith('ML')}{name} = {format_number(solution.score, 5)}"
+    score = f"{'-' * name.endswith('ML')}{name} = {format_number(working.score, 5)}"
     return [
         *lines,
         f"R-sq.(adj) = {format_number(fit.rsquared_adj, 3)}   "
         f"Deviance explained = {format_number(100 * fit.deviance_explained, 3)}%",
-        f"{score}  Scale est. = {format_number(solution.scale, 5)}  n = {solution.nobs}",
+        f"{score}  Scale est. = {format_number(working.scale, 5)}  n = {working.nobs}",
         *absent_lines(fit.frame),
     ]
 
@@ -44,4 +48,5 @@ def _fit_lines(fit: AdditiveFit) -> list[str]:
 def additive_summary(fit: AdditiveFit) -> Summary:
     model = [f"Family: {fit.family.label}", f"Link function: {fit.family.link_name}"]
     model += model_lines(fit.call, "Formula")
-    return summary_of(model, note_lines(fit.notes), _parametric_lines(fit), _smooth_lines(fit), _fit_lines(fit))
+    tables = _parametric_lines(fit), _smooth_lines(fit), sandwich_lines(fit.estimates)
+    return summary_of(model, note_lines([*fit.notes, *fit.call.notes]), *tables, _fit_lines(fit))

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from smoothinfer._core.checking import OwnTable
-from smoothinfer._models.additive.adequacy import basis_table, concurvity_table
-from smoothinfer._models.additive.linearity import linearity_table
+from smoothinfer._models.additive.adequacy import concurvity_table
 
 if TYPE_CHECKING:
     from smoothinfer._models.additive.fit import AdditiveFit
@@ -23,19 +22,19 @@ def additive_tables(fit: "AdditiveFit") -> dict[str, OwnTable]:
             "Tests of linearity",
             {"term": "Smooth", "null": "Null", "edf": "edf", "statistic": "Likelihood ratio", "p_value": "p-value"},
             "A small p-value says that the smooth is needed. A large one does not show that the null is true.",
-            lambda: _labelled(linearity_table(fit.solution)),
+            lambda: _labelled(fit.linearity_table()),
         )
     if not all(smooth.request.is_random for smooth in fit.design.smooths):
         tables["basis"] = OwnTable(
             "The size of each basis",
             {"term": "Smooth", "max_edf": "Most edf", "edf": "edf", "missed": "Share missed", "p_value": "p-value"},
             "The share is that of the residual variance which a larger basis would explain.",
-            lambda: _labelled(basis_table(fit.solution, fit.basis_tests)),
+            lambda: _labelled(fit.basis_table()),
         )
         tables["concurvity"] = OwnTable(
             "Concurvity",
             {"term": "Smooth", "worst": "At worst", "observed": "As fitted", "estimate": "Whole basis"},
             "Each is the share of a smooth that the rest of the model could reproduce.",
-            lambda: _labelled(concurvity_table(fit.solution)),
+            lambda: _labelled(concurvity_table(fit.working)),
         )
     return tables

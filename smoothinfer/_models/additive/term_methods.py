@@ -6,21 +6,24 @@ import pandas as pd
 
 from smoothinfer._inference import HypothesisTest, kernel_matrix
 from smoothinfer._inference.lack_of_fit import lack_of_fit_test
-from smoothinfer._models.additive.adequacy import as_least_squares, basis_table, concurvity_table
-from smoothinfer._models.additive.figures import AdditiveFigures
-from smoothinfer._models.additive.linearity import linearity_table
+from smoothinfer._models.additive.adequacy import as_least_squares, concurvity_table
+from smoothinfer._models.additive.fit import AdditiveFit
 from smoothinfer._results import as_variance
+from smoothinfer._results.regression import FamilyMethods
 from smoothinfer._typing import Array
 
 
-class SmoothTermMethods(AdditiveFigures):
+class SmoothTermMethods(FamilyMethods):
     """Each table has one row for each smooth, under mgcv's label. A factor in ``by=`` gives a row for each level."""
+
+    _fit: AdditiveFit
 
     @property
     def smooth_terms(self) -> pd.DataFrame:
         """Each smooth's ``edf``, and the test that it is zero: ``ref_df``, ``statistic`` and ``p_value``.
 
-        The statistic is F, or a chi-square if the scale is known. R: ``summary(fit)$s.table``.
+        The statistic is F, or a chi-square if the scale is known. A robust fit tests with its own covariance, and
+        has no test of a random effect. R: ``summary(fit)$s.table``.
         """
         return self._fit.smooth_table.copy()
 
@@ -47,7 +50,7 @@ class SmoothTermMethods(AdditiveFigures):
         >>> bool(fit.linearity_test().loc["s(x)", "p_value"] < 0.001)
         True
         """
-        return linearity_table(self._fit.solution)
+        return self._fit.linearity_table()
 
     def basis_test(self) -> pd.DataFrame:
         """Test whether each smooth's k is too small, against a larger basis. R: ``k.check(fit)`` has the same aim.
@@ -67,7 +70,7 @@ class SmoothTermMethods(AdditiveFigures):
         >>> bool(fit.update("y ~ s(x, k=3) + z").basis_test()["p_value"].iloc[0] < 0.001)
         True
         """
-        return basis_table(self._fit.solution, self._fit.basis_tests)
+        return self._fit.basis_table()
 
     def concurvity(self) -> pd.DataFrame:
         """Give the share of each smooth that the rest of the model could reproduce. R: ``concurvity(fit)``.
@@ -87,7 +90,7 @@ class SmoothTermMethods(AdditiveFigures):
         >>> bool(fit.concurvity().loc["s(x)", "worst"] < 0.2)
         True
         """
-        return concurvity_table(self._fit.solution)
+        return concurvity_table(self._fit.working)
 
     def lack_of_fit(self, variance: Any = None) -> HypothesisTest:
         """Compare the residual variance with one that does not rely on the model's form. R has no equivalent.
@@ -116,7 +119,8 @@ class SmoothTermMethods(AdditiveFigures):
         True
         """
         self._fit.require_linear("lack_of_fit() needs")
-        return lack_of_fit_test(as_least_squares(self._fit.solution), as_variance(variance))
+        self._fit.require_own_variances("lack_of_fit()")
+        return lack_of_fit_test(as_least_squares(self._fit.working), as_variance(variance))
 
     def smoother_matrix(self) -> Array:
         """Give the matrix S for which ``S @ y`` is a Gaussian fit's values, without any offset. R has no equivalent.

@@ -15,10 +15,10 @@ _PRIOR_PRECISION = 0.1  # of each ρ in the second-order term, which is otherwis
 
 def added_covariance(working: PenalisedWorking) -> Array:
     """Return what is added to the Bayesian covariance, in the problem's coordinates."""
-    landscape, solved = working.problem.landscape(working.family), working.solved
-    if not (trial := landscape.at(working.choice.log_sp)) or not len(trial.log_sp):
+    objective, solved = working.problem.objective(working.family), working.solved
+    if not (trial := objective.at(working.choice.log_sp)) or not len(trial.log_sp):
         return np.zeros(solved.inverse.shape)
-    values, axes = np.linalg.eigh(true_hessian(landscape, trial))
+    values, axes = np.linalg.eigh(true_hessian(objective, trial))
     shifts = axes[:, values > 0].T @ trial.solved.slopes / np.sqrt(values[values > 0])[:, None]
     added = shifts.T @ shifts
     # A root of the covariance depends on the order of the coefficients, so this term uses the design's own.

@@ -1,8 +1,9 @@
-"""The penalised least-squares problem at the solution, from which the Estimates part is made.
+"""The penalised least-squares problem at the solution, which gives an additive model its `Scores`.
 
 With R'R = X'WX + S, the Bayesian covariance of the coefficients is φ R⁻¹R⁻ᵀ (Wood 2017, section 6.10), just as for
-least squares. So R serves as the triangle of a QR, whose "Q" is W^½ X R⁻¹. Its rows give the leverages, but its columns
-are not orthonormal. That is why an additive fit keeps this object to itself, and does not offer the part `working`.
+least squares. So R serves as the triangle of a QR, whose "Q" is W^½ X R⁻¹. Its rows give the leverages, and its columns
+fall short of orthonormal by the penalty's share. A sandwich keeps that share, and so still allows for the bias of
+smoothing, as mgcv's does.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core import gram, is_rounding
+from smoothinfer._core import Estimates, Whitener, gram, is_rounding
 from smoothinfer._families import Family, Linearised, LinkedEstimates
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.problem import Choice, Problem
@@ -33,22 +34,22 @@ class PenalisedWorking(Linearised):
     family: Family
     position: Array  # the solution, in the problem's coordinates
     score: float  # the criterion there, on mgcv's scale
-    information: Array | None  # X'WX in those coordinates, if the search had it under the expected weights
+    known_gram: Array | None  # X'WX in those coordinates, if the search had it under the expected weights
 
     @classmethod
     def of(cls, problem: Problem, choice: Choice) -> Self:
-        landscape = problem.landscape(choice.family)
-        if not (trial := landscape.at(choice.log_sp) or landscape.approached(choice.log_sp)):
+        objective = problem.objective(choice.family)
+        if not (trial := objective.at(choice.log_sp) or objective.approached(choice.log_sp)):
             raise DataError("The penalised likelihood has no maximum under these smoothing parameters.")
-        is_expected = choice.family.is_canonical or not landscape.criterion.is_marginal
+        is_expected = choice.family.is_canonical or not objective.criterion.is_marginal
         return cls(
             design=problem.design,
             problem=problem,
             choice=choice,
             family=choice.family,
             position=trial.solved.position,
-            score=landscape.criterion.reported(trial.value),
-            information=trial.solved.quadratic.gram if is_expected else None,
+            score=objective.criterion.reported(trial.value),
+            known_gram=trial.solved.quadratic.gram if is_expected else None,
         )
 
     @cached_property
@@ -75,7 +76,19 @@ class PenalisedWorking(Linearised):
 
     @cached_property
     def white_resid(self) -> Array:
-        return self.pearson
+        return self.whiten(self.resid[self.active])
+
+    @cached_property
+    def penalty(self) -> Array:
+        root = np.linalg.solve(self.problem.coordinates.transform, self.r_inverse)
+        return self.scale * root.T * self.solved.penalty @ root
+
+    @property
+    def error_model(self) -> Whitener | None:
+        return None if self.problem.is_linear else super().error_model
+
+    def cluster_adjustment(self, df_resid: float) -> float:
+        return (self.nobs - 1) / df_resid if self.problem.is_linear else 1.0
 
     @property
     def effects(self) -> Array:
@@ -84,7 +97,7 @@ class PenalisedWorking(Linearised):
     @cached_property
     def solved(self) -> Penalised:
         """The small matrices of the solution, under the expected information."""
-        if (information := self.information) is None:
+        if (information := self.known_gram) is None:
             information = gram(columns := self.problem.columns(), self.weights, columns)
         quadratic = Quadratic(information, self.position, np.zeros(len(information)), self.deviance)
         return Penalised(quadratic, self.problem.coordinates, self.choice.log_sp)
@@ -102,7 +115,7 @@ class PenalisedWorking(Linearised):
         if len(aliased):
             basis, triangle = np.linalg.qr(problem.augmented[:, problem.kept])
             alias = solve_upper(triangle, basis.T @ problem.augmented[:, aliased])
-        qr = QR(q, solve_upper(self.r_inverse, np.eye(len(problem.kept))), problem.kept, aliased, alias)
+        qr = QR(solve_upper(self.r_inverse, np.eye(len(problem.kept))), problem.kept, aliased, alias, q)
         vars(qr)["r_inverse"] = self.r_inverse
         return qr
 
@@ -126,10 +139,6 @@ class PenalisedWorking(Linearised):
     @property
     def edf(self) -> float:
         return self.plain_df + float(self.term_df[0].sum())
-
-    @property
-    def df_resid(self) -> float:  # type: ignore[override]
-        return self.nobs - self.edf
 
     @cached_property
     def deviance(self) -> float:
@@ -158,14 +167,25 @@ class PenalisedWorking(Linearised):
         raise DataError("Another response has other smoothing parameters, so the model must be fitted again.")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class PenalisedEstimates(LinkedEstimates):
     """The coefficients with their Bayesian covariance, whose intervals allow for the bias of smoothing."""
 
-    working: PenalisedWorking  # type: ignore[assignment]
+    scores: PenalisedWorking
 
     @property
-    def df_model(self) -> float:  # type: ignore[override]
-        return self.working.edf - self.working.frame.intercept
+    def df_model(self) -> float:
+        return self.scores.edf - self.design.frame.intercept
 
     def joint_df(self, contrasts: Array) -> float:
-        return self.working.scale_df
+        return Estimates.joint_df(self, contrasts)  # a sandwich keeps the model's t or z
+
+    @cached_property
+    def covariance_root(self) -> Array:
+        """C with C C' the covariance, and a row for each column of the design."""
+        if self.sandwich is None:
+            return self.scores.spread(self.information.r_inverse) * np.sqrt(self.scale)
+        variances, axes = np.linalg.eigh(self.effects_cov)
+        if variances[0] < -1e-8 * variances[-1]:
+            self.check_testable(variances)
+        return self.scores.spread(self.information.r_inverse @ axes) * np.sqrt(np.maximum(variances, 0))

@@ -5,13 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import Call, Fit, Residuals, predictors_of
-from smoothinfer._differences import Differences
+from smoothinfer._core import Call, Residuals, predictors_of
+from smoothinfer._differences import Differences, FromDifferences
 from smoothinfer._results import recovered_call
 from smoothinfer.errors import DataError
 
 
-class DifferenceFit(Fit, kind="differences.fit"):
+class DifferenceFit(FromDifferences, kind="differences.fit"):
     title = "Difference-based variance"
 
     def __init__(self, call: Call, differences: Differences) -> None:
@@ -37,7 +37,7 @@ class DifferenceFit(Fit, kind="differences.fit"):
         return cls._restore(state | {"call": call})
 
     @cached_property
-    def residuals(self) -> Residuals:  # type: ignore[override]
+    def residuals(self) -> Residuals:
         """The response stands in for the fitted values, which this method does without."""
         part, frame = self.differences, self.call.frame
         if part.is_perfect:

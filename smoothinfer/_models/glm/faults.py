@@ -3,22 +3,28 @@
 import numpy as np
 
 from smoothinfer._checks import listing, rows_named
-from smoothinfer._families import Deviance, NegativeBinomial, free_directions, separated_rows, sides
+from smoothinfer._families import (
+    NegativeBinomial,
+    UnpenalisedDeviance,
+    free_directions,
+    separated_rows,
+    sides,
+)
 from smoothinfer._typing import Array
 
 
-def unbounded_columns(part: Deviance) -> Array:
+def unbounded_columns(part: UnpenalisedDeviance) -> Array:
     """Say which kept columns have no finite estimate: those that the rows which are not separated leave open."""
     prior = part.working.prior
-    directions = free_directions(np.delete(prior.basis(prior.qr), part.separated, axis=0))
+    directions = free_directions(np.delete(prior.unweighted(prior.qr), part.separated, axis=0))
     inverse = prior.qr.r_inverse
     return np.linalg.norm(inverse @ directions, axis=1) > 1e-7 * np.linalg.norm(inverse, axis=1)
 
 
-def separating_terms(part: Deviance) -> list[str]:
+def separating_terms(part: UnpenalisedDeviance) -> list[str]:
     """Name terms that together separate the rows, and of which none can be spared."""
     prior, side = part.working.prior, sides(part.family, part.y)
-    basis, qr, unbounded = prior.basis(prior.qr), prior.qr, unbounded_columns(part)
+    basis, qr, unbounded = prior.unweighted(prior.qr), prior.qr, unbounded_columns(part)
     terms = [term for term in prior.design.terms if np.isin(qr.kept[unbounded], term.columns).any()]
     for term in [term for term in reversed(terms) if term.variables]:
         used = np.isin(qr.kept, [column for other in terms if other != term for column in other.columns])
@@ -27,7 +33,7 @@ def separating_terms(part: Deviance) -> list[str]:
     return [term.name for term in terms if term.variables]
 
 
-def _separation(part: Deviance) -> str:
+def _separation(part: UnpenalisedDeviance) -> str:
     working, terms = part.working, separating_terms(part)
     name, is_complete = working.frame.response_name, len(part.separated) == working.nobs
     if not terms:
@@ -42,13 +48,13 @@ def _separation(part: Deviance) -> str:
     )
 
 
-def boundary_rows(part: Deviance) -> Array:
+def boundary_rows(part: UnpenalisedDeviance) -> Array:
     """Find the rows whose mean has run into a limit that the link reaches at a finite linear predictor."""
     at_limit = np.isin(part.y, part.family.limits) & (sides(part.family, part.y) == 0)
     return np.flatnonzero(at_limit & (np.abs(part.mean - part.y) < 1e-6 * np.abs(part.y).mean()))
 
 
-def fit_faults(part: Deviance, converged: bool) -> tuple[str, ...]:
+def fit_faults(part: UnpenalisedDeviance, converged: bool) -> tuple[str, ...]:
     family, faults = part.family, []
     if len(part.separated):
         faults.append(_separation(part))

@@ -1,75 +1,71 @@
 """A generalised linear model: a family, and a linear predictor for its link."""
 
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import Call, Regression, Residuals, Sandwich, Working, predictors_of, require_noise
+from smoothinfer._core import Call, Sandwich, Working
+from smoothinfer._core.checking import Convergence, Remedy
 from smoothinfer._families import (
-    Deviance,
     Family,
-    FamilyLikelihood,
+    FamilyRegression,
     LinkedEstimates,
     NegativeBinomial,
     PriorWeighted,
     Reweighted,
+    UnpenalisedDeviance,
     family_state,
     restored_family,
 )
-from smoothinfer._formula import Design, NewRows
+from smoothinfer._formula import Design
 from smoothinfer._models.glm.estimate import glm_maximum
 from smoothinfer._models.glm.faults import boundary_rows, fit_faults
 from smoothinfer._typing import Array
-from smoothinfer.errors import OptionError
 
 
-class GLMFit(Regression, kind="glm.fit"):
+class GLMFit(FamilyRegression, kind="glm.fit"):
     title = "Generalised linear model"
 
+    working: Reweighted
+    deviance: UnpenalisedDeviance
+
     def __init__(
-        self, call: Call, deviance: Deviance, steps: int, converged: bool, sandwich: Sandwich | None = None
+        self, call: Call, deviance: UnpenalisedDeviance, steps: int, converged: bool, sandwich: Sandwich | None = None
     ) -> None:
-        working, self.deviance, self.steps = deviance.working, deviance, steps
-        converged = converged and not len(boundary_rows(deviance))
-        faults = fit_faults(deviance, converged)
-        likelihood = FamilyLikelihood(working, deviance=deviance, has_converged=converged, faults=faults)
-        super().__init__(call, working.prior, LinkedEstimates(working, sandwich), likelihood)
+        working = deviance.working
+        super().__init__(call, working.prior, deviance, LinkedEstimates.of(working, sandwich, family=working.family))
+        self.steps, converged = steps, converged and not len(boundary_rows(deviance))
+        self._convergence = Convergence("model", list(fit_faults(deviance, converged)), converged, not converged)
+
+    @property
+    def convergence(self) -> Convergence:
+        return self._convergence
+
+    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
+        return Remedy.refit(advice, self.call, function, formula, options)
 
     @classmethod
     def estimated(cls, call: Call, prior: PriorWeighted, family: Family, sandwich: Sandwich | None = None) -> Self:
         family, found = glm_maximum(prior, family)
         working = Reweighted(prior.design, prior=prior, family=family, position=found.at.position)
-        return cls(call, Deviance(working, found.separated), found.steps, found.converged, sandwich)
+        return cls(call, UnpenalisedDeviance(working, found.separated), found.steps, found.converged, sandwich)
 
     def _state(self) -> dict[str, Any]:
         state = {"call": self.call, "design": self.working.design, "family": family_state(self.deviance.family)}
         state |= {"coefficients": self.working.coefficients, "separated": self.deviance.separated, "steps": self.steps}
-        return state | {"converged": self.likelihood.converged, "sandwich": self.sandwich}
+        return state | {"converged": self.converged, "sandwich": self.sandwich}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         design: Design = state["design"]
         prior, family = PriorWeighted(design), restored_family(state["family"])
         working = Reweighted(design, prior=prior, family=family, position=prior.qr.r @ state["coefficients"])
-        deviance = Deviance(working, state["separated"])
+        deviance = UnpenalisedDeviance(working, state["separated"])
         return cls(state["call"], deviance, state["steps"], state["converged"], state["sandwich"])
 
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
         prior = plain if isinstance(plain, PriorWeighted) else PriorWeighted(plain.design)
         return self.estimated(call, prior, self.deviance.family, sandwich)
-
-    @property
-    def fitted(self) -> Array:
-        return self.deviance.working.mean
-
-    @property
-    def resid(self) -> Array:
-        return self.frame.response - self.fitted
-
-    @property
-    def deviations(self) -> Array:
-        return np.sqrt(self.working.scale * self.deviance.family.variance(self.deviance.mean) / self.deviance.weights)
 
     @property
     def theta(self) -> tuple[float, float] | None:
@@ -85,28 +81,8 @@ class GLMFit(Regression, kind="glm.fit"):
         return family.theta, information**-0.5 if information > 0 else np.nan
 
     @property
-    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+    def table_rows(self) -> dict[str, float | int | str]:
         family = self.deviance.family
         rows: dict[str, float | int | str] = {"Family": family.name, "Link": family.link_name}
         rows |= {"Deviance": self.deviance.value} | ({"Theta": self.theta[0]} if self.theta else {})
         return rows if family.has_known_scale else rows | {"Dispersion": self.working.scale}
-
-    def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
-        if (family := self.deviance.family).name != "gaussian" or family.link_name != "identity":
-            raise OptionError(
-                f"A new {family.name} observation is not normal about the linear predictor, so it has no prediction "
-                "band. Pass kind='pointwise' for its mean."
-            )
-        return super().noise(rows, mean, weights)
-
-    @cached_property
-    def residuals(self) -> Residuals:  # type: ignore[override]
-        """Quantile residuals, randomised by a fixed seed, unless the family has no distribution."""
-        working = self.deviance.working
-        require_noise(working.is_perfect)
-        values, noun = self.deviance.quantile_resid(np.random.default_rng(0)), "Quantile residual"
-        standard = values
-        if values is None or standard is None:
-            values, noun, standard = working.deviance_resid, "Deviance residual", working.deviance_cases.rstandard
-        fitted, predictors = self.deviance.mean, predictors_of(self.frame, working.active)
-        return Residuals(working.index, fitted, values, noun, standard, predictors)

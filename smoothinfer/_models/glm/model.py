@@ -79,7 +79,7 @@ def glm(
 def checked_glm(call: Call, design: Design, family: Family) -> GLMResults:
     """Compute a fit, and warn if it cannot support inference."""
     fit = GLMFit.estimated(call, PriorWeighted(design), family)
-    for note in fit.likelihood.notes:
+    for note in fit.notes:
         warn(note, ConvergenceWarning)
     if not family.has_known_scale and fit.working.is_perfect:
         warn_of_perfect(fit.working.nobs)

@@ -1,26 +1,32 @@
 """The result of a generalised linear model."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.genmod import generalized_linear_model
 
-from smoothinfer._checks import check_alpha, check_choice
+from smoothinfer._checks import check_alpha, check_choice, check_flag, check_unused
 from smoothinfer._display import Summary
-from smoothinfer._inference import influence_table, outlier_table, vif_table
+from smoothinfer._inference import regression_band, vif_table
+from smoothinfer._inference.comparison import BY_DEVIANCE, deviance_terms
+from smoothinfer._inference.selection import DevianceNeighbours
+from smoothinfer._models.glm.adapter import GLMAdapterMethods
 from smoothinfer._models.glm.faults import separating_terms
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._models.glm.script import glm_script
 from smoothinfer._models.glm.summary import glm_summary
-from smoothinfer._models.glm.twin import TwinMethods
 from smoothinfer._plots import REGRESSION_PLOTS
 from smoothinfer._results import augmented
-from smoothinfer._results.regression import RobustMethods
+from smoothinfer._results.regression import chosen_limits
 from smoothinfer._to_r import Script
+from smoothinfer.errors import OptionError
+
+_SCALES = ("mean", "linear")
 
 
-class GLMResults(TwinMethods, RobustMethods, generalized_linear_model.GLMResults, kind="glm.results"):
+class GLMResults(GLMAdapterMethods, generalized_linear_model.GLMResults, kind="glm.results"):
     """A generalised linear model, from `glm`. It is a statsmodels ``GLMResults``. R: ``glm``.
 
     Examples
@@ -33,6 +39,12 @@ class GLMResults(TwinMethods, RobustMethods, generalized_linear_model.GLMResults
 
     _fit: GLMFit
     _plots: ClassVar = {name: kind for name, kind in REGRESSION_PLOTS.items() if name != "box_cox"}
+    _comparison = BY_DEVIANCE
+    _neighbours = DevianceNeighbours
+
+    def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+        check_unused("in an analysis of deviance", **{name: value for name, value in options.items() if name != "test"})
+        return deviance_terms(self._fit, kind or 1, options.get("test"))
 
     def _summary(self) -> Summary:
         return glm_summary(self._fit)
@@ -106,58 +118,6 @@ class GLMResults(TwinMethods, RobustMethods, generalized_linear_model.GLMResults
         }
         return augmented(frame, columns)
 
-    def influence(self, *, residuals: str = "pearson") -> pd.DataFrame:
-        """Say what leaving out each row would change, after one step. R: ``rstandard``, ``dfbetas`` and the like.
-
-        Parameters
-        ----------
-        residuals : {"pearson", "deviance"}
-            R 4.6 takes Pearson's residuals throughout. ``"deviance"`` gives the values of earlier versions.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``hat``, ``rstandard``, ``rstudent``, ``cooks_d``, ``dffits``, ``covratio`` and one
-            ``dfbetas_<term>`` for each estimated coefficient. As in R, rows of zero weight are absent.
-
-        Examples
-        --------
-        >>> import smoothinfer as si
-        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [0, 2, 1, 5, 4, 9]}, family="poisson")
-        >>> int(fit.influence()["cooks_d"].idxmax())
-        1
-        """
-        check_choice("residuals", residuals, ("pearson", "deviance"))
-        working = self._fit.deviance.working
-        return influence_table(working, working.cases if residuals == "pearson" else working.deviance_cases)
-
-    def outlier_test(self, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Test each row's studentized residual, with Bonferroni's correction. R: ``car::outlierTest``.
-
-        The residual is the one of R 4.5 and earlier, which is near the root of the fall in deviance without the row.
-        Pearson's is too skewed for a test: under a right model it would find outliers among small counts.
-
-        Parameters
-        ----------
-        alpha : float
-            The level, after the correction.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``rstudent``, ``p_value`` and ``p_bonferroni``, largest residual first. It has the rows that
-            are significant at `alpha`, or the most extreme row if there is none.
-
-        Examples
-        --------
-        >>> import smoothinfer as si
-        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1, 2, 19, 5, 4, 9]}, family="poisson")
-        >>> int(fit.outlier_test().index[0])
-        2
-        """
-        working = self._fit.deviance.working.with_residuals("an outlier test")
-        return outlier_table(working, check_alpha(alpha), working.deviance_cases)
-
     def vif(self) -> pd.DataFrame:
         """Give each term's generalised variance inflation factor, under the working weights. R: ``car::vif``.
 
@@ -175,3 +135,144 @@ class GLMResults(TwinMethods, RobustMethods, generalized_linear_model.GLMResults
         [2.7, 2.7]
         """
         return vif_table(self._fit.working)
+
+    def _limits(self, alpha: float, method: str) -> pd.DataFrame:
+        check_choice("method", method, ("wald", "profile"))
+        if method == "wald":
+            return super().conf_int(alpha)
+        from smoothinfer._inference.profiles import profile_limits
+
+        return pd.DataFrame(profile_limits(self._fit, self._fit.deviance, check_alpha(alpha)), index=self.params.index)
+
+    def conf_int(self, alpha: float = 0.05, cols: Sequence[int] | None = None, *, method: str = "wald") -> pd.DataFrame:
+        """Give a confidence interval for each coefficient. R: ``confint.default(fit)``, or ``confint(fit)``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level.
+        cols : list of int, optional
+            The positions of the coefficients to keep.
+        method : {"wald", "profile"}
+            Wald's interval is the estimate plus or minus a multiple of its error, and agrees with the p-value. The
+            profile interval, which R's ``confint`` gives, follows the likelihood and is better with few events.
+
+        Returns
+        -------
+        DataFrame
+            One row for each coefficient, with the limits in columns 0 and 1 as statsmodels has them.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [0, 2, 1, 5, 4, 9]}, family="poisson")
+        >>> fit.conf_int(method="profile").loc["x"].round(3).tolist()
+        [0.228, 0.86]
+        """
+        return chosen_limits(self._limits(alpha, method), cols)
+
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False, method: str = "wald") -> pd.DataFrame:
+        """Give one row for each coefficient. R: ``broom::tidy(fit, conf.int = TRUE, exponentiate = )``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+        exponentiate : bool
+            Show the estimates and limits as odds ratios under the logit link, or as rate ratios under the log. As in
+            broom, the standard errors and tests stay on the scale of the link.
+        method : {"wald", "profile"}
+            The kind of interval. broom's is the profile.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``term``, ``estimate``, ``std_error``, ``statistic``, ``p_value``, ``conf_low`` and ``conf_high``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [0, 2, 1, 5, 4, 9]}, family="poisson")
+        >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
+        [0.395, 1.681]
+        """
+        link = self._fit.deviance.family.link
+        if check_flag("exponentiate", exponentiate) and not link.ratios:
+            raise OptionError(
+                "exponentiate=True gives ratios only under the log, logit or cloglog link, and this is the "
+                f"{link.name}."
+            )
+        table = self._fit.tidy(alpha)
+        table[["conf_low", "conf_high"]] = self._limits(alpha, method).to_numpy()
+        if exponentiate:
+            shown = ["estimate", "conf_low", "conf_high"]
+            with np.errstate(over="ignore"):  # a limit under separation
+                table[shown] = np.exp(table[shown])
+        return table
+
+    def predict(self, new: Any = None, transform: bool = True, *, exog: Any = None, which: str = "mean") -> pd.Series:
+        """Predict for a table, or for the rows used. R: ``predict(fit, new, type = "response")``.
+
+        Parameters
+        ----------
+        new : table, optional
+            The default is the rows used. An offset is computed from its columns.
+        transform : bool
+            False means that `new` holds the columns of the design, one for each coefficient.
+        exog : table, optional
+            statsmodels' name for `new`.
+        which : {"mean", "linear"}
+            The mean of the response, or the linear predictor, which is what R gives by default.
+
+        Returns
+        -------
+        Series
+            The predictions, with the labels of the rows.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [0, 2, 1, 5, 4, 9]}, family="poisson")
+        >>> fit.predict({"x": [7]}).round(2).tolist()
+        [14.96]
+        """
+        check_choice("which", which, _SCALES)
+        _, _, predictor, index = self._at(new, transform, exog)
+        return pd.Series(self._fit.estimates.mean_of(predictor) if which == "mean" else predictor, index=index)
+
+    def band(
+        self, new: Any = None, *, kind: str = "pointwise", alpha: float = 0.05, weights: Any = None, which: str = "mean"
+    ) -> pd.DataFrame:
+        """Give the fitted mean with a band around it. R: ``predict(fit, new, se.fit = TRUE)``.
+
+        The limits are found for the linear predictor and mapped through the link, so a probability stays between 0
+        and 1.
+
+        Parameters
+        ----------
+        new : table, optional
+            The default is the rows used.
+        kind : {"pointwise", "simultaneous", "prediction"}
+            Cover the mean at each row, or at all rows at once. Only a Gaussian fit with the identity link can cover a
+            new observation.
+        alpha : float
+            One minus the level.
+        weights : number, str or array, optional
+            For a prediction band, the weights of the new observations.
+        which : {"mean", "linear"}
+            The scale of the response, or that of the link.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``fit``, ``se``, ``lower`` and ``upper``. ``se`` is the standard error of ``fit``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.glm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [0, 2, 1, 5, 4, 9]}, family="poisson")
+        >>> fit.band({"x": [7]}).iloc[0].round(2).to_dict()
+        {'fit': 14.96, 'se': 6.15, 'lower': 6.68, 'upper': 33.5}
+        """
+        check_choice("which", which, _SCALES)
+        return regression_band(self._fit, new, kind=kind, alpha=alpha, weights=weights, is_linear=which == "linear")

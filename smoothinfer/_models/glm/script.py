@@ -55,9 +55,9 @@ def glm_script(fit: GLMFit) -> Script:
         script.run(f"fit <- {r_call('MASS::glm.nb', model, link=part.family.link_name, **options)}")
     else:
         script.run(f"fit <- {r_call('glm', model, family=_family(fit), **options)}")
-    if not fit.likelihood.converged:
+    if not fit.converged:
         script.run("print(summary(fit))", "")
-        script.note(f"only the deviance is checked, and loosely. {fit.likelihood.notes[0]}")
+        script.note(f"only the deviance is checked, and loosely. {fit.notes[0]}")
         script.check(Quantity("deviance", "deviance(fit)", part.value, 1e-3, part.value + 1))
         return script
     script.run(

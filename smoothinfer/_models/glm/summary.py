@@ -37,7 +37,7 @@ def glm_summary(fit: GLMFit) -> Summary:
     scale = format_number(fit.working.scale, 7)
     return summary_of(
         call_lines(fit.call, "glm", ("weights", "subset", "offset"), _family_text(fit)),
-        note_lines(fit.likelihood.notes),
+        note_lines(fit.notes),
         coefficient_table_lines(fit.estimates),
         [f"(Dispersion parameter for {fit.deviance.family.label} family taken to be {scale})"],
         _deviance_lines(fit),

@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Call, Estimates, Likelihood, Outcome, Regression, Sandwich, Working
+from smoothinfer._core import Call, Estimates, NormalLikelihood, Outcome, Sandwich, Working
 from smoothinfer._covariance import (
     Covariance,
+    CovarianceRegression,
     FittedStructures,
     check_same_rank,
     estimate_structures,
@@ -22,9 +23,8 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
-class GLSFit(Regression, kind="gls.fit"):
+class GLSFit(CovarianceRegression, kind="gls.fit"):
     title = "Generalised least squares"
-    intercept_tests = (1, 3)
 
     def __init__(
         self, call: Call, structures: FittedStructures, outcome: Outcome, sandwich: Sandwich | None = None
@@ -35,8 +35,8 @@ class GLSFit(Regression, kind="gls.fit"):
         working = Working(covariance.plain.design, covariance.whitener(parameters))
         check_same_rank(covariance.plain, working)
         # The estimates take the unbiased σ², as nlme does even under ML.
-        likelihood = Likelihood(working, self.request.method, outcome, int(covariance.loose.sum()))
-        super().__init__(call, covariance.plain, Estimates(working, sandwich), likelihood)
+        self.likelihood = NormalLikelihood(working, self.request.method, outcome, int(covariance.loose.sum()))
+        super().__init__(call, covariance.plain, working, Estimates.of(working, sandwich))
         if self.request.correlation is not None:
             self.groups, self.is_timed = covariance.group, structures.is_timed
 
@@ -85,7 +85,7 @@ class GLSFit(Regression, kind="gls.fit"):
         return np.any((self.request.sigma_root != 0) & (clusters != clusters[:, None]), axis=1)
 
     @property
-    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+    def table_rows(self) -> dict[str, float | int | str]:
         return self.structures.table_rows
 
     def intervals(self, alpha: float) -> pd.DataFrame:

@@ -22,13 +22,13 @@ from smoothinfer._models.gls.summary import gls_summary
 from smoothinfer._plots import ACF_PLOT, REGRESSION_PLOTS
 from smoothinfer._plots.variogram import VARIOGRAM_PLOT
 from smoothinfer._results import augmented
-from smoothinfer._results.regression import SumsOfSquares, robust_by_name
 from smoothinfer._results.regression.structures import StructureMethods
+from smoothinfer._results.statsmodels import robust_by_name
 from smoothinfer._to_r import Script
 from smoothinfer.errors import OptionError
 
 
-class GLSResults(StructureMethods, SumsOfSquares, kind="gls.results"):
+class GLSResults(StructureMethods, kind="gls.results"):
     """A generalised least squares fit, from `gls`. It is a statsmodels ``RegressionResults``.
 
     As in nlme, tests and bands take the estimated structure as known, and use t on the residual df. R: the class
@@ -44,6 +44,11 @@ class GLSResults(StructureMethods, SumsOfSquares, kind="gls.results"):
     """
 
     _fit: GLSFit
+    _intercept_tests = (1, 3)
+    _refused: ClassVar = {
+        "ssr": "Each fit is whitened by its own covariance, so sums of squares cannot compare fits, as statsmodels' "
+        "anova_lm would have them do. Use si.anova(small, large), or to_statsmodels().ssr."
+    }
     _plots: ClassVar = REGRESSION_PLOTS | {"acf": ACF_PLOT, "variogram": VARIOGRAM_PLOT}
 
     def _script(self) -> Script:
@@ -112,7 +117,7 @@ class GLSResults(StructureMethods, SumsOfSquares, kind="gls.results"):
             groups = (fit.call.robust or {}).get("groups") if groups is None else groups
         elif fit.is_correlated:
             raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster' or 'CR2'.")
-        sandwich = choose_sandwich(fit.working, kind, groups=clusters, adjust=adjust, df=df)
+        sandwich = choose_sandwich(fit.scores, kind, groups=clusters, adjust=adjust, df=df)
         arguments = robust_arguments(fit.frame, kind, {"groups": groups, "adjust": adjust, "df": df})
         robust = fit.with_sandwich(sandwich, arguments)
         warn_of_sandwich(robust.estimates)

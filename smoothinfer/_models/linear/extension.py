@@ -16,7 +16,7 @@ from smoothinfer._models.linear.given_design import given_design
 from smoothinfer._models.linear.model import checked_results
 from smoothinfer._models.linear.results import LinearResults
 from smoothinfer._results import fit_of
-from smoothinfer._results.regression import FIXED_SCALE, fixed_scale
+from smoothinfer._results.statsmodels import FIXED_SCALE, fixed_scale
 from smoothinfer.errors import DataError, OptionError
 
 

@@ -3,10 +3,21 @@
 from dataclasses import replace
 from typing import Any, Self
 
-from smoothinfer._core import Call, Dense, Estimates, Likelihood, Projection, Regression, Sandwich, Smoothing, Working
+from smoothinfer._core import (
+    Call,
+    Dense,
+    Estimates,
+    NormalLikelihood,
+    Projection,
+    Sandwich,
+    Smoothing,
+    Working,
+)
+from smoothinfer._core.checking import Remedy
 from smoothinfer._formula import GivenDesign, NewRows
+from smoothinfer._inference.comparison import LeastSquaresFit
 from smoothinfer._results import recovered_call
-from smoothinfer._results.regression import FIXED_SCALE
+from smoothinfer._results.statsmodels import FIXED_SCALE
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -16,14 +27,17 @@ _FROM_STATSMODELS = (
 )
 
 
-class LinearFit(Regression, kind="linear.fit"):
+class LinearFit(LeastSquaresFit, kind="linear.fit"):
     title = "Linear model"
+    bootstrap_methods = ("case", "residual", "wild", "cluster", "block", "parametric")
+    likelihood: NormalLikelihood
 
     def __init__(self, call: Call | None, working: Working, sandwich: Sandwich | None = None) -> None:
         if call is None:
             obstacle = _FROM_STATSMODELS if isinstance(working.design, GivenDesign) else None
             call = replace(recovered_call("lm", working.design, sandwich), obstacle=obstacle)
-        super().__init__(call, working, Estimates(working, sandwich), Likelihood(working))
+        super().__init__(call, working, working, Estimates.of(working, sandwich))
+        self.likelihood = NormalLikelihood(working)
 
     def _state(self) -> dict[str, Any]:
         return {"call": self.call, "working": self.working, "sandwich": self.sandwich}
@@ -41,12 +55,14 @@ class LinearFit(Regression, kind="linear.fit"):
     def noise(self, rows: NewRows | None, mean: Array, weights: Any) -> Array:
         if self.is_correlated and weights is None:
             raise DataError("A prediction from a GLS fit needs weights=: σ² over each new row's variance.")
-        noise = super().noise(rows, mean, weights)
-        return noise * self.scale / self.likelihood.scale if self.estimates.cov_type == FIXED_SCALE else noise
+        return super().noise(rows, mean, weights)
+
+    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
+        return None if self.is_correlated else Remedy.refit(advice, self.call, function, formula, options)
 
     @property
-    def smoothing(self) -> Smoothing:  # type: ignore[override]
-        return Projection(self.estimates)
+    def smoothing(self) -> Smoothing:
+        return Projection(self.working, self.sandwich is not None)
 
     @property
     def scale(self) -> float:

@@ -18,7 +18,7 @@ from smoothinfer._formula import (
     quote_name,
 )
 from smoothinfer._models.linear.given_rows import fitted_table, row_labels
-from smoothinfer._results.regression import model_spec, spec_codings, spec_terms
+from smoothinfer._results.statsmodels import model_spec, spec_codings, spec_terms
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

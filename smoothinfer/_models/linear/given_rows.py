@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._formula import as_frame, python_column, same_values, spec_columns
-from smoothinfer._results.regression import model_spec
+from smoothinfer._results.statsmodels import model_spec
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

@@ -1,22 +1,21 @@
 """A linear model of a Dask DataFrame. It has no rows in memory, so it offers only what is right without them."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import smoothinfer
 from smoothinfer._checks import check_flag, check_integer, check_rng, check_unused, listing
-from smoothinfer._core import Call, Sandwich, warn_of_perfect
+from smoothinfer._core import Call, Sandwich, Smoothing, warn_of_perfect
 from smoothinfer._display import Summary, quantile_lines
 from smoothinfer._formula import KeptContrasts, inheriting, is_partitioned, updated_formula
 from smoothinfer._inference import HypothesisTest, warn_of_sandwich
 from smoothinfer._models.linear.fit import LinearFit
 from smoothinfer._models.linear.results import LinearResults
 from smoothinfer._models.linear.summary import linear_summary
-from smoothinfer._partitions import PartitionedTable, Partitions, ReducedWorking, summed_sandwich
+from smoothinfer._partitions import OnPartitions, PartitionedTable, Partitions, ReducedWorking, summed_sandwich
 from smoothinfer._results import absent_counts
-from smoothinfer._results.regression import NotOfferedError
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import DataError, NotOfferedError, OptionError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +33,7 @@ _ON_PARTITIONS = """
 """.split()  # noqa: SIM905
 
 
-class PartitionedFit(LinearFit, kind="partitions.fit"):
+class PartitionedFit(OnPartitions, LinearFit, kind="partitions.fit"):
     """A pickle keeps all that has been summed, and not the graph of the table, which only one Dask can read."""
 
     working: ReducedWorking
@@ -48,8 +47,13 @@ class PartitionedFit(LinearFit, kind="partitions.fit"):
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"quartiles": self.quartiles}
 
-    def offers(self, part: str) -> bool:
-        return part not in ("smoothing", "residuals") and super().offers(part)
+    @property
+    def smoothing(self) -> Smoothing:
+        raise OptionError(f"A fit to a Dask DataFrame cannot be compared with a smoother. {_IN_MEMORY}")
+
+    @property
+    def n_dropped(self) -> int:
+        return self.working.counts["missing"]
 
     @property
     def partitions(self) -> Partitions:
@@ -83,8 +87,9 @@ class PartitionedResults(LinearResults, kind="partitions.results"):
         absent = absent_counts(working.counts["missing"], working.counts["idle"])
         return linear_summary(self._fit, [title, *quantile_lines(self._fit.quartiles)], absent)
 
-    def _for_tool(self, name: str, tool: str) -> Any:
-        raise NotOfferedError(f"statsmodels' {tool} cannot take a fit to a Dask DataFrame. {_IN_MEMORY}")
+    @property
+    def _plain(self) -> NoReturn:
+        raise NotOfferedError(f"statsmodels' tools cannot take a fit to a Dask DataFrame. {_IN_MEMORY}")
 
     @property
     def passes(self) -> int:
@@ -119,7 +124,7 @@ class PartitionedResults(LinearResults, kind="partitions.results"):
     @property
     def edf(self) -> float:
         """The number of estimated coefficients."""
-        return float(self._fit.working.qr.rank)
+        return float(self._fit.working.information.rank)
 
     @property
     def uncentered_tss(self) -> float:

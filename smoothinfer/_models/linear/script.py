@@ -20,7 +20,7 @@ def _check_summary(script: Script, fit: LinearFit) -> None:
     # R knows a constant only as the formula's intercept, and its versions differ on R-squared with an offset.
     is_hidden = isinstance(design, GivenDesign) and design.frame.intercept != has_constant_first(design)
     if design.frame.offset is None and not is_hidden:
-        script.check(Quantity("R-squared", "summary(fit)$r.squared", r_squared(fit.estimates), EXACT, 1))
+        script.check(Quantity("R-squared", "summary(fit)$r.squared", r_squared(fit.working), EXACT, 1))
 
 
 def linear_script(fit: LinearFit) -> Script:

@@ -28,10 +28,10 @@ def _fit_lines(fit: LinearFit, absent: list[str]) -> list[str]:
     lines = [f"Residual standard error: {format_number(working.scale**0.5)} on {working.df_resid} degrees of freedom"]
     lines += absent
     if fit.estimates.df_model:
-        plain, adjusted = r_squared(fit.estimates), r_squared(fit.estimates, is_adjusted=True)
+        plain, adjusted = r_squared(fit.working), r_squared(fit.working, is_adjusted=True)
         lines.append(f"Multiple R-squared:  {plain:.4g},\tAdjusted R-squared:  {adjusted:.4g}")
         try:
-            statistic, size, df, p_value = overall_f(fit.estimates)
+            statistic, size, df, p_value = overall_f(fit)
         except DataError:
             return [*lines, f"F-statistic: not available, because the {fit.estimates.cov_type} covariance is singular"]
         name = "F-statistic" if fit.sandwich is None else f"Wald F-statistic ({fit.estimates.cov_type})"

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._checks import check_alpha, warn
-from smoothinfer._core import Likelihood
+from smoothinfer._core import NormalLikelihood
 from smoothinfer._covariance import FittedStructures, has_curvature, interval_table, wald_limits
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
@@ -132,7 +132,7 @@ class VarianceIntervals:
     """The parameters are the components, then those of the structures, and last σ."""
 
     def __init__(
-        self, deviance: MixedDeviance, factor: Array, likelihood: Likelihood, structures: FittedStructures | None
+        self, deviance: MixedDeviance, factor: Array, likelihood: NormalLikelihood, structures: FittedStructures | None
     ) -> None:
         self.deviance, self.likelihood, self.structures = deviance.around(factor), likelihood, structures
         self.point, self.components = self.deviance.point(factor), components_of(deviance.random)

@@ -19,11 +19,6 @@ from smoothinfer._typing import Array
 class Containment(MixedEstimates):
     term_df: float | None = None  # set while a term is tested
 
-    @property
-    def scale(self) -> float:
-        """The unbiased σ², which nlme's summary and anova take even under ML."""
-        return self.working.scale
-
     @cached_property
     def _strata(self) -> Array:
         """Count the levels within whose groups each kept column varies. It is -1 for a constant."""

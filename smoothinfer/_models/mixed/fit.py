@@ -10,9 +10,19 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._core import Call, Likelihood, Outcome, Regression, Residuals, Sandwich, Whitener, Working
-from smoothinfer._core.checking import Check
-from smoothinfer._covariance import check_same_rank
+from smoothinfer._core import (
+    Call,
+    NormalLikelihood,
+    Outcome,
+    Residuals,
+    Sandwich,
+    Scores,
+    Simulated,
+    Whitener,
+    Working,
+)
+from smoothinfer._core.checking import Check, Remedy
+from smoothinfer._covariance import CovarianceRegression, check_same_rank
 from smoothinfer._formula import Design, NewRows, grouping, split_formula
 from smoothinfer._models.mixed.components import VarianceIntervals, components_of
 from smoothinfer._models.mixed.containment import Containment
@@ -28,20 +38,21 @@ from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
 from smoothinfer._progress import no_progress
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
+from smoothinfer.errors import NotOfferedError
 
 _QUICK_PROFILE = 40_000  # rows times squared parameters, up to which a report waits for profile intervals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _GivenEffects(Likelihood):
+class _GivenEffects(NormalLikelihood):
     """Simulates new errors around the fitted values, which keep their groups' effects."""
 
     mean: Array
     errors: Whitener
 
-    def simulate(self, errors: Array) -> Array:
+    def simulate(self, deviates: Array) -> Array:
         response = self.mean.copy()
-        response[self.working.active] += self.errors.colour(errors)
+        response[self.working.active] += self.errors.colour(deviates * np.sqrt(self.scale))
         return response
 
 
@@ -53,12 +64,10 @@ def lme4_design(plain: Working, terms: list[RandomTerm], designs: list[Design] |
     return RandomDesign(plain, levels, designs or [own for level in levels for own in level.term.designs(plain.frame)])
 
 
-class MixedFit(Regression, kind="mixed.fit"):
+class MixedFit(CovarianceRegression, kind="mixed.fit"):
     """`factor` is one of Σ / σ² on the user's columns, and is block diagonal by grouping factor."""
 
     title = "Linear mixed model"
-    intercept_tests: tuple[int, ...] = ()
-    allows_sandwich = False
     separator: ClassVar = ":"  # between the parts of a group's name
     counts_all_rows: ClassVar = True  # in BIC
     estimates: MixedEstimates
@@ -81,14 +90,19 @@ class MixedFit(Regression, kind="mixed.fit"):
         working = Working(random.plain.design, self.whitener)
         check_same_rank(random.plain, working)
         outcome = Advised(**vars(self.outcome), advice=self._advice(scaled) if self.outcome.notes else "")
-        likelihood = Likelihood(working, deviance.method, outcome, searched, self.counts_all_rows)
+        self.likelihood = likelihood = NormalLikelihood(
+            working, deviance.method, outcome, searched, self.counts_all_rows
+        )
         parts: dict[str, Any] = {"likelihood": likelihood, "deviance": deviance, "factor": scaled}
-        estimates = self.satterthwaite = MixedEstimates(working, **parts)
+        parts |= {"scale": likelihood.scale, "df_resid": working.nobs - likelihood.n_parameters}
+        estimates = self.satterthwaite = MixedEstimates.of(working, **parts)
         if self.df_method == "kenward-roger":
-            estimates = KenwardRoger(working, whitener=self.whitener, **parts)
+            estimates = KenwardRoger.of(working, whitener=self.whitener, **parts)
         elif self.df_method == "containment":
-            estimates = Containment(working, **parts)
-        super().__init__(call, random.plain, estimates, likelihood)
+            # nlme's summary and anova take the unbiased σ² even under ML.
+            parts["scale"] = working.scale
+            estimates = Containment.of(working, **parts)
+        super().__init__(call, random.plain, working, estimates)
         vars(deviance).pop("columns", None)  # as large as the data, and seldom needed again
 
     @property
@@ -107,14 +121,24 @@ class MixedFit(Regression, kind="mixed.fit"):
         return self.call.text("" if terms else "lm", self._with_bars(terms))
 
     @property
-    def structured(self) -> tuple[str, str, dict[str, Any]] | None:
-        """The same model as ``lme`` takes it, if its factors are nested."""
+    def scores(self) -> Scores:
+        raise NotOfferedError(
+            'A mixed fit has no sandwich or influence of single rows. For robust errors, call fit.bootstrap("cluster").'
+        )
+
+    @property
+    def comparable_options(self) -> dict[str, Any]:
+        """Kenward and Roger's df exist only under REML."""
+        return super().comparable_options | ({"df": None} if self.df_method == "kenward-roger" else {})
+
+    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
+        """Write the same model as ``lme`` takes it, if its factors are nested."""
         levels = sorted(self.random.levels, key=lambda level: len(level.labels))
         if not all(is_nested(inner.group, outer.group) for outer, inner in pairwise(levels)):
             return None
         texts = random_texts([level.term for level in levels])
         options = {"random": texts if len(texts) > 1 else texts[0], "df": "satterthwaite"}
-        return "lme", self._with_bars([]), options
+        return Remedy.refit(advice, self.call, "lme", self._with_bars([]), options | structure)
 
     def _advice(self, factor: Array) -> str:
         causes, terms = simpler_terms(self.random, factor)
@@ -186,7 +210,7 @@ class MixedFit(Regression, kind="mixed.fit"):
         return table.assign(part=table["part"] + (" (profile)" if is_quick else " (Wald)"))
 
     @property
-    def table_rows(self) -> dict[str, float | int | str]:  # type: ignore[override]
+    def table_rows(self) -> dict[str, float | int | str]:
         rows: dict[str, float | int | str] = {}
         for own in components_of(self.random):
             label = (
@@ -199,7 +223,7 @@ class MixedFit(Regression, kind="mixed.fit"):
         return rows | {f"Groups: {factor.name}": factor.size for factor in self.random.factors}
 
     @property
-    def checks(self) -> dict[str, Check | None]:  # type: ignore[override]
+    def checks(self) -> dict[str, Check | None]:
         from smoothinfer._models.mixed.checks import level_checks
 
         return level_checks(self)
@@ -251,12 +275,14 @@ class MixedFit(Regression, kind="mixed.fit"):
         return 1, np.einsum("ij,ij->i", loaded, loaded)
 
     @cached_property
-    def residuals(self) -> Residuals:  # type: ignore[override]
+    def residuals(self) -> Residuals:
         """The residuals around each row's own groups."""
         return super().residuals._replace(standard=self.pearson, is_whitened=False)
 
-    def simulated_residuals(self, white: Array) -> Residuals:
-        """Give what `residuals` would be if the whitened residuals were `white`, with the estimates held."""
-        resid = self.whitener.errors.colour(self.whitener.transposed(white[:, None]))[:, 0]
-        fitted = self.working.fitted[self.frame.active] + self.whitener.colour(white.copy()) - resid
-        return self.residuals._replace(fitted=fitted, values=resid / self.deviations, standard=resid / self.deviations)
+    def simulated_residuals(self, errors: Array) -> Simulated:
+        """The residuals are around each row's own groups, so the fitted values move with them."""
+        white = self.working.residual(errors)
+        white *= np.sqrt(self.working.rss / np.sum(white**2, axis=0))
+        resid = self.whitener.errors.colour(self.whitener.transposed(white.copy()))
+        fitted = self.working.fitted[self.frame.active, None] + self.whitener.colour(white) - resid
+        return Simulated(resid / self.deviations[:, None], resid / self.deviations[:, None], fitted)

@@ -6,7 +6,7 @@ from smoothinfer._checks import check_flag
 from smoothinfer._models.mixed import frames
 from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._progress import progress_count
-from smoothinfer._results.regression import LikelihoodResults
+from smoothinfer._results.regression.likelihood import LikelihoodResults
 
 
 class GroupMethods(LikelihoodResults):

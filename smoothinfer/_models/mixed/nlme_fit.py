@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working, quoted
-from smoothinfer._covariance import Covariance, FittedStructures, Request, StructureDeviance
+from smoothinfer._core.checking import Remedy
+from smoothinfer._covariance import Covariance, CovarianceRegression, FittedStructures, Request, StructureDeviance
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
@@ -25,7 +26,6 @@ def error_covariance(
 
 
 class LMEFit(MixedFit, kind="mixed.lme_fit"):
-    intercept_tests = (1, 3)
     separator = "/"
     counts_all_rows = False
     structures: FittedStructures
@@ -34,6 +34,9 @@ class LMEFit(MixedFit, kind="mixed.lme_fit"):
         super().__init__(call, estimated)
         self.request, self.layout = self.structures.covariance.request, self.structures.covariance.family.layout
         self.is_timed = self.structures.is_timed
+
+    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
+        return CovarianceRegression.with_structure(self, advice, **structure)
 
     def simpler_call(self, terms: list[RandomTerm]) -> str:
         kept = {term.name for term in terms}

@@ -29,6 +29,7 @@ class LMEResults(MixedResults, StructureMethods, kind="mixed.lme_results"):
     """
 
     _fit: LMEFit
+    _intercept_tests = (1, 3)
     _plots = MIXED_PLOTS | {"acf": ACF_PLOT, "variogram": VARIOGRAM_PLOT}
     _interval_method: ClassVar = "wald"
 

@@ -43,8 +43,13 @@ class MixedResults(GroupMethods, kind="mixed.results"):
     _plots = MIXED_PLOTS
     _refused: ClassVar = {
         "get_robustcov_results": "A mixed fit has no sandwich covariance. Use bootstrap('cluster'), or si.gls with "
-        "robust()."
+        "robust().",
+        "effects ssr ess centered_tss uncentered_tss mse_model mse_resid mse_total rsquared rsquared_adj": "Sums of "
+        "squares do not describe this model. Use scale for the error variance, and aic or si.anova to compare fits.",
+        "model": "statsmodels' tools would take this fit for least squares, and be wrong. Use si.anova, si.report or "
+        "plot(). to_statsmodels() gives the GLS fit at the estimated covariance.",
     }
+    _intercept_tests: ClassVar[tuple[int, ...]] = ()
     _interval_method: ClassVar = "profile"
 
     def _script(self) -> Script:

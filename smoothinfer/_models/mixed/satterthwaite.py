@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import Estimates, Likelihood
+from smoothinfer._core import Estimates, NormalLikelihood, Working
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._numerics import hessian, jacobian
 from smoothinfer._typing import Array
@@ -17,17 +17,13 @@ from smoothinfer._typing import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MixedEstimates(Estimates):
-    likelihood: Likelihood
+    likelihood: NormalLikelihood
     deviance: MixedDeviance
     factor: Array  # as `deviance` takes it
 
     @property
-    def scale(self) -> float:
-        return self.likelihood.scale
-
-    @property
-    def df_resid(self) -> float:
-        return self.working.nobs - self.likelihood.n_parameters
+    def working(self) -> Working:
+        return self.likelihood.working
 
     @property
     def without_df(self) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._core import Call, Curve, Fit, Method, Operator, Residuals, predictors_of, residual_noun
+from smoothinfer._core import Call, Curve, CurveFit, Method, Operator, Residuals, predictors_of, residual_noun
 from smoothinfer._formula import Sample
 from smoothinfer._numbers import format_number
 from smoothinfer._results import recovered_call
@@ -15,9 +15,9 @@ from smoothinfer.errors import DataError
 _OF_A_MATRIX = "Its smoother matrix was made for these rows. Build another, and call si.linear_smoother again."
 
 
-class SmootherFit(Fit, kind="smoothers.fit"):
+class SmootherFit(CurveFit, kind="smoothers.fit"):
     def __init__(self, call: Call | None, sample: Sample, method: Method, operator: Operator | None = None) -> None:
-        self.curve = self.smoothing = Curve(sample, method, operator)
+        self.curve = Curve(sample, method, operator)
         self.title = method.title
         if call is None:
             function, options = method.recovered(self.curve.operator)
@@ -38,7 +38,7 @@ class SmootherFit(Fit, kind="smoothers.fit"):
         return f"{self.title} of {self.curve.frame.formula} ({format_number(self.curve.edf, 3)} df)"
 
     @cached_property
-    def residuals(self) -> Residuals:  # type: ignore[override]
+    def residuals(self) -> Residuals:
         curve, frame = self.curve, self.curve.frame
         if curve.is_perfect:
             raise DataError("The curve passes through every point, so its residuals are only rounding error.")

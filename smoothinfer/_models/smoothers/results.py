@@ -10,6 +10,7 @@ from smoothinfer._checks import check_alpha, warn
 from smoothinfer._core import TIDY_COLUMNS
 from smoothinfer._display import Summary
 from smoothinfer._inference import curve_band, error_variance
+from smoothinfer._inference.comparison import BY_SMOOTHING
 from smoothinfer._inference.resampling import Runner, curve_plan, resample
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.script import smoother_script
@@ -36,6 +37,7 @@ class SmootherResults(SmoothingMethods, FormulaResult, kind="smoothers.results")
     """
 
     _fit: SmootherFit
+    _comparison = BY_SMOOTHING
     _plots = CURVE_PLOTS
     _rival_options = ("df", "lam", "spar", "bandwidth", "k", "criterion")
 

@@ -1,21 +1,27 @@
-"""The methods of a fit that has coefficients: linear, GLS and mixed models."""
+"""The methods of a fit that has coefficients: all that needs only its `Estimates`, its likelihood or its call."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import check_flag, check_integer, check_unused
-from smoothinfer._core import Regression, row_series, t_quantile
-from smoothinfer._formula import NewRows
-from smoothinfer._inference import overall_f, regression_band, term_predictions
+from smoothinfer._checks import check_flag, check_integer, check_number, check_unused
+from smoothinfer._core import Prediction, Regression, row_series, t_quantile
+from smoothinfer._inference import delta_table, regression_band, term_predictions
+from smoothinfer._inference.comparison import BY_LIKELIHOOD, term_table
+from smoothinfer._inference.selection import Neighbours, add_table, drop_table, stepwise
 from smoothinfer._plots import REGRESSION_PLOTS
-from smoothinfer._results.estimates import EstimateMethods
-from smoothinfer._results.regression.selection import SelectionMethods
-from smoothinfer._results.regression.statsmodels_rows import design_rows, series_as_table
-from smoothinfer._results.regression.term_tests import TermMethods
-from smoothinfer._typing import Array
+from smoothinfer._results.base import fit_of
+from smoothinfer._results.formula import FormulaResult
+from smoothinfer._results.means import MarginalMeans
+from smoothinfer._results.regression.design_rows import design_rows, series_as_table
+
+
+def _penalty(k: float) -> float:
+    return check_number("k", k, 0, closed=True)
 
 
 def chosen_limits(limits: pd.DataFrame, cols: Any) -> pd.DataFrame:
@@ -25,24 +31,29 @@ def chosen_limits(limits: pd.DataFrame, cols: Any) -> pd.DataFrame:
     return limits.iloc[[check_integer("cols", at, -len(limits), len(limits) - 1) for at in np.ravel(cols)]]
 
 
-class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
+class CoefficientResults(FormulaResult):
     """The face of a `Regression`."""
 
     _fit: Regression
     _plots = REGRESSION_PLOTS
-    _refused: ClassVar = {
-        "remove_data": "A result computes its diagnostics from its data, so the data cannot be removed. Keep tidy().",
-        "initialize": "A result cannot be changed. Call update() for a new one.",
-    }
+    _comparison = BY_LIKELIHOOD
+    _neighbours: ClassVar[type[Neighbours]] = Neighbours  # how the models with a term more or fewer are scored
+    _intercept_tests: ClassVar[tuple[int, ...]] = (
+        3,
+    )  # the types of anova table in which R has a row for the intercept
+
+    def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+        check_unused("without a smoother or a glm", **options)
+        return term_table(self._fit, kind or 1, (kind or 1) in self._intercept_tests)
 
     @property
     def scale(self) -> float:
         """The error variance σ² of a row with weight 1. A GLS or mixed fit estimates it by its own method."""
-        return self._fit.likelihood.scale
+        return self._fit.scale
 
     @property
     def llf(self) -> float:
-        """The normal log likelihood at its maximum, which is the restricted one under REML."""
+        """The log likelihood at its maximum, which is the restricted one under REML."""
         return self._fit.likelihood.value
 
     @property
@@ -63,7 +74,7 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
     @property
     def nobs(self) -> int:
         """The number of rows used, without those of zero weight."""
-        return self._fit.working.nobs
+        return self._fit.nobs
 
     @property
     def df_resid(self) -> float:
@@ -71,7 +82,7 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
         return self._fit.estimates.df_resid
 
     @property
-    def df_model(self) -> int:
+    def df_model(self) -> float:
         """The number of estimated coefficients, without the intercept."""
         return self._fit.estimates.df_model
 
@@ -158,7 +169,7 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
         """
         return self._fit.tidy(alpha)
 
-    def _at(self, new: Any, transform: bool, exog: Any = None) -> tuple[NewRows | None, Array, Array, pd.Index]:
+    def _at(self, new: Any, transform: bool, exog: Any = None) -> Prediction:
         """Read the arguments of statsmodels' ``predict``, and give what `Estimates.at` does."""
         if exog is not None:
             check_unused("with exog=, which is statsmodels' name for it", new=new)
@@ -194,7 +205,7 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
         [6.76, 7.69]
         """
         _, _, mean, index = self._at(new, transform, exog)
-        return pd.Series(mean, index=index)
+        return pd.Series(self._fit.estimates.mean_of(mean), index=index)
 
     def predict_terms(self, new: Any = None, *, se: bool = False) -> pd.DataFrame:
         """Split the linear predictor by term. R: ``predict(fit, new, type = "terms")``.
@@ -253,12 +264,182 @@ class CoefficientResults(TermMethods, SelectionMethods, EstimateMethods):
         """
         return regression_band(self._fit, new, kind=kind, alpha=alpha, weights=weights)
 
-    @property
-    def fvalue(self) -> float:
-        """The Wald F statistic for all terms but the intercept, under the fit's covariance."""
-        return overall_f(self._fit.estimates)[0]
+    def emmeans(
+        self,
+        specs: str | Sequence[str],
+        *,
+        by: str | Sequence[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        type: str = "link",
+        weights: str = "equal",
+        offset: float | None = None,
+    ) -> MarginalMeans:
+        """Estimate the mean at each level of some predictors, adjusted for the others. R: ``emmeans::emmeans``.
+
+        The other factors are averaged over, and each covariate is held at its mean. A covariate with two values counts
+        as a factor. The errors and degrees of freedom are the fit's own, so a robust fit gives robust ones.
+
+        Parameters
+        ----------
+        specs : str or list of str
+            The predictors, such as ``"~ a * b"``. With ``"~ a | b"``, the levels of a are compared within those of b.
+        by : str or list of str, optional
+            The same as the predictors after the bar.
+        at : dict, optional
+            The values to use for some predictors, such as ``{"age": [30, 50]}``.
+        type : {"link", "response"}
+            Whether to undo the link, or a transform of the response such as a log, after averaging.
+        weights : {"equal", "proportional"}
+            Whether the levels that are averaged over count alike, or by their rows.
+        offset : float, optional
+            The offset of every mean. With a log link, 0 gives rates. The default is the model's own, at the means.
+
+        Returns
+        -------
+        MarginalMeans
+            It prints as a table, and has ``tidy``, ``pairs``, ``versus``, ``contrast`` and ``plot``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"g": list("aabbab"), "x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> si.lm("y ~ g + x", data).emmeans("~ g", at={"x": 3}).tidy()["g"].tolist()
+        ['a', 'b']
+        """
+        request = {"specs": specs, "by": by, "at": at, "type": type, "weights": weights, "offset": offset}
+        return MarginalMeans(self._fit, copy.deepcopy(request))
+
+    def delta_method(
+        self,
+        functions: str | Sequence[str] | Mapping[str, str],
+        *,
+        null: float = 0.0,
+        alpha: float = 0.05,
+        use_t: bool = False,
+    ) -> pd.DataFrame:
+        """Estimate functions of the coefficients, with standard errors. R: ``car::deltaMethod``.
+
+        The function is taken as linear near the estimates. For a ratio whose denominator may be zero, that fails.
+
+        Parameters
+        ----------
+        functions : str, list of str or dict
+            Arithmetic on the coefficients' names, such as ``"-x / (2 * I(x^2))"``, with functions such as ``exp``,
+            ``log``, ``sqrt`` and ``plogis``. ``b0`` stands for the intercept, and ``b1``, ``b2`` and so on for the
+            other coefficients, unless a coefficient has that name. A dict's keys label the rows.
+        null : float
+            The value that is tested.
+        alpha : float
+            One minus the level of the intervals.
+        use_t : bool
+            Whether to use t with the fit's degrees of freedom. As in car, the default is the normal distribution.
+
+        Returns
+        -------
+        DataFrame
+            One row for each function, with the columns of ``tidy()``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.delta_method("-Intercept / x")["estimate"].round(3).tolist()
+        [-0.258]
+        """
+        return delta_table(
+            self._fit.estimates, functions, check_number("null", null), alpha, check_flag("use_t", use_t)
+        )
+
+    def drop1(self, scope: str | Sequence[str] | None = None, *, test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """Leave out each term in turn, on the same rows. R: ``drop1(fit, test=)``.
+
+        Parameters
+        ----------
+        scope : str or list of str, optional
+            The terms to try, such as ``"~ a + b"``. The default is those that no interaction of the model holds.
+        test : {"F", "LR", "Wald"}, optional
+            The default is F for least squares and for an estimated dispersion, Wald's under a robust covariance, and
+            otherwise the likelihood ratio, which R calls Chisq.
+        k : float
+            What AIC charges for each parameter. The log of the number of rows gives BIC.
+
+        Returns
+        -------
+        DataFrame
+            The row ``"<none>"`` is the model itself. The columns are ``df``, the ``rss`` or ``deviance``, ``aic``,
+            ``statistic`` and ``p_value``. For least squares the AIC is n log(RSS / n) + kp, as in R's ``extractAIC``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "z": [0, 1, 0, 1, 1, 0], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> si.lm("y ~ x + z", data).drop1()["aic"].idxmin()
+        'z'
+        """
+        return drop_table(self._neighbours(self._fit), scope, test, _penalty(k))
+
+    def add1(self, scope: str | Sequence[str], *, test: str | None = None, k: float = 2) -> pd.DataFrame:
+        """Add each of some terms in turn. R: ``add1(fit, scope, test=)``.
+
+        Parameters
+        ----------
+        scope : str or list of str
+            A formula such as ``"~ . + z"`` or ``"~ .^2"``, of which an interaction is tried only if the model has its
+            margins. A list names the very terms to try.
+        test : {"F", "LR", "Wald"}, optional
+            The default is F where the dispersion is estimated, and Wald's under a robust covariance. Otherwise it is
+            the likelihood ratio.
+        k : float
+            What AIC charges for each parameter.
+
+        Returns
+        -------
+        DataFrame
+            The row ``"<none>"`` is the model itself, and the columns are those of `drop1`. If a new term has missing
+            values, every model leaves out those rows, with a warning.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "z": [0, 1, 0, 1, 1, 0], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> si.lm("y ~ 1", data).add1("~ x * z").index.tolist()
+        ['<none>', 'x', 'z']
+        """
+        return add_table(self._neighbours, self._fit, scope, test, _penalty(k))
+
+    def step(self, scope: str | Mapping[str, str] | None = None, k: float = 2, direction: str | None = None) -> Self:
+        """Drop or add the term that lowers AIC most, until none does. R: ``step(fit, trace = 0)``.
+
+        The p-values of the chosen model ignore the selection and are too small, as its summary says.
+
+        Parameters
+        ----------
+        scope : str or dict, optional
+            The largest model, such as ``"~ .^2"``, or ``{"lower": "~ a", "upper": "~ a * b * c"}``.
+        k : float
+            What AIC charges for each parameter. The log of the number of rows gives BIC.
+        direction : {"both", "backward", "forward"}, optional
+            The default is both ways if there is a scope, and otherwise backward.
+
+        Returns
+        -------
+        result
+            The chosen fit, with the weights, structures and covariance of this one. Its `steps` has the path.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "z": [0, 1, 0, 1, 1, 0], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> chosen = si.lm("y ~ x + z", data).step()
+        >>> chosen.formula, chosen.steps["step"].tolist()
+        ('y ~ x', ['', '- z'])
+        """
+        change, path = stepwise(self._neighbours, self._fit, scope, _penalty(k), direction)
+        fit = fit_of(chosen := self.update(change))
+        fit.call = replace(fit.call, steps=path)
+        return chosen
 
     @property
-    def f_pvalue(self) -> float:
-        """The p-value of `fvalue`."""
-        return overall_f(self._fit.estimates)[3]
+    def steps(self) -> pd.DataFrame | None:
+        """The moves by which `step` chose this fit, with the AIC after each, or None. R: ``fit$anova``."""
+        return None if self._fit.call.steps is None else self._fit.call.steps.copy()

@@ -1,21 +1,23 @@
 """The methods of a fit whose covariance was estimated by likelihood: GLS and mixed models."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Outcome, row_series
-from smoothinfer._results.regression.least_squares import RegressionFace
+from smoothinfer._core import row_series
+from smoothinfer._covariance import CovarianceRegression
+from smoothinfer._results.statsmodels import LeastSquaresResults
 
 if TYPE_CHECKING:
     from smoothinfer._results.bootstrap import BootstrapResults
 
 
-class LikelihoodResults(RegressionFace):
+class LikelihoodResults(LeastSquaresResults):
     """The face of a `Likelihood` that was searched."""
 
+    _fit: CovarianceRegression
     _refused: ClassVar = {
         "compare_f_test compare_lm_test compare_lr_test": "Compare fits with an estimated covariance by "
         "si.anova(small, large).",
@@ -23,23 +25,19 @@ class LikelihoodResults(RegressionFace):
     }
 
     @property
-    def _outcome(self) -> Outcome:
-        return cast(Outcome, self._fit.likelihood.outcome)
-
-    @property
     def method(self) -> str:
         """``"REML"`` or ``"ML"``."""
-        return self._fit.likelihood.method
+        return self._fit.method
 
     @property
     def converged(self) -> bool:
         """Whether the search reached a maximum of the likelihood."""
-        return self._outcome.converged
+        return self._fit.outcome.converged
 
     @property
     def on_boundary(self) -> bool:
         """Whether the estimated covariance is on the edge of those that the model allows. R: ``isSingular``."""
-        return bool(self._outcome.edges)
+        return bool(self._fit.outcome.edges)
 
     @property
     def resid_pearson(self) -> pd.Series:

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
-from smoothinfer._checks import check_unused
-from smoothinfer._inference import choose_sandwich, robust_arguments, warn_of_sandwich
+import pandas as pd
+
+from smoothinfer._inference import choose_sandwich, influence_table, robust_arguments, warn_of_sandwich
 from smoothinfer._results.regression.coefficients import CoefficientResults
-from smoothinfer.errors import OptionError
 
 if TYPE_CHECKING:
     from smoothinfer._results.bootstrap import BootstrapResults
 
 
 class RobustMethods(CoefficientResults):
-    """The face of the sandwiches and of the bootstrap."""
+    """What a fit has because each of its rows has a score: sandwiches, the bootstrap and influence."""
 
     def robust(
         self,
@@ -78,45 +78,10 @@ class RobustMethods(CoefficientResults):
         """
         options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
         options |= {"df": df, "kernel": kernel, "bandwidth": bandwidth, "fix": fix}
-        sandwich = choose_sandwich(self._fit.working, kind, **options)
+        sandwich = choose_sandwich(self._fit.scores, kind, **options)
         fit = self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options))
         warn_of_sandwich(fit.estimates)
         return type(self)(fit)
-
-    def get_robustcov_results(
-        self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None
-    ) -> Self:
-        """Call `robust` by statsmodels' name. R: ``lmtest::coeftest(fit, vcov. = )``.
-
-        Parameters
-        ----------
-        cov_type : str
-            A kind that `robust` takes, or ``"nonrobust"`` for the classical covariance.
-        use_t : bool, optional
-            Only t inference is offered, so False is refused.
-        groups : str or array, optional
-            The cluster of each row.
-        maxlags : int, optional
-            For ``"HAC"``: the last lag that gets weight.
-
-        Returns
-        -------
-        result
-            A new result of the same class, with the same coefficients.
-
-        Examples
-        --------
-        >>> import smoothinfer as si
-        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
-        >>> fit.get_robustcov_results("HC1").cov_type
-        'HC1'
-        """
-        if use_t is not None and not use_t:
-            raise OptionError("Robust fits use t inference. For z tests, call t_test(..., use_t=False).")
-        if cov_type == "nonrobust":
-            check_unused("with 'nonrobust'", groups=groups, maxlags=maxlags)
-            return type(self)(self._fit.with_sandwich(None))
-        return self.robust(cov_type, groups=groups, lags=maxlags)
 
     def bootstrap(
         self,
@@ -194,3 +159,22 @@ class RobustMethods(CoefficientResults):
         options |= {"residuals": residuals, "multipliers": multipliers, "strata": strata}
         options |= {"block_length": block_length, "order_by": order_by}
         return bootstrap_regression(self, method, n_resamples, rng, (n_jobs, batch_size, progress), **options)
+
+    def influence(self) -> pd.DataFrame:
+        """Say what leaving out each row would change. R: ``influence.measures``, ``rstandard`` and ``rstudent``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``hat``, ``rstandard``, ``rstudent``, ``cooks_d``, ``dffits``, ``covratio`` and one
+            ``dfbetas_<term>`` for each estimated coefficient. As in R, rows of zero weight are absent. A model that is
+            not fitted by least squares lacks the columns that rest on its residuals.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.influence()["cooks_d"].round(2).tolist()
+        [0.01, 0.03, 0.04, 0.07, 0.67, 1.02]
+        """
+        return influence_table(self._fit)

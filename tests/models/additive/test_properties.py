@@ -43,12 +43,12 @@ def test_units_and_the_order_of_rows_do_not_matter(basis, method, power):
 def test_the_derivatives_of_the_criterion(model, method):
     response, family, link = model
     fit = fit_of(si.gam(f"{response} ~ s(x, k=5) + te(t, v, k=3)", DATA, family=family, link=link, method=method))
-    landscape = fit.problem.landscape(fit.family)
-    trial = landscape.at(landscape.turning_points[1] + 1)
-    pairs = [[landscape.at(trial.log_sp + side * step, trial) for side in (1, -1)] for step in 1e-3 * np.eye(3)]
+    objective = fit.problem.objective(fit.family)
+    trial = objective.at(objective.turning_points[1] + 1)
+    pairs = [[objective.at(trial.log_sp + side * step, trial) for side in (1, -1)] for step in 1e-3 * np.eye(3)]
     assert_close([(a.value - b.value) / 2e-3 for a, b in pairs], trial.jet.gradient, 1e-4, 1e-5)
     assert_close(
-        [(a.jet.gradient - b.jet.gradient) / 2e-3 for a, b in pairs], true_hessian(landscape, trial), 1e-2, 1e-3
+        [(a.jet.gradient - b.jet.gradient) / 2e-3 for a, b in pairs], true_hessian(objective, trial), 1e-2, 1e-3
     )
 
 

@@ -24,7 +24,7 @@ _FAR_GROUPS = (1, 2, 3, 4, 6)
 _SHARES = {"single": 0.55, "pair": 0.13, "far": 0.3, "trimmed": 0.02}
 _TRIMMED_ROWS, _TRIMMED_COLUMNS, _STARTS = 500, 10, 60
 _ORDINARY = 5  # times the mean size of a residual, which is four standard deviations
-MOST_STRAYS = 10  # more rows than this are heavy tails, and not mistakes
+MOST_OUTLIERS = 10  # more rows than this are heavy tails, and not mistakes
 
 
 def _trimmed_misses(subject: Subject) -> Array:
@@ -34,13 +34,13 @@ def _trimmed_misses(subject: Subject) -> Array:
         return np.empty(0, dtype=int)
     order = np.argsort(subject.resid, kind="stable")  # so that the order of the rows does not matter
     basis, resid = subject.basis[order], subject.resid[order]
-    misses, kept = np.random.default_rng(0).random((_STARTS, size)), size - min(size // 3, MOST_STRAYS + 4)
+    misses, kept = np.random.default_rng(0).random((_STARTS, size)), size - min(size // 3, MOST_OUTLIERS + 4)
     for number in (width + 1, kept, kept):
         rows = np.argpartition(misses, number - 1, axis=1)[:, :number]
         turned = basis[rows].transpose(0, 2, 1)
         fits = np.linalg.solve(turned @ basis[rows] + 1e-10 * np.eye(width), turned @ resid[rows][:, :, None])
         misses = (resid - fits[:, :, 0] @ basis.T) ** 2
-    return order[largest(misses[np.sort(misses, axis=1)[:, :kept].sum(axis=1).argmin()], MOST_STRAYS)]
+    return order[largest(misses[np.sort(misses, axis=1)[:, :kept].sum(axis=1).argmin()], MOST_OUTLIERS)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +56,12 @@ class _Pool:
     @classmethod
     def of(cls, subject: Subject) -> Self:
         standard = subject.standard
-        far = largest(np.where(np.isnan(standard), np.nan, np.round(-subject.room, 12)), _BY_LEVERAGE)
+        far = largest(np.where(np.isnan(standard), np.nan, np.round(-subject.one_minus_hat, 12)), _BY_LEVERAGE)
         rows = np.array(
             list(dict.fromkeys([*far, *largest(np.abs(standard), _BY_RESIDUAL), *subject.once(_trimmed_misses)]))
         )
         if subject.working is None:
-            return cls(rows, subject.basis[rows], subject.resid[rows], np.diag(subject.room[rows]), subject.df)
+            return cls(rows, subject.basis[rows], subject.resid[rows], np.diag(subject.one_minus_hat[rows]), subject.df)
         basis, products, cross = subject.basis[rows], subject.resid[rows], np.eye(len(rows))
         if subject.is_correlated:
             dummies = subject.working.whiten(np.arange(subject.nobs)[:, None] == rows)
@@ -96,7 +96,7 @@ class _Pool:
         return list(divmod(int(np.argmax(falls / np.where(determinants > 1e-8, determinants, np.inf))), len(g)))
 
 
-class Strays(NamedTuple):
+class OutlyingRows(NamedTuple):
     """The likeliest outliers, the worst first."""
 
     rows: Array
@@ -137,11 +137,11 @@ def _excess(subject: Subject, sizes: Array, rows: Array) -> Array:
         is_counted |= is_back
 
 
-def find_strays(subject: Subject) -> Strays:
+def find_outliers(subject: Subject) -> OutlyingRows:
     size = np.count_nonzero(~np.isnan(subject.standard))
     if not size:
         raise DataError("The fit passes through every row, whatever its response.")
-    pool, most = _Pool.of(subject), int(min(MOST_STRAYS + 1, max(subject.df // 3, 1)))
+    pool, most = _Pool.of(subject), int(min(MOST_OUTLIERS + 1, max(subject.df // 3, 1)))
     single = [int(np.argmax(pool.products**2 / np.maximum(pool.cross.diagonal(), 1e-8)))]
     searches: list[tuple[list[int], Any]] = [(single, size / _SHARES["single"])]
     if most > 1:
@@ -156,9 +156,11 @@ def find_strays(subject: Subject) -> Strays:
     rows, order = pool.rows[chosen], np.argsort(-np.abs(statistics), kind="stable")
     if subject.sandwich is not None:  # then a row is judged by the spread of rows like it, which is known less well
         rest = subject.resid + subject.basis @ (shifts @ pool.basis[chosen])
-        excess = _excess(subject, np.abs(rest) / np.sqrt(np.maximum(subject.room, 1e-8)), rows)
-        df = min([subject.df / 4, MOST_STRAYS * 2, *(codes.max() for codes in subject.blocks)])
+        excess = _excess(subject, np.abs(rest) / np.sqrt(np.maximum(subject.one_minus_hat, 1e-8)), rows)
+        df = min([subject.df / 4, MOST_OUTLIERS * 2, *(codes.max() for codes in subject.blocks)])
         p_value = max(p_value, 2 * size * special.stdtr(df, -np.abs(statistics / excess).max()))
     worst = int(pool.rows[single[0]]), float(pool.shifts(single)[1][0]), min(size * pool.p_value(single), 1)
     deviance = -subject.nobs * np.log1p(-fall / subject.df)
-    return Strays(rows[order], statistics[order], float(min(p_value, 1)), deviance, shifts @ pool.basis[chosen], worst)
+    return OutlyingRows(
+        rows[order], statistics[order], float(min(p_value, 1)), deviance, shifts @ pool.basis[chosen], worst
+    )

@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels.regression.linear_model import GLS, OLS, WLS, OLSResults, RegressionModel, RegressionResults
 
 from smoothinfer._core import Estimates, Whitener, Working
-from smoothinfer._results.regression.statsmodels_terms import design_description
+from smoothinfer._results.statsmodels.terms import design_description
 from smoothinfer._typing import Array
 
 
@@ -64,7 +64,6 @@ def statsmodels_model(working: Working, is_whitened: bool = False) -> Regression
     else:
         model = _StructuredGLS(*arrays, working.structure, hasconst=frame.intercept)
     model.formula = frame.formula
-    model.data.param_names = list(names)
     if qr.rank:
         vars(model.data).update(dict.fromkeys(["model_spec", "design_info"], design_description(working)))
         model.rank, model.wexog_singular_values = qr.rank, np.linalg.svd(qr.r, compute_uv=False)
@@ -72,12 +71,19 @@ def statsmodels_model(working: Working, is_whitened: bool = False) -> Regression
     return model
 
 
-def statsmodels_results(model: RegressionModel, estimates: Estimates) -> RegressionResults:
-    """Give `model` our coefficients and their covariance, as arrays."""
-    working = estimates.working
-    kept, kind = working.qr.kept, OLSResults if isinstance(model, OLS) else RegressionResults
-    results = kind(model, working.coefficients.copy(), working.qr.r_inverse @ working.qr.r_inverse.T)
-    if estimates.sandwich is not None:
-        results.cov_type = estimates.cov_type
-        results.cov_params_default = estimates.cov_params().to_numpy()[np.ix_(kept, kept)]
+def with_inference(results: Any, estimates: Estimates) -> Any:
+    """Give one of statsmodels' results our covariance and degrees of freedom."""
+    kept = estimates.information.kept
+    df = np.nanmin(estimates.coefficient_df, initial=np.inf)
+    results.cov_type, results.use_t = estimates.cov_type, bool(np.isfinite(df))
+    results.cov_params_default = estimates.cov_params().to_numpy()[np.ix_(kept, kept)]
+    if results.use_t:
+        results.df_resid_inference = df
     return results
+
+
+def statsmodels_results(working: Working, is_whitened: bool = False) -> RegressionResults:
+    """Give the result of `statsmodels_model` under the classical covariance, with plain arrays."""
+    model = statsmodels_model(working, is_whitened)
+    kind = OLSResults if isinstance(model, OLS) else RegressionResults
+    return kind(model, working.coefficients.copy(), working.qr.r_inverse @ working.qr.r_inverse.T)

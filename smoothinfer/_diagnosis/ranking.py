@@ -24,11 +24,11 @@ _UNMOVED = 3  # a p-value that grows by less than this factor has not been expla
 
 def _level(subject: Subject) -> float:
     """The tests of a smoother or under a sandwich are rough, and reject too often in their far tails."""
-    return subject.alpha / 2 if subject.working is None or subject.sandwich is not None else subject.alpha
+    return subject.alpha / 2 if subject.is_rough else subject.alpha
 
 
 @dataclass(eq=False)
-class Weighing:
+class Ranking:
     subject: Subject
     checks_of: Checks
     candidates: dict[str, Candidate] = field(default_factory=dict)
@@ -80,9 +80,9 @@ class Weighing:
         return self._trials[name]
 
     def ranked(self) -> list[str]:
-        return self._drift_weighed(self._strays_weighed(self.found()))
+        return self._drift_ranked(self._outliers_ranked(self.found()))
 
-    def _drift_weighed(self, names: list[str]) -> list[str]:
+    def _drift_ranked(self, names: list[str]) -> list[str]:
         """Put serial errors first if they outlast the leader's remedy, and the leader does not outlast theirs."""
         drift = next((name for name in names[1:] if self.candidates[name].wanders), None)
         if drift is None or self.candidates[drift].is_slight or self.candidates[names[0]].is_certain:
@@ -94,17 +94,17 @@ class Weighing:
             return [drift, *(name for name in names if name != drift)]
         return names
 
-    def _strays_weighed(self, names: list[str]) -> list[str]:
+    def _outliers_ranked(self, names: list[str]) -> list[str]:
         candidates = self.candidates
         tested = [name for name in names if name in self.p_values and not candidates[name].is_slight]
-        strays = next((name for name in tested if candidates[name].rows), None)
-        rival = next((name for name in tested if name != strays), None)
-        if strays is None or rival is None:
+        outliers = next((name for name in tested if candidates[name].rows), None)
+        rival = next((name for name in tested if name != outliers), None)
+        if outliers is None or rival is None:
             return names
-        if self.survives(rival, self.trial(strays).after, share=0.2) is False:
-            first, second = strays, rival
-        elif self.survives(strays, self.trial(rival).after) is False:
-            first, second = rival, strays
+        if self.survives(rival, self.trial(outliers).after, share=0.2) is False:
+            first, second = outliers, rival
+        elif self.survives(outliers, self.trial(rival).after) is False:
+            first, second = rival, outliers
         else:
             return names
         if names.index(second) < names.index(first):

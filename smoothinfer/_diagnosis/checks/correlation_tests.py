@@ -15,7 +15,7 @@ from smoothinfer._formula import is_split
 from smoothinfer._typing import Array
 
 
-class Linkage(NamedTuple):
+class Correlation(NamedTuple):
     correlation: float
     p_value: float
     deviance: float
@@ -56,7 +56,7 @@ def _tamed(subject: Subject) -> Array:
     return resid if is_plain else np.tanh(resid / max(np.median(np.abs(resid)), 1e-8))
 
 
-def group_link(subject: Subject, codes: Array) -> Linkage | None:
+def group_correlation(subject: Subject, codes: Array) -> Correlation | None:
     """Return None if the model or its robust errors already allow for these groups."""
     resid, basis, tested = _tamed(subject), subject.basis, codes
     if subject.groups is not None and not (is_split(codes, subject.groups) | is_split(subject.groups, codes)).any():
@@ -81,7 +81,7 @@ def group_link(subject: Subject, codes: Array) -> Linkage | None:
     # The residuals' own correlation, from the products of all pairs within a group.
     pairs = np.sum((sizes * means[:, -1]) ** 2) - total
     share = float(np.clip(pairs / (sizes @ (sizes - 1)) / (total / len(codes)), 0, 1))
-    return Linkage(share, p_value, float(deviance), 1 + share * (sizes @ sizes / len(codes) - 1))
+    return Correlation(share, p_value, float(deviance), 1 + share * (sizes @ sizes / len(codes) - 1))
 
 
 def _serial_deviance(columns: Array, is_pair: Array, rho: float) -> float:
@@ -96,7 +96,7 @@ def _serial_deviance(columns: Array, is_pair: Array, rho: float) -> float:
     return max(fall(np.tanh(np.arctanh(rho) * factor)) for factor in (1, 1.15, 1.3, 1.6, 2))
 
 
-def serial_link(subject: Subject, ranks: Array, codes: Array | None = None) -> Linkage | None:
+def serial_correlation(subject: Subject, ranks: Array, codes: Array | None = None) -> Correlation | None:
     """Pair each row with the next in time, within its group if there are `codes`."""
     order = np.argsort(ranks, kind="stable") if codes is None else np.lexsort([ranks, codes])
     is_pair = np.ones(len(order) - 1, dtype=bool) if codes is None else np.diff(codes[order]) == 0
@@ -117,8 +117,8 @@ def serial_link(subject: Subject, ranks: Array, codes: Array | None = None) -> L
     z = (products.sum() / (resid @ resid) - mean) / np.sqrt(max(variance, 1e-300))
     t = z * np.sqrt(df / max(df + 1 - z**2, 1e-9))  # the ratio is bounded, like a correlation
     # A smoother's residuals alternate along its predictor, so there only a positive correlation counts.
-    p_value = float(special.stdtr(df, -t) if subject.working is None else 2 * special.stdtr(df, -abs(t)))
+    p_value = float(2 * special.stdtr(df, -abs(t)) if subject.fit.white.is_projection else special.stdtr(df, -t))
     before, after = resid[:-1][is_pair], resid[1:][is_pair]
     rho = float(np.clip(2 * products.sum() / max(before @ before + after @ after, 1e-300), -0.999, 0.999))
     deviance = _serial_deviance(np.column_stack([basis, resid]), is_pair, rho) if p_value <= subject.alpha else 0
-    return Linkage(rho, p_value, float(deviance), (1 + abs(rho)) / (1 - abs(rho)))
+    return Correlation(rho, p_value, float(deviance), (1 + abs(rho)) / (1 - abs(rho)))

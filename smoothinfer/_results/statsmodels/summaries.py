@@ -109,7 +109,7 @@ class FramedSummary(summary2.Summary):
 
 
 def coefficient_names(fit: Regression, xname: Sequence[str] | None) -> list[str]:
-    names = fit.working.design.names
+    names = fit.estimates.names
     if xname is not None and (isinstance(xname, str) or len(xname) != len(names)):
         raise OptionError(f"xname must be a list of {count(len(names), 'name')}, one for each coefficient.")
     return [str(name) for name in (names if xname is None else xname)]
@@ -120,10 +120,10 @@ def _facts(result: Any, yname: str | None, slim: bool) -> dict[str, str]:
 
     fit, glanced = fit_of(result), result.glance().iloc[0].dropna()
     facts = {"Dep. Variable": yname or fit.frame.response_name, "Model": fit.title}
-    facts |= {"No. Observations": fit.working.nobs, "Covariance Type": fit.estimates.cov_type}
+    facts |= {"No. Observations": fit.nobs, "Covariance Type": fit.estimates.cov_type}
     if not slim:
         facts |= {label: glanced[name] for name, label in _GLANCED.items() if name in glanced}
-        facts |= fit.table_rows if fit.offers("table_rows") else {}
+        facts |= fit.table_rows
     return {f"{label}:": cell(value, 6) for label, value in facts.items()}
 
 
@@ -135,7 +135,7 @@ def tabled_layout(
     rows, heading = [list(pair) for pair in facts.items()], title or f"{facts['Model:']} results"
     layout.tables.append(SimpleTable(rows, title=heading, txt_fmt={"data_aligns": "lr"}))
     layout.add_table_params(result, yname=facts["Dep. Variable:"], xname=xname, alpha=alpha, use_t=result.use_t)
-    if notes := fit_of(result).likelihood.notes:
+    if notes := fit_of(result).notes:
         layout.add_extra_txt(notes)
     return layout
 
@@ -148,6 +148,6 @@ def framed_layout(
     layout.add_dict(facts)
     layout.add_df(summary2.summary_params(result, None, xname, alpha, result.use_t), float_format=float_format)
     layout.add_title(title or f"Results: {facts['Model:']}")
-    for note in fit_of(result).likelihood.notes:
+    for note in fit_of(result).notes:
         layout.add_text(note)
     return layout

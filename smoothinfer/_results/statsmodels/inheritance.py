@@ -9,13 +9,9 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
-from smoothinfer.errors import OptionError
+from smoothinfer.errors import NotOfferedError
 
 _UNCHECKED = "It comes from statsmodels, and has not been checked for this model. Use summary(), tidy() or glance()."
-
-
-class NotOfferedError(OptionError, AttributeError):
-    """A name that would be wrong for this model. ``hasattr`` and ``getattr`` with a default take it as absent."""
 
 
 def _refusal(name: str, advice: str, is_method: bool) -> Callable[..., NoReturn] | property:

@@ -12,8 +12,8 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.outliers_influence import OLSInfluence
 
 from smoothinfer._checks import check_number, count
-from smoothinfer._core import Estimates, Working
-from smoothinfer._results.regression import statsmodels_model, statsmodels_results
+from smoothinfer._core import Working
+from smoothinfer._results.statsmodels.adapter import statsmodels_results
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
@@ -22,7 +22,7 @@ class Influence(OLSInfluence):
     """statsmodels' measures on the whitened rows. What it finds by one refit for each row, we have in closed form."""
 
     def __init__(self, working: Working) -> None:
-        plain = statsmodels_results(statsmodels_model(working, is_whitened=True), Estimates(working))
+        plain = statsmodels_results(working, is_whitened=True)
         super().__init__(RegressionResultsWrapper(plain))
         self._working = working
 
@@ -33,7 +33,10 @@ class Influence(OLSInfluence):
     @property
     def params_not_obsi(self) -> Array:
         working, cases = self._working, self._working.cases
-        return working.coefficients - (working.white_resid / cases.room)[:, None] * cases.basis @ working.qr.r_inverse.T
+        return (
+            working.coefficients
+            - (working.white_resid / cases.one_minus_hat)[:, None] * cases.basis @ working.qr.r_inverse.T
+        )
 
     @property
     def det_cov_params_not_obsi(self) -> Array:
@@ -41,7 +44,7 @@ class Influence(OLSInfluence):
 
     @cached_property
     def cov_ratio(self) -> Array:
-        return (self.sigma2_not_obsi / self._working.scale) ** self._working.qr.rank / self._working.cases.room
+        return (self.sigma2_not_obsi / self._working.scale) ** self._working.qr.rank / self._working.cases.one_minus_hat
 
 
 def adjusted_outliers(

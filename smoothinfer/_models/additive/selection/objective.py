@@ -35,7 +35,7 @@ class Evaluation:
         return self.derive()
 
 
-class Landscape:
+class SmoothingObjective:
     """The criterion of one quadratic deviance."""
 
     is_quadratic = True
@@ -76,8 +76,8 @@ class Landscape:
             trial = self.at(point, trial)
         return trial
 
-    def around(self, trial: Evaluation) -> "Landscape":
-        """Return a quadratic landscape that is like this one near a trial."""
+    def around(self, trial: Evaluation) -> "SmoothingObjective":
+        """Return a quadratic objective that is like this one near a trial."""
         return self
 
 
@@ -88,7 +88,7 @@ class _State(NamedTuple):
     deviance: float
 
 
-class FamilyLandscape(Landscape):
+class FamilyObjective(SmoothingObjective):
     """`columns` are the active rows of the design, in the coordinates."""
 
     is_quadratic = False
@@ -202,5 +202,5 @@ class FamilyLandscape(Landscape):
         drift = slopes @ ((self._weight_slopes(state, criterion.is_marginal) * effects) @ self.columns)
         return criterion.combined_jet(misfit, complexity._replace(gradient=complexity.gradient + drift))
 
-    def around(self, trial: Evaluation) -> Landscape:
-        return Landscape(self.criterion, trial.solved.quadratic)
+    def around(self, trial: Evaluation) -> SmoothingObjective:
+        return SmoothingObjective(self.criterion, trial.solved.quadratic)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import listing
-from smoothinfer._core import Estimates
+from smoothinfer._core import Estimates, Prediction
 from smoothinfer._formula import ModelFrame, NewRows
-from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
@@ -18,10 +17,12 @@ def series_as_table(frame: ModelFrame, series: pd.Series) -> pd.DataFrame:
     return series.to_frame() if is_column else series.to_frame().T.infer_objects()
 
 
-def design_rows(estimates: Estimates, given: Any) -> tuple[NewRows, Array, Array, pd.Index]:
+def design_rows(estimates: Estimates, given: Any) -> Prediction:
     """Give what `Estimates.at` does, for rows that are already columns of the design."""
-    working, names = estimates.working, estimates.working.design.names
-    if working.frame.offset is not None:
+    names = estimates.names
+    if names != estimates.design.names:
+        raise OptionError("transform=False needs a model with one linear predictor. Pass a table, and leave it out.")
+    if estimates.design.frame.offset is not None:
         raise OptionError("transform=False cannot give the offset of the new rows. Pass a table, and leave it out.")
     needs = f"With transform=False the new rows need finite numbers for {listing(names, 12)}"
     try:
@@ -34,5 +35,5 @@ def design_rows(estimates: Estimates, given: Any) -> tuple[NewRows, Array, Array
     if not estimates.estimable(matrix).all():
         raise DataError(f"The data do not determine these rows, because of the aliased {listing(estimates.aliased)}.")
     table = pd.DataFrame(matrix, given.index if isinstance(given, pd.DataFrame) else None, names)
-    kept = matrix[:, working.qr.kept]
-    return NewRows(matrix, 0.0, table), kept, kept @ working.coefficients, table.index
+    kept = matrix[:, estimates.information.kept]
+    return Prediction(NewRows(matrix, 0.0, table), kept, kept @ estimates.coefficients, table.index)

@@ -2,13 +2,13 @@
 
 import warnings
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
 from statsmodels.stats.outliers_influence import GLMInfluence
 from statsmodels.tools.sm_exceptions import DomainWarning
 
@@ -17,6 +17,7 @@ from smoothinfer._core import row_series
 from smoothinfer._families import Family, NegativeBinomial
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._results.regression import FamilyMethods
+from smoothinfer._results.statsmodels import StatsmodelsResults, with_inference
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
@@ -25,14 +26,14 @@ _FAMILIES |= {"binomial": "Binomial", "poisson": "Poisson"}
 _LINKS = {"cloglog": "CLogLog", "cauchit": "Cauchy", "inverse": "InversePower", "1/mu^2": "InverseSquared"}
 
 
-def _twin_family(family: Family) -> Any:
+def _adapted_family(family: Family) -> Any:
     link = getattr(families.links, _LINKS.get(family.link_name, family.link_name.title()))()
     if isinstance(family, NegativeBinomial):
         return families.NegativeBinomial(link, alpha=1 / family.theta, check_link=False)
     return getattr(families, _FAMILIES[family.name.removeprefix("quasi")])(link, check_link=False)
 
 
-def _twin_result(fit: GLMFit) -> Any:
+def _adapted_result(fit: GLMFit) -> Any:
     """Cover the active rows and the estimable columns, under the fit's own covariance."""
     part, working, frame, kept = fit.deviance, fit.working, fit.frame, fit.working.qr.kept
     names = [working.design.names[i] for i in kept]
@@ -40,14 +41,15 @@ def _twin_result(fit: GLMFit) -> Any:
     exog = pd.DataFrame(working.design.matrix()[working.active][:, kept], index=working.index, columns=names)
     offset = None if frame.offset is None else frame.offset[working.active].copy()
     with warnings.catch_warnings(action="ignore", category=DomainWarning):  # the fit has kept to the family's domain
-        model = GLM(endog, exog, _twin_family(part.family), offset=offset, var_weights=part.weights.copy())
+        model = GLM(endog, exog, _adapted_family(part.family), offset=offset, var_weights=part.weights.copy())
     model.scaletype, model.scale, model.mu = working.scale, working.scale, part.mean.copy()
     covariance = fit.estimates.cov_params().to_numpy()[kept][:, kept]
-    return GLMResults(model, working.coefficients.copy(), covariance / working.scale, working.scale)
+    results = GLMResults(model, working.coefficients.copy(), covariance / working.scale, working.scale)
+    return with_inference(results, fit.estimates)
 
 
-class TwinMethods(FamilyMethods):
-    """The half of `GLMResults` that speaks statsmodels' dialect."""
+class GLMAdapterMethods(FamilyMethods, StatsmodelsResults):
+    """The names that `GLMResults` has from statsmodels."""
 
     _fit: GLMFit
     _refused: ClassVar = {
@@ -60,19 +62,17 @@ class TwinMethods(FamilyMethods):
         "resid_anscombe resid_anscombe_scaled resid_anscombe_unscaled": "Use resid_deviance or resid_quantile().",
     }
 
-    @cached_property
-    def _twin(self) -> Any:
-        return _twin_result(self._fit)
+    def _adapted(self) -> GLMResultsWrapper:
+        return GLMResultsWrapper(_adapted_result(self._fit))
 
-    @property
-    def model(self) -> GLM:
-        """The statsmodels model of the estimable columns and the rows of positive weight."""
-        return self._twin.model
+    @cached_property
+    def _plain(self) -> GLMResults:
+        return _adapted_result(self._fit)
 
     @property
     def family(self) -> families.Family:
         """The family and its link, as statsmodels' object. `glance` has R's names for them."""
-        return _twin_family(self._fit.deviance.family)
+        return _adapted_family(self._fit.deviance.family)
 
     @property
     def mu(self) -> pd.Series:
@@ -171,7 +171,7 @@ class TwinMethods(FamilyMethods):
         >>> round(float(fit.get_hat_matrix_diag().sum()), 6)
         2.0
         """
-        return self._twin.get_hat_matrix_diag(observed)
+        return self._plain.get_hat_matrix_diag(observed)
 
     def get_influence(self, observed: bool = True) -> GLMInfluence:
         """Give statsmodels' object for influence, under the classical covariance. R: ``influence(fit)``.
@@ -193,7 +193,7 @@ class TwinMethods(FamilyMethods):
         >>> len(fit.get_influence().summary_frame())
         6
         """
-        return _twin_result(self._fit.with_sandwich(None)).get_influence(observed)
+        return _adapted_result(self._fit.with_sandwich(None)).get_influence(observed)
 
     def get_margeff(
         self,
@@ -239,4 +239,39 @@ class TwinMethods(FamilyMethods):
             )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "weights are not taken into account")  # the effects need none here
-            return self._twin.get_margeff(at, method, atexog, dummy, count)
+            return self._plain.get_margeff(at, method, atexog, dummy, count)
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None
+    ) -> Self:
+        """Call `robust` by statsmodels' name. R: ``lmtest::coeftest(fit, vcov. = )``.
+
+        Parameters
+        ----------
+        cov_type : str
+            A kind that `robust` takes, or ``"nonrobust"`` for the classical covariance.
+        use_t : bool, optional
+            Only t inference is offered, so False is refused.
+        groups : str or array, optional
+            The cluster of each row.
+        maxlags : int, optional
+            For ``"HAC"``: the last lag that gets weight.
+
+        Returns
+        -------
+        result
+            A new result of the same class, with the same coefficients.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.get_robustcov_results("HC1").cov_type
+        'HC1'
+        """
+        if use_t is not None and not use_t:
+            raise OptionError("Robust fits use t inference. For z tests, call t_test(..., use_t=False).")
+        if cov_type == "nonrobust":
+            check_unused("with 'nonrobust'", groups=groups, maxlags=maxlags)
+            return type(self)(self._fit.with_sandwich(None))
+        return self.robust(cov_type, groups=groups, lags=maxlags)

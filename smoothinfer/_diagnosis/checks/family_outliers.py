@@ -8,9 +8,9 @@ may vary more than its family says, which is another check's matter, so the fall
 import numpy as np
 from scipy import special
 
-from smoothinfer._diagnosis.checks.strays import MOST_STRAYS, Strays, find_strays
+from smoothinfer._diagnosis.checks.outlier_search import MOST_OUTLIERS, OutlyingRows, find_outliers
 from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._families import Deviance, Iterate
+from smoothinfer._families import Deviance, FamilyRegression, Iterate
 from smoothinfer._plots import largest
 from smoothinfer.errors import DataError
 
@@ -33,15 +33,15 @@ def _test(subject: Subject, part: Deviance, rows: list[int], before: float) -> t
     return float(2 * special.stdtr(df, -root)), float(root * np.sign((part.y - mean)[rows[-1]])), rest
 
 
-def _family_strays(subject: Subject) -> Strays:
-    part, _ = subject.fit.deviance, subject.resid
+def _family_outliers(subject: Subject) -> OutlyingRows:
+    part, _ = subject.family_fit.deviance, subject.resid
     working, rows, statistics, p_values = part.working, list[int](), list[float](), list[float]()
     sizes = np.abs(working.deviance_cases.rstudent)
     if not (size := np.count_nonzero(~np.isnan(sizes))):
         raise DataError("The fit passes through every row, whatever its response.")
     pool = [*largest(sizes, 2), *largest(working.cases.cooks_d, 1)][: 1 if subject.is_large else 3]
     deviance, eta = part.value, working.eta[working.active]
-    while len(rows) < min(MOST_STRAYS + 1, max(subject.df // 3, 1)):
+    while len(rows) < min(MOST_OUTLIERS + 1, max(subject.df // 3, 1)):
         tests = {row: _test(subject, part, [*rows, row], deviance) for row in dict.fromkeys(pool)}
         row = min(tests, key=lambda row: tests[row][0])
         if rows and size * tests[row][0] > subject.alpha:
@@ -56,9 +56,10 @@ def _family_strays(subject: Subject) -> Strays:
     moves = working.qr.q.T @ working.whiten(eta - working.eta[working.active]) / np.sqrt(working.scale)
     gain = part.value - deviance if part.is_binary else subject.nobs * np.log(part.value / max(deviance, 1e-300))
     worst = rows[0], statistics[0], p_values[0]
-    return Strays(np.array(rows), np.array(statistics), p_values[0], float(gain), moves, worst)
+    return OutlyingRows(np.array(rows), np.array(statistics), p_values[0], float(gain), moves, worst)
 
 
-def strays_of(subject: Subject) -> Strays:
+def outliers_of(subject: Subject) -> OutlyingRows:
     """Give the likeliest outliers of any fit."""
-    return subject.once(find_strays if subject.is_normal else _family_strays)
+    has_family = isinstance(subject.fit, FamilyRegression) and not subject.is_normal
+    return subject.once(_family_outliers if has_family else find_outliers)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from smoothinfer._checks import check_flag, check_number, check_unused, listing
-from smoothinfer._core import Estimates, Regression, Sandwich
+from smoothinfer._core import Sandwich, WorkingRegression
 from smoothinfer._inference import HC_KINDS, Supplied
 from smoothinfer._results.base import fit_of
-from smoothinfer._results.regression.statsmodels_model import statsmodels_model, statsmodels_results
+from smoothinfer._results.statsmodels.adapter import statsmodels_results
 from smoothinfer.errors import OptionError
 
 FIXED_SCALE = "fixed scale"
@@ -29,14 +29,14 @@ _SPELLINGS |= {"fixed_scale": FIXED_SCALE, "nw-panel": "hac-panel", "nw-groupsum
 _OUR_NAMES = {"maxlags": "lags", "use_correction": "adjust"}
 
 
-def fixed_scale(fit: Regression, scale: float, df: float | None = None) -> Sandwich:
+def fixed_scale(fit: WorkingRegression, scale: float, df: float | None = None) -> Sandwich:
     """Give the classical covariance at a σ² that the user knows."""
     inverse = fit.working.qr.r_inverse
     return Supplied(FIXED_SCALE, f"at the fixed scale {scale:g}", df, scale * inverse @ inverse.T)
 
 
-def _by_statsmodels(fit: Regression, kind: str, options: dict[str, Any]) -> Sandwich:
-    plain = statsmodels_results(statsmodels_model(fit.working), Estimates(fit.working))
+def _by_statsmodels(fit: WorkingRegression, kind: str, options: dict[str, Any]) -> Sandwich:
+    plain = statsmodels_results(fit.working)
     for name in options.keys() & {"groups", "time"}:
         options[name] = np.unique(fit.frame.labels(name, options[name]).codes[fit.frame.active], return_inverse=True)[1]
     try:
@@ -62,7 +62,7 @@ def robust_by_name(result: Any, cov_type: str, use_t: bool | None, options: dict
     if kind == "nonrobust":
         return type(result)(fit.with_sandwich(None))
     is_ours = kind in ("cluster", "HAC", *HC_KINDS) and not options.keys() & {"kernel", "weights_func"}
-    if fit.is_searched and (kind == "HAC" or not is_ours):
+    if fit.least_squares is None and (kind == "HAC" or not is_ours):
         raise OptionError(f"{kind!r} is offered only for linear fits. Use 'cluster'.")
     if kind == FIXED_SCALE:
         return type(result)(fit.with_sandwich(fixed_scale(fit, check_number("scale", options.get("scale", 1), 0))))

@@ -1,0 +1,208 @@
+"""The Scores part: each row's contribution to the estimating equations, with their bread (Zeileis 2006).
+
+The part works in the coordinates of the effects, R β, where R'R is the information. There the model's own covariance is
+σ² I and the bread is the identity, so a sandwich is only a meat, and an ill-conditioned design costs no digits until
+the last step. Row i contributes ``white_resid[i] * basis[i]``. In least squares those are its residual and its row of
+Q. Any other model passes its contributions and its bread to `GivenScores`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from smoothinfer._core.operator import FULL_LEVERAGE
+from smoothinfer._formula import Design, ModelFrame
+from smoothinfer._numerics import Triangle
+from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
+
+if TYPE_CHECKING:
+    from smoothinfer._core.working import Working
+
+
+class Deletion(NamedTuple):
+    """Leaving out row i takes ``steps[i] * basis[i]`` from the effects, in units of their standard error."""
+
+    basis: Array
+    steps: Array
+    statistics: dict[str, Array]  # such as Cook's distance
+
+
+class AddedTerms(NamedTuple):
+    """Further columns, after one step from coefficients of zero."""
+
+    basis: Array
+    effects: Array  # their scores, of which each has the variance σ² under the model
+    resid: Array  # the whitened residuals that they leave
+
+
+@dataclass(frozen=True, eq=False)
+class Scores(ABC):
+    """Every array covers the frame's active rows, and the columns that are not aliased."""
+
+    design: Design
+    # For a resample: each row's draw, and its cluster if any.
+    drawn: tuple[Array, Array | None] | None = field(default=None, kw_only=True)
+
+    @property
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """The solution of the equations."""
+
+    @property
+    @abstractmethod
+    def information(self) -> Triangle: ...
+
+    @property
+    @abstractmethod
+    def basis(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def white_resid(self) -> Array: ...
+
+    @property
+    def leverage(self) -> Array | None:
+        return None
+
+    @property
+    def step(self) -> "Working | None":
+        """The least-squares problem that has these scores, if there is one."""
+        return None
+
+    @property
+    def penalty(self) -> Array | None:
+        """What a penalty adds to the covariance of the effects. No row's score shows it."""
+        return None
+
+    @property
+    def frame(self) -> ModelFrame:
+        return self.design.frame
+
+    @property
+    def active(self) -> Array | slice:
+        return self.frame.active
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return self.frame.index[self.active]
+
+    @property
+    def nobs(self) -> int:
+        return len(self.index)
+
+    @property
+    def edf(self) -> float:
+        """The number of coefficients, of which a penalised one counts only in part."""
+        return self.information.rank
+
+    @property
+    def df_resid(self) -> float:
+        return self.nobs - self.edf
+
+    @property
+    def scale(self) -> float:
+        """The σ² of the model's own covariance."""
+        return 1.0
+
+    @property
+    def scale_df(self) -> float:
+        """The degrees of freedom behind `scale`, which are infinite if it is known."""
+        return np.inf
+
+    def cluster_adjustment(self, df_resid: float) -> float:
+        """The factor for the fitted coefficients in a cluster sandwich. As in R, only least squares has one."""
+        return 1.0
+
+    @property
+    def is_perfect(self) -> bool:
+        return False
+
+    def with_residuals(self, purpose: str) -> Self:
+        """Return this, unless it has no residuals for `purpose` to work on."""
+        if self.is_perfect:
+            raise DataError(f"The fit is perfect, so it has no residuals for {purpose}.")
+        return self
+
+    @cached_property
+    def isolated(self) -> Array:
+        """Which rows have leverage 1. The fit passes through them whatever their response."""
+        return np.zeros(self.nobs, dtype=bool) if self.leverage is None else self.leverage > FULL_LEVERAGE
+
+    @property
+    def deletion(self) -> Deletion:
+        """What leaving out each row would change, after one step of Newton's method."""
+        steps, statistics = self.white_resid / np.sqrt(self.scale), {}
+        if self.leverage is not None:
+            steps = steps / np.where(self.isolated, np.nan, 1 - self.leverage)
+            statistics["hat"] = self.leverage
+        statistics["cooks_d"] = steps**2 * np.einsum("ij,ij->i", self.basis, self.basis) / self.edf
+        return Deletion(self.basis, steps, statistics)
+
+    def whiten(self, values: Array) -> Array:
+        """Turn further columns of the linear predictor into columns like those of `basis`."""
+        raise DataError("The model has no single linear predictor to which a term could be added.")
+
+    def residual(self, white: Array) -> Array:
+        """Give what the model's own columns leave of whitened ones."""
+        return white - self.basis @ (self.basis.T @ white)
+
+    def added(self, columns: Array, after: AddedTerms | None = None, tolerance: float = 1e-6) -> AddedTerms:
+        """Find what further columns add to the model, and to those that were added before.
+
+        A direction is aliased if the model leaves less than `tolerance` of its length.
+        """
+        white = self.whiten(columns)
+        white /= np.maximum(np.linalg.norm(white, axis=0), np.finfo(float).tiny)
+        rest, resid = self.residual(white), self.white_resid
+        if after is not None:
+            rest, resid = rest - after.basis @ (after.basis.T @ white), after.resid
+        # Under a penalty the fit is no projection, and what it leaves of a column understates the score's variance.
+        scored = rest if self.penalty is None else white
+        sizes, axes = np.linalg.eigh(scored.T @ rest)
+        is_new = sizes > tolerance**2
+        turn = axes[:, is_new] / np.sqrt(sizes[is_new])
+        basis, effects = rest @ turn, turn.T @ (scored.T @ resid)
+        return AddedTerms(basis, effects, resid - basis @ effects)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GivenScores(Scores):
+    """The scores of any estimator, from what R's sandwich package calls ``estfun`` and ``bread``."""
+
+    solution: Array
+    triangle: Triangle  # the root of the inverse of the model's own covariance
+    contributions: Array  # a row for each row of the data
+    bread: Array | None = None  # what turns a contribution into a change of the solution, unless it is that covariance
+    hat: Array | None = None
+    df: float = np.inf  # for t and F
+
+    @property
+    def coefficients(self) -> Array:
+        return self.solution
+
+    @property
+    def information(self) -> Triangle:
+        return self.triangle
+
+    @cached_property
+    def basis(self) -> Array:
+        return self.contributions @ (
+            self.triangle.r_inverse if self.bread is None else (self.triangle.r @ self.bread).T
+        )
+
+    @property
+    def white_resid(self) -> Array:
+        return np.ones(self.nobs)
+
+    @property
+    def leverage(self) -> Array | None:
+        return self.hat
+
+    @property
+    def scale_df(self) -> float:
+        return self.df

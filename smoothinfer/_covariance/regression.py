@@ -1,0 +1,63 @@
+"""What the fits share whose covariance was estimated by likelihood: GLS and mixed models."""
+
+from collections.abc import Callable
+from typing import Any
+
+from smoothinfer._core import NormalLikelihood, Outcome, WorkingRegression
+from smoothinfer._core.checking import Convergence, Remedy
+from smoothinfer._storage import Stored
+from smoothinfer.errors import DataError
+
+# A resample that estimates a covariance again is slow, so a report draws fewer of them, and only for small fits.
+_QUICK_WORK = 20_000  # rows × parameters
+_QUICK_PARAMETERS = 6  # of the covariance, with σ²
+
+
+class CovarianceRegression(WorkingRegression):
+    bootstrap_methods = ("parametric", "cluster")
+    usual_resamples = 199
+    likelihood: NormalLikelihood
+    outcome: Outcome
+
+    @property
+    def method(self) -> str:
+        return self.likelihood.method
+
+    @property
+    def scale(self) -> float:
+        return self.likelihood.scale
+
+    @property
+    def convergence(self) -> Convergence:
+        """A right model with few groups often has its estimate on the boundary, so that is no fault."""
+        outcome = self.outcome
+        is_faulty = not outcome.converged or (outcome.is_flat and not outcome.edges)
+        return Convergence("covariance", self.likelihood.notes, outcome.converged, is_faulty)
+
+    @property
+    def comparable_options(self) -> dict[str, Any]:
+        return {} if self.method == "ML" else {"method": "ML"}
+
+    @property
+    def resamples_quickly(self) -> bool:
+        return self.likelihood.searched < _QUICK_PARAMETERS and self.nobs * self.likelihood.n_parameters <= _QUICK_WORK
+
+    def usual_errors(self) -> dict[str, Any]:
+        if not self.is_correlated:
+            return super().usual_errors()
+        if self.groups is None or not self.groups.any():
+            raise DataError("HC3 needs independent rows, and cluster-robust errors need independent groups.")
+        # The groups less one: the residual df would flatter a few.
+        return {"kind": "cluster", "groups": self.frame.on_all_rows(self.groups, 0), "df": self.groups.max()}
+
+    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
+        """A fit has one correlation, and any number of variance functions."""
+        options = self.call.options
+        if "correlation" in structure and "correlation" in options:
+            return None
+        if "variance" in structure and (old := options.get("variance")):
+            structure["variance"] = [*(old if isinstance(old, list | tuple) else [old]), structure["variance"]]
+        return Remedy.method(advice, "update", **structure)
+
+    def variance_remedy(self, variance: Callable[[], Stored]) -> Remedy | None:
+        return self.with_structure("Model the variance:", variance=variance())
