@@ -70,7 +70,7 @@ class LinearResults(
         """A copy for statsmodels' summaries, which read only names from its model."""
         other, model = type(self)(self._fit), self.to_statsmodels().model
         model.data.param_names = self._fit.estimates.names
-        vars(other)["model"] = model
+        other.model = model
         return other
 
     def _tabled(

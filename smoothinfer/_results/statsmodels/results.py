@@ -5,7 +5,7 @@ that would give another number is replaced.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, ClassVar, overload
@@ -95,7 +95,7 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
 
     def _mismatches(self) -> list[str]:
         """Say what this result has that its statsmodels model lacks."""
-        causes = {"aliased columns": self.aliased, "rows of zero weight": self._fit.frame.idle}
+        causes: dict[str, Sized] = {"aliased columns": self.aliased, "rows of zero weight": self._fit.frame.idle}
         return [cause for cause, found in causes.items() if len(found)]
 
     @cached_property
