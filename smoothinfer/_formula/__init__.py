@@ -15,7 +15,7 @@ from smoothinfer._formula.restrictions import coefficient_expression, linear_res
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed
 from smoothinfer._formula.selection import model_frame
-from smoothinfer._formula.sharing import Shareable, with_whole_table
+from smoothinfer._formula.sharing import shareable, with_whole_table
 from smoothinfer._formula.summaries import SUMMARIES
 from smoothinfer._formula.syntax import Node, parse, quote_name, quote_string
 from smoothinfer._formula.table import as_frame, is_partitioned, per_row

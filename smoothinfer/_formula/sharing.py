@@ -8,12 +8,14 @@ The inner objects pickle whole by themselves, which is how a fit reaches the wor
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any, Protocol, Self, SupportsIndex, runtime_checkable
+from typing import Any, Protocol, SupportsIndex, TypeVar, runtime_checkable
 
 import pandas as pd
 
 from smoothinfer._formula.left_out import with_only
 from smoothinfer._storage import Stored
+
+Kind = TypeVar("Kind", bound=type[Stored])
 
 
 @runtime_checkable
@@ -71,21 +73,27 @@ class _Trimmer:
         return with_only(value, self.needed[id(value)])
 
 
-class Shareable(Stored):
-    """Base of the public classes that hold a fit. A pickle has only the columns that are used, and a copy has all."""
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
-        trimmer = _Trimmer()
-        trimmer.survey(self)
-        return trimmer.trimmed(self).reduction
-
-    def __copy__(self) -> Self:
-        return copy.copy(with_whole_table(self))
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return copy.deepcopy(with_whole_table(self), memo)
+def _trimmed_reduction(value: Stored, protocol: SupportsIndex) -> tuple[Any, ...]:
+    trimmer = _Trimmer()
+    trimmer.survey(value)
+    return trimmer.trimmed(value).reduction
 
 
-def with_whole_table(value: Shareable) -> Any:
+def _copy(value: Stored) -> Any:
+    return copy.copy(with_whole_table(value))
+
+
+def _deep_copy(value: Stored, memo: dict[int, Any]) -> Any:
+    return copy.deepcopy(with_whole_table(value), memo)
+
+
+def shareable(cls: Kind) -> Kind:
+    """Mark a public class that holds a fit. Its pickle has only the columns that are used, and a copy has all."""
+    for name, method in (("__reduce_ex__", _trimmed_reduction), ("__copy__", _copy), ("__deepcopy__", _deep_copy)):
+        setattr(cls, name, method)
+    return cls
+
+
+def with_whole_table(value: Stored) -> Any:
     """Give something that pickles as `value` with every column."""
     return _StandIn(value.__reduce__())

@@ -13,16 +13,18 @@ from scipy import special
 
 from smoothinfer._checks import check_alpha, check_number, rows_named, warn
 from smoothinfer._core import Working
-from smoothinfer._formula import Shareable
+from smoothinfer._formula import shareable
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.nesting import spans_constant
 from smoothinfer._numbers import format_number, format_p_value
+from smoothinfer._storage import Stored
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
 _REACH = 20.0  # the search stops at this power, or sooner if y to that power would overflow
 
 
-class BoxCox(Shareable, kind="linear.box_cox"):
+@shareable
+class BoxCox(Stored, kind="linear.box_cox"):
     """The profile log likelihood of the power λ in (y^λ - 1) / λ, from ``fit.box_cox()``. R: ``MASS::boxcox``.
 
     It includes the Jacobian, so with an intercept its value at power 1 is the fit's ``llf``.

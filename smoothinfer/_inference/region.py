@@ -13,9 +13,10 @@ from scipy import linalg, special
 
 from smoothinfer._checks import check_alpha, check_integer, check_rng, rows_named
 from smoothinfer._core import MeanFit, Operator
-from smoothinfer._formula import Shareable, per_row
+from smoothinfer._formula import per_row, shareable
 from smoothinfer._numbers import format_number
 from smoothinfer._numerics import Probes, blocks, in_blocks, orthonormal, upper_tail
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -76,7 +77,8 @@ def _critical_ratio(operator: Operator, directions: Range, alpha: float) -> floa
     return float(np.exp(brentq(excess, low, high, xtol=1e-10)))
 
 
-class ConfidenceRegion(Shareable, kind="linear.region"):
+@shareable
+class ConfidenceRegion(Stored, kind="linear.region"):
     """The smoothed curves that the data do not reject, from ``fit.confidence_region()``. R has no equivalent.
 
     A curve is its values at the rows used. The region covers S f, the true curve as the fit would smooth it. Its

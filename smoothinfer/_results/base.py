@@ -13,10 +13,10 @@ from smoothinfer._checks import check_choice, listing, suggestion
 from smoothinfer._core import Fit, FormulaFit
 from smoothinfer._differences import FromDifferences
 from smoothinfer._display import Summary, abridged
-from smoothinfer._formula import LEFT_OUT, ModelFrame, Shareable
+from smoothinfer._formula import LEFT_OUT, ModelFrame, shareable
 from smoothinfer._inference.comparison import Comparison
 from smoothinfer._plots import Panel, PlotKind, draw
-from smoothinfer._storage import load
+from smoothinfer._storage import Stored, load
 from smoothinfer._to_r import Script, write_script
 from smoothinfer.errors import OptionError
 
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 F = TypeVar("F", covariant=True)
 
 
-class Result(Shareable, ABC):
+@shareable
+class Result(Stored, ABC):
     """Base of the results classes. Each holds a fit, and declares its summary, its plots and its R script."""
 
     _plots: ClassVar[Mapping[str, PlotKind]]  # the first is the default, and a report shows them in this order

@@ -10,11 +10,12 @@ import pandas as pd
 from smoothinfer._checks import check_alpha, check_choice, check_number, listing, warn
 from smoothinfer._core import Regression
 from smoothinfer._display import abridged, summary_of, table_lines
-from smoothinfer._formula import Shareable
+from smoothinfer._formula import shareable
 from smoothinfer._inference.means import ADJUSTMENTS, ReferenceGrid, adjusted_table, read_grid, response_scale
 from smoothinfer._numbers import format_column, format_number
 from smoothinfer._plots import draw, means_panels
 from smoothinfer._results.summaries import note_lines
+from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -35,7 +36,8 @@ def _labels(grid: ReferenceGrid, names: list[str], joint: str = "") -> list[str]
     return [(", " if joint else " ").join(reversed(choice)) for choice in product(*texts)]
 
 
-class MarginalMeans(Shareable, kind="means.results"):
+@shareable
+class MarginalMeans(Stored, kind="means.results"):
     """The means that a model gives the levels of some predictors, from a fit's ``emmeans``. R: an ``emmGrid``.
 
     Its frames have the columns of a fit's ``tidy()``, then ``df`` and ``estimable``, and then one for each predictor.

@@ -11,7 +11,6 @@ import pytest
 import statsmodels.formula.api as smf
 
 import smoothinfer as si
-from smoothinfer._formula import Shareable
 from smoothinfer._storage import Stored
 from tests.promises import catalogue
 from tests.support import assert_close
