@@ -183,8 +183,8 @@ def _check_factor(name: str, factor: Factor) -> None:
         is_word = pd.to_numeric(pd.Series(factor.levels, dtype=object), errors="coerce").isna().to_numpy()
         if is_word.any() and (~is_word).sum() >= 3 * is_word.sum():
             words = [factor.levels[i] for i in np.flatnonzero(is_word)]
-            warn(
-                f"{name} is fitted as a factor, although it holds numbers apart from {listing(words)}. "
+            raise DataError(
+                f"{name} would be fitted as a factor, although it holds numbers apart from {listing(words)}. "
                 f"Correct those values, or write factor({name}) if a factor is meant."
             )
 

@@ -214,6 +214,7 @@ class Evaluator(Names):
         if name == "cbind":  # R names the columns after the arguments
             names = [given or (str(a) if a.is_name else "") for given, a in zip(node.value, arguments, strict=True)]
             return cbind(names, [self.value(argument) for argument in arguments])
+        self.used_python |= name in functions.ACROSS_ROWS
         result, values = self._called(node, name, functions.FUNCTIONS[name], state)
         result = as_precise_as(values, result) if name in functions.NUMERIC or name == "ifelse" else result
         return self.watched(node, values, result) if name in functions.NUMERIC else result

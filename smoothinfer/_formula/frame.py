@@ -203,7 +203,7 @@ class ModelFrame(Stored, kind="formula.frame"):
                     "The fit has its offset as values for its own rows, and new rows need theirs. Make it a column of "
                     "both tables, and fit with offset='name'."
                 )
-            value = on_new_rows(parse(name), new, self.data, self.memory, is_strict=name in self.offset_names)
+            value = on_new_rows(parse(name), new, self.data, self.memory)
             require_known(name, value, new.index, "of the new data. Fill it in, or leave out")
             found[name] = like_trained(name, value, self.variables.get(name))
         return found

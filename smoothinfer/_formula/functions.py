@@ -95,7 +95,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 # The parameters that take a value for each row. The others take constants, as do all those of the functions in WHOLE.
 ROW_PARAMETERS = frozenset({"x", "y", "object", "test", "yes", "no", "columns", "more", "U", "X", "f", "p", "q"})
-WHOLE = frozenset({*SUMMARIES, "rep", "diff"})
+ACROSS_ROWS = frozenset({"rep", "diff"})  # those of them that remember nothing of the fitted rows
+WHOLE = frozenset({*SUMMARIES, *ACROSS_ROWS})
 # Programs had functions of their own under these names before formulas offered them, so the caller's go first.
 YIELDING = frozenset(
     {*OF_FITS, *_FOR_TEXT, *_FROM_PACKAGES, *_OTHERS}

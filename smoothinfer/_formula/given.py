@@ -12,6 +12,7 @@ import patsy
 
 from smoothinfer._checks import caller, listing, rows_named
 from smoothinfer._formula.design import Design, NewRows, Term
+from smoothinfer._formula.row_by_row import require_row_by_row
 from smoothinfer._formula.table import as_frame
 from smoothinfer._formula.values import Matrix
 from smoothinfer._typing import Array
@@ -104,16 +105,33 @@ class GivenDesign(Design, kind="linear.given_design"):
 
     def at(self, new: Any) -> NewRows:
         data = as_frame(new if self.is_from_formula else self._labelled(new), "new")
-        try:
-            if self.is_from_formula:
-                matrix = spec_columns(self.spec or self._rebuilt_spec, data, self.names)
-            else:
-                matrix = self._named(data)
-        except Exception as error:  # a formula runs the user's own functions, which may raise anything
-            raise DataError(f"The fit's columns cannot be built from the new data: {error}") from error
+        matrix = self._built(data)
         if (bad := ~np.isfinite(matrix).all(axis=1)).any():
             raise DataError(f"The new data has missing or infinite values in {rows_named(data.index[bad])}.")
+        if self.is_from_formula:
+            self._check_row_by_row(data, matrix)
         return NewRows(matrix, 0.0, data)
+
+    def _built(self, rows: pd.DataFrame) -> Array:
+        try:
+            if self.is_from_formula:
+                return spec_columns(self.spec or self._rebuilt_spec, rows, self.names)
+            return self._named(rows)
+        except Exception as error:  # a formula runs the user's own functions, which may raise anything
+            raise DataError(f"The fit's columns cannot be built from the new data: {error}") from error
+
+    def _check_row_by_row(self, new: pd.DataFrame, matrix: Array) -> None:
+        """patsy and formulaic remember their own transforms, but compute ``x - x.mean()`` from the new rows."""
+        table = self.frame.data
+        variables = {variable for _, variables, _ in self.layout for variable in variables}
+        if variables <= set(table.columns):
+            return
+        fitted = table.loc[:, table.columns.isin(self._sources) & table.columns.isin(new.columns)]
+        try:
+            self._built(fitted)
+        except DataError:  # the fit lacks the columns behind its matrix, so the new rows are tried among themselves
+            fitted = pd.concat([new, new[:1]])
+        require_row_by_row(f"A term of {self.frame.formula!r}", self._built, fitted, new, matrix)
 
     def _labelled(self, new: Any) -> Any:
         """Without a formula each column is a term, and the terms' names differ even if the columns' do not."""

@@ -33,7 +33,7 @@ class Names:
         self.data, self.memory, self.training = data, memory, training
         self.scope = None if memory.is_sealed else caller_scope()
         self.reads = 0  # how often a column has been read
-        self.used_python = False
+        self.used_python = False  # or one of the few functions of R's that may likewise look at other rows
 
     def variable(self, node: Node) -> Any:
         found = self.lookup(node.value)

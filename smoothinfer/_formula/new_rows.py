@@ -1,48 +1,44 @@
 """Evaluate a fit's expression on new rows, so that each gets the value that it would have had in the fit.
 
 R's functions remember what they learnt from the fitted rows. Two things cannot be remembered: values for rows that came
-from outside the table, and a Python function that looks at all rows at once, such as one that ranks or normalises. The
-second is found by trial. It gives a fitted row another value when some of the other rows are left out.
+from outside the table, and a Python function that looks at all rows at once, such as one that ranks or normalises.
+Both are refused.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from smoothinfer._checks import listing, warn
+from smoothinfer._checks import listing
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.exact import exact_column
+from smoothinfer._formula.left_out import columns_named
 from smoothinfer._formula.levels import level_names
+from smoothinfer._formula.row_by_row import AS_A_COLUMN, Compute, holds_in_parts, require_row_by_row
 from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node
+from smoothinfer._formula.table import per_row
 from smoothinfer._formula.values import Factor, Matrix, as_factor, as_numbers, held, is_missing
-from smoothinfer.errors import DataError, SmoothinferError
+from smoothinfer.errors import DataError
 
-_TRIAL_ROWS = 200
-_ADVICE = "Make it a column of both tables, and fit with that column."
+
+def _computer(node: Node, memory: Memory) -> Compute:
+    return lambda rows: Evaluator(rows, memory, training=False).exact(node)
+
+
+def _as_read(node: Node, fitted: pd.DataFrame, memory: Memory) -> pd.DataFrame:
+    """Give the fitted columns that an expression reads, with the caller's variables that stood for columns."""
+    names = columns_named([str(node)], pd.Index(memory.columns))
+    table = fitted.loc[:, fitted.columns.isin(names)].copy(deep=False)
+    for name in (names - set(fitted.columns)) & memory.names.keys():
+        table[name] = per_row(name, memory.names[name], fitted.index).array
+    return table
 
 
 def is_row_by_row(node: Node, fitted: pd.DataFrame, memory: Memory) -> bool:
-    rows = fitted.iloc[:: len(fitted) // _TRIAL_ROWS + 1]
-    if not set(memory.columns) <= set(rows.columns):
-        return True  # the table alone does not allow a trial
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the fit has given them
-            whole = Evaluator(rows, memory, training=False).exact(node)
-            parts = [slice(1, None, 2), slice(len(rows) // 3 + 1)]
-            return all(_agree(whole[p], Evaluator(rows.iloc[p], memory, training=False).exact(node)) for p in parts)
-    except SmoothinferError:
-        return False
-
-
-def _agree(first: Any, second: Any) -> bool:
-    if isinstance(first, Factor) or not getattr(first, "has_numbers", True):
-        return bool(np.array_equal(as_factor(first).labels(), as_factor(second).labels()))
-    first, second = as_numbers(first), as_numbers(second)
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-6, atol=1e-12, equal_nan=True)
+    return holds_in_parts(_computer(node, memory), _as_read(node, fitted, memory))
 
 
 def _retyped(new: pd.Series, fitted: pd.Series) -> Any:
@@ -64,8 +60,7 @@ def _retyped(new: pd.Series, fitted: pd.Series) -> Any:
     return new
 
 
-def on_new_rows(node: Node, new: pd.DataFrame, fitted: pd.DataFrame, memory: Memory, *, is_strict: bool = False) -> Any:
-    """With `is_strict`, as for weights and offsets, a function that looks at all rows is an error and not a warning."""
+def on_new_rows(node: Node, new: pd.DataFrame, fitted: pd.DataFrame, memory: Memory) -> Any:
     shared = [name for name in memory.columns if all(list(t.columns).count(name) == 1 for t in (fitted, new))]
     retyped = new.copy(deep=False)
     for name in shared:
@@ -76,12 +71,9 @@ def on_new_rows(node: Node, new: pd.DataFrame, fitted: pd.DataFrame, memory: Mem
     finally:  # values of the wrong length or with other labels fail for this reason too
         outside = [part for part in evaluator.outside if not (part.is_name and part.value in memory.names)]
         if outside and not new.equals(fitted):
-            raise outside[0].error(f"This holds values for the fitted rows, and none for new ones. {_ADVICE}")
-    if evaluator.used_python and not new.equals(fitted) and not is_row_by_row(node, fitted, memory):
-        problem = f"{node} depends on the other rows, so it cannot be computed for new rows as it was in the fit."
-        if is_strict:
-            raise DataError(f"{problem} {_ADVICE}")
-        warn(f"{problem} It was computed from the new rows alone. {_ADVICE}")
+            raise outside[0].error(f"This holds values for the fitted rows, and none for new ones. {AS_A_COLUMN}")
+    if evaluator.used_python:
+        require_row_by_row(str(node), _computer(node, memory), _as_read(node, fitted, memory), retyped, value)
     return value
 
 

@@ -55,7 +55,7 @@ def expand(text: str, response: Node | None, right: Node, columns: Sequence[str]
         del terms[frozenset([str(response)])]
     for power in expansion.idle_powers:
         if f"I({power})" not in expansion.variables:
-            warn(f"In a formula {power} is just {power.children[0]}, as in R. For a power, write I({power}).")
+            raise power.error(f"In a formula {power} is just {power.children[0]}. For a power, write I({power}).")
     offsets = {name: node for name, node in expansion.variables.items() if node.calls("offset")}
     for term in terms:
         if len(term) > 1 and (inside := term & offsets.keys()):

@@ -25,7 +25,7 @@ def _as_fitted(frame: ModelFrame, new: pd.DataFrame) -> Any:
         node = argument_node(frame.weights_name, frame.data.columns if memory.columns else new.columns)
         if not memory.columns:  # R saved the fit, and did not say which names were columns
             memory = replace(memory, columns=list(new.columns))
-        return on_new_rows(node, new, frame.data, memory, is_strict=True)
+        return on_new_rows(node, new, frame.data, memory)
     except SmoothinferError as error:
         raise DataError(f"A prediction from a weighted fit needs weights=, or their columns. {error}") from None
 
@@ -33,6 +33,8 @@ def _as_fitted(frame: ModelFrame, new: pd.DataFrame) -> Any:
 def new_weights(frame: ModelFrame, new: pd.DataFrame | None, weights: Any) -> Array:
     """Evaluate `weights`, or else the fit's own column or expression, on `new` or on the rows used."""
     data = frame.data.iloc[frame.rows] if new is None else new
+    if isinstance(weights, str) and weights == frame.weights_name and new is not None:
+        weights = None  # the fit's own expression keeps the meaning that it had there
     if weights is None and (frame.weights is None or new is None):
         return np.ones(len(data)) if frame.weights is None else frame.weights
     if weights is None:

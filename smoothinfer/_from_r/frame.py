@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import listing, suggestion, warn
+from smoothinfer._checks import listing, suggestion
 from smoothinfer._files import RValue
 from smoothinfer._formula import (
     Evaluator,
@@ -121,9 +121,9 @@ def _check_codes(node: Node, new: pd.DataFrame) -> None:
     for part in node.walk():
         is_coded = any(map(part.calls, ("as.numeric", "as.integer", "as.double"))) and part.children[-1].is_name
         if is_coded and isinstance(dtype := new.dtypes.get(part.children[-1].value), pd.CategoricalDtype):
-            warn(
-                f"As in R, {part} numbers the levels of the new column, {listing(dtype.categories)}. "
-                "That is right only if the fitted column had the same levels, which R did not save."
+            raise DataError(
+                f"{part} would number the levels of the new column, {listing(dtype.categories)}, and R did not save "
+                f"those of the fitted one. Give {part.children[-1]} as the numbers that its levels had in the fit."
             )
 
 

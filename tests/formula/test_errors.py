@@ -73,9 +73,18 @@ def test_bad_data_names_its_cause(data, message):
         si.lm("mpg ~ wt", data)
 
 
-def test_a_stray_word_among_numbers_warns():
-    with pytest.warns(si.SmoothinferWarning, match="apart from 'n/a'"):
-        si.lm("mpg ~ carb", CARS.assign(carb=[*CARS["carb"].astype(str)[1:], "n/a"]))
+def test_a_stray_word_among_numbers_is_refused_unless_a_factor_is_meant():
+    cars = CARS.assign(carb=[*CARS["carb"].astype(str)[1:], "n/a"])
+    with pytest.raises(si.DataError, match="apart from 'n/a'"):
+        si.lm("mpg ~ carb", cars)
+    assert "factor(carb)n/a" in si.lm("mpg ~ factor(carb)", cars).params
+    assert "carbn/a" in si.lm("mpg ~ carb", cars.astype({"carb": "category"})).params
+
+
+def test_a_power_outside_i_is_refused():
+    with pytest.raises(si.FormulaError, match=r"write I\(wt\^2\)"):
+        si.lm("mpg ~ wt + wt^2", CARS)
+    assert si.lm("mpg ~ wt", CARS).update("~ .^2").formula == "mpg ~ wt"
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,9 @@ def test_what_r_did_not_save_is_asked_for(saved):
     assert_close(fit.predict(new().assign(unsaved=2)), CASES["I(x^k)"])
     with pytest.raises(si.FormulaError, match="no natural unit"):
         saved("as.numeric(end - time)").predict(new())
-    with pytest.warns(si.SmoothinferWarning, match="numbers the levels of the new column"):
-        saved("as.numeric(g)").predict(new())
+    coded = saved("as.numeric(g)")
+    with pytest.raises(si.DataError, match="number the levels of the new column"):
+        coded.predict(new())
+    assert_close(coded.predict({"g": [2]}), [coded.params @ [1, 2]])
     with pytest.raises(si.DataError, match=r"dates or times.*\.dt\.date"):
         saved("sin(as.numeric(day))").predict(in_pandas_types(new()))
