@@ -10,6 +10,7 @@ from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._display.documents import Finding, cell
 from smoothinfer._plots import level
+from smoothinfer._results import fit_of
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer.errors import DataError
 
@@ -18,7 +19,8 @@ _LARGE_SKEW = 0.5
 
 
 def _varying(boot: BootstrapResults) -> pd.DataFrame:
-    replicates = boot.replicates.loc[:, (boot.bse > 1e-12 * boot.params.abs()).to_numpy()]
+    replicates = boot.replicates.set_axis(fit_of(boot).record.terms, axis=1)
+    replicates = replicates.loc[:, (boot.bse > 1e-12 * boot.params.abs()).to_numpy()]
     if replicates.empty or len(replicates) < 3:
         raise DataError("The replicates are too few, or do not vary.")
     return replicates.where(np.isfinite(replicates))
@@ -32,7 +34,8 @@ def _worst(values: pd.Series, threshold: float) -> tuple[str, float, list[str]]:
 
 def _bias(boot: BootstrapResults) -> Finding:
     threshold = max(_LARGE_BIAS, 3 / np.sqrt(len(_varying(boot))))  # beyond the Monte Carlo error too
-    name, ratio, biased = _worst((boot.bias / boot.bse)[boot.bse > 1e-12 * boot.params.abs()], threshold)
+    ratios = (boot.bias / boot.bse).set_axis(fit_of(boot).record.terms)
+    name, ratio, biased = _worst(ratios[(boot.bse > 1e-12 * boot.params.abs()).to_numpy()], threshold)
     evidence = f"The largest bias is {cell(ratio, 2)} standard errors, for {name}."
     if not biased:
         limit = f"The threshold is {threshold:.2g}. A bootstrap cannot see bias from a wrong model or sample."

@@ -4,4 +4,4 @@ from smoothinfer._files.r_frames import r_column, r_index
 from smoothinfer._files.r_objects import RValue, choose_object, load_r
 from smoothinfer._files.source import open_source
 from smoothinfer._files.table import read_table, read_with_lines
-from smoothinfer._files.writing import EXTENSIONS, format_of, write_atomically
+from smoothinfer._files.writing import EXTENSIONS, format_of, writable_target, write_atomically, write_together

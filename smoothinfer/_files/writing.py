@@ -1,9 +1,11 @@
-"""Choose a file's format by its extension, and write it so that a failure leaves the old one whole."""
+"""Choose a file's format by its extension, and write files so that a failure leaves the old ones whole."""
 
 import os
 import secrets
 import shutil
-from collections.abc import Collection
+import stat
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,28 +21,59 @@ EXTENSIONS = {
     ".csv": "csv",
     ".docx": "word",
 }
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
+FilePath = str | os.PathLike[str]
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path:
-    """Write beside the target, and then rename. Text is written as UTF-8."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    payload = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-    draft = target.parent / f".{secrets.token_hex(8)}.part"
+@contextmanager
+def _writing(path: FilePath) -> Iterator[None]:
     try:
-        if target.exists() and not target.is_file():
-            raise FileError(f"Cannot write {os.fspath(path)!r}: it is not a regular file. Give a file name.")
-        try:
-            with draft.open("xb") as stream:
-                stream.write(payload)
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        yield
     except OSError as error:
         raise FileError(f"Cannot write {os.fspath(path)!r}: {error.strerror or error}.") from None
+
+
+def writable_target(path: FilePath) -> Path:
+    """Follow any links, and refuse what must not be replaced. A rename would ask only the folder's permission."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    with _writing(path):
+        if not target.exists():
+            return target
+        if not target.is_file():
+            raise FileError(f"Cannot write {os.fspath(path)!r}: it is not a regular file. Give a file name.")
+        if not (os.access(target, os.W_OK) and target.stat().st_mode & _WRITE_BITS):  # root has access to any file
+            raise FileError(f"Cannot write {os.fspath(path)!r}: it is read-only. Choose another name.")
+    return target
+
+
+def _write_draft(draft: Path, target: Path, content: str | bytes) -> None:
+    with draft.open("xb") as stream:
+        if target.exists():
+            shutil.copymode(target, draft)
+        stream.write(content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def write_together(files: Mapping[Any, str | bytes]) -> None:
+    """Write each file beside its target, and rename them in order once all are whole. Text is written as UTF-8."""
+    targets = {path: writable_target(path) for path in files}
+    drafts = {path: target.parent / f".{secrets.token_hex(8)}.part" for path, target in targets.items()}
+    try:
+        for path, content in files.items():
+            with _writing(path):
+                _write_draft(drafts[path], targets[path], content)
+        for path in files:
+            with _writing(path):
+                drafts[path].replace(targets[path])
+    finally:
+        for draft in filter(os.path.exists, drafts.values()):
+            draft.unlink()
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> Path:
+    write_together({path: content})
     return Path(path)
 
 

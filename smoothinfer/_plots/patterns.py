@@ -20,6 +20,14 @@ _MAX_GROUPS = 60
 _MAX_LINES, _MAX_DOTS = 6, 3000
 
 
+def _shows_values(fit: FormulaFit, given: Any, show_values: bool | None) -> bool:
+    """A report finds groups and times in columns that the model does not use, and must not hand on what they hold."""
+    if show_values is not None:
+        return check_flag("show_values", show_values)
+    is_column = isinstance(given, str) and given in fit.call.frame.data.columns
+    return not is_column or given in fit.call.used_columns
+
+
 def _times(fit: FormulaFit, order_by: Any) -> Array:
     frame = fit.call.frame
     if order_by is None:
@@ -31,20 +39,28 @@ def _times(fit: FormulaFit, order_by: Any) -> Array:
     return frame.labels("order_by", order_by).codes[frame.active]
 
 
-def _by_group(values: Array, factor: Factor, name: str, noun: str, ax: Any) -> None:
+def _by_group(values: Array, factor: Factor, name: str, noun: str, is_labelled: bool, ax: Any) -> None:
     means = pd.Series(values).groupby(factor.codes).mean().sort_values(kind="stable").index.to_numpy()
     shown = means[np.unique(np.linspace(0, len(means) - 1, _MAX_GROUPS).round().astype(int))]
     codes = pd.Index(shown).get_indexer(factor.codes)
     against(ax, Factor(codes[codes >= 0], [factor.levels[i] for i in shown]), values[codes >= 0])
+    if not is_labelled:
+        ax.set_xticks([])
     reference_line(ax, y=0)
     part = f" ({len(shown)} of {len(means):,})" * (len(shown) < len(means))
     ax.set(xlabel=f"{name}{part}, in order of the mean residual", ylabel=noun)
 
 
 def dependence_panels(
-    fit: FormulaFit, *, groups: Any = None, order_by: Any = None, serial: bool | None = None
+    fit: FormulaFit,
+    *,
+    groups: Any = None,
+    order_by: Any = None,
+    serial: bool | None = None,
+    show_values: bool | None = None,
 ) -> list[Panel]:
     """With `groups` alone, each group has a column of residuals. Otherwise they are joined in the order of time."""
+    is_labelled, is_dated = _shows_values(fit, groups, show_values), _shows_values(fit, order_by, show_values)
     (values, noun), frame = fit.independent_residuals, fit.call.frame
     factor = None if groups is None else frame.labels("groups", groups)[frame.active]
     name = literal(groups, 20) if isinstance(groups, str) else "group"
@@ -52,11 +68,13 @@ def dependence_panels(
     if serial is not None and check_flag("serial", serial) < is_serial:
         raise OptionError("serial=False needs groups=, and no order_by=.")
     if factor is not None and not (is_serial or serial):
-        return [Panel(lambda ax: _by_group(values, factor, name, noun, ax))]
+        return [Panel(lambda ax: _by_group(values, factor, name, noun, is_labelled, ax))]
     times, codes = _times(fit, order_by), np.zeros(len(values), dtype=int) if factor is None else factor.codes
     order, series = np.lexsort([times, codes]), np.unique(codes)
     shown = series[np.unique(np.linspace(0, len(series) - 1, _MAX_SERIES).round().astype(int))]
     axis = "Position of the row" if order_by is None else literal(order_by) if isinstance(order_by, str) else "Time"
+    if not is_dated:
+        times, axis = np.unique(times, return_inverse=True)[1] + 1, f"Rank of {axis}"
     notes = [f"{len(shown)} of {len(series):,} series of {name}"] * (len(shown) < len(series))
     notes += [f"the first {_MAX_STEPS:,} rows"] * int(np.bincount(codes)[shown].max() > _MAX_STEPS)
 

@@ -36,7 +36,7 @@ from smoothinfer._display.documents import (
     json_ready,
     whole_page,
 )
-from smoothinfer._files import format_of, write_atomically
+from smoothinfer._files import format_of, writable_target, write_atomically, write_together
 from smoothinfer._formula import GIVE_THE_TABLE, left_out
 from smoothinfer._inference.resampling import RRandom
 from smoothinfer._results import Result, fit_of, frame_of
@@ -44,7 +44,8 @@ from smoothinfer.errors import FileError, OptionError
 
 SCHEMA_VERSION = 1
 
-_LISTED_ROWS = 1000
+_LISTED_POSITIONS, _SHOWN_POSITIONS = 1000, 20
+_LISTED_LABELS = 5  # as many as a finding names. A label may be a person's name
 
 
 class Report:
@@ -186,21 +187,24 @@ class Report:
     def _save(self, path: str | os.PathLike[str], chosen: str) -> Path:
         if chosen != "markdown":
             return write_atomically(path, getattr(self, f"as_{chosen}")() + "\n")
-        folder = Path(path).expanduser().with_name(f"{Path(path).stem}_files")
-
-        drawn: Counter[str] = Counter()
+        folder, drawn = plot_folder(path), Counter[str]()
+        pictures: dict[Path, bytes] = {}
 
         def store(plot: Plot) -> list[str]:
-            try:
-                folder.mkdir(exist_ok=True)
-            except OSError as error:
-                raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {error.strerror}.") from None
-            panels = enumerate(plot.draw(), 1 + drawn[plot.name])
-            files = [write_atomically(folder / f"{plot.name}_{i}.png", png) for i, png in panels]
-            drawn[plot.name] += len(files)
-            return [quote(f"{folder.name}/{file.name}") for file in files]
+            panels = {f"{plot.name}_{i}.png": png for i, png in enumerate(plot.draw(), 1 + drawn[plot.name])}
+            drawn[plot.name] += len(panels)
+            pictures.update({folder / name: png for name, png in panels.items()})
+            return [quote(f"{folder.name}/{name}") for name in panels]
 
-        return write_atomically(path, document_markdown(self._document, store) + "\n")
+        writable_target(path)  # before the slow drawing, and before any folder is made
+        text = document_markdown(self._document, store) + "\n"
+        try:
+            if pictures:
+                folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {error.strerror}.") from None
+        write_together({**pictures, path: text})
+        return Path(path)
 
     def __reduce__(self) -> NoReturn:
         raise OptionError("A report cannot be pickled. Keep it with save('report.json'), or pickle the fit.")
@@ -210,6 +214,11 @@ class Report:
 
     def _repr_html_(self) -> str:
         return document_html(self._document)
+
+
+def plot_folder(path: str | os.PathLike[str]) -> Path:
+    """Name the folder that holds the plots of a Markdown report."""
+    return Path(path).expanduser().with_name(f"{Path(path).stem}_files")
 
 
 def _seed(rng: Any) -> Any:
@@ -229,6 +238,8 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     """Give what is needed to repeat the report, as values and as words."""
     frame = frame_of(fit)
     dropped = [] if frame is None else frame.dropped
+    is_numbered = frame is not None and frame.data.index.equals(pd.RangeIndex(len(frame.data)))
+    listed, shown = (_LISTED_POSITIONS, _SHOWN_POSITIONS) if is_numbered else (_LISTED_LABELS, _LISTED_LABELS)
     lost = fit_of(fit).n_dropped
     versions = {"smoothinfer": __version__, "Python": platform.python_version()}
     versions |= {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "statsmodels")}
@@ -237,7 +248,7 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
         "subset": None if frame is None else frame.subset_name,
         "covariance": fit_of(fit).covariance_name or None,
         "n_dropped": lost,
-        "dropped_rows": list(dropped[:_LISTED_ROWS]),
+        "dropped_rows": list(dropped[:listed]),
         "alpha": draft.alpha,
         "seed": draft.rng if draft.is_random else None,
         "versions": versions,
@@ -247,9 +258,9 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
     if frame is None:
         seed = "the one given to the bootstrap, which its result does not keep"
     else:
-        gaps = f"{lost:,} with missing values: {listing(dropped, 20)}".removesuffix(": ") if lost else "none"
+        gaps = f"{lost:,} with missing values: {listing(dropped, shown)}".removesuffix(": ") if lost else "none"
         facts = {"Formula": frame.formula, **facts, "Rows used": f"{nobs:,}", "Rows dropped": gaps}
-        if len(frame) and frame.data.index.equals(pd.RangeIndex(len(frame.data))):
+        if len(frame) and is_numbered:
             facts["Row labels"] = "positions in the data, counted from 0"
     facts |= {"Alpha": f"{draft.alpha:g}", "Seed": draft.rng if draft.is_random else seed}
     facts["Versions"] = ", ".join(f"{name} {version}" for name, version in versions.items())

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from smoothinfer._to_r.agreement import EXACT, Quantity
 from smoothinfer._to_r.data import ScriptData
@@ -34,7 +33,7 @@ _TYPES = {"percentile": "perc", "basic": "basic", "normal": "norm", "bca": "bca"
 def bootstrap_script(record: "Record") -> Script:
     script = Script(ScriptData())
     values = np.where(np.isfinite(record.values) & record.defined, record.values, np.nan)
-    for label, column in zip(record.params.index, values.T, strict=True):
+    for label, column in zip(record.terms, values.T, strict=True):
         script.table.add(str(label), column)
     script.note("the data are smoothinfer's replicates. R checks what follows from them, and does not resample.")
     script.run(f"estimates <- {r_numbers(record.params)}", "", _LIMITS)
@@ -59,6 +58,6 @@ def bootstrap_script(record: "Record") -> Script:
         columns = np.flatnonzero(varies & np.isfinite(limits).all(axis=1))
         chosen = "seq_along(d)" if len(columns) == len(unit) else r_numbers(columns + 1)
         code = f'limits("{_TYPES[method]}", {chosen})'
-        ours = pd.Series(limits[columns].T.ravel(), index=np.tile(record.params.index[columns].map(str), 2))
+        ours = limits[columns].T.ravel()
         script.check(Quantity(f"95% {method} intervals", code, ours, EXACT, np.tile(unit[columns], 2)))
     return script

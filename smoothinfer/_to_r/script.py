@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from smoothinfer import __version__
 from smoothinfer._checks import check_flag, listing
 from smoothinfer._formula import ModelFrame
 from smoothinfer._to_r.agreement import Quantity
-from smoothinfer._to_r.data import ScriptData, columns_csv, safe_cell
+from smoothinfer._to_r.data import ScriptData, columns_csv
 from smoothinfer._to_r.spelling import r_call, r_number, r_string
 from smoothinfer._to_r.variables import Variables
 from smoothinfer.errors import FileError, OptionError
@@ -72,11 +71,10 @@ class Script:
         self.run(f'{name} <- read("{name}.csv")')
 
     def _expected(self) -> str:
-        columns: dict[str, list[str]] = {"quantity": [], "label": [], "value": [], "tolerance": []}
+        """The script goes by position, so no label is written. Those of rows could be people's names."""
+        columns: dict[str, list[str]] = {"quantity": [], "value": [], "tolerance": []}
         for quantity in self._quantities:
-            labels = quantity.ours.index if isinstance(quantity.ours, pd.Series) else [""] * len(quantity.values)
-            columns["quantity"] += [quantity.name] * len(labels)
-            columns["label"] += [label and safe_cell(label) for label in map(str, labels)]
+            columns["quantity"] += [quantity.name] * len(quantity.values)
             columns["value"] += _numerals(quantity.values)
             columns["tolerance"] += [f"{allowed:.2g}" for allowed in quantity.allowed.tolist()]
         return columns_csv(columns)
@@ -105,7 +103,7 @@ def on_arrays(frame: ModelFrame, *, predictors: bool = True) -> Script:
 
 
 def write_script(make: Callable[[], Script], folder: str | os.PathLike[str], overwrite: bool) -> Path:
-    from smoothinfer._files import write_atomically
+    from smoothinfer._files import write_together
 
     if not isinstance(folder, str | os.PathLike):
         raise OptionError(f"folder must be a path, not {folder!r:.60}.")
@@ -119,6 +117,5 @@ def write_script(make: Callable[[], Script], folder: str | os.PathLike[str], ove
         place.mkdir(parents=True, exist_ok=True)
     except (OSError, ValueError) as error:
         raise FileError(f"Cannot make the folder {os.fspath(folder)!r}: {getattr(error, 'strerror', error)}.") from None
-    for name, content in files.items():
-        write_atomically(place / name, content)
+    write_together({place / name: content for name, content in files.items()})
     return place / SCRIPT

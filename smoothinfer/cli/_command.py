@@ -1,12 +1,10 @@
 """From the command's arguments to a written report."""
 
 import io
-import os
 import re
 import secrets
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,10 +13,11 @@ import smoothinfer as si
 from smoothinfer._checks import check_alpha, check_integer, rows_named
 from smoothinfer._diagnosis import Wording
 from smoothinfer._display import visible
-from smoothinfer._files import EXTENSIONS, read_with_lines
+from smoothinfer._files import read_with_lines
 from smoothinfer._formula import sealed
 from smoothinfer._report import worded_report
 from smoothinfer.cli._messages import places, with_flags, with_lines
+from smoothinfer.cli._output import check_output, output_format
 from smoothinfer.cli._partitions import connected, files_of, read_partitions
 from smoothinfer.cli._plan import STEPS, FitPlan, keywords
 from smoothinfer.cli._remedies import remedied
@@ -29,19 +28,6 @@ from smoothinfer.errors import FileError, FormulaError, OptionError
 _FILE_OPTIONS = tuple(si.read_table.__kwdefaults__ or ())
 _ALWAYS = {"alpha": "alpha", "n_resamples": "resamples", "rng": "seed"}
 _ELSEWHERE = {"method", "variance", "kind"}  # keywords that mean other things in the tests and bands of a report
-
-
-def _format(data: str, output: str, given: str | None) -> str:
-    """Choose the format, and refuse a bad output before any slow work."""
-    if output == "-":
-        return given or "text"
-    target, source = Path(output).expanduser(), Path(data).expanduser()
-    if not os.path.isdir(target.parent):
-        raise FileError(f"Cannot write {output!r}: there is no folder {os.fspath(target.parent)!r}.")
-    if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
-        raise FileError(f"--output {output!r} is the data file. Choose another name.")
-    chosen = EXTENSIONS.get(target.suffix.lower())
-    return given or (chosen if chosen in ("json", "markdown", "html") else "text")
 
 
 def _print(text: str, chosen: str) -> None:
@@ -127,10 +113,12 @@ class Command:
     def run(self) -> None:
         flags, plan = self.report_flags, FitPlan.of(self.formula, self.model_flags)
         output, alpha = flags.get("output", "-"), check_alpha(flags.get("alpha", 0.05))
-        chosen = _format(self.data, output, flags.get("format"))
+        chosen = output_format(output, flags.get("format"))
         for name in ("seed", "resamples"):
             check_integer(f"--{name}", flags.get(name, 0), 0)
         files = None if self.data == "-" else files_of(self.data)
+        if output != "-":
+            check_output(output, chosen, self.data, files)
         if files and (plan.model != "lm" or plan.dropped or "bootstrap" in plan.steps):
             raise OptionError("Several files can be fitted by --model lm alone, without --drop or --bootstrap.")
         with connected(flags.get("scheduler"), bool(files)), sealed():

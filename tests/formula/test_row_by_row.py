@@ -117,4 +117,4 @@ def test_a_function_of_each_row_predicts(term):
 def test_a_report_goes_without_the_curve():
     report = si.report(si.lm("y ~ centred(x)", DATA), n_resamples=0)
     assert "<img" in report.as_html()
-    assert "curve" not in [plot["name"] for plot in report.to_dict()["plots"]]
+    assert 'fit.plot("curve")' not in [plot["call"] for plot in report.to_dict()["plots"]]

@@ -38,7 +38,7 @@ def test_what_r_cannot_evaluate_goes_into_the_data(tmp_path):
 def test_no_cell_is_a_spreadsheet_formula(tmp_path):
     data = pd.DataFrame({"=y": np.arange(8.0) ** 2, "g": ["=1+1", "@x", "\t=a", "+b"] * 2}, index=list("=+-@abcd"))
     si.lm("`=y` ~ g", data).to_r(tmp_path)
-    for name, columns in [("data.csv", slice(None)), ("expected.csv", slice(2))]:
+    for name, columns in [("data.csv", slice(None)), ("expected.csv", slice(1))]:
         with (tmp_path / name).open(encoding="utf-8") as stream:
             cells = [cell for row in csv.reader(stream) for cell in row[columns]]
         assert not [cell for cell in cells if cell.strip().startswith(("=", "+", "-", "@"))]

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smoothinfer._checks import check_choice, check_integer
 from smoothinfer._core import FULL_LEVERAGE, Curve, Operator
@@ -97,6 +98,7 @@ def curve_plan(curve: Curve, method: str, new: Any, n_resamples: int, **options:
         )
     errors = residual_errors(method, np.sqrt(operator.weights) * curve.resid, operator.diagonal, **options)
     spread = _StandardErrors(operator, points, fitted.to_numpy(), errors)
+    index = curve.frame.data.index if new is None else fitted.index
     return Plan(
         f"{errors.description}: {curve.frame.formula}",
         fitted,
@@ -105,4 +107,5 @@ def curve_plan(curve: Curve, method: str, new: Any, n_resamples: int, **options:
         # A copy does the work, so that the result does not keep its kernels.
         replicate_errors=Deferred(lambda runner, stream: runner.run(replace(spread), stream), spread.is_quick),
         notes=(PERFECT_FIT,) if curve.is_perfect else (),
+        has_row_labels=not index.equals(pd.RangeIndex(len(index))),
     )

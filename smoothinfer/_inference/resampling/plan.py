@@ -43,6 +43,7 @@ class Plan:
     replicate_errors: Deferred | None = None  # if the scheme does not give them
     notes: tuple[str, ...] = ()  # each is a warning, and stays in the summary
     withheld: Array | None = None  # marks the estimates that belong to single clusters, and so have no replicates
+    has_row_labels: bool = False  # whether the estimates bear the labels of the user's rows
 
 
 def refit_plan(

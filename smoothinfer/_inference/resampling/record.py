@@ -58,6 +58,14 @@ class Record(Stored, kind="resampling.record"):
     runner: Runner = field(default_factory=Runner)
     strata: Array | None = None  # of the positions in the pool
     withheld: Array | None = None
+    has_row_labels: bool = False
+
+    @property
+    def terms(self) -> pd.Index:
+        """The names to print. The labels of rows may be people's names, which no report or script should list."""
+        if self.has_row_labels:
+            return pd.Index([f"point {i}" for i in range(len(self.params))])
+        return self.params.index
 
     def _state(self) -> dict[str, Any]:
         known = {name: self.get(name) if self.is_at_hand(name) else None for name in {**self.known, **self.waiting}}
@@ -122,7 +130,7 @@ class Record(Stored, kind="resampling.record"):
     @property
     def estimated_terms(self) -> dict[str, int]:
         """The position of each estimate that has replicates. An aliased coefficient has none."""
-        return {str(label): i for i, label in enumerate(self.params.index) if len(self.column(i))}
+        return {str(label): i for i, label in enumerate(self.terms) if len(self.column(i))}
 
     def _acceleration(self, kind: str | None) -> Array:
         if kind != "regression":
@@ -157,7 +165,7 @@ class Record(Stored, kind="resampling.record"):
         columns, notes = self._studentized() if method == "studentized" else (map(self.column, range(size)), [])
         accelerations = self._acceleration(acceleration) if method == "bca" else np.zeros(size)
         rules = [interval(method, *each) for each in zip(self.params, columns, accelerations, strict=True)]
-        labels = self.params.index
+        labels = self.terms
         is_tied = np.zeros(size, dtype=bool)
         if method == "bca":
             parts = zip(self.params, map(self.column, range(size)), accelerations, strict=True)
@@ -211,5 +219,5 @@ class Resampled(Fit, kind="resampling.fit"):
         params, bse, null = self.record.params, self.record.bse, check_number("null", null)
         found = self.record.asked_intervals(alpha, method, acceleration)
         return tidy_frame(
-            params.index, params, bse, (params - null) / bse, found.p_values(null), *found.limits(alpha).T
+            self.record.terms, params, bse, (params - null) / bse, found.p_values(null), *found.limits(alpha).T
         )

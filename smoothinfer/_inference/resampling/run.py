@@ -43,6 +43,7 @@ def resample(plan: Plan, n_resamples: Any, rng: Any, runner: Runner) -> Resample
         pool=(draws.size, draws.bound) if isinstance(draws, Indices) and not isinstance(draws, Blocks) else None,
         strata=draws.strata if isinstance(draws, Indices) else None,
         withheld=plan.withheld,
+        has_row_labels=plan.has_row_labels,
         std_errors=plan.std_errors,
         df=plan.df,
         notes=list(plan.notes),
@@ -81,9 +82,7 @@ def _failure_notes(record: Record) -> list[str]:
 
 
 def _constant_notes(record: Record) -> list[str]:
-    labels = [
-        label for i, label in enumerate(record.params.index) if record.defined[i] and is_constant(record.column(i))
-    ]
+    labels = [label for i, label in enumerate(record.terms) if record.defined[i] and is_constant(record.column(i))]
     note = (
         f"The replicates of {listing(labels)} are constant, so the standard error is zero and the interval has no "
         "width. The bootstrap says nothing about the uncertainty of such a statistic."

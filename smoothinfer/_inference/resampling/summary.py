@@ -28,7 +28,7 @@ def _pair(limits: Array) -> str:
 
 def bootstrap_summary(record: Record, alpha: float) -> Summary:
     estimates, (means, deviations) = record.params.to_numpy(), record.moments
-    labels, notes = record.params.index[:_MOST_ROWS], list(record.notes)
+    labels, notes = record.terms[:_MOST_ROWS], list(record.notes)
     figures = {"Estimate": estimates, "Boot mean": means, "Bias": means - estimates}
     if record.std_errors is not None:
         figures["Model SE"] = record.std_errors
