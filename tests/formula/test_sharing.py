@@ -45,7 +45,7 @@ def test_nor_does_what_is_made_from_a_result():
 
 def test_every_public_class_that_holds_a_fit_is_shareable():
     classes = [value for name in si.__all__ if isinstance(value := getattr(si, name), type)]
-    whole = {cls.__name__ for cls in classes if issubclass(cls, Stored) and not issubclass(cls, Shareable)}
+    whole = {cls.__name__ for cls in classes if issubclass(cls, Stored) and cls.__reduce_ex__ is object.__reduce_ex__}
     assert whole <= {"DiffMoments", "HypothesisTest", "RRandom", "SpreadLevel", "Structure", "Summary"}
 
 
