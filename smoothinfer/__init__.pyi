@@ -44,6 +44,10 @@ from smoothinfer._models.mixed import LMEResults as LMEResults
 from smoothinfer._models.mixed import MixedResults as MixedResults
 from smoothinfer._models.mixed import lme as lme
 from smoothinfer._models.mixed import lmer as lmer
+from smoothinfer._models.robust_regression import MMResults as MMResults
+from smoothinfer._models.robust_regression import RLMResults as RLMResults
+from smoothinfer._models.robust_regression import lmrob as lmrob
+from smoothinfer._models.robust_regression import rlm as rlm
 from smoothinfer._models.sample import bootstrap as bootstrap
 from smoothinfer._models.smoothers import SmootherResults as SmootherResults
 from smoothinfer._models.smoothers import kernel_smooth as kernel_smooth

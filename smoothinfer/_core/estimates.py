@@ -53,11 +53,12 @@ class Estimates:
     scale: float  # the σ² of the model's own covariance
     df_resid: float
     df: float  # of t and F under that covariance, and infinite for z tests
+    own_covariance: Array | None = None  # of the effects under the model, unless that is σ² I
     scores: Scores | None = None
     sandwich: Sandwich | None = None  # of those scores
 
     @classmethod
-    def of(cls, scores: Scores, sandwich: Sandwich | None = None, **more: Any) -> Self:
+    def of(cls, scores: Scores, /, sandwich: Sandwich | None = None, **more: Any) -> Self:
         """Take the solution of some estimating equations. `more` adds fields, or replaces them."""
         fields = {
             name: getattr(scores, name) for name in ("design", "coefficients", "information", "scale", "df_resid")
@@ -107,7 +108,7 @@ class Estimates:
     def effects_cov(self) -> Array:
         """The covariance of the effects."""
         if self.sandwich is None:
-            return self.scale * np.eye(self.information.rank)
+            return self.scale * np.eye(self.information.rank) if self.own_covariance is None else self.own_covariance
         meat, penalty = self.sandwich.meat(self._scores), self._scores.penalty
         return meat if penalty is None else meat + penalty
 

@@ -175,10 +175,13 @@ class GivenScores(Scores):
     """The scores of any estimator, from what R's sandwich package calls ``estfun`` and ``bread``."""
 
     solution: Array
-    triangle: Triangle  # the root of the inverse of the model's own covariance
+    triangle: Triangle  # the root of the information
     contributions: Array  # a row for each row of the data
-    bread: Array | None = None  # what turns a contribution into a change of the solution, unless it is that covariance
+    bread: Array | None = (
+        None  # turns a contribution into a change of the solution. The default inverts the information
+    )
     hat: Array | None = None
+    variance: float = 1.0  # the σ² by which the inverse of the information is multiplied
     df: float = np.inf  # for t and F
 
     @property
@@ -191,17 +194,20 @@ class GivenScores(Scores):
 
     @cached_property
     def basis(self) -> Array:
-        return self.contributions @ (
-            self.triangle.r_inverse if self.bread is None else (self.triangle.r @ self.bread).T
-        )
+        turn = self.triangle.r_inverse if self.bread is None else (self.triangle.r @ self.bread).T
+        return self.contributions @ (turn / np.sqrt(self.variance))
 
     @property
     def white_resid(self) -> Array:
-        return np.ones(self.nobs)
+        return np.full(self.nobs, np.sqrt(self.variance))
 
     @property
     def leverage(self) -> Array | None:
         return self.hat
+
+    @property
+    def scale(self) -> float:
+        return self.variance
 
     @property
     def scale_df(self) -> float:

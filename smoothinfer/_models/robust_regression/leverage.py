@@ -8,6 +8,10 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 _SINGULAR = 1e-10  # the bread is near the identity in the basis of the weighted design
+NO_BREAD = (
+    "The robust fit has no sandwich errors, because too few rows lie near it to fix every coefficient. This happens "
+    "when the few rows of a level of a factor disagree. Merge that level with another, or leave it out."
+)
 
 
 def final_qr(x: Array, weights: Array) -> QR:
@@ -25,8 +29,5 @@ def inverse_curvature(basis: Array, derivatives: Array) -> Array:
     """Invert sum(psi' z z') over the rows z of `basis`."""
     values, vectors = np.linalg.eigh(weighted_gram(basis, derivatives))
     if values[0] <= _SINGULAR:
-        raise DataError(
-            "The robust fit has no sandwich errors, because too few rows lie near it to fix every coefficient. This "
-            "happens when the few rows of a level of a factor disagree. Merge that level with another, or leave it out."
-        )
+        raise DataError(NO_BREAD)
     return (vectors / values) @ vectors.T

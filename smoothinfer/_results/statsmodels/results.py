@@ -298,7 +298,7 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
         0.0257 0.0749
         """
         estimates = self._fit.estimates
-        if cov_p is not None or estimates.sandwich is not None:
+        if cov_p is not None or estimates.sandwich is not None or estimates.own_covariance is not None:
             check_unused("on a covariance that is given or robust", scale=scale)
         if scale is None:
             covariance = with_covariance(estimates, cov_p).cov_params()

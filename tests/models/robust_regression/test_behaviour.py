@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from smoothinfer._models.robust_regression import reweighting
-from smoothinfer._models.robust_regression.lmrob.estimate import MM_PSI, MMEstimate, mm_estimate, mm_refit
-from smoothinfer._models.robust_regression.lmrob.scale import CHI
-from smoothinfer._models.robust_regression.lmrob.uncertainty import mm_uncertainty, mm_weights
-from smoothinfer._models.robust_regression.rlm.estimate import RLM_PSI, m_estimate
-from smoothinfer._models.robust_regression.rlm.uncertainty import m_bread, m_covariance_root, m_scores
+from smoothinfer._models.robust_regression.m_estimator.estimate import RLM_PSI, m_estimate
+from smoothinfer._models.robust_regression.m_estimator.uncertainty import m_bread, m_covariance_root, m_scores
+from smoothinfer._models.robust_regression.mm_estimator.estimate import MM_PSI, MMEstimate, mm_estimate, mm_refit
+from smoothinfer._models.robust_regression.mm_estimator.scale import CHI
+from smoothinfer._models.robust_regression.mm_estimator.uncertainty import mm_uncertainty
 from smoothinfer.errors import DataError
 from tests.models.robust_regression.cases import arrays, contaminated, far_cluster
 from tests.support import assert_close, reference
@@ -111,12 +111,12 @@ def test_influence_is_the_derivative_in_a_case_weight():
     assert_close(mm_uncertainty(x, y, fit).influence, np.array(expected), atol=1e-8)
 
 
-def test_the_signed_bread_inverts_the_derivative_of_the_scores():
+def test_the_bread_inverts_the_derivative_of_the_scores():
     x, y = contaminated(0)
     psi = RLM_PSI["bisquare"]
     fit = m_estimate(x, y, psi)
     change = [m_scores(x, y + x @ d, psi, fit) - m_scores(x, y - x @ d, psi, fit) for d in 1e-6 * np.eye(3)]
-    assert_close(m_bread(x, y, psi, fit, signed=True) @ np.mean(change, axis=1) / 2e-6, np.eye(3), atol=1e-7)
+    assert_close(m_bread(x, y, psi, fit) @ np.mean(change, axis=1) / 2e-6, np.eye(3), atol=1e-7)
 
 
 def test_the_cross_product_of_influence_is_nearly_the_covariance():
@@ -140,7 +140,7 @@ def test_an_indefinite_covariance_gives_way_to_the_cross_product():
 )
 def test_the_known_outliers_are_rejected(name, rows):
     case = arrays(reference("lmrob")[name])
-    weights = mm_weights(case.x, case.y, lmrob(case.x, case.y))
+    weights = mm_uncertainty(case.x, case.y, lmrob(case.x, case.y)).weights
     assert list(np.flatnonzero(weights == 0) + 1) == list(rows)
 
 
@@ -148,7 +148,7 @@ def test_a_far_cluster_is_rejected_in_fits_and_refits():
     for seed in range(40):
         x, y = far_cluster(seed)
         fit = pickle.loads(pickle.dumps(lmrob(x, y)))
-        assert not mm_weights(x, y, fit)[:12].any()
+        assert not mm_uncertainty(x, y, fit).weights[:12].any()
         rng = np.random.default_rng(seed)
         rows = rng.integers(100, size=100)
         refit, thorough = mm_refit(x[rows], y[rows], fit, rng), lmrob(x[rows], y[rows])
@@ -167,7 +167,7 @@ def test_rare_levels_follow_their_majority(rows):
     for seed in range(3):
         fit = lmrob(x, y, seed)
         assert_close(fit.coefficients[3:], [20] * 6, atol=5)
-        assert_close(mm_uncertainty(x, y, fit).leverage[-1], 1)
+        assert_close(mm_uncertainty(x, y, fit).qr.leverage[-1], 1)
 
 
 def discordant_pair():
@@ -179,7 +179,7 @@ def discordant_pair():
 def test_the_seed_does_not_choose_between_two_rows_of_a_level():
     x, y = discordant_pair()
     for seed in range(10):
-        assert_close(mm_weights(x, y, lmrob(x, y, seed))[-2:], [1, 0])
+        assert_close(mm_uncertainty(x, y, lmrob(x, y, seed)).weights[-2:], [1, 0])
 
 
 def test_a_level_whose_rows_are_all_rejected_has_no_errors():

@@ -17,11 +17,6 @@ def m_weights(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     return psi.weight(_standardised(x, y, estimate))
 
 
-def m_leverage(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
-    """Give the leverages under the robustness weights. R: ``hatvalues``."""
-    return final_qr(x, m_weights(x, y, psi, estimate)).leverage
-
-
 def m_covariance_root(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     """Give a root of Huber's (1981, section 7.6) covariance, which is ``root @ root.T``. R: ``vcov``."""
     rows, width = x.shape
@@ -41,13 +36,12 @@ def m_scores(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     return x * psi(_standardised(x, y, estimate))[:, None]
 
 
-def m_bread(x: Array, y: Array, psi: Psi, estimate: MEstimate, *, signed: bool = False) -> Array:
+def m_bread(x: Array, y: Array, psi: Psi, estimate: MEstimate) -> Array:
     """Invert the mean derivative of the scores. R: ``sandwich::bread``.
 
-    R's numbers are those of |psi'|, which understates the errors when rows lie where psi descends. With `signed`,
-    psi' keeps its sign. Huber's psi never descends, so the two then agree.
+    R's numbers are those of |psi'|, which understates the errors when rows lie where psi descends. Huber's psi never
+    descends, so the two then agree.
     """
     u = _standardised(x, y, estimate)
-    derivatives = psi.derivative(u) if signed else np.abs(psi.derivative(u))
     turn = final_qr(x, psi.weight(u)).r_inverse
-    return len(y) * estimate.scale * turn @ inverse_curvature(x @ turn, derivatives) @ turn.T
+    return len(y) * estimate.scale * turn @ inverse_curvature(x @ turn, psi.derivative(u)) @ turn.T

@@ -10,15 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.lmrob.candidates import (
+from smoothinfer._models.robust_regression.mm_estimator.candidates import (
     Rounds,
     best_candidates,
     distinct_candidates,
     scales_of,
     with_ridge,
 )
-from smoothinfer._models.robust_regression.lmrob.scale import CHI, m_scale
-from smoothinfer._models.robust_regression.lmrob.subsamples import elemental_fits, spanning_rows
+from smoothinfer._models.robust_regression.mm_estimator.scale import CHI, m_scale
+from smoothinfer._models.robust_regression.mm_estimator.subsamples import elemental_fits, spanning_rows
 from smoothinfer._models.robust_regression.problem import RobustProblem
 from smoothinfer._models.robust_regression.reweighting import MEstimate, reweight
 from smoothinfer._typing import Array

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from smoothinfer._core import FULL_LEVERAGE
 from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
-from smoothinfer._models.robust_regression.lmrob.estimate import MM_PSI, MMEstimate
-from smoothinfer._models.robust_regression.lmrob.scale import BREAKDOWN, CHI
+from smoothinfer._models.robust_regression.mm_estimator.estimate import MM_PSI, MMEstimate
+from smoothinfer._models.robust_regression.mm_estimator.scale import BREAKDOWN, CHI
 from smoothinfer._models.robust_regression.problem import CACHE_CELLS
-from smoothinfer._numerics import blocks
+from smoothinfer._numerics import QR, blocks
 from smoothinfer._typing import Array
 
 _ROUNDING = 1e-9
@@ -19,12 +20,13 @@ class MMUncertainty:
     """The covariance is ``root @ root.T``. Row i of `influence` is the derivative of the estimate in its case weight.
 
     If robustbase's formula gives a negative variance, `is_indefinite` is true and the covariance is the cross-product
-    of `influence`. A row whose `leverage` is one decides a coefficient alone, and the covariance omits its noise.
+    of `influence`. A row of leverage 1 decides a coefficient alone, and the scale stands in for its error.
     """
 
     root: Array
     influence: Array
-    leverage: Array
+    weights: Array
+    qr: QR  # under those robustness weights
     is_indefinite: bool
 
     @property
@@ -32,26 +34,24 @@ class MMUncertainty:
         return self.root @ self.root.T
 
 
-def mm_weights(x: Array, y: Array, estimate: MMEstimate) -> Array:
-    """Give the robustness weights, which run from one for a row on the fit to zero for a rejected one."""
-    return MM_PSI.weight((y - x @ estimate.coefficients) / estimate.scale)
-
-
 def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
     """Differentiate the estimating equations. `DataError` says that the kept rows do not fix every coefficient."""
     u = (y - x @ estimate.coefficients) / estimate.scale
     s_u = (y - x @ estimate.s_coefficients) / estimate.scale
-    qr = final_qr(x, MM_PSI.weight(u))
+    weights = MM_PSI.weight(u)
+    qr = final_qr(x, weights)
     basis = (qr.r_inverse.T @ x.T).T  # in column-major order, which is faster to weight
     derivatives, losses = MM_PSI.derivative(u), CHI.loss(s_u)
     bread = inverse_curvature(basis, derivatives)
     # The S coefficients minimise the scale, so a change in them does not move it.
     through_scale = bread @ ((derivatives * u) @ basis) / (CHI.loss_derivative(s_u) @ s_u)
-    scores, centred = MM_PSI(u), losses - losses.mean()
+    scores, centred = weights * u, losses - losses.mean()
     influence = basis  # overwritten in pieces, which saves several passes over memory
     for part in blocks(len(x), x.shape[1], CACHE_CELLS):
         influence[part] = (bread @ (basis[part].T * scores[part]) - np.outer(through_scale, centred[part])).T
 
+    lone = np.flatnonzero(qr.leverage > FULL_LEVERAGE)
+    influence[lone] += qr.q[lone]
     # The paper takes the variance of chi as mean(chi^2) - b^2, though the mean of chi is only b (n - p) / n.
     product = influence.T @ influence
     excess = len(y) * (BREAKDOWN**2 - losses.mean() ** 2)
@@ -61,4 +61,4 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
         values, vectors = np.linalg.eigh(product)
     to_coefficients = estimate.scale * qr.r_inverse
     root = to_coefficients @ (vectors * np.sqrt(np.maximum(values, 0)))
-    return MMUncertainty(root, (to_coefficients @ influence.T).T, qr.leverage, is_indefinite)
+    return MMUncertainty(root, (to_coefficients @ influence.T).T, weights, qr, is_indefinite)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.lmrob.search import SearchEffort, s_estimate
-from smoothinfer._models.robust_regression.lmrob.subsamples import canonical_order
+from smoothinfer._models.robust_regression.mm_estimator.search import SearchEffort, s_estimate
+from smoothinfer._models.robust_regression.mm_estimator.subsamples import canonical_order
 from smoothinfer._models.robust_regression.problem import CACHE_CELLS, RobustProblem
 from smoothinfer._models.robust_regression.psi import BisquarePsi
 from smoothinfer._models.robust_regression.reweighting import reweight
