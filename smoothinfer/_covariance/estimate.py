@@ -14,6 +14,8 @@ from smoothinfer._core.likelihood import Outcome
 from smoothinfer._covariance.covariance import Covariance, Parameters, StructureDeviance
 from smoothinfer._covariance.fitted import FittedStructures
 from smoothinfer._covariance.identify import check_identified
+from smoothinfer._covariance.ranges import RangeSearch
+from smoothinfer._covariance.spatial import Spatial
 from smoothinfer._numerics.search import Minimum, minimise
 from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
@@ -100,12 +102,31 @@ def _follow_mean(
     return deviance, minimum._replace(converged=minimum.converged and change < 1e-6)
 
 
-def settle(
-    covariance: Covariance, deviance: _Deviance, minimum: Minimum, tick: Tick
-) -> tuple[_Deviance, Minimum, list[str]]:
-    """Finish a search. Return the last deviance, its minimum, and the parameters that are on the boundary."""
+def _inner_range(
+    covariance: Covariance, deviance: _Deviance, minimum: Minimum, start: Array, tick: Tick
+) -> tuple[_Deviance, Minimum]:
+    """Replace a spatial range that has run away."""
+    if not (isinstance(covariance.family, Spatial) and covariance.loose[0]):
+        return deviance, minimum
+    position = len(minimum.at) - int(covariance.loose.sum())
+    search = RangeSearch(covariance.family, deviance, deviance.limits, position, start, tick)
+    if not search.has_run_away(minimum):
+        return deviance, minimum
+    minimum = search.inner(minimum)
     if covariance.variances.follows_mean:
         deviance, minimum = _follow_mean(covariance, deviance, minimum, tick)
+        if replace(search, deviance=deviance).has_run_away(minimum):
+            raise search.refusal()
+    return deviance, minimum
+
+
+def settle(
+    covariance: Covariance, deviance: _Deviance, minimum: Minimum, start: Array, tick: Tick
+) -> tuple[_Deviance, Minimum, list[str]]:
+    """Finish a search from `start`. Return the last deviance, its minimum, and the parameters on the boundary."""
+    if covariance.variances.follows_mean:
+        deviance, minimum = _follow_mean(covariance, deviance, minimum, tick)
+    deviance, minimum = _inner_range(covariance, deviance, minimum, start, tick)
     first = len(minimum.at) - int(covariance.loose.sum())
     minimum = _to_boundary(deviance, minimum, first)
     on_edge = np.zeros(len(covariance.names), dtype=bool)
@@ -122,6 +143,7 @@ def estimate_structures(
         starts = [replace(start, mean=starts[0].mean)]
     deviance = StructureDeviance(covariance, starts[0])
     points = best_starts(deviance, [deviance.point(start) for start in starts], covariance.family.searches, tick)
-    deviance, minimum, edges = settle(covariance, deviance, _search(covariance, deviance, points, tick), tick)
+    minimum = _search(covariance, deviance, points, tick)
+    deviance, minimum, edges = settle(covariance, deviance, minimum, points[0], tick)
     outcome = Outcome(minimum.converged, edges, minimum.is_flat)
     return FittedStructures(covariance, deviance.parameters(minimum.at)), outcome

@@ -10,6 +10,7 @@ from smoothinfer._checks import warn
 from smoothinfer._covariance.covariance import Covariance, Parameters
 from smoothinfer._formula import NewRows
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class FittedStructures:
         )
 
     def _has_closed_gaps(self) -> bool:
-        """Without a time, the rows after a dropped one move up, as they do in R."""
+        """Without a time, the rows after a dropped one would move up."""
         structure, layout, plain = (
             self.covariance.request.correlation,
             self.covariance.family.layout,
@@ -75,11 +76,12 @@ class FittedStructures:
         return bool(len(lost) and (structure.function == "cor_symm" or np.diff(passed)[layout.position[1:] > 0].any()))
 
     def report(self) -> None:
-        """Warn of what would mislead a reader of the parameters."""
+        """Refuse a series whose times were guessed wrongly, and warn of a parameter that is hard to read."""
         if self._has_closed_gaps():
-            warn(
+            raise DataError(
                 f"Rows were dropped and {self.covariance.request.correlation!r} has no time, so the remaining rows "
-                "count as consecutive. To keep the gaps, name the time, as in '~ time | group'."
+                "would count as consecutive. To keep the gaps, name the time, as in '~ time | group'. To close them, "
+                "as R's na.omit does, leave those rows out of the data."
             )
         if self.unit_note:
             warn(self.unit_note)

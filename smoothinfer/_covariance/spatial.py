@@ -168,10 +168,19 @@ class Spatial(CorrelationFamily):
             roots.append(_inverse_roots(matrices))
         return Blockwise(self.rows, roots)
 
+    def _spanning(self, count: int) -> Array:
+        """Space the log of the range evenly, from almost no correlation to twice the largest distance."""
+        low = np.quantile(self.nearest, 0.05) * (1.05 if self.decay.is_compact else 0.3) if len(self.nearest) else 1
+        return np.log(np.geomspace(low, max(2 * self.largest, 2 * low), count) / self.unit)
+
+    def log_ranges(self) -> Array:
+        """Give a grid that shows the likelihood's peaks. Beyond the data it is smooth, and needs few points."""
+        within = self._spanning((80 if self.decay.is_compact else 24) // (1 if self.is_quick else 3))
+        return np.r_[within[0] - 1, within, within[-1] + np.arange(1, 5)]
+
     def starts(self, resid: Array) -> Sequence[Array]:
         count = (60 if self.is_quick else 12) if self.decay.is_compact else 10 if self.is_quick else 5
-        low = np.quantile(self.nearest, 0.05) * (1.05 if self.decay.is_compact else 0.3) if len(self.nearest) else 1
-        ranges = np.log(np.geomspace(low, max(2 * self.largest, 2 * low), count) / self.unit)
+        ranges = self._spanning(count)
         nuggets = [special.logit([0.6, 0.25, 0.03][: 2 + self.is_quick]) / 2] * self.has_nugget
         return [np.array(point) for point in itertools.product(ranges, *nuggets)]
 

@@ -131,7 +131,7 @@ CASES: dict[str, Callable[[], Any]] = {
     "gls, compound": lambda: teeth(correlation=si.cor_comp_symm("~ 1 | Subject"), method="ML").robust(),
     "gls, continuous": lambda: teeth(correlation=si.cor_car1("~ age | Subject"), variance=si.var_power("~ age")),
     "gls, general": lambda: teeth(correlation=si.cor_symm("~ age | Subject"), variance=si.var_exp("~ age | Sex")),
-    "gls, ARMA": lambda: teeth(correlation=si.cor_arma("~ 1 | Subject", p=1, q=1), weights=SOME_ZERO[:108]),
+    "gls, ARMA": lambda: teeth(correlation=si.cor_arma("~ age / 2 | Subject", p=1, q=1), weights=SOME_ZERO[:108]),
     "gls, mean": lambda: si.gls(
         "dist ~ speed + I(2 * speed) + offset(log(speed))", CARS, variance=si.var_exp("~ speed")
     ),

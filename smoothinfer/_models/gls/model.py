@@ -18,6 +18,7 @@ from smoothinfer._formula import build_design, model_frame
 from smoothinfer._models.gls.fit import GLSFit
 from smoothinfer._models.gls.results import GLSResults
 from smoothinfer._progress import progress_count
+from smoothinfer.errors import DataError
 
 
 def gls(
@@ -92,6 +93,11 @@ def gls(
     covariance = Covariance(request, Working(design))
     with progress_count("Fitting", "steps", check_flag("progress", progress)) as tick:
         structures, outcome = estimate_structures(covariance, tick=tick)
+    if not (outcome.converged or outcome.edges):
+        raise DataError(
+            "The search for the covariance has not converged, so there are no estimates. Use a simpler structure, "
+            "give it another start with value=, or hold it with fixed=True."
+        )
     fit = GLSFit(Call.of(gls, design, arguments), structures, outcome)
     outcome.report()
     structures.report()

@@ -111,4 +111,4 @@ def estimate_with_errors(
     for share in (1, 0.2) if start is None else (1,):
         points = [deviance.point(share * deviance.unit, offer) for offer in offers]
         starts += best_starts(deviance, points, searches, tick)
-    return _estimated(*settle(covariance, *_search(deviance, starts, tick), tick))
+    return _estimated(*settle(covariance, *_search(deviance, starts, tick), starts[0], tick))

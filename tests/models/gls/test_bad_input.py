@@ -163,11 +163,14 @@ def test_a_larger_model_with_a_lower_likelihood_gets_no_test():
     assert result["p_value"].isna().all()
 
 
-def test_closing_a_gap_is_not_silent():
+def test_a_gap_is_not_closed_unasked():
     serial = si.cor_ar1("~ 1 | Subject")
     assert gls(data=DATA.assign(age=DATA["age"].mask(DATA["age"] == 8)), correlation=serial).nobs == 81
-    with pytest.warns(si.SmoothinferWarning, match="count as consecutive"):
-        gls(data=DATA.assign(age=DATA["age"].mask(DATA["row"] == 2)), correlation=serial)
+    holed = DATA.assign(age=DATA["age"].mask(DATA["row"] == 2))
+    with pytest.raises(si.DataError, match="count as consecutive"):
+        gls(data=holed, correlation=serial)
+    assert gls(data=holed.dropna(), correlation=serial).nobs == 107
+    assert gls(data=holed, correlation=si.cor_ar1("~ row | Subject")).nobs == 107
 
 
 ALTERNATING = DATA.assign(distance=DATA["distance"] * (-1.0) ** DATA["row"])
@@ -192,10 +195,15 @@ def test_boundary_is_in_the_warning_and_the_summary(call):
             assert fit.intervals()["conf_low"].isna().all()
 
 
-@pytest.mark.parametrize("call", [lambda: gls(correlation=BY_SUBJECT), lambda: lmer("(age | Subject)")])
-def test_stopping_early_is_in_the_warning_and_the_summary(call, monkeypatch):
+def test_a_search_that_stops_early_gives_no_estimates(monkeypatch):
+    monkeypatch.setattr(search, "MAX_RESTARTS", 0)
+    with pytest.raises(si.DataError, match="not converged"):
+        gls(correlation=BY_SUBJECT)
+
+
+def test_stopping_early_is_in_the_warning_and_the_summary(monkeypatch):
     monkeypatch.setattr(search, "MAX_RESTARTS", 0)
     with pytest.warns(si.ConvergenceWarning, match="not converged"):
-        fit = call()
+        fit = lmer("(age | Subject)")
     assert not fit.converged
     assert "has not converged" in str(fit.summary())
