@@ -83,6 +83,8 @@ nav:
       - Additive models: validation/additive.md
       - Smoother tests: validation/smoother_tests.md
       - Smoother bands: validation/smoother_bands.md
+      - Chosen smoothing: validation/smoother_choice.md
+      - Spatial ranges: validation/spatial_range.md
       - Binning: validation/binning.md
       - Bootstrap intervals: validation/bootstrap.md
       - Difference-based intervals: validation/differences.md

@@ -14,11 +14,13 @@ from smoothinfer._core.frames import (
     t_quantile,
     tidy_frame,
 )
+from smoothinfer._core.guard import PLAIN, counted_rows, is_supported, uses_most_points, uses_most_rows, within_half
 from smoothinfer._core.likelihood import Likelihood, NormalLikelihood, Outcome
 from smoothinfer._core.link import LinkFunction
 from smoothinfer._core.nonlinear import NonlinearEstimates
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram
 from smoothinfer._core.perfect import ROUNDING, is_rounding, require_noise, warn_of_perfect
+from smoothinfer._core.pointwise import PointByPoint
 from smoothinfer._core.refit import refit_call
 from smoothinfer._core.regression import Regression, WorkingRegression
 from smoothinfer._core.residuals import Residuals, Simulated, WhiteResiduals, only_source, predictors_of, residual_noun

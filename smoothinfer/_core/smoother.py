@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core.operator import Operator
+from smoothinfer._core.guard import PLAIN, counted_rows, is_supported, uses_most_rows, within_half
+from smoothinfer._core.operator import FULL_LEVERAGE, Operator
 from smoothinfer._formula import Sample
 from smoothinfer._numerics import blocks
 from smoothinfer._storage import Stored
@@ -43,6 +44,8 @@ class Method(Stored, ABC):
     """
 
     criterion: str | None
+    is_guarded: bool = False  # whether a choice that nearly interpolates must be confirmed
+    passed_over: float | None = None  # the df at the criterion's lowest value, if the guard took another fit
 
     @property
     @abstractmethod
@@ -64,6 +67,11 @@ class Method(Stored, ABC):
     @abstractmethod
     def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
         """Give the function and the options that lead to this method, for a fit that did not record its call."""
+
+    @property
+    def criterion_option(self) -> str | None:
+        """The ``criterion=`` that chooses as this method does."""
+        return self.criterion if self.criterion is None or self.is_guarded else PLAIN + self.criterion
 
     @property
     def caveat(self) -> str | None:
@@ -100,6 +108,10 @@ class Method(Stored, ABC):
         """Return the same smoother with the parameter that its criterion chooses for these points."""
         raise OptionError(f"This smoother ({self.title}) has no parameter to choose.")
 
+    def pilot(self, points: Points, operator: Operator) -> Operator:
+        """Return a more flexible smoother, whose bias is small even if the criterion chose to smooth too much."""
+        raise OptionError(f"This smoother ({self.title}) has no parameter to choose.")
+
     def degeneracy(self, curve: Any) -> str | None:
         """Say how a `Curve` of this method has degenerated, and what to do about it, if it has."""
         return None
@@ -132,6 +144,30 @@ class Method(Stored, ABC):
             rows.append(method.settings | {"edf": operator.trace, "criterion": score})
         return pd.DataFrame(rows)
 
+    def _guarded(self, points: Points, responses: Array) -> tuple[list[Self], Reselected]:
+        """Choose for each response among the candidates within half, unless leaving out each row rejects them all.
+
+        That score is the steadier one, because it counts the error of predicting a row that the curve passes through.
+        """
+        methods, traces, sums = [], [], []
+        for method, operator in self.operators(points):
+            if (factors := self._score_weights(operator)) is None:
+                continue
+            left_out = points.weights / (1 - np.minimum(operator.diagonal, FULL_LEVERAGE)) ** 2
+            squares = _weighted_squares(operator, responses, np.array([factors, left_out, points.weights]))
+            if operator.diagonal.max() > FULL_LEVERAGE:  # some row cannot be predicted from the others at all
+                squares[1] = np.inf
+            methods.append(method)
+            traces.append((operator.trace, operator.residual_trace))
+            sums.append(squares)
+        (trace, residual_trace), (scores, errors, rss) = np.transpose(traces), np.swapaxes(sums, 0, 1)
+        rows = counted_rows(points.x, responses)
+        best = np.where(within_half(trace[:, None], rows), scores, np.inf).argmin(axis=0)
+        deviances = rows * np.log(np.maximum(errors, np.finfo(float).tiny))
+        best = np.maximum(best, is_supported(deviances).argmax(axis=0))
+        found = Reselected(rss[best, np.arange(len(best))], trace[best], residual_trace[best])
+        return [methods[i] for i in best], found
+
     def refit(self, points: Points, responses: Array) -> Reselected:
         """Choose the parameter again for each column of `responses`. A smoother may know a quicker way."""
         count = responses.shape[1]
@@ -143,6 +179,9 @@ class Method(Stored, ABC):
             if (wins := scores < best).any():
                 best[wins], found[0, wins] = scores[wins], rss[wins]
                 found[1:, wins] = [[operator.trace], [operator.residual_trace]]
+        if self.is_guarded and (rough := uses_most_rows(points.x, responses, found[1])).any():
+            guarded = self._guarded(points, responses[:, rough])[1]
+            found[:, rough] = np.where(guarded.trace < found[1, rough], guarded, found[:, rough])
         return Reselected(*found)
 
 

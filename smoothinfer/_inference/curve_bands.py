@@ -96,7 +96,7 @@ def curve_band(
     elif deriv:
         raise OptionError("A derivative is never observed, so it has no prediction band. Use kind='pointwise'.")
     if check_flag("bias_correct", bias_correct):
-        operator = corrected(curve.operator, operator)
+        operator = corrected(curve, deriv)
     points, table = (curve.sample.x, None) if new is None else curve.sample.at(new)
     index = curve.frame.index if table is None else table.index
     is_local = isinstance(variance, str) and variance == "HC3"

@@ -112,7 +112,11 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "lam": (_VALUE, "LAMBDA", "spline: the penalty's factor, as in R"),
         "spar": (_VALUE, "SPAR", "spline: R's spar"),
         "knots": (_MANY, "N", "spline: their number, or all; gam: as in month=0.5,12.5"),
-        "criterion": (_TEXT, "NAME", "spline, kernel, knn: what chooses the smoothing: gcv, loocv, or a spline's reml"),
+        "criterion": (
+            _TEXT,
+            "NAME",
+            "spline, kernel, knn: gcv, loocv or a spline's reml; plain-gcv etc. are unguarded",
+        ),
         "span": (_VALUE, "SHARE", "loess: the share of rows in each neighbourhood (default: 0.75)"),
         "degree": (_VALUE, "N", "loess, kernel: the degree of the local polynomial"),
         "surface": (_TEXT, "NAME", "loess: interpolate (default), or direct, which several predictors need"),

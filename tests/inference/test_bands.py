@@ -49,6 +49,42 @@ def test_bias_correction_is_twicing(name):
     assert_close(band["se"], np.sqrt(fit.scale * twiced**2 @ (1 / W)))
 
 
+@pytest.mark.parametrize("deriv", [0, 1])
+def test_a_chosen_spline_is_corrected_by_doubling_its_df(deriv):
+    fit = si.smooth_spline("y ~ x", DATA, weights="w")
+    pilot, band = fit.update(df=2 * fit.edf), fit.band(GRID, bias_correct=True, deriv=deriv)
+    assert_close(band["fit"], pilot.predict(GRID, deriv=deriv), rtol=1e-6)
+    assert_close(band["se"], pilot.band(GRID, deriv=deriv)["se"] * np.sqrt(fit.scale / pilot.scale), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("smoother", "options", "deviation"),
+    [
+        (si.kernel_smooth, {"degree": 0}, 1),
+        (si.kernel_smooth, {"kernel": "epanechnikov"}, 5**-0.5),
+        (si.knn_smooth, {}, 3**-0.5),
+    ],
+)
+def test_a_chosen_local_smoother_is_corrected_by_a_local_cubic(smoother, options, deviation):
+    fit, x, kernels = smoother("y ~ x", DATA, weights="w", **options), DATA["x"].to_numpy(), []
+    for point in GRID:
+        own = np.sort(np.abs(x - point))[fit.k - 1] if smoother is si.knn_smooth else fit.bandwidth
+        width = max(deviation * own, np.sort(np.abs(np.unique(x) - point))[3] / 3)
+        root = np.sqrt(W * stats.norm.pdf(x, point, width))
+        kernels.append(np.linalg.pinv(root[:, None] * np.vander(x - point, 4))[-1] * root)
+    band = fit.band(GRID, bias_correct=True)
+    assert_close(band["fit"], kernels @ Y, rtol=1e-7)
+    assert_close(band["se"], np.sqrt(fit.scale * np.square(kernels) @ (1 / W)), rtol=1e-7)
+
+
+@pytest.mark.parametrize("second", [lambda x: x[::-1], lambda x: 1.0 * (x[::-1] > 0.5)], ids=["spread", "two values"])
+def test_corrected_neighbours_reproduce_a_plane(second):
+    x = np.random.default_rng(0).uniform(size=80)
+    x = np.column_stack([x, second(x)])
+    band = si.knn_smooth(x=x, y=x @ [3, 1]).band(bias_correct=True, kind="simultaneous", variance="HC3")
+    assert_close(band["fit"], x @ [3, 1], atol=1e-6)
+
+
 def test_the_band_of_a_derivative():
     fit, step = fit_of("spline"), 1e-5
     slopes = (fit.effective_kernel(GRID + step) - fit.effective_kernel(GRID - step)).to_numpy() / (2 * step)

@@ -40,3 +40,17 @@ def test_bias_correction_covers_the_true_curve():
     errors = bands.SD * np.random.default_rng(0).standard_normal((200, 500))
     found = bands.true_coverage(bands.spline(df=5), bands.sine, errors)
     assert found["plain, pointwise"] < 90 < 93.5 < found["corrected, pointwise"]
+
+
+@pytest.mark.parametrize("curve", [bands.sine, bands.faint, bands.steep])
+@pytest.mark.parametrize("name", ["spline, GCV", "local linear, LOOCV", "Nadaraya-Watson, LOOCV", "kNN, LOOCV"])
+def test_bias_correction_covers_when_the_data_choose(name, curve):
+    errors = bands.SD * np.random.default_rng(0).standard_normal((80, 1000))
+    found = bands.true_coverage(bands.CHOSEN[name], curve, errors)
+    assert found["corrected, pointwise"] > 92
+    assert found["corrected, simultaneous"] > 90
+
+
+@pytest.mark.parametrize("fitter", [sizes.spline(), sizes.kernel(criterion="gcv")], ids=["spline", "kernel"])
+def test_the_bootstrap_holds_its_level_where_the_guard_acts(fitter):
+    assert 3.8 <= sizes.chosen_size("line", fitter, 3000, np.random.default_rng(0), 20)["default"] <= 6.2

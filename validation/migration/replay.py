@@ -84,7 +84,9 @@ def options_of(record: Record) -> dict[str, Any]:
     if given.pop("REML", True) is False:
         given["method"] = "ML"
     if given.pop("cv", False) is True:
-        given["criterion"] = "loocv"
+        given["criterion"] = "plain-loocv"
+    elif record["kind"] == "smooth.spline" and not given.keys() & {"df", "spar", "lambda"}:
+        given["criterion"] = "plain-gcv"
     if given.pop("all.knots", False) is True:
         given["knots"] = "all"
     if given.get("method") in ("GCV.Cp", "qr", "glm.fit"):

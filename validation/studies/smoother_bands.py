@@ -14,9 +14,10 @@ on the range of S. The constant curve is one that every smoother reproduces, as 
 **Unequal variances.** The standard deviation is 0.1 + 0.8x². There are 1,500 data sets, which gives a standard error
 of 0.6 for a simultaneous band.
 
-**The true curve.** The target is the true curve itself, and the data choose the parameter from the smoother's grid,
+**The true curve.** The target is the true curve itself, and the data choose the parameter, to the nearest on its grid,
 except for loess. *Corrected* is `bias_correct=True`. There are 5,000 data sets, which gives a standard error of 0.3.
-The *peaked* curve adds 2 exp(-200 (x - 0.5)²). *Worst* is the pointwise coverage at the point where it is lowest.
+The *peaked* curve adds 2 exp(-200 (x - 0.5)²), the *faint* one is 0.3 sin(2πx), and the *steep* one is 8x. A second
+table keeps only the first 40 rows. *Worst* is the pointwise coverage at the point where it is lowest.
 """
 
 from collections.abc import Callable
@@ -28,6 +29,7 @@ import pandas as pd
 from scipy import stats
 
 import smoothinfer as si
+from smoothinfer._inference.correction import corrected
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._results.base import fit_of
 from smoothinfer._typing import Array
@@ -49,8 +51,10 @@ FIXED = {
 UNEQUAL = ("spline, 8 df", "loess, span 0.5", "local linear, bandwidth 0.05", "kNN, k = 20")
 CHOSEN = {
     "spline, GCV": spline(),
+    "spline, REML": spline(criterion="reml"),
     "loess, span 0.4": loess(span=0.4),
     "local linear, LOOCV": kernel(),
+    "Nadaraya-Watson, LOOCV": kernel(degree=0),
     "kNN, LOOCV": knn(),
 }
 
@@ -61,6 +65,14 @@ def sine(x: Array) -> Array:
 
 def peaked(x: Array) -> Array:
     return sine(x) + 2 * np.exp(-200 * (x - 0.5) ** 2)
+
+
+def faint(x: Array) -> Array:
+    return 0.3 * sine(x)
+
+
+def steep(x: Array) -> Array:
+    return 8 * x
 
 
 def _on(fit: Any, y: Array) -> Any:
@@ -142,26 +154,29 @@ def unequal_coverage(fitter: Fitter, draws: int, rng: np.random.Generator) -> di
 
 def true_coverage(fitter: Fitter, curve: Callable[[Array], Array], errors: Array) -> dict[str, float]:
     """The data sets that choose the same candidate share their bands, up to σ̂."""
-    y, hits = curve(X)[:, None] + errors, []
-    first = fit_of(fitter({"x": X, "y": y[:, 0]})).curve
-    method = first.method
-    candidates = list(method.operators(first.points)) if first.criterion else [(method, first.operator)]
-    choices = np.argmin([method.scores(operator, y) for _, operator in candidates], axis=0)
+    x = X[: len(errors)]
+    y, grid, hits = curve(x)[:, None] + errors, np.linspace(x.min(), x.max(), len(GRID)), []
+    first = fit_of(fitter({"x": x, "y": y[:, 0]})).curve
+    candidates, choices = [(first.method, first.operator)], np.zeros(y.shape[1], dtype=int)
+    if first.criterion:
+        candidates = list(first.method.operators(first.points))
+        traces = np.array([[operator.trace] for _, operator in candidates])
+        choices = np.abs(traces - first.refit(y).trace).argmin(axis=0)
     for choice in np.unique(choices):
         fit, these = si.SmootherResults(SmootherFit(None, first.sample, *candidates[choice])), y[:, choices == choice]
-        kernels, resid = fit.effective_kernel(GRID).to_numpy(), these - fit.smoother_matrix() @ these
-        sigmas, found = np.sqrt((resid**2).sum(axis=0) / fit.ssr), []
+        operators = {False: fit_of(fit).curve.operator, True: corrected(fit_of(fit).curve, 0)}
+        sigmas, found = np.sqrt(((these - fit.smoother_matrix() @ these) ** 2).sum(axis=0) / fit.ssr), []
         for kind, is_corrected in (("pointwise", False), ("pointwise", True), ("simultaneous", True)):
-            band = fit.band(GRID, kind=kind, bias_correct=is_corrected)
-            gaps = np.abs(kernels @ (these + is_corrected * resid) - curve(GRID)[:, None])
+            band = fit.band(grid, kind=kind, bias_correct=is_corrected)
+            gaps = np.abs(operators[is_corrected].predict(grid[:, None], these) - curve(grid)[:, None])
             found.append(gaps <= np.outer(band["upper"] - band["fit"], sigmas))
         hits.append(found)
-    plain, corrected, joint = 100 * np.concatenate(hits, axis=2)
+    plain, aimed, joint = 100 * np.concatenate(hits, axis=2)
     return {
         "plain, pointwise": plain.mean(),
         "plain, worst": plain.mean(axis=1).min(),
-        "corrected, pointwise": corrected.mean(),
-        "corrected, worst": corrected.mean(axis=1).min(),
+        "corrected, pointwise": aimed.mean(),
+        "corrected, worst": aimed.mean(axis=1).min(),
         "corrected, simultaneous": joint.min(axis=0).mean(),
     }
 
@@ -175,10 +190,11 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Unequal variances": [
             {"smoother": name} | unequal_coverage(FIXED[name], 3 * draws // 40, rng) for name in UNEQUAL
         ],
-        "The true curve": [
-            {"curve": curve.__name__, "smoother": name} | true_coverage(fit, curve, errors[:, : draws // 4])
-            for curve in (sine, peaked)
-            for name, fit in CHOSEN.items()
-        ],
     }
+    for heading, rows in {"The true curve": len(X), "The true curve, from 40 rows": 40}.items():
+        tables[heading] = [
+            {"curve": curve.__name__, "smoother": name} | true_coverage(fit, curve, errors[:rows, : draws // 4])
+            for curve in (sine, peaked, faint, steep)
+            for name, fit in CHOSEN.items()
+        ]
     return {heading: pd.DataFrame(rows) for heading, rows in tables.items()}

@@ -12,7 +12,8 @@ only as often as a bisection needs.
 
 With the parameter chosen there are 20,000 data sets, which gives a standard error of 0.15. Each gets 19 resamples, the
 fewest that allow a test at 5%. The textbook methods take the chosen parameter as fixed, and are counted as not
-rejecting when the chosen fit has no more df than the null.
+rejecting when the chosen fit has no more df than the null. A second table keeps only the first 20 rows, where the guard
+against interpolation often acts.
 
 The last table checks the approximation for large smoothers of full rank. It gives the relative error of the
 p-value, against all the eigenvalues of the dense matrix on 1,500 rows. The approximation keeps 128 eigenvalues on up
@@ -121,10 +122,12 @@ def fixed_size(null: str, large: Fitter, errors: Array, methods: tuple[str, ...]
     return found
 
 
-def chosen_size(null: str, fitter: Fitter, draws: int, rng: np.random.Generator) -> dict[str, float]:
+def chosen_size(
+    null: str, fitter: Fitter, draws: int, rng: np.random.Generator, size: int = len(X)
+) -> dict[str, float]:
     """Do what the bootstrap test does, for many data sets at once."""
-    (null_fitter, mean), size = NULLS[null], len(X)
-    data = {"x": X, "y": mean + rng.standard_normal(size)}
+    null_fitter, mean = NULLS[null][0], NULLS[null][1][:size]
+    data = {"x": X[:size], "y": mean + rng.standard_normal(size)}
     small, large = null_fitter(data), fitter(data)
     fits, curve = (fit_of(small), fit_of(large)), fit_of(large).curve
     pair, rejected = nested_pair(*fits), []
@@ -172,6 +175,9 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     chosen = [
         {"null": null, "alternative": name} | chosen_size(null, fitter, draws, rng) for null, name, fitter in CHOSEN
     ]
+    small = [
+        {"null": null, "alternative": name} | chosen_size(null, fitter, draws, rng, 20) for null, name, fitter in CHOSEN
+    ]
     levels = {"p = 0.05": 0.05, "p = 0.0001": 1e-4, "p = 1e-10": 1e-10}
     errors = [
         [name, kept, *(f"{error:.0e}" for error in approximation_errors(fitter, 1500, (*levels.values(),), kept))]
@@ -181,6 +187,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     return {
         "Parameter fixed": pd.DataFrame(fixed),
         "Parameter chosen by the data": pd.DataFrame(chosen),
+        "Parameter chosen by the data, from 20 rows": pd.DataFrame(small),
         "Relative error of the p-value for large smoothers": pd.DataFrame(
             errors, columns=["line against", "eigenvalues kept", *levels]
         ),

@@ -73,7 +73,7 @@ def _smoother(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
     spline = partial(si.smooth_spline, model["formula"], table)
     if model["kind"] == "spline":
         return judged(gap(spline(df=r["df"])), 1e-3, {})
-    ours, at_r = spline(), spline(lam=r["lam"])
+    ours, at_r = spline(criterion="plain-gcv"), spline(lam=r["lam"])
     causes = {_INTERPOLATES: lambda: r["df"] >= 0.95 * ours.nobs, _HIGHER: lambda: ours.gcv <= at_r.gcv}
     return judged(gap(ours), 1e-3, causes if gap(at_r) <= 1e-3 else {})
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._core import Call, Curve
+from smoothinfer._core import PLAIN, Call, Curve
 from smoothinfer._display import Summary, quantile_lines, summary_of
 from smoothinfer._inference import gcv_score
 from smoothinfer._numbers import format_number
@@ -42,6 +42,16 @@ def _fit_lines(curve: Curve) -> list[str]:
     return lines
 
 
+def _guard_note(curve: Curve) -> str | None:
+    if (df := curve.method.passed_over) is None:
+        return None
+    name = str(curve.criterion)
+    return (
+        f"{name.upper()} is lowest at {df:.1f} df, where the curve nearly interpolates some or all of the points, so "
+        f"a smoother one was taken. criterion='{PLAIN}{name}' takes the lowest."
+    )
+
+
 def smoother_summary(curve: Curve, call: Call) -> Summary:
     method, frame = curve.method, curve.frame
     head = model_lines(call, method.title)
@@ -53,4 +63,5 @@ def smoother_summary(curve: Curve, call: Call) -> Summary:
         "Residuals:" if frame.weights is None else "Weighted Residuals:",
         *quantile_lines(np.sqrt(curve.points.weights) * curve.resid),
     ]
-    return summary_of(head, residuals, _fit_lines(curve), note_lines([curve.degeneracy, method.caveat, _BIAS]))
+    notes = note_lines([curve.degeneracy, _guard_note(curve), method.caveat, _BIAS])
+    return summary_of(head, residuals, _fit_lines(curve), notes)

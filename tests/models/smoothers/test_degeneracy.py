@@ -33,13 +33,17 @@ def wave(size=70):
 @pytest.mark.parametrize("copies", [1, 3])
 def test_a_spline_through_every_distinct_point(copies):
     cars = table("mtcars").loc[np.repeat(np.arange(32), copies)]
-    fit = flagged(lambda: si.smooth_spline("mpg ~ wt", cars), "29 distinct points.*almost through every point")
+    fit = flagged(
+        lambda: si.smooth_spline("mpg ~ wt", cars, criterion="plain-gcv"),
+        "29 distinct points.*almost through every point",
+    )
     assert fit.predict([4.5]).item() < 0
     assert 10 < fit.update(df=4).predict([4.5]).item() < 20
 
 
 def test_the_advice_to_use_reml_works():
-    fit = flagged(lambda: si.smooth_spline("mpg ~ wt", table("mtcars")), "criterion='reml', which chooses 3.4 df")
+    cars = table("mtcars")
+    fit = flagged(lambda: si.smooth_spline("mpg ~ wt", cars, criterion="plain-gcv"), "'reml', which chooses 3.4 df")
     assert round(fit.update(criterion="reml").edf, 1) == 3.4
 
 

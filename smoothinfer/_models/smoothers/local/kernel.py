@@ -72,6 +72,8 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
     binned: bool
     criterion: str | None
     coarse: bool = False  # whether the bins are those of a search
+    is_guarded: bool = False
+    passed_over: float | None = None
 
     parameter: ClassVar[str] = "bandwidth"
 
@@ -93,7 +95,7 @@ class KernelMethod(LocalMethod, kind="smoothers.kernel"):
         return check_rows(script, curve, _BINNED if self.binned else EXACT)
 
     def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
-        options: dict[str, Any] = {"degree": self.degree, "kernel": self.kernel, "criterion": self.criterion}
+        options: dict[str, Any] = {"degree": self.degree, "kernel": self.kernel, "criterion": self.criterion_option}
         if self.criterion is None and self.size == 1 and is_normalized(self.scales):
             return "kernel_smooth", options | {"bandwidth": self.settings["bandwidth"]}
         size = None if self.criterion else self.size
@@ -210,8 +212,9 @@ def kernel_smooth(
         The local polynomial's degree. 0 is the Nadaraya-Watson estimator.
     kernel : {"gaussian", "epanechnikov", "biweight", "triweight", "tricube", "triangular", "uniform"}
         With several predictors it is a function of the Euclidean distance, measured in bandwidths.
-    criterion : {"loocv", "gcv"}, optional
-        What chooses the bandwidth. The default is leave-one-out cross-validation.
+    criterion : {"loocv", "gcv", "plain-loocv", "plain-gcv"}, optional
+        What chooses the bandwidth. The default is leave-one-out cross-validation. A minimum that nearly interpolates
+        is passed over, unless the criterion is a plain one.
     normalize : bool
         False takes several predictors in their own units, which suits coordinates on a map.
     binned : bool, optional
@@ -241,7 +244,7 @@ def kernel_smooth(
     arguments = dict(locals())
     degree = check_integer("degree", degree, 0, 3)
     check_choice("kernel", kernel, KERNELS)
-    criterion = check_criterion(criterion, "bandwidth", bandwidth)
+    criterion, is_guarded = check_criterion(criterion, "bandwidth", bandwidth)
     sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
     points = active_points(sample)
     check_predictors(points.x, sample.names, degree)
@@ -249,7 +252,7 @@ def kernel_smooth(
     if binned is None:
         bins_well = kernel == "gaussian" or len(scales) == 1
         binned = bins_well and len(points.x) > EXACT_FIT and len(Nodes(tied(points.x)).x) > EXACT_FIT
-    method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion)
+    method = KernelMethod(size, scales, degree, kernel, check_flag("binned", binned), criterion, is_guarded=is_guarded)
     return checked_smoother(
         SmootherFit(Call.of(kernel_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
     )

@@ -46,6 +46,8 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
     k: int
     scales: tuple[float, ...]
     criterion: str | None
+    is_guarded: bool = False
+    passed_over: float | None = None
 
     parameter: ClassVar[str] = "k"
     degree = 0
@@ -66,7 +68,7 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
         return check_rows(script, curve)
 
     def recovered(self, operator: Operator) -> tuple[str, dict[str, Any]]:
-        size = {"criterion": self.criterion} if self.criterion else {"k": self.k}
+        size = {"criterion": self.criterion_option} if self.criterion else {"k": self.k}
         return "knn_smooth", {**size, "normalize": is_normalized(self.scales)}
 
     def resized(self, size: float) -> Self:
@@ -91,14 +93,15 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
         is_plain = len(self.scales) == 1 and not np.ptp(points.weights)
         return SlidingScores(points, self.criterion) if is_plain else super().scorer(points, nodes)
 
-    def chosen(self, points: Points) -> Self:
+    def lowest(self, points: Points) -> tuple[Self, float]:
         if len(self.scales) == 1 and len(points.x) > EVERY_K:
-            return super().chosen(points)
-        scores = np.maximum(self._every_score(points), rounding_floor(points.y))
-        return self.resized(len(scores) - int(scores[::-1].argmin()))
+            return super().lowest(points)
+        scores, traces = self._every_score(points)
+        k = len(scores) - int(np.maximum(scores, rounding_floor(points.y))[::-1].argmin())
+        return self.resized(k), float(traces[k - 1])
 
-    def _every_score(self, points: Points) -> Array:
-        """Return the criterion at k = 1, ..., n, from running means along each row's neighbours."""
+    def _every_score(self, points: Points) -> tuple[Array, Array]:
+        """Return the criterion and tr(S) at k = 1, ..., n, from running means along each row's neighbours."""
         x, weights, size = points.x / self.scales, points.weights, len(points.x)
         y = points.y - points.y.mean()
         total, trace, undefined = np.zeros(size), np.zeros(size), np.zeros(size, bool)
@@ -118,7 +121,7 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
         if self.criterion == "gcv":
             undefined = trace >= size * (1 - LEAST_ROOM)
             total /= np.maximum(1 - trace / size, LEAST_ROOM) ** 2
-        return np.where(undefined, np.inf, total / weights.sum())
+        return np.where(undefined, np.inf, total / weights.sum()), trace
 
 
 def knn_smooth(
@@ -153,8 +156,9 @@ def knn_smooth(
         True for the rows to use, such as ``"age > 30"``.
     k : int, optional
         The number of neighbours. By default it is chosen by `criterion`.
-    criterion : {"loocv", "gcv"}, optional
-        What chooses `k`. The default is leave-one-out cross-validation.
+    criterion : {"loocv", "gcv", "plain-loocv", "plain-gcv"}, optional
+        What chooses `k`. The default is leave-one-out cross-validation. A minimum that nearly interpolates is passed
+        over, unless the criterion is a plain one.
     normalize : bool
         Whether several predictors are divided by their standard deviations before Euclidean distances are taken.
 
@@ -175,13 +179,14 @@ def knn_smooth(
     [15.0, 30.0, 40.0, 50.0, 45.0]
     """
     arguments = dict(locals())
-    criterion = check_criterion(criterion, "k", k)
+    criterion, is_guarded = check_criterion(criterion, "k", k)
     sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
     points = active_points(sample)
     check_predictors(points.x, sample.names, 0)
     size, width = points.x.shape
     scales = points.x.std(axis=0, ddof=1) if check_flag("normalize", normalize) and width > 1 else np.ones(width)
-    method = NeighbourMethod(size if k is None else check_integer("k", k, 1, size), tuple(scales.tolist()), criterion)
+    k = size if k is None else check_integer("k", k, 1, size)
+    method = NeighbourMethod(k, tuple(scales.tolist()), criterion, is_guarded)
     return checked_smoother(
         SmootherFit(Call.of(knn_smooth, sample, arguments), sample, method.chosen(points) if criterion else method)
     )

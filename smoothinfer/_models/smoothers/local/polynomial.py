@@ -35,8 +35,13 @@ def _unit(offsets: Array) -> float:
     return float(np.abs(offsets).max(initial=0)) or 1.0
 
 
-def orthogonal_fit(targets: Array, sources: Array, mass: Array, kernel: Array, degree: int) -> Array:
-    """Return C for the fit's value and, after it, for its slope in each predictor. Singular rows are NaN."""
+def orthogonal_fit(
+    targets: Array, sources: Array, mass: Array, kernel: Array, degree: int, *, drop_aliased: bool = False
+) -> Array:
+    """Return C for the fit's value and, after it, for its slope in each predictor.
+
+    Singular rows are NaN, unless `drop_aliased` leaves out the monomials that the earlier ones determine.
+    """
     offsets = sources - targets[:, None]
     unit, weights = _unit(offsets), kernel * mass
     basis = _monomials(offsets / unit, degree)
@@ -50,12 +55,14 @@ def orthogonal_fit(targets: Array, sources: Array, mass: Array, kernel: Array, d
             basis[j] -= share[:, None] * basis[i]
             start[j] -= share * start[i]
         rest = np.einsum("tb,tb,tb->t", basis[j], basis[j], weights)
-        norms[j] = np.where(rest > 1e-18 * np.abs(norms[j]), rest, np.nan)
+        norms[j] = np.where(rest > 1e-18 * np.abs(norms[j]), rest, np.inf if drop_aliased else np.nan)
     return kernel * np.einsum("jkt,jtb->ktb", start / norms[:, None], basis)
 
 
-def local_fit(targets: Array, sources: Array, mass: Array, kernel: Array, degree: int) -> Array:
-    """Return C, with a row for each target. Singular rows are NaN."""
+def local_fit(
+    targets: Array, sources: Array, mass: Array, kernel: Array, degree: int, *, drop_aliased: bool = False
+) -> Array:
+    """Return C, with a row for each target. Singular rows are as in `orthogonal_fit`."""
     if degree == 0:
         total = kernel @ mass
         return kernel / np.where(total > 0, total, np.nan)[:, None]
@@ -68,7 +75,9 @@ def local_fit(targets: Array, sources: Array, mass: Array, kernel: Array, degree
     rows = solution.T @ basis
     rows *= kernel
     if not sound.all():
-        rows[~sound] = orthogonal_fit(targets[~sound], sources, mass, kernel[~sound], degree)[0]
+        rows[~sound] = orthogonal_fit(
+            targets[~sound], sources, mass, kernel[~sound], degree, drop_aliased=drop_aliased
+        )[0]
     return rows
 
 

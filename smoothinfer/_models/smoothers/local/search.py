@@ -7,14 +7,16 @@ walked from smooth to rough until a local fit becomes singular, and its lowest m
 from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
-from smoothinfer._checks import check_choice, check_unused, count
-from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points
+from smoothinfer._checks import check_unused, count
+from smoothinfer._core import ROUNDING, Curve, Method, Operator, Points, uses_most_rows
 from smoothinfer._formula import tied
+from smoothinfer._models.smoothers.criteria import read_criterion
 from smoothinfer._models.smoothers.degeneracy import (
     NEARLY_ALL,
     flattened,
@@ -24,6 +26,7 @@ from smoothinfer._models.smoothers.degeneracy import (
 )
 from smoothinfer._models.smoothers.local.neighbours import MAX_COORDINATE
 from smoothinfer._models.smoothers.local.nodes import Nodes
+from smoothinfer._models.smoothers.local.pilot import Pilot
 from smoothinfer._models.smoothers.local.polynomial import SingularError
 from smoothinfer._models.smoothers.local.robust import Robust
 from smoothinfer._models.smoothers.local.windowed import Windowed
@@ -41,14 +44,12 @@ class Scored(NamedTuple):
 _Tried = TypeVar("_Tried", Operator, Scored)
 
 
-def check_criterion(criterion: str | None, name: str, value: object) -> str | None:
-    """Return the criterion that is to choose the parameter, or None if the parameter is given."""
+def check_criterion(criterion: str | None, name: str, value: object) -> tuple[str | None, bool]:
+    """Return the criterion that is to choose the parameter, unless that is given, and whether it is guarded."""
     if value is not None:
         check_unused(f"when {name} is given", criterion=criterion)
-        return None
-    criterion = "loocv" if criterion is None else criterion
-    check_choice("criterion", criterion, ("loocv", "gcv"))
-    return criterion
+        return None, False
+    return read_criterion(criterion, ("loocv", "gcv"))
 
 
 def check_predictors(x: Array, names: list[str], degree: int) -> None:
@@ -185,16 +186,34 @@ class LocalMethod(Method):
         return float(np.sqrt(low) * np.sqrt(high))
 
     def chosen(self, points: Points) -> Self:
-        """Score the whole grid, then look more and more closely around its lowest local minima."""
+        (lowest, trace), y = self.lowest(points), points.y[:, None]
+        if not (self.is_guarded and uses_most_rows(points.x, y, np.array([trace]))[0]):
+            return lowest
+        (method,), found = self._guarded(points, y)
+        return replace(method, passed_over=trace) if found.trace[0] < trace else lowest  # type: ignore[type-var]
+
+    def pilot(self, points: Points, operator: Operator) -> Operator:
+        return Pilot(cast(Windowed, operator), points, self.nodes(points))
+
+    def lowest(self, points: Points) -> tuple[Self, float]:
+        """Return the smoother at the criterion's lowest value, and its degrees of freedom.
+
+        Score the whole grid, then look more and more closely around its lowest local minima.
+        """
         order = np.argsort(points.x[:, 0])  # sorted rows are read from memory in order, which is much quicker
         points = Points(*(values[order] for values in points))
         nodes, floor = self.nodes(points), rounding_floor(points.y)
         scorer = self.scorer(points, nodes)
 
-        def score(found: Scored | None) -> float:
-            return np.inf if found is None else max(found.score, floor)
+        traces = {}
 
-        scores = {size: score(found) for size, found in self._walk(nodes, scorer)}
+        def score(size: float, found: Scored | None) -> float:
+            if found is None:
+                return np.inf
+            traces[size] = found.trace
+            return max(found.score, floor)
+
+        scores = {size: score(size, found) for size, found in self._walk(nodes, scorer)}
         if not scores:
             self.resized(self.grid(nodes)[0]).operator(points)
             raise DataError(
@@ -209,8 +228,9 @@ class LocalMethod(Method):
             for i in lowest[np.argsort(values[1 + lowest], kind="stable")][:minima]:
                 neighbours = set(sizes[max(i - 1, 0) : i + 2]) - {sizes[i]}
                 for size in {self.between(sizes[i], other) for other in neighbours} - set(sizes):
-                    scores[size] = score(scorer(size))
-        return self.resized(min(sorted(scores, reverse=True), key=scores.__getitem__))
+                    scores[size] = score(size, scorer(size))
+        best = min(sorted(scores, reverse=True), key=scores.__getitem__)
+        return self.resized(best), traces[best]
 
     def degeneracy(self, curve: Curve) -> str | None:
         if self.criterion is None:

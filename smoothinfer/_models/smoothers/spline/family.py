@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from smoothinfer._core import Operator, Points
 from smoothinfer._formula import tied
 from smoothinfer._typing import Array
@@ -29,6 +31,9 @@ class Axis:
 
     def scaled(self, points: Array) -> Array:
         return (points[:, 0] - self._origin) / self.width
+
+    def unscaled(self, x: Array) -> Array:
+        return self._origin + self.width * x.reshape(-1, 1)
 
 
 class SplineOperator(Operator):
@@ -78,6 +83,21 @@ class SplineFamily(ABC):
 
     def trace(self, lam: float) -> float:
         return self.operator(lam).trace
+
+    def amplifies_noise(self, lam: float) -> bool:
+        """Say whether the curve has more variance inside a gap of x than two rows have together.
+
+        It then carries across the gap a slope that it took from the noise. To bow by d in a gap g costs
+        48 lambda d² / g³, so only the gaps where that is less than d² need be looked at.
+        """
+        if 48 * lam >= np.diff(self.knots).max() ** 3:  # which spares a sort of many rows
+            return False
+        x, noise = np.sort(self.axis.x), 1 / self.axis.weights
+        if not len(gaps := np.flatnonzero(48 * lam < np.diff(x) ** 3)):
+            return False
+        inside = np.linspace(x[gaps], x[gaps + 1], 5)[1:-1]
+        variances = self.operator(lam).variance(self.axis.unscaled(inside), noise).reshape(inside.shape)
+        return bool((variances > 2 / self.axis.weights.mean()).any())
 
     def sums(self, responses: Array) -> Callable[[float], Sums]:
         """Return the sums of squares of each column as a function of lambda."""

@@ -3,9 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from smoothinfer._checks import check_choice, check_integer, check_number, check_unused, listing, warn
 from smoothinfer._core import Call, active_points
 from smoothinfer._formula import build_sample
+from smoothinfer._models.smoothers.criteria import read_criterion
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.results import SmootherResults, checked_smoother
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, SplineFamily
@@ -15,6 +18,7 @@ from smoothinfer.errors import DataError, OptionError
 
 _DF_TOLERANCE = 1e-6
 _WEIGHT_RANGE = 1e10
+_CLOSE = 1e-3  # of the sd of y: residuals this small leave more knots nothing to add
 
 
 def _too_rough(option: str, family: SplineFamily) -> OptionError:
@@ -32,6 +36,18 @@ def _by_df(df: Any, family: SplineFamily) -> float:
         if abs(family.trace(lam) - number) <= _DF_TOLERANCE:
             return lam
     raise _too_rough(f"df={number:g}", family)
+
+
+def _given_lambda(family: SplineFamily, df: Any, lam: Any, spar: Any) -> float:
+    if df is not None:
+        return _by_df(df, family)
+    if spar is None:
+        found = check_number("lam", lam, *LAMBDA_LIMITS, closed=True)
+    else:
+        found = family.ratio() * 256 ** (3 * check_number("spar", spar, -4, 6, closed=True) - 1)
+    if found < 0.99 * family.lowest:
+        raise _too_rough(f"lam={lam:g}" if spar is None else f"spar={spar:g}", family)
+    return found
 
 
 def smooth_spline(
@@ -69,11 +85,13 @@ def smooth_spline(
         R's ``lambda``: the penalty's factor when x is scaled to [0, 1] and the weights to a mean of 1.
     spar : float, optional
         R's ``spar``, which is linear in the logarithm of `lam` and usually lies between 0 and 1.5.
-    criterion : {"gcv", "loocv", "reml"}, optional
-        Let the data choose, by the criterion's lowest value. GCV is the default, and "loocv" is R's ``cv = TRUE``.
+    criterion : {"gcv", "loocv", "reml", "plain-gcv", "plain-loocv", "plain-reml"}, optional
+        Let the data choose. GCV is the default, and "loocv" is R's ``cv = TRUE``. A minimum that nearly interpolates
+        is passed over, unless the criterion is a plain one.
     knots : "all" or int, optional
         By default R's knots: every distinct x if there are fewer than 50, and otherwise from 50 to about 200 of
-        them. "all" gives the exact natural spline, in time linear in the rows. A number is R's ``nknots``.
+        them. "all" gives the exact natural spline, in time linear in the rows, and is taken too when a criterion that
+        is not plain uses up R's knots. A number is R's ``nknots``.
 
     Returns
     -------
@@ -82,8 +100,9 @@ def smooth_spline(
 
     Notes
     -----
-    A criterion often has several minima. This function takes the lowest, and R's search may stop in another one or at
-    the end of its range. To get R's curve in that case, pass the ``spar`` or ``lambda`` that R reports.
+    A criterion often has several minima. This function takes the lowest, unless that uses more than half of the rows
+    as degrees of freedom. It then takes a smoother curve, as far as the restricted likelihood allows. R's search has
+    no such guard, and may stop in any minimum. To get R's curve, pass the ``spar`` or ``lambda`` that R reports.
 
     Examples
     --------
@@ -98,12 +117,11 @@ def smooth_spline(
     """
     arguments = dict(locals())
     options = {"df": df, "lam": lam, "spar": spar, "criterion": criterion}
+    is_guarded = False
     if given := [name for name, value in options.items() if value is not None]:
         check_unused(f"when {given[0]}= is given", **{name: options[name] for name in given[1:]})
-    else:
-        criterion = "gcv"
-    if criterion is not None:
-        check_choice("criterion", criterion, ("gcv", "loocv", "reml"))
+    if given in ([], ["criterion"]):
+        criterion, is_guarded = read_criterion(criterion, ("gcv", "loocv", "reml"))
     if isinstance(knots, str):
         check_choice("knots", knots, ("all",))
     elif knots is not None:
@@ -115,19 +133,20 @@ def smooth_spline(
     points = active_points(sample)
     if points.weights.max() > _WEIGHT_RANGE * points.weights.min():
         warn(f"The weights differ by a factor above {_WEIGHT_RANGE:.0e}, so a rough spline may keep only two digits.")
-    family = family_of(points, knots)
-    ratio = family.ratio()
-    if df is not None:
-        lam = _by_df(df, family)
-    elif lam is not None:
-        lam = check_number("lam", lam, *LAMBDA_LIMITS, closed=True)
-    elif spar is not None:
-        lam = ratio * 256 ** (3 * check_number("spar", spar, -4, 6, closed=True) - 1)
-    else:
-        lam = Search(family, str(criterion), points.y[:, None]).choose()
-    if lam < 0.99 * family.lowest:
-        raise _too_rough(f"lam={lam:g}" if spar is None else f"spar={spar:g}", family)
-    method = Spline(lam, (math.log(lam / ratio, 256) + 1) / 3, knots, len(family.knots), criterion)
-    return checked_smoother(
-        SmootherFit(Call.of(smooth_spline, sample, arguments), sample, method, family.operator(lam))
-    )
+    call = Call.of(smooth_spline, sample, arguments)
+
+    def fitted(knots: int | str | None) -> tuple[Spline, SmootherFit]:
+        family, passed_over = family_of(points, knots), None
+        if criterion is None:
+            settled = _given_lambda(family, df, lam, spar)
+        else:
+            settled, passed_over = Search(family, criterion, points.y[:, None]).choose(is_guarded=is_guarded)
+        own_spar = (math.log(settled / family.ratio(), 256) + 1) / 3
+        method = Spline(settled, own_spar, knots, len(family.knots), criterion, is_guarded, passed_over)
+        return method, SmootherFit(call, sample, method, family.operator(settled))
+
+    method, fit = fitted(knots)
+    if is_guarded and method.lacks_knots(fit.curve) and np.std(fit.curve.resid) > _CLOSE * np.std(points.y):
+        method, fit = fitted("all")
+    method.check_between(fit.curve)
+    return checked_smoother(fit)

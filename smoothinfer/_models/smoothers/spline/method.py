@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_integer, count
-from smoothinfer._core import Curve, Method, Operator, Points, Reselected
+from smoothinfer._core import PLAIN, Curve, Method, Operator, Points, Reselected
 from smoothinfer._models.smoothers.degeneracy import (
     NEARLY_ALL,
     choice_text,
@@ -21,7 +21,7 @@ from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, Axis, Spl
 from smoothinfer._models.smoothers.spline.knots import default_count, thin, told_apart, untied
 from smoothinfer._models.smoothers.spline.low_rank import LowRankFamily
 from smoothinfer._models.smoothers.spline.script import spline_script
-from smoothinfer._models.smoothers.spline.search import Search
+from smoothinfer._models.smoothers.spline.search import Search, lambda_for_df
 from smoothinfer._models.smoothers.spline.state_space import StateSpaceFamily
 from smoothinfer._to_r import Script
 from smoothinfer._typing import Array
@@ -93,6 +93,8 @@ class Spline(Method, kind="smoothers.spline"):
     knots: int | str | None
     n_knots: int
     criterion: str | None
+    is_guarded: bool = False
+    passed_over: float | None = None
 
     @property
     def title(self) -> str:
@@ -113,7 +115,9 @@ class Spline(Method, kind="smoothers.spline"):
         # Each of these determines the others, and the one that was given is a round number.
         sizes = {"spar": (self.spar, 1e-9), "df": (operator.trace, 2e-6)}
         given = [{name: round(v, 2)} for name, (v, slack) in sizes.items() if abs(v - round(v, 2)) < slack]
-        size: dict[str, Any] = {"criterion": self.criterion} if self.criterion else [*given, {"lam": self.lam}][0]
+        size: dict[str, Any] = [*given, {"lam": self.lam}][0]
+        if self.criterion:
+            size = {"criterion": self.criterion_option}
         return "smooth_spline", size | {"knots": self.knots}
 
     def derivative(self, operator: Operator, order: int) -> Operator:
@@ -123,13 +127,33 @@ class Spline(Method, kind="smoothers.spline"):
         return replace(self, lam=lam, spar=self.spar + math.log(lam / self.lam, 256) / 3)
 
     def chosen(self, points: Points) -> Self:
-        return self._at(Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None]).choose())
+        search = Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None])
+        lam, passed_over = search.choose(is_guarded=self.is_guarded)
+        return replace(self._at(lam), passed_over=passed_over)
+
+    def pilot(self, points: Points, operator: Operator) -> Operator:
+        """Double the df, which divides the bias by about 16. At most half of the df that are left are taken."""
+        family = family_of(points, self.knots)
+        df = min(2 * operator.trace, (operator.trace + family.rank) / 2)
+        return family.operator(min(lambda_for_df(family, df), self.lam))
+
+    def check_between(self, curve: Curve) -> None:
+        """Refuse a guarded choice that passes close to most points, and is absurd between them."""
+        if self.is_guarded and curve.edf >= 3 and used_share(curve) >= 0.5 and _swings(curve):
+            raise DataError(
+                f"{choice_text(curve)}, and between the points that curve swings far beyond the data. Give df=, "
+                "transform a skewed x, or remove repeated rows. "
+                f"criterion='{PLAIN}{self.criterion}' takes the criterion's lowest value whatever its curve."
+            )
 
     def _follows_noise(self, curve: Curve) -> str | None:
         """REML seldom follows the noise, so it gives a second opinion on a rough choice."""
         if (share := used_share(curve)) < 0.5 or curve.edf < 3:
             return None
         points = curve.points
+        if self.is_guarded:  # REML has had its say
+            is_exact = share >= NEARLY_ALL and not is_replicated(points)
+            return f"{interpolation_text(curve)} If y has noise, give df=." if is_exact else None
         steady = replace(self, criterion="reml").chosen(points).operator(points).trace
         is_excessive = steady < (0.8 if share >= NEARLY_ALL else 0.5) * curve.edf and steady + 2 < curve.edf
         remedy = f"Use criterion='reml', which chooses {steady:.1f} df, or give df=."
@@ -140,15 +164,20 @@ class Spline(Method, kind="smoothers.spline"):
             return f"{choice_text(curve)}, and between the points the curve swings far beyond the data. {remedy}"
         return f"{choice_text(curve)}, so the curve probably follows the noise. {remedy}" if is_excessive else None
 
+    def lacks_knots(self, curve: Curve) -> bool:
+        """Say whether the criterion has used up the default knots, where a knot at every x would allow more."""
+        if self.knots is not None or curve.edf <= self.n_knots / 2:
+            return False
+        family = family_of(curve.points, None)
+        return (curve.edf >= 0.95 * family.rank or self.lam < 5 * family.lowest) and has_room(family, curve.edf)
+
     def degeneracy(self, curve: Curve) -> str | None:
         if self.criterion is None:
             return None
         if found := self._follows_noise(curve):
             return found
-        if self.knots is None and curve.edf > self.n_knots / 2:
-            family = family_of(curve.points, None)
-            if (curve.edf >= 0.95 * family.rank or self.lam < 5 * family.lowest) and has_room(family, curve.edf):
-                return f"{choice_text(curve)}, about the most that the default knots allow. Try knots='all'."
+        if self.lacks_knots(curve):
+            return f"{choice_text(curve)}, about the most that the default knots allow. Try knots='all'."
         return flattened(curve)
 
     def _along(self, points: Points) -> list[tuple[Self, float, float]]:
@@ -168,4 +197,5 @@ class Spline(Method, kind="smoothers.spline"):
         return pd.DataFrame(rows)
 
     def refit(self, points: Points, responses: Array) -> Reselected:
-        return Search(family_of(points, self.knots), self.criterion or "gcv", responses, refitting=True).refits()
+        search = Search(family_of(points, self.knots), self.criterion or "gcv", responses, refitting=True)
+        return search.refits(is_guarded=self.is_guarded)

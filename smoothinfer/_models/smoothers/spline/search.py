@@ -4,6 +4,9 @@ A criterion is scored on a lattice in log lambda that all responses share. Every
 straight line to the roughest spline, so that no basin is missed. The points between are visited only around the minima
 that could be the lowest. Everything is analytic in log lambda, so a polynomial through those nine points then gives
 the minimum, and the sums and traces there, with no further fit.
+
+A guarded search asks the restricted likelihood about a minimum that nearly interpolates, everywhere or beside a gap.
+That likelihood draws on every component of the response, where GCV near interpolation draws on the last few.
 """
 
 import math
@@ -13,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from smoothinfer._core import Reselected
+from smoothinfer._core import Reselected, counted_rows, is_supported, uses_most_points, within_half
 from smoothinfer._models.smoothers.spline.family import LAMBDA_LIMITS, SplineFamily, Traces
 from smoothinfer._typing import Array
 
@@ -24,6 +27,7 @@ _FIT = polynomial.polyfit(_NODES, np.eye(len(_NODES)), len(_NODES) - 1)  # from 
 _GRID = np.linspace(-_STRIDE, _STRIDE, 81)
 _ON_GRID = polynomial.polyvander(_GRID, len(_NODES) - 1)
 _NEARLY_A_LINE = 2 + 1e-4
+_SAME_PLACE = 0.01  # in steps, within which two polynomials have found one minimum
 
 
 def lambda_for_df(family: SplineFamily, df: float) -> float:
@@ -69,7 +73,7 @@ class Search:
     """One criterion, for each column of `responses`."""
 
     def __init__(self, family: SplineFamily, criterion: str, responses: Array, *, refitting: bool = False) -> None:
-        self._family, self._criterion, self._refitting = family, criterion, refitting
+        self._family, self._criterion, self._refitting, self._given = family, criterion, refitting, responses
         weights, x = family.axis.weights, family.axis.x
         self._size, self._mean_weight = len(weights), float(weights.mean())
         # Sums of squares below this are rounding, which would otherwise choose the fit to an exact line.
@@ -140,13 +144,77 @@ class Search:
             best[columns[wins]], centres[columns[wins]], offsets[columns[wins]] = height[wins], centre, offset[wins]
         return centres, offsets
 
-    def choose(self) -> float:
-        """Return the lambda of the first response."""
-        centres, offsets = self._minima()
-        return float(self.lam(centres[0] + offsets[0]))
+    def _deviances(self, places: Array, rows: Array) -> Array:
+        """Return -2 times the restricted log likelihood of each response at each place, less a constant."""
+        sums = self._sums or self._family.sums(self._responses)
+        fits = [sums(self.lam(place)) for place in places]
+        penalised = np.maximum([fit.penalised for fit in fits], self._floor)
+        return (rows - 2) * np.log(penalised) - [[fit.smoother.log_determinant] for fit in fits]
 
-    def refits(self) -> Reselected:
+    def _refined(self, place: int, columns: Array) -> Array:
+        """Move from a minimum on the lattice to the criterion's own minimum beside it."""
+        centre = min(place, self.coarse_places[-2])
+        found = centre + _least(np.array([visit.log_score[columns] for visit in self._around(centre)]))[0]
+        return np.where(np.abs(found - place) <= 1, found, place)
+
+    def guarded_places(self) -> Array:
+        """Take each response's lowest minimum among those that the likelihood supports, within half of the rows.
+
+        If there is none, take the likelihood's own peak, but go beyond half only as far as the likelihood demands.
+        """
+        places = np.arange(self.coarse_places[0], self.coarse_places[-1] + 1)
+        visits, rows = (
+            [self.visit(int(place)) for place in places],
+            counted_rows(self._family.axis.x[:, None], self._given),
+        )
+        half = np.maximum(within_half(np.array([[visit.trace] for visit in visits]), rows).sum(axis=0) - 1, 0)
+        deviances = self._deviances(places, rows)
+        peak, supported = deviances.argmin(axis=0), is_supported(deviances)
+        found = places[np.maximum(np.minimum(peak, half), supported.argmax(axis=0))].astype(float)
+
+        scores, steps = np.array([visit.log_score for visit in visits]), np.arange(len(places))[:, None]
+        padded = np.pad(scores, ((1, 1), (0, 0)), mode="edge")
+        is_minimum = (scores <= padded[:-2]) & (scores <= padded[2:])
+        allowed = is_minimum & supported & (steps <= half) & (peak <= half)
+        best = places[np.where(allowed, scores, np.inf).argmin(axis=0)]
+        for place in np.unique(best[allowed.any(axis=0)]):
+            columns = np.flatnonzero(allowed.any(axis=0) & (best == place))
+            found[columns] = self._refined(place, columns)
+        return found
+
+    def _guard(self, lowest: Array, traces: Array) -> Array:
+        """Return a place for each response, given the place and the df of its lowest minimum."""
+        suspect, nearest = uses_most_points(self._family.axis.x[:, None], traces), np.floor(lowest)
+        for place in np.unique(nearest[~suspect]):
+            suspect[nearest == place] |= self._family.amplifies_noise(float(self.lam(place)))
+        places = lowest.copy()
+        if suspect.any():
+            places[suspect] = Search(self._family, self._criterion, self._given[:, suspect]).guarded_places()
+        return np.where(places < lowest - _SAME_PLACE, places, lowest)
+
+    def choose(self, *, is_guarded: bool) -> tuple[float, float | None]:
+        """Return the lambda of the only response, and the df of the lowest minimum if that was passed over."""
         centres, offsets = self._minima()
+        lowest = centres + offsets
+        if is_guarded:
+            traces = self._at_minima(centres, offsets).trace
+            if (place := self._guard(lowest, traces)[0]) < lowest[0]:
+                return float(self.lam(place)), float(traces[0])
+        return float(self.lam(lowest[0])), None
+
+    def refits(self, *, is_guarded: bool) -> Reselected:
+        centres, offsets = self._minima()
+        found = self._at_minima(centres, offsets)
+        if not is_guarded:
+            return found
+        places = self._guard(centres + offsets, found.trace)
+        if not (moved := places < centres + offsets).any():
+            return found
+        nearest = np.clip(_STRIDE * np.round(places / _STRIDE), self.coarse_places[1], self.coarse_places[-2])
+        centres[moved] = nearest[moved]
+        return self._at_minima(centres, places - centres)
+
+    def _at_minima(self, centres: Array, offsets: Array) -> Reselected:
         found = np.empty((3, len(centres)))
         for centre in np.unique(centres):
             columns = np.flatnonzero(centres == centre)

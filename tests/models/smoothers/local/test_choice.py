@@ -29,13 +29,13 @@ def test_the_bandwidth_passes_a_local_minimum(kernel, name):
 
     scores = np.array([score(bandwidth) for bandwidth in np.geomspace(0.002, 1, 100)])
     assert scores[50:].argmin() not in (0, 49)
-    fit = si.kernel_smooth(x=x, y=y, degree=0, kernel=kernel, criterion=name)
+    fit = si.kernel_smooth(x=x, y=y, degree=0, kernel=kernel, criterion=f"plain-{name}")
     assert score(fit.bandwidth * (1 + 1e-12)) <= scores.min() * (1 + 1e-5) < scores[50:].min()
 
 
 def test_the_criterion_is_that_of_leaving_each_row_out():
     x, y, weights = sample(30, 2)
-    fit = si.kernel_smooth(x=x, y=y, weights=weights)
+    fit = si.kernel_smooth(x=x, y=y, weights=weights, criterion="plain-loocv")
     errors = [
         y[i] - kernel_matrix(x[[i]], x, weights * (np.arange(30) != i), np.array(fit.bandwidth), 1, "gaussian")[0] @ y
         for i in range(30)
@@ -83,7 +83,7 @@ def test_the_sliding_scores_are_those_of_the_dense_smoother(shape, name, monkeyp
 @pytest.mark.parametrize("smoother", [si.kernel_smooth, si.knn_smooth])
 def test_each_response_of_a_refit_chooses_for_itself(smoother):
     x, y, weights = sample(30)
-    fit = smoother(x=x, y=y, weights=weights)
+    fit = smoother(x=x, y=y, weights=weights, criterion="plain-loocv")
     responses = np.c_[y, y[::-1], np.sin(15 * x)]
     matrices = [
         knn_matrix(x, x, weights, row.k) if "k" in row else kernel_matrix(x, x, weights, row.bandwidth, 1, "gaussian")

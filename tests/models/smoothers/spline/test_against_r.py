@@ -29,7 +29,8 @@ def assert_same_curve(fit, case, data, stored):
 def test_df_lam_spar_and_gcv(name, layout):
     case, data = load(name)
     stored = case["fits"][layout]
-    for setting, options in {"df": {"df": stored["df"]["df"]}, "lam": {"lam": 0.002}, "gcv": {}}.items():
+    settings = {"df": {"df": stored["df"]["df"]}, "lam": {"lam": 0.002}, "gcv": {"criterion": "plain-gcv"}}
+    for setting, options in settings.items():
         fit = spline(case, data, knots=LAYOUTS[layout], **options)
         assert_same_curve(fit, case, data, stored[setting])
         assert_close(fit.edf, stored[setting]["df"], rtol=1e-3)
@@ -65,7 +66,7 @@ def test_r_differs_only_by_taking_a_third_as_0_333(name):
 def test_leave_one_out(name):
     case, data = load(name)
     data, stored = data.drop_duplicates(case["x"]), case["loocv"]
-    fit = spline(case, data, criterion="loocv")
+    fit = spline(case, data, criterion="plain-loocv")
     if name in ("prestige_weighted", "transact"):  # R stops in a higher local minimum
         assert_close(spline(case, data, lam=stored["lam"]).loocv, stored["score"], rtol=1e-3)
         assert fit.loocv < 0.996 * stored["score"]
@@ -77,7 +78,7 @@ def test_leave_one_out(name):
 @pytest.mark.parametrize("name", [name for name in SAMPLES if CASES[name]["reml"]])
 def test_reml_is_mgcvs(name):
     case, data = load(name)
-    fit = spline(case, data, criterion="reml", knots="all")
+    fit = spline(case, data, criterion="plain-reml", knots="all")
     assert_close(fit.edf, case["reml"]["df"], rtol=1e-5)
     assert_close(fit.predict(case["at"]), case["reml"]["curve"], rtol=0, atol=1e-5 * data[case["y"]].std())
 

@@ -78,9 +78,17 @@ def test_an_exact_line_gets_a_line(line, criterion):
 def test_a_choice_at_the_rough_end_warns():
     x = np.linspace(0, 1, 400)
     with pytest.warns(si.ConvergenceWarning, match="almost through every point"):
-        si.smooth_spline(x=x[::20], y=np.sin(9 * x[::20]))
+        si.smooth_spline(x=x[::20], y=np.sin(9 * x[::20]), criterion="plain-gcv")
     with pytest.warns(si.ConvergenceWarning, match="knots='all'"):
-        si.smooth_spline(x=x, y=np.sin(200 * x))
+        si.smooth_spline(x=x, y=np.sin(200 * x), criterion="plain-gcv")
+
+
+def test_a_choice_that_uses_up_the_default_knots_gets_them_all():
+    x = np.linspace(0, 1, 1500)
+    y = np.sin(400 * x) + 0.05 * np.random.default_rng(0).normal(size=1500)
+    fit = si.smooth_spline(x=x, y=y)
+    assert_close(fit.fittedvalues, si.smooth_spline(x=x, y=y, knots="all").fittedvalues)
+    assert np.std(fit.fittedvalues - np.sin(400 * x)) < 0.05
 
 
 def test_passing_through_the_means_of_tied_rows_is_no_cause_for_a_warning():
