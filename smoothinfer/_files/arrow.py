@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import feather, parquet
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._files.codes import EXACT
@@ -77,7 +79,7 @@ def _frame(source: Source, table: Any, reading: Reading) -> pd.DataFrame:
     return keep_contrasts(frame, [contrasts.get(name) for name in frame])
 
 
-def _repeated_text(parquet: Any, stream: Any, file: Any) -> int:
+def _repeated_text(stream: Any, file: Any) -> int:
     """Measure the text that a file stores once for many rows, before it is written out for each."""
     names = [field.name for field in file.schema_arrow if re.fullmatch("(large_)?(string|binary)", str(field.type))]
     coded = parquet.ParquetFile(stream, read_dictionary=names).read(names, use_threads=False)
@@ -90,8 +92,7 @@ def _repeated_text(parquet: Any, stream: Any, file: Any) -> int:
 
 
 def read_parquet(source: Source, reading: Reading) -> pd.DataFrame:
-    parquet = source.require("pyarrow.parquet", "parquet")
-    stream = source.require("pyarrow", "parquet").BufferReader(source.content)
+    stream = pa.BufferReader(source.content)
     file = parquet.ParquetFile(stream)
     facts = file.metadata
     source.check_size(facts.num_rows, facts.num_columns)
@@ -99,7 +100,7 @@ def read_parquet(source: Source, reading: Reading) -> pd.DataFrame:
     chunks = [group.column(j) for group in groups for j in range(facts.num_columns)]
     source.check_size(sum(chunk.num_values for chunk in chunks), 1)  # a list in a cell has many
     source.check_bytes(sum(group.total_byte_size for group in groups))
-    source.check_bytes(_repeated_text(parquet, stream, file))
+    source.check_bytes(_repeated_text(stream, file))
     return _frame(source, file.read(use_threads=False), reading)
 
 
@@ -112,9 +113,8 @@ def _unpacked_size(content: bytes) -> int:
 
 
 def read_feather(source: Source, reading: Reading) -> pd.DataFrame:
-    feather = source.require("pyarrow.feather", "feather")
     source.check_bytes(_unpacked_size(source.content))
-    stream = source.require("pyarrow", "feather").BufferReader(source.content)
+    stream = pa.BufferReader(source.content)
     table = feather.read_table(stream, use_threads=False)
     table.validate(full=True)
     return _frame(source, table, reading)

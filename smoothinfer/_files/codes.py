@@ -4,30 +4,29 @@ import re
 from decimal import Decimal
 
 from smoothinfer._checks import warn
-from smoothinfer._files.notation import JOINT
 from smoothinfer._files.options import Reading
 
 EXACT = 2**53  # floats hold every whole number below this
 
-_PADDED = re.compile(rf"{JOINT} *0\d+ *(?={JOINT})")
 _SECTION = r"\d+\.[1-9]\d?"
 _WELL = r"\d+E\d+"
-_ALL_CODES = re.compile(rf"(?: *(?:{_SECTION}|{_WELL}|NA|) *{JOINT})*+")
 
 
-def may_be_codes(column: str) -> bool:
-    """Say quickly whether a column of numerals is worth a closer look."""
-    return bool(_PADDED.search(JOINT + column + JOINT) or _ALL_CODES.fullmatch(column + JOINT))
+def may_be_code(numeral: str) -> bool:
+    """Say whether a number could be that of a section, as 1.10 is, or the name of a well, as 1E3 is."""
+    return bool(re.fullmatch(f"{_SECTION}|{_WELL}", numeral))
 
 
-def whole_numbers(numerals: list[str]) -> list[int | None] | None:
-    """Return long ids as integers, if they all fit into 64 bits."""
+def are_long_ids(numerals: list[str]) -> bool:
+    """Say whether numerals are long integers that all fit into 64 bits."""
     if not any(re.match(r"[+-]?\d{16}", numeral) for numeral in numerals):
-        return None
-    exact = [None if numeral.lower().endswith("nan") else _exactly(numeral) for numeral in numerals]
-    if all(n is None or (n.copy_abs() < 2**63 and n == n.to_integral_value()) for n in exact):
-        return [None if n is None else int(n) for n in exact]
-    return None
+        return False
+    exact = (_exactly(numeral) for numeral in numerals if numeral != "nan")
+    return all(-(2**63) <= number < 2**63 and number == number.to_integral_value() for number in exact)
+
+
+def exact_integers(numerals: list[str]) -> list[int | None]:
+    return [None if numeral == "nan" else int(_exactly(numeral)) for numeral in numerals]
 
 
 def _exactly(numeral: str) -> Decimal:

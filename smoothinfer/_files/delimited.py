@@ -1,115 +1,85 @@
-"""Split text into rows of cells, and find the separator.
+"""Split text into cells with Arrow's parser, and keep the line of each row.
 
-The csv module will not do. It knows neither runs of spaces as a separator, nor padding after a closing quote,
-nor a file in which a quote may be doubled (write.csv) or follow a backslash (write.table).
+The parser reads rows of one length, and hands back the text of the others, such as titles and notes. Those are parsed
+in their turn, by their lengths.
 """
 
-import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
 from contextlib import suppress
-from itertools import chain, islice
-from typing import IO
 
-from smoothinfer._files.decoding import blocks_of, normalised
-from smoothinfer._files.header import HEAD, Row
-from smoothinfer._files.options import Reading
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from smoothinfer._files.cells import Grid, holds
+from smoothinfer._files.dialects import StandardCsv
 from smoothinfer._files.source import Source
-from smoothinfer.errors import FileError
 
-SPACES = " "
 MAX_LINE = 10_000_000
 
-# In order of preference. A comma is also a decimal mark, and spaces stand inside any text.
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_FEW_LINES = 20
+_BLOCK = 1 << 20  # so many bytes stay in the processor's cache
+_COLUMN_BLOCK = 10_000  # the parser has a cost for each column of each block
 
 
-def _cell_pattern(sep: str) -> re.Pattern[str]:
-    pad = "[ ]*+" if sep == "\t" else r"[ \t]*+"
-    mark = r" \t" if sep == SPACES else re.escape(sep)
-    ending = rf"(?:{pad}(\n|\Z)|[ \t])" if sep == SPACES else rf"{pad}(?:(\n|\Z)|{mark})"
-    return re.compile(rf'{pad}(?:"((?:[^"]++|"")*+)"|"((?:\\"|[^"])*+)"|(?!")([^{mark}\n]*+)){ending}')
+def _parse(source: Source, content: bytes, delimiter: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
+    """Return the rows that have `width` cells, and the others. An empty line is a row of empty cells, or one null."""
+    names = [str(j) for j in range(width)]
+    others: list[csv.InvalidRow] = []
+
+    def set_aside(row: csv.InvalidRow) -> str:
+        others.append(row)
+        return "skip"
+
+    parsing = csv.ParseOptions(
+        delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+    )
+    converting = csv.ConvertOptions(
+        column_types=dict.fromkeys(names, pa.string()),
+        check_utf8=False,
+        null_values=[""],
+        strings_can_be_null=width == 1,
+        quoted_strings_can_be_null=False,
+    )
+    for size in (_BLOCK + width * _COLUMN_BLOCK, MAX_LINE):  # a row must fit into a block
+        others.clear()
+        with suppress(pa.ArrowInvalid):
+            reading = csv.ReadOptions(column_names=names, block_size=size, use_threads=False)  # or rows have no numbers
+            return csv.read_csv(pa.BufferReader(content or b"\n"), reading, parsing, converting), others
+    raise source.error(f"it has a row that is longer than the limit of {MAX_LINE:,} bytes.")
 
 
-def _quoted_row(pattern: re.Pattern[str], text: str, position: int) -> tuple[list[str], int] | None:
-    """Return the cells from `position` to the end of their row, and where that is. None means a stray quote."""
-    cells = []
-    while match := pattern.match(text, position):
-        doubled, escaped, bare, ending = match.groups()
-        cells.append(doubled.replace('""', '"') if doubled else escaped.replace('\\"', '"') if escaped else bare or "")
-        position = match.end()
-        if ending is not None:
-            return cells, position - len(ending)
-    return None
+def _count_lines(content: bytes) -> int:
+    """This is four times as fast as the method of bytes."""
+    text = np.frombuffer(content, np.uint8)
+    return sum(int(np.count_nonzero(text[at : at + _BLOCK] == ord("\n"))) for at in range(0, len(text), _BLOCK))
 
 
-def _without_plain_quotes(text: str, sep: str) -> str:
-    """Remove quotes that protect nothing, so that most lines can simply be split."""
-    ends = r"\s" if sep == SPACES else re.escape(sep) + r"\n"
-    return "".join(re.split(rf'"(?<![^{ends}]")([^"\\{ends}]++)"(?![^{ends}])', text)) if '"' in text else text
+def row_widths(source: Source, text: StandardCsv) -> list[int]:
+    """Count the cells of each row that has several."""
+    return [row.actual_columns for row in _parse(source, text.content, text.delimiter, 1)[1]]
 
 
-def split_rows(source: Source, blocks: Iterator[str], sep: str, reading: Reading) -> Iterator[Row]:
-    """Yield each row with the number of its first line. The text comes in blocks of whole lines."""
-    pattern, number = _cell_pattern(sep), 1
-    for block in blocks:
-        text, position = _without_plain_quotes(block, sep), 0
-        while position < len(text):
-            end = text.find("\n", position)
-            end = len(text) if end < 0 else end
-            if end - position > MAX_LINE:
-                raise source.error(f"line {number:,} is longer than the limit of {MAX_LINE:,} characters.")
-            line = text[position:end]
-            if not line or number in reading.skip:
-                pass
-            elif '"' not in line:
-                yield number, line.split(None if sep == SPACES else sep)
-            elif found := _quoted_row(pattern, text, position):
-                cells, end = found
-                yield number, cells
-                number += text.count("\n", position, end)
-            elif rest := "".join(blocks):  # a cell of several lines may end in the next block
-                text += _without_plain_quotes(rest, sep)
-                continue
-            else:
-                raise source.error(
-                    f"a quote on line {number:,} is not closed where its cell ends, so the file is cut short or the "
-                    f"quote is stray. Mend the line, or leave it out with {reading.skipping([number])}."
-                )
-            position, number = end + 1, number + 1
-
-
-def _rows_that_agree(source: Source, text: str, sep: str, reading: Reading) -> int:
-    widths = []
-    with suppress(FileError):  # a wrong separator meets quotes in the middle of its cells
-        for _, cells in islice(split_rows(source, iter([text]), sep, reading), HEAD):
-            if len(cells) > 1:
-                widths.append(len(cells))
-    if not widths:
-        return 0
-    usual, rows = Counter(reversed(widths)).most_common(1)[0]
-    first = widths.index(usual)
-    return rows + (first > 0 and widths[first - 1] == usual - 1)  # a header without a cell for the row names
-
-
-def _find_separator(source: Source, sample: str, reading: Reading) -> str:
-    """Choose the separator that gives the most rows of one length."""
-    if re.fullmatch(r"[^,;\t|\n]+(\n(-?\d+(,\d+)?|NA))++\s*", sample) and "," in sample:
-        raise source.error("its commas may be decimal marks or separators. Pass sep=';' or sep=','.")
-    scores = {sep: _rows_that_agree(source, sample, sep, reading) for sep in _SEPARATORS if sep in sample + SPACES}
-    best = max(scores, key=scores.__getitem__)
-    # A stray quote can stop every candidate at the first line. The first that the text holds will then report it.
-    return best if scores[best] else next((sep for sep in _SEPARATORS[:-1] if sep in sample), ",")
-
-
-def text_rows(source: Source, stream: IO[bytes], reading: Reading) -> tuple[Iterator[Row], str]:
-    """Return the rows of a stream in UTF-8, which is read only as far as they are asked for, and their separator."""
-    blocks = (normalised(block.decode()) for block in blocks_of(stream))
-    first = next(blocks, "")
-    while first.count("\n") < _FEW_LINES + len(reading.skip) and (block := next(blocks, "")):
-        first += block
-    declared = re.match(r'"?sep=([^\w"\n])"?[,;\t ]*\n', first)  # the line by which a file may tell Excel
-    sep = reading.sep or (declared[1] if declared else _find_separator(source, first, reading))
-    rows = split_rows(source, chain([first], blocks), sep, reading)
-    return (row for row in rows if row[0] > 1) if declared else rows, sep
+def split_rows(source: Source, text: StandardCsv, width: int) -> list[Grid]:
+    """Return a grid for each length of row. Most rows should have `width` cells."""
+    source.check_size(_count_lines(text.content), width)
+    table, others = _parse(source, text.content, text.delimiter, width)
+    is_other = np.zeros(len(table) + len(others), bool)
+    is_other[[row.number - 1 for row in others]] = True
+    heights = np.ones(len(is_other), int)
+    heights[is_other] += np.array([row.text.count("\n") for row in others], int)
+    if text.content.find(b"\n", 0, text.content.rfind(b'"') + 1) >= 0:
+        for column in table.columns:
+            if holds(column, "\n"):
+                heights[~is_other] += pc.count_substring(column, "\n").fill_null(0).to_numpy()
+    lines = np.cumsum(heights) - heights + 1
+    usual = Grid(table.columns, lines[~is_other])
+    grids = [usual.take(np.flatnonzero(table[0].is_valid())) if table[0].null_count else usual]
+    by_width = defaultdict(list)
+    for row in others:
+        by_width[row.actual_columns].append(row)
+    for size, rows in by_width.items():
+        source.check_size(len(rows), size)
+        table = _parse(source, "\n".join(row.text for row in rows).encode(), text.delimiter, size)[0]
+        grids.append(Grid(table.columns, lines[[row.number - 1 for row in rows]]))
+    return grids

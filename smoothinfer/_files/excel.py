@@ -1,20 +1,23 @@
 """Turn a worksheet into cells of text, so that they are laid out and typed as a text file's are."""
 
-import re
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
-import pandas as pd
+import numpy as np
+import pyarrow.compute as pc
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._files.decoding import normalised
-from smoothinfer._files.frame import build_frame, name_columns
-from smoothinfer._files.header import Row
-from smoothinfer._files.layout import TableLayout, find_layout, gather
+from smoothinfer._files.cells import Grid, as_cells
+from smoothinfer._files.column_types import is_mostly_amounts
+from smoothinfer._files.columns import CodedCells
+from smoothinfer._files.frame import CellTable, name_columns
+from smoothinfer._files.layout import TableLayout, find_layout
 from smoothinfer._files.marks import choose_notations
-from smoothinfer._files.notation import JOINT, UNGROUPED, is_amount, is_placeholder
 from smoothinfer._files.options import Reading
+from smoothinfer._files.sheet_values import written_cells
 from smoothinfer._files.source import Source
 from smoothinfer._files.workbooks import Merge, Sheet, read_sheet
 from smoothinfer._typing import Array
@@ -24,11 +27,9 @@ def _first(sheet: Sheet, merge: Merge) -> Any:
     return next(iter(sheet.rows.get(merge.rows[0], [])[merge.columns[0] :]), None)
 
 
-def _fill_down(sheet: Sheet, width: int) -> None:
+def _fill_down(sheet: Sheet) -> None:
     """Give the value of merged cells to each of their rows that holds something else."""
     lines = list(sheet.rows)
-    for values in sheet.rows.values():
-        values += [None] * (width - len(values))
     for merge in sheet.merges:
         if (value := _first(sheet, merge)) is not None:
             for line in lines[bisect_left(lines, merge.rows.start) : bisect_left(lines, merge.rows.stop)]:
@@ -64,50 +65,46 @@ def _with_group_names(sheet: Sheet, layout: TableLayout, start: int) -> TableLay
             and repeated & {*layout.names[merge.columns[0] :][: len(merge.columns)]}
         ):
             for j in merge.columns[: len(names) - merge.columns[0]]:
-                names[j] = f"{str(group).strip()}.{names[j]}"
+                names[j] = f"{written_cells([group])[0].as_py().strip()}.{names[j]}"
     return replace(layout, names=names)
 
 
-def _respelled(
-    source: Source, sheet: Sheet, body: list[Row], places: dict[str, int], reading: Reading
-) -> tuple[dict[int, str], list[str]]:
-    """Rewrite numbers that are stored as text, such as "1.234,5". Also name the columns of codes, such as "007"."""
-    typed, coded = {}, []
-    for name, j in places.items():
-        texts = [cells[j].strip() for line, cells in body if isinstance(sheet.rows[line][j], str)]
-        if any(re.fullmatch(r"0\d+", text) for text in texts):
+def _is_text(values: Sequence[Any]) -> Array:
+    return np.fromiter(map(isinstance, values, repeat(str)), bool)
+
+
+def _respelled(table: CellTable, is_text: dict[str, Array]) -> CellTable:
+    """Rewrite numbers that are stored as text, such as "1.234,5". A column of codes, such as "007", stays text."""
+    reading, typed, coded = table.reading, {}, []
+    for name, cells in table.columns.items():
+        texts = pc.utf8_trim_whitespace(cells.filter(is_text[name]))
+        if pc.any(pc.match_substring_regex(texts, r"^0\d+$")).as_py():
             coded.append(name)
-        elif texts and name not in reading.text:
-            known = [cell for _, cells in body if not is_placeholder(cell := cells[j].strip())]
-            if 2 * sum(map(is_amount, known)) >= len(known):
-                typed[name] = texts
-    notations, remarks = choose_notations(source, [(name, JOINT.join(typed[name])) for name in typed], reading)
+        elif len(texts) and name not in reading.text and is_mostly_amounts(CodedCells.of(cells, reading.missing).tally):
+            typed[name] = texts
+    notations, remarks = choose_notations(table.source, typed.items(), reading)
     for remark in remarks:
         warn(remark)
-    columns = {}
-    for name, notation in zip(typed, notations, strict=True):
-        j, amounts = places[name], {text: notation.amount(text) for text in set(typed[name]) - reading.missing}
+    columns = dict(table.columns)
+    for (name, texts), notation in zip(typed.items(), notations, strict=True):
+        amounts = {text: notation.amount(text) for text in set(texts.to_pylist()) - reading.missing}
         spellings = {text: "".join(amount) for text, amount in amounts.items() if amount}
-        columns[j] = JOINT.join(
-            spellings.get(cells[j].strip(), cells[j]) if isinstance(sheet.rows[line][j], str) else cells[j]
-            for line, cells in body
-        )
-    return columns, coded
+        pairs = zip(columns[name].to_pylist(), is_text[name], strict=True)
+        columns[name] = as_cells([spellings.get(cell.strip(), cell) if own else cell for cell, own in pairs])
+    return replace(table, columns=columns, reading=replace(reading, text=[*reading.text, *coded]))
 
 
-def read_excel(source: Source, reading: Reading) -> tuple[pd.DataFrame, Array]:
+def read_excel(source: Source, reading: Reading) -> CellTable:
     sheet = read_sheet(source, reading.sheet, reading.skip)
-    _fill_down(sheet, max(map(len, sheet.rows.values()), default=0))
-    rows = (
-        (line, ["" if value is None else normalised(str(value)) for value in values])
-        for line, values in sheet.rows.items()
+    _fill_down(sheet)
+    lines, values = np.array(list(sheet.rows), int), list(zip(*sheet.rows.values(), strict=True))
+    layout = find_layout(source, [Grid([written_cells(column) for column in values], lines)], reading)
+    body = layout.body
+    if len(body.lines):
+        _check_merges(source, sheet, body.lines[0])
+        layout = _with_group_names(sheet, layout, body.lines[0])
+    table = name_columns(source, layout, reading)
+    rows = np.searchsorted(lines, body.lines)
+    return _respelled(
+        table, {name: _is_text(values[j])[rows] for name, j in zip(table.columns, table.places, strict=True)}
     )
-    layout = find_layout(source, rows, reading)
-    layout = replace(layout, first=[*layout.first, *layout.rest])
-    grid = gather(source, layout, reading)
-    _check_merges(source, sheet, grid.lines[0])
-    index, places = name_columns(source, _with_group_names(sheet, layout, grid.lines[0]), grid, reading)
-    columns, coded = _respelled(source, sheet, layout.first, places, reading)
-    grid = replace(grid, columns=[columns.get(j, column) for j, column in enumerate(grid.columns)])
-    reading = replace(reading, text=[*reading.text, *coded])
-    return build_frame(source, grid, index, places, [UNGROUPED] * len(places), reading), grid.lines

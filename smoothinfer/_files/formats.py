@@ -34,7 +34,6 @@ _FOREIGN = {
     rb"MATLAB \d\.\d MAT": "a MATLAB file",
     rb"\x93NUMPY": "a NumPy array",
     rb"\x80[\x02-\x05]": "a Python pickle",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd",
     rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar(\0|  \0)": "an archive other than zip",
     rb"(?i)\s*<(!doctype|html|table|\?xml)": "a web page or XML",
     rb'\s*(\[\s*)?\{\s*"': "JSON",

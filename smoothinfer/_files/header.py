@@ -10,11 +10,10 @@ from collections.abc import Callable
 from itertools import groupby, pairwise
 
 from smoothinfer._checks import listing, warn
+from smoothinfer._files.cells import Row
 from smoothinfer._files.notation import is_amount, is_number, is_placeholder
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
-
-Row = tuple[int, list[str]]  # the number of a line, and its cells
 
 HEAD = 200
 

@@ -1,48 +1,42 @@
 """Lay out the rows of a text file or a sheet as named columns of cells."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import chain, islice
+from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from smoothinfer._checks import count, listing
-from smoothinfer._files.header import HEAD, Head, Row, extent, lines_of
-from smoothinfer._files.notation import JOINT, is_number
+from smoothinfer._files.cells import Grid, Row, as_cells
+from smoothinfer._files.header import HEAD, Head, extent, lines_of
+from smoothinfer._files.notation import is_number
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
-from smoothinfer._typing import Array
 
-_BLOCK_CELLS = 20_000
 _MAX_ADVISED = 30
 
 
 @dataclass(frozen=True)
 class TableLayout:
-    """A table's names, and its rows, of which only the first have been read."""
+    """A table's names, and the cells below them."""
 
     names: list[str]  # empty where the header has no name
     lacks_corner: bool  # whether the header is one cell short, as R writes it above row names
-    first: list[Row]
-    rest: Iterator[Row]
+    body: Grid
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The cells of a table. Each column is one string, which takes a fraction of the memory of a list."""
-
-    columns: list[str]
-    lines: Array
-    numbers: dict[int, Array] = field(default_factory=dict)  # columns that are read already, and keep only first cells
+def _first_rows(grids: list[Grid], start: int, size: int) -> list[Row]:
+    """Return the first rows from the line `start` on."""
+    heads = [grid.take(np.flatnonzero(grid.lines >= start)[:size]) for grid in grids]
+    return sorted(row for head in heads for row in head.rows())[:size]
 
 
 def _is_ragged(cells: list[str], width: int) -> bool:
     return len(cells) < width or bool("".join(cells[width:]).strip())
 
 
-def _ragged(source: Source, row: Row, below: Iterator[Row], width: int, reading: Reading) -> Exception:
+def _ragged(source: Source, row: Row, near: list[Row], width: int, reading: Reading) -> Exception:
     line, cells = row
-    near = list(islice(below, HEAD))
     others = [other for other in near if _is_ragged(other[1], width)]
     cause = "A cell may hold the separator without quotes, or sep= may be needed."
     if len(cells) < width:
@@ -59,22 +53,21 @@ def _ragged(source: Source, row: Row, below: Iterator[Row], width: int, reading:
     )
 
 
-def gather(source: Source, layout: TableLayout, reading: Reading) -> Grid:
-    """Read the body row by row."""
-    rows, width = chain(layout.first, layout.rest), len(layout.names)
-    pieces: list[list[str]] = []
-    lines: list[int] = []
-    while block := list(islice(rows, _BLOCK_CELLS // width + 1)):
-        for position, row in enumerate(block):
-            if len(row[1]) != width and _is_ragged(row[1], width):
-                raise _ragged(source, row, chain(block[position + 1 :], rows), width, reading)
-        numbers, cells = zip(*block, strict=True)
-        lines += numbers
-        source.check_size(len(lines), width)
-        pieces.append([JOINT.join(column) for column in islice(zip(*cells, strict=False), width)])
-    if not lines:
-        raise source.error("it has a header but no rows of data.")
-    return Grid([JOINT.join(column) for column in zip(*pieces, strict=True)], np.array(lines))
+def _body(source: Source, grids: list[Grid], start: int, width: int, reading: Reading) -> Grid:
+    """Gather the rows from the line `start` on. Empty cells beyond the table's width add nothing."""
+    grids = [grid.take(np.flatnonzero(grid.lines >= start)) for grid in grids if (grid.lines >= start).any()]
+    if not grids:
+        return Grid([as_cells([])] * width, np.empty(0, int))
+    ragged = np.concatenate([grid.lines[grid.is_filled(width) | (len(grid.columns) < width)] for grid in grids])
+    if len(ragged):
+        row, *near = _first_rows(grids, ragged.min(), HEAD + 1)
+        raise _ragged(source, row, near, width, reading)
+    if len(grids) == 1:
+        return Grid(grids[0].columns[:width], grids[0].lines)
+    lines = np.concatenate([grid.lines for grid in grids])
+    order = np.argsort(lines)
+    columns = [pa.chunked_array([chunk for grid in grids for chunk in grid.columns[j].chunks]) for j in range(width)]
+    return Grid([column.take(order) for column in columns], lines[order])
 
 
 def _named_width(source: Source, names: list[str], body: list[list[str]], width: int, row_names: bool | None) -> int:
@@ -91,22 +84,15 @@ def _named_width(source: Source, names: list[str], body: list[list[str]], width:
     return in_use
 
 
-def _is_kept_alone(row: Row) -> bool:
-    return row[1] == [""] or bool("".join(row[1]).strip())
+def _missing_alone(grids: list[Grid]) -> list[Grid]:
+    """Return the rows of one empty cell, written "", which are the missing values of a table with one column."""
+    return [grid.take(np.flatnonzero(pc.equal(grid.columns[0], ""))) for grid in grids if len(grid.columns) == 1]
 
 
-def _not_empty(rows: Iterator[Row], gaps: list[Row]) -> Iterator[Row]:
-    """Yield the rows that hold something. Those that are one empty cell are added to `gaps`."""
-    for row in rows:
-        if row[1] and (row[1][0].strip() or "".join(row[1]).strip()):
-            yield row
-        elif row[1] == [""]:
-            gaps.append(row)
-
-
-def find_layout(source: Source, rows: Iterator[Row], reading: Reading) -> TableLayout:
-    gaps: list[Row] = []
-    if not (first := list(islice(_not_empty(rows, gaps), HEAD))):
+def find_layout(source: Source, grids: list[Grid], reading: Reading) -> TableLayout:
+    """Find the names and the body among all the rows of a file, which come in a grid for each length of row."""
+    filled = [grid.take(np.flatnonzero(grid.is_filled())) for grid in grids]
+    if not (first := _first_rows(filled, 1, HEAD)):
         raise source.error("it is empty.")
     head = Head(source, first, reading)
     (position, start), width = head.find(), head.width
@@ -120,7 +106,9 @@ def find_layout(source: Source, rows: Iterator[Row], reading: Reading) -> TableL
             f"line {head.lines[start - 1]:,} has {count(len(names), 'name')}, but the table has {width} columns. Add "
             f"the missing names, or pass header=False and {reading.starting_at(head.lines[start])}."
         )
-    if width == 1:  # a row of one missing value is written ""
-        body = sorted(first[start:] + [row for row in gaps if row[0] > first[max(start - 1, 0)][0]])
-        return TableLayout(names, False, body, (row for row in rows if _is_kept_alone(row)))
-    return TableLayout([""] * lacks_corner + names, lacks_corner, first[start:], _not_empty(rows, []))
+    if width == 1:
+        filled += _missing_alone(grids)
+    top = head.lines[start - 1] + 1 if start else head.lines[0]
+    return TableLayout(
+        ["", *names] if lacks_corner else names, lacks_corner, _body(source, filled, top, width, reading)
+    )

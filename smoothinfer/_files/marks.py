@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from smoothinfer._files.notation import COMMA, JOINT, NOTATIONS, POINT, UNIT, Notation, is_number
+from smoothinfer._files.cells import Cells, as_cells, cells_with, holds
+from smoothinfer._files.notation import COMMA, NOTATIONS, POINT, UNIT, Notation, is_number
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
 
@@ -36,17 +37,13 @@ class _Evidence:
         return f"{cell!r} in the column {self.name!r}"
 
 
-def _marked_cells(column: str, size: int) -> list[str]:
+def _marked_cells(column: Cells, size: int) -> list[str]:
     """Return the first of the cells that hold each mark, without repeats."""
-    cells: list[str] = []
-    for mark in ".,":
-        if mark in column:
-            matches = re.finditer(rf"(?<![^{JOINT}])[^{mark}{JOINT}]*+[{mark}][^{JOINT}]*", column)
-            cells += (match[0] for match in islice(matches, size))
+    cells = [cell for mark in ".," for cell in islice(cells_with(column, mark), size)]
     return list(dict.fromkeys(UNIT.sub("", cell.strip()) for cell in cells if re.search(r"\d", cell)))
 
 
-def _weigh(name: str, column: str, size: int = _GLANCE) -> _Evidence:
+def _weigh(name: str, column: Cells, size: int = _GLANCE) -> _Evidence:
     """Weigh the first few marked cells, and more of them unless these settle it."""
     cells = _marked_cells(column, size)
     votes: dict[Notation, list[str]] = {POINT: [], COMMA: []}
@@ -59,7 +56,7 @@ def _weigh(name: str, column: str, size: int = _GLANCE) -> _Evidence:
             votes[readings[0]].append(cell)
     winner = max(votes, key=lambda notation: len(votes[notation]))
     found = _Evidence(name, winner if votes[winner] else None, votes[winner], doubts)
-    is_settled = found.proven and not found.may_be_lists and _OTHER[winner].decimal not in column
+    is_settled = found.proven and not found.may_be_lists and not holds(column, _OTHER[winner].decimal)
     return found if is_settled or size == _SAMPLE else _weigh(name, column, _SAMPLE)
 
 
@@ -115,11 +112,17 @@ def _as_given(evidence: list[_Evidence], given: Notation, sep: str | None) -> tu
     ]
 
 
+def proven_marks(columns: Iterable[tuple[str, Cells]], reading: Reading) -> set[Notation]:
+    """Return the notations that the columns prove by their own cells."""
+    evidence = [_weigh(name, column) for name, column in columns if name not in reading.text]
+    return {column.proven for column in evidence if column.proven and not column.may_be_lists}
+
+
 def choose_notations(
-    source: Source, columns: Iterable[tuple[str, str]], reading: Reading
+    source: Source, columns: Iterable[tuple[str, Cells]], reading: Reading
 ) -> tuple[list[Notation], list[str]]:
-    """Return a notation for each name and its joined cells, and the guesses that the user must be told of."""
-    evidence = [_weigh(name, "" if name in reading.text else column) for name, column in columns]
+    """Return a notation for each name and its cells, and the guesses that the user must be told of."""
+    evidence = [_weigh(name, as_cells([]) if name in reading.text else column) for name, column in columns]
     if reading.decimal:
         return _as_given(evidence, NOTATIONS[reading.decimal], reading.sep)
     points, commas = ([column for column in evidence if column.proven is mark] for mark in (POINT, COMMA))

@@ -4,7 +4,6 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-JOINT = "\0"  # between the cells of a column; decoding removes this character, so no cell holds it
 UNIT = re.compile(r"[$€£¥₹]\s?(?=[-\d.(])|(?<=\d)\s?[%$€£¥₹]$")
 
 _PLACEHOLDER = re.compile(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from smoothinfer._checks import check_choice, check_flag, check_integer
+from smoothinfer._files.decoding import check_encoding
 from smoothinfer._files.notation import COMMA, POINT
 from smoothinfer.errors import OptionError
 
@@ -47,8 +48,9 @@ class Reading:
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Reading":
         check_choice("decimal", given.get("decimal"), (".", ",", None))
+        check_encoding(given.get("encoding"))
         sep = given.get("sep")
-        if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep.isalnum() or sep in '"\n\r'):
+        if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep.isalnum() or sep in '"\n\r\0'):
             raise OptionError(f"sep must be one character, such as ',', ';', '\\t' or ' ' for any spaces, not {sep!r}.")
         if not isinstance(given.get("name"), str | None):
             raise OptionError(f"name must be a string, not {given['name']!r}.")

@@ -17,6 +17,8 @@ from smoothinfer._typing import Array
 
 _ATOMIC = ("logical", "integer", "double", "character")
 _DAY = 86_400
+# lubridate keeps only the seconds of a period in the vector itself. These are the lengths that its as.numeric uses.
+_PERIOD = {"minute": 60, "hour": 3600, "day": _DAY, "month": 365.25 * _DAY / 12, "year": 365.25 * _DAY}
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896  # those of the years 1 and 9999, counted from 1970
 
 
@@ -55,6 +57,8 @@ def r_column(value: RValue) -> Any:
         is_missing = (whole := value.bits()) == np.iinfo(np.int64).min
         return pd.arrays.IntegerArray(whole, is_missing) if is_missing.any() else whole
     numbers = value.numbers().ravel(order="F")
+    if "Period" in value.classes:
+        return numbers + sum(seconds * value.attribute(slot).numbers() for slot, seconds in _PERIOD.items())
     if "POSIXct" in value.classes:
         zone, times = "".join(value.attribute("tzone").texts()[:1]), times_from_seconds(numbers).tz_localize("UTC")
         return times.tz_convert(zone) if zone in zoneinfo.available_timezones() else times

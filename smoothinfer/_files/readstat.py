@@ -22,13 +22,8 @@ _OWN_FORMATS = re.compile(
 )
 
 
-def check_encoding(encoding: str | None, *, is_used: bool = True) -> None:
-    if not is_used:
-        check_unused("on this file, whose format fixes the encoding", encoding=encoding)
-    try:
-        "".encode(encoding or "utf-8")
-    except (LookupError, TypeError, ValueError):
-        raise OptionError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+def refuse_encoding(encoding: str | None) -> None:
+    check_unused("on this file, whose format fixes the encoding", encoding=encoding)
 
 
 def with_blanks_missing(column: pd.Series) -> Any:
@@ -58,6 +53,10 @@ def _read(source: Source, function: str, encoding: str | None) -> tuple[pd.DataF
         else:
             options["row_limit"] = source.most_rows(width, size) + 1
         table = read(path, **options)[0].infer_objects()  # integers with gaps can come as objects
+        # pyreadstat makes times of day of durations, so that 2 and 26 hours would be the same. R keeps their seconds.
+        if clocked := [name for name, column in table.items() if pd.api.types.infer_dtype(column) == "time"]:
+            seconds = read(path, **options, usecols=clocked, disable_datetime_conversion=True)[0]
+            table[clocked] = seconds[clocked].astype(float)
     source.check_size(len(table), width)
     source.check_bytes(len(table) * size)
     if len(table) < (facts.number_rows or 0):
@@ -66,7 +65,8 @@ def _read(source: Source, function: str, encoding: str | None) -> tuple[pd.DataF
 
 
 def _decoded(source: Source, function: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
-    check_encoding(encoding, is_used=function != "read_por")
+    if function == "read_por":
+        refuse_encoding(encoding)
     try:
         return _read(source, function, encoding)
     except (UnicodeDecodeError, _library(source).ReadstatError) as error:
@@ -99,7 +99,7 @@ def _catalogue(source: Source, table: pd.DataFrame, facts: Any, reading: Reading
     return {name: sets[form] for name, form in wanted.items() if form in sets}
 
 
-def read_through(source: Source, function: str, reading: Reading) -> pd.DataFrame:
+def _read_through(source: Source, function: str, reading: Reading) -> pd.DataFrame:
     """Read with one of pyreadstat's functions."""
     table, facts = _decoded(source, function, reading.encoding)
     labels = _catalogue(source, table, facts, reading) if source.format == "SAS" else facts.variable_value_labels
@@ -112,7 +112,7 @@ def read_through(source: Source, function: str, reading: Reading) -> pd.DataFram
 
 def read_spss(source: Source, reading: Reading) -> pd.DataFrame:
     with source.open() as stream:
-        return read_through(source, "read_sav" if stream.read(3) == b"$FL" else "read_por", reading)
+        return _read_through(source, "read_sav" if stream.read(3) == b"$FL" else "read_por", reading)
 
 
 def _one_member(source: Source, name: str | None) -> Source:
@@ -138,6 +138,6 @@ def _one_member(source: Source, name: str | None) -> Source:
 def read_sas(source: Source, reading: Reading) -> pd.DataFrame:
     with source.open() as stream:
         if stream.read(6) == b"HEADER":
-            return read_through(_one_member(source, reading.name), "read_xport", reading)
+            return _read_through(_one_member(source, reading.name), "read_xport", reading)
     check_unused("on a SAS file that holds one table", name=reading.name)
-    return read_through(source, "read_sas7bdat", reading)
+    return _read_through(source, "read_sas7bdat", reading)

@@ -1,15 +1,11 @@
 """Open and unpack a file, within the limits."""
 
-import bz2
-import gzip
 import importlib
 import io
-import lzma
 import os
 import re
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -17,6 +13,8 @@ from functools import cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import IO, Any
+
+from xopen import xopen
 
 from smoothinfer._checks import listing, suggestion
 from smoothinfer._files.formats import START, foreign_format, known_format
@@ -27,7 +25,6 @@ MAX_CELLS = 100_000_000
 MAX_COLUMNS = 20_000
 
 _BLOCK = 1 << 20
-_UNPACKERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY&SY": bz2.open, rb"\xfd7zXZ\0": lzma.open}
 _MAX_LAYERS = 3
 _ABOUT = re.compile(
     r"(?i)(^|/)(\.|__MACOSX/|read_?me|licen[cs]e|codebook)|\.(md|pdf|docx?|html?|json|xml|r|do|sps|sas|sas7bcat|py)$"
@@ -165,19 +162,17 @@ def _unpacked(source: Source, member: str | None) -> Source | None:
     """Remove one layer of packing, or return None if there is none."""
     start = _start(source)
     try:
-        for signature, unpack in _UNPACKERS.items():
-            if re.match(signature, start):
-                with source.open() as stream:
-                    return replace(source, held=_drain(source.name, unpack(stream)))
-        return (
-            _unzipped(source, member)
-            if re.match(rb"PK(\x03\x04|\x05\x06)", start) and not foreign_format(start)
-            else None
-        )
+        if re.match(rb"PK(\x03\x04|\x05\x06)", start) and not foreign_format(start):
+            return _unzipped(source, member)
+        # Given no name, xopen goes by the content. It hands back a stream that is not compressed.
+        if xopen(probe := io.BytesIO(start), "rb", threads=0) is probe:
+            return None
+        with source.open() as stream:
+            return replace(source, held=_drain(source.name, xopen(io.BytesIO(stream.read()), "rb", threads=0)))
     except SmoothinferError:
         raise
-    except (EOFError, OSError, ValueError, NotImplementedError, zlib.error, lzma.LZMAError, zipfile.BadZipFile):
-        raise source.error("it is cut short or damaged. Save or copy it again.") from None
+    except Exception as error:  # each kind of packing has exceptions of its own
+        raise source.error("it is cut short or damaged. Save or copy it again.") from error
 
 
 def open_source(path: Any, member: str | None = None) -> Source:

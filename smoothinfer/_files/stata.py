@@ -7,19 +7,18 @@ drop unused ones and turn years into dates. So those two lists are read here, by
 import re
 import struct
 import warnings
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smoothinfer._checks import warn
+from smoothinfer._files.decoding import in_utf8, warn_of_code_page
 from smoothinfer._files.labels import Declared, declared_frame
 from smoothinfer._files.options import Reading
 from smoothinfer._files.r_frames import dates_from_days, times_from_seconds
-from smoothinfer._files.readstat import check_encoding, read_through, with_blanks_missing
+from smoothinfer._files.readstat import refuse_encoding, with_blanks_missing
 from smoothinfer._files.source import Source
-from smoothinfer.errors import FileError
 
 _EPOCH = 3653  # the days from 1960 to 1970
 _FIRST_MISSING = 2_147_483_621  # among the codes of labels, this and those above are ., .a, .b and so on
@@ -59,16 +58,18 @@ def _values(column: pd.Series, display: bytes) -> Any:
     return column.astype(np.int64) if column.dtype.kind in "iu" else column
 
 
-def _recoded(source: Source, text: str, release: int, encoding: str | None) -> str:
-    """Decode text again, which pandas takes for Latin-1 in a file from before Stata 14."""
-    if release > 117 or text.isascii():
-        return text
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252", "latin-1"]:
-        try:
-            return text.encode("latin-1").decode(candidate)
-        except UnicodeError:
-            continue
-    raise source.error(f"the text {text.encode('latin-1')[:40]!r} is not in the encoding {encoding}. Name another.")
+def _recoded(source: Source, texts: set[str], encoding: str | None) -> dict[str, str]:
+    """Decode the texts of a file from before Stata 14, which states no encoding. pandas takes them for Latin-1."""
+    accented = sorted(text for text in texts if not text.isascii())
+    if not accented:
+        return {}
+    joined, found = in_utf8(source, "\0".join(accented).encode("latin-1"), encoding)
+    decoded = joined.decode().split("\0")
+    if len(decoded) != len(accented):
+        raise source.error(f"its text is not in the encoding {found}. Name another.")
+    if encoding is None and found == "cp1252":
+        warn_of_code_page(source, f"it has {decoded[0][:40]!r}")
+    return dict(zip(accented, decoded, strict=True))
 
 
 def _longest_text(content: bytes, release: int) -> int:
@@ -84,28 +85,17 @@ def _read(source: Source, release: int, rows: int, width: int) -> tuple[pd.DataF
     """Return the table and its sets of labels. No more rows are read at once than surely fit into the limit."""
     step = max(source.most_rows(width, width * _longest_text(source.content, release)), 1)
     pieces, size = [], 0
-    with source.open() as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UnicodeWarning)  # text that is not UTF-8 is read as Latin-1
+    with source.open() as stream, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
         with pd.read_stata(stream, convert_dates=False, convert_categoricals=False, iterator=True) as reader:
             for start in range(0, max(rows, 1), step):
                 pieces.append(piece := reader.read(min(step, rows - start)))
                 size += sum(column.str.len().sum() for _, column in piece.items() if column.dtype.kind == "O")
                 source.check_bytes(size)
                 labels = reader.value_labels()
+    if any(warning.category is UnicodeWarning for warning in caught):
+        warn(f"{source.name} has text that is not UTF-8, as its format requires. That text was read as Latin-1.")
     return pd.concat(pieces, ignore_index=True), labels
-
-
-def _read_old(source: Source, release: int, has_labels: bool, reading: Reading) -> pd.DataFrame:
-    if release < 104:
-        raise source.error("a file from Stata 1 or 2 needs a newer pandas. Install it with: pip install -U pandas")
-    if release <= 108 and has_labels and reading.labels is not False:
-        raise source.error(
-            "the value labels of Stata 6 and earlier need a newer pandas. Install it with: pip install -U pandas. "
-            "Or pass labels=False to keep the codes."
-        )
-    with suppress(FileError):
-        return read_through(source, "read_dta", replace(reading, encoding=reading.encoding or "utf-8"))
-    return read_through(source, "read_dta", reading)
 
 
 def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
@@ -115,15 +105,19 @@ def read_stata(source: Source, reading: Reading) -> pd.DataFrame:
         raise source.error("it has alias variables, which only Stata reads. In Stata, run frunalias and save it again.")
     if release >= 117 and not content.rstrip().endswith(b"</stata_dta>"):
         raise source.error("it is cut short or damaged. Save or copy it again.")
-    check_encoding(reading.encoding, is_used=release <= 117)
+    if release > 117:
+        refuse_encoding(reading.encoding)
     rows, formats, sets = _described(content, release)
     source.check_size(rows, len(formats))
-    if release < 113 and int(pd.__version__.partition(".")[0]) < 3:  # which refuses some, and misreads large bytes
-        return _read_old(source, release, any(sets), reading)
     table, labels = _read(source, release, rows, len(formats))
+    recoded = {}
+    if release <= 117:
+        texts = {*table.columns, *(label for named in labels.values() for label in named.values())}
+        texts.update(text for _, column in table.items() if column.dtype.kind == "O" for text in column.unique())
+        recoded = _recoded(source, texts, reading.encoding)
 
     def decoded(text: str) -> str:
-        return _recoded(source, text, release, reading.encoding)
+        return recoded.get(text, text)
 
     columns = []
     for (name, column), display, key in zip(table.items(), formats, sets, strict=True):

@@ -7,11 +7,13 @@ also be the sums or the means of others. Such rows are never dropped: the warnin
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from smoothinfer._checks import listing, warn
-from smoothinfer._files.notation import JOINT, is_amount, is_placeholder
+from smoothinfer._files.cells import Cells, cells_like
+from smoothinfer._files.notation import is_amount, is_placeholder
 from smoothinfer._files.options import Reading
 from smoothinfer._files.source import Source
 from smoothinfer._typing import Array
@@ -35,7 +37,8 @@ _NOTE = re.compile(r"(?:sources?|notes?|quelle|fuente|legend)\b ?[:.].*|[*#†©
 class Body:
     """What is needed of a table to judge its rows."""
 
-    words: list[tuple[str, Array]]  # the name and the values of each column that holds text
+    words: list[tuple[str, Any]]  # the name and the values of each column that holds text
+    cells: list[Cells]  # the cells of each of those, perhaps without repeats
     numbers: list[Array]  # the other columns, and the numbers among strays
     lines: Array
 
@@ -102,11 +105,10 @@ def _unlabelled_total(body: Body, row: int) -> bool:
 def _worded(body: Body) -> Array:
     """Return the rows that have a word for a total or a mean in one of the first columns of text."""
     found = np.zeros(len(body.lines), bool)
-    for _, column in body.words[:3]:
-        levels = [cell for cell in set(column) if isinstance(cell, str)]
-        if len(levels) < 10_000 or re.search("total|mean", JOINT.join(levels).lower()):
-            for level in [level for level in levels if _WORD.search(level.lower())][:_MAX_ADVISED]:
-                found |= column == level
+    for (_, column), cells in zip(body.words[:3], body.cells, strict=False):
+        likely = dict.fromkeys(cells_like(cells, f"(?i){_TOTAL}|{_MEAN}"))
+        for level in [level for level in likely if _WORD.search(level.lower())][:_MAX_ADVISED]:
+            found |= column == level
     return np.flatnonzero(found)
 
 
@@ -128,8 +130,10 @@ def _within(body: Body) -> Iterator[int]:
 
 
 def _repeated_headers(body: Body, names: list[str]) -> Array:
-    named = [column == name for name, column in body.words if name in names]
-    return np.flatnonzero(np.all(named, axis=0)) if len(named) == len(names) > 1 else np.empty(0, int)
+    named = [(name, column) for name, column in body.words if name in names]
+    if len(named) < max(len(names), 2):
+        return np.empty(0, int)
+    return np.flatnonzero(np.all([column == name for name, column in named], axis=0))
 
 
 def _under_header(body: Body) -> Iterator[int]:

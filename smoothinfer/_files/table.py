@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import IO, Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 from smoothinfer._checks import check_unused
 from smoothinfer._files.arrow import read_feather, read_parquet
 from smoothinfer._files.excel import read_excel
+from smoothinfer._files.frame import CellTable, build_frame
 from smoothinfer._files.options import Reading
 from smoothinfer._files.r_frames import read_r
 from smoothinfer._files.readstat import read_sas, read_spss
@@ -19,17 +21,18 @@ from smoothinfer._files.text import read_text
 
 _CELLS = ("decimal", "skip", "header", "row_names", "na", "text")
 _CODES = ("na", "labels")
-# Each format's reader and options. A reader of cells also returns each row's line, which has the name given here.
-_READERS: dict[str, tuple[Callable[[Source, Reading], Any], tuple[str, ...], str | None]] = {
-    "text": (read_text, (*_CELLS, "sep", "encoding"), "line"),
-    "Excel": (read_excel, (*_CELLS, "sheet"), "sheet row"),
-    "Parquet": (read_parquet, _CODES, None),
-    "Feather": (read_feather, _CODES, None),
-    "R": (read_r, (*_CODES, "name", "encoding"), None),
-    "Stata": (read_stata, (*_CODES, "encoding"), None),
-    "SPSS": (read_spss, (*_CODES, "encoding"), None),
-    "SAS": (read_sas, (*_CODES, "name", "encoding"), None),
+# Each format's reader and options. Text and sheets are read as cells, which have yet to be given types.
+_READERS: dict[str, tuple[Callable[[Source, Reading], pd.DataFrame | CellTable], tuple[str, ...]]] = {
+    "text": (read_text, (*_CELLS, "sep", "encoding")),
+    "Excel": (read_excel, (*_CELLS, "sheet")),
+    "Parquet": (read_parquet, _CODES),
+    "Feather": (read_feather, _CODES),
+    "R": (read_r, (*_CODES, "name", "encoding")),
+    "Stata": (read_stata, (*_CODES, "encoding")),
+    "SPSS": (read_spss, (*_CODES, "encoding")),
+    "SAS": (read_sas, (*_CODES, "name", "encoding")),
 }
+_LINE_NAMES = {"text": "line", "Excel": "sheet row"}
 
 
 def read_table(
@@ -58,13 +61,13 @@ def read_table(
     Parameters
     ----------
     path : path or binary stream
-        It may be compressed with zip, gzip, bzip2 or xz.
+        It may be compressed with zip, gzip, bzip2, xz or zstd.
     sep : str, optional
         The character between cells. ``" "`` means any run of spaces and tabs.
     decimal : {".", ","}, optional
         The decimal mark. The other mark may stand between thousands.
     encoding : str, optional
-        Such as ``"cp1250"``. UTF-8 and UTF-16 need none.
+        Such as ``"cp1250"``. UTF-8 needs none, nor do UTF-16 and UTF-32 with a byte-order mark.
     skip : int or list of int, optional
         How many lines stand above the header, or which lines to leave out, counted from 1.
     header : bool, optional
@@ -114,14 +117,24 @@ def read_with_lines(path: Any, **given: Any) -> tuple[pd.DataFrame, pd.Series | 
 
     The numbers count from 1 and have the table's index. They are named "line" or "sheet row". Other formats have none.
     """
+    table = read_file(path, given)
+    if not isinstance(table, CellTable):
+        return table, None
+    frame = build_frame(table)
+    return frame, pd.Series(table.lines, frame.index, name=_LINE_NAMES[table.source.format])
+
+
+def check_options(kind: str, given: dict[str, Any]) -> None:
+    """Refuse the options that a format has no use for."""
+    check_unused(f"on {kind} files", **{key: value for key, value in given.items() if key not in _READERS[kind][1]})
+
+
+def read_file(path: Any, given: dict[str, Any]) -> pd.DataFrame | CellTable:
+    """Hand a file to the reader of its format."""
     reading = Reading.of(given)
     source = open_source(path, reading.name)
     if source.member is not None and source.member == reading.name:
         reading, given = replace(reading, name=None), given | {"name": None}
-    read, options, unit = _READERS[source.format]
-    check_unused(f"on {source.format} files", **{key: value for key, value in given.items() if key not in options})
-    if unit is None:
-        with source.parsing():
-            return read(source, reading), None
-    table, lines = read(source, reading)
-    return table, pd.Series(lines, table.index, name=unit)
+    check_options(source.format, given)
+    with nullcontext() if source.format in _LINE_NAMES else source.parsing():
+        return _READERS[source.format][0](source, reading)

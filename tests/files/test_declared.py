@@ -32,11 +32,6 @@ def dta(data, **options):
 )
 def test_each_program_gives_the_table_that_r_wrote(name):
     is_foreign = name in ("Stata 6", "Stata 7")  # that package writes NA as text, and a date as a number
-    if name == "Stata 6" and pd.__version__ < "3":
-        with pytest.raises(si.FileError, match="pip install -U pandas.*labels=False"):
-            read(from_r(name))
-        assert_close(read(from_r(name), labels=False)["sex"], [2, 1, 2, np.nan, 1, 2])
-        return
     data = read(from_r(name), na="NA" if is_foreign else None)
     assert data["score"].tolist() == [1.5, 2, 3.25, 5, 4, 7]
     assert data["note"].fillna("?").tolist() == ["a", "?", "Zürich", "b", "a", "c"]
@@ -88,7 +83,8 @@ def test_a_portable_spss_file():
 def test_types_of_stata(version, order):
     times = pd.to_datetime(["2001-01-01 00:00:00.000", "2020-07-01 12:30:00.001"])
     data = pd.DataFrame({"small": np.int8([100, -3]), "year": times, "time": times, "g": pd.Categorical(["é", "a"])})
-    back = read(dta(data, version=version, byteorder=order, convert_dates={"year": "ty", "time": "tc"}))
+    content = dta(data, version=version, byteorder=order, convert_dates={"year": "ty", "time": "tc"})
+    back = read(content, **advised(content, "encoding") if version < 118 else {})
     assert (back["small"] ** 2).tolist() == [10_000, 9]
     assert back["year"].tolist() == [2001, 2020]
     assert back["time"].tolist() == times.tolist()

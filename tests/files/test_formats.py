@@ -12,7 +12,7 @@ import pytest
 
 import smoothinfer as si
 from smoothinfer._files import source
-from tests.files.support import from_r, read, written, xls, xlsx, zipped
+from tests.files.support import advised, from_r, read, written, xls, xlsx, zipped
 from tests.support import reference
 
 # The table that validation/r/files.R writes.
@@ -32,7 +32,8 @@ SHEET = [["x", "y"], [1, 2.5], [2, 3.5]]
 
 @pytest.mark.parametrize("name", reference("files")["named"])
 def test_each_way_that_r_writes_a_table(name):
-    pd.testing.assert_frame_equal(read(from_r(name)), TRIAL, check_exact=True)
+    options = advised(from_r(name), "encoding") if "UTF-16LE" in name else {}  # R writes no byte-order mark
+    pd.testing.assert_frame_equal(read(from_r(name), **options), TRIAL, check_exact=True)
 
 
 def test_factors_keep_their_levels_and_order():
@@ -145,10 +146,8 @@ def test_a_truncated_file_is_refused(name, tmp_path):
 @pytest.mark.parametrize(
     ("name", "module", "extra"),
     [
-        ("a.xlsx", "openpyxl", "excel"),
-        ("a.parquet", "pyarrow.parquet", "parquet"),
+        ("a.xlsx", "python_calamine", "excel"),
         ("a.xls", "python_calamine", "excel"),
-        ("a.feather", "pyarrow.feather", "feather"),
         ("a.sav", "pyreadstat", "spss"),
         ("a.xpt", "pyreadstat", "sas"),
     ],

@@ -1,4 +1,4 @@
-"""A random table comes back from every dialect and format, and a large one as it does when read row by row."""
+"""A random table comes back from every dialect and format, and a large one as it does when read cell by cell."""
 
 import bz2
 import csv
@@ -14,7 +14,7 @@ import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from smoothinfer._files import quick, text
+from smoothinfer._files import columns, delimited
 from tests.files.support import outcome, read, written, xls, xlsx, zipped
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -114,7 +114,7 @@ ODD_LINES = ["", " ", "{}{}{}", "NA{}NA{}NA{}NA", "1{}2", "1{}2{}3{}4{}5", "a{}b
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from([{}, {"na": [-99, "n/a"]}, {"skip": [230, 231, 290]}, {"text": "b"}, {"header": False, "skip": 1}]),
 )
-def test_pandas_reads_the_body_as_we_do_row_by_row(seed, marks, ending, options):
+def test_blocks_and_plain_numbers_are_read_as_single_cells_are(seed, marks, ending, options):
     rng, (sep, decimal) = np.random.default_rng(seed), marks
     order = rng.permutation(4)
     rows = [
@@ -126,9 +126,9 @@ def test_pandas_reads_the_body_as_we_do_row_by_row(seed, marks, ending, options)
     for _ in range(rng.integers(3) // 2):
         lines.insert(rng.integers(190, 302), rng.choice(ODD_LINES).replace("{}", sep))
     content = ending.join(lines) + ending * rng.integers(3)
-    with patch.object(quick, "BLOCK", 1500):
+    with patch.multiple(delimited, _BLOCK=500, _COLUMN_BLOCK=0):
         table, *rest = outcome(content, **options)
-    with patch.object(quick, "MIN_ROWS", 10**9):
+    with patch.object(columns, "_plain_numbers", return_value=None):
         expected, *expected_rest = outcome(content, **options)
     assert rest == expected_rest
     if expected is not None:
@@ -136,9 +136,8 @@ def test_pandas_reads_the_body_as_we_do_row_by_row(seed, marks, ending, options)
 
 
 @pytest.mark.parametrize("marks", [",.", ";,", "\t.", " ."])
-def test_a_large_table_is_not_read_row_by_row(marks, monkeypatch):
+def test_a_large_table_between_a_title_and_a_note(marks, monkeypatch):
     data = random_table(1, 3000)
     content = "Results\n\n" + data.to_csv(sep=marks[0], decimal=marks[1], na_rep="NA", index=False) + "\nA note\n"
-    monkeypatch.setattr(quick, "BLOCK", 20_000)
-    monkeypatch.delattr(text, "gather")
+    monkeypatch.setattr(delimited, "_BLOCK", 0)
     assert_same(read(content, skip=[content.count("\n")]), data)

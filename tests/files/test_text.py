@@ -24,7 +24,6 @@ HEADER, BODY = CLEAN.split("\n", 1)
 SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
-    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Excel's Unicode text": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "UTF-32": CLEAN.encode("utf-32"),
     "decomposed accent": CLEAN.replace("ï", "i\u0308"),
@@ -75,7 +74,8 @@ def test_dialect_gives_the_clean_table(name):
         (CLEAN + '3,4,"hay\n', r"quote on line 5.*cut short.*skip=\[5\]", {"skip": [5]}),
         (CLEAN + "3,4,hay,oats\n5,6,hay\n", r"line 5 has 4 cells.*3 columns", {"skip": [5, 6]}),
         (CLEAN.replace("1200", '"1200,0"'), "decimal point in '0.5'.*decimal comma in '1200,0'", None),
-        (CLEAN.encode().replace(b"hay", b"h\xe4y", 1), "line 2 is not in the encoding utf-8.*encoding=", None),
+        (CLEAN.encode("utf-16-be"), "without a byte-order mark.*encoding='utf-16-be'", {"encoding": "utf-16-be"}),
+        (CLEAN.encode().replace(b"hay", b"h\x81y", 1), "not a text table in UTF-8.*encoding=", None),
         (CLEAN.encode("utf-16")[:-1], "cut short", None),
         (CLEAN[:-8], "line 4 has 1 cell.*cut short", None),
         (CLEAN.encode() + bytes(500), "unfinished copy", None),
