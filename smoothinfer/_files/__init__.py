@@ -1,5 +1,6 @@
 """Reading and writing tables and R files."""
 
+from smoothinfer._files.folders import files_of, read_parts
 from smoothinfer._files.r_frames import r_column, r_index
 from smoothinfer._files.r_objects import RValue, choose_object, load_r
 from smoothinfer._files.source import open_source

@@ -20,6 +20,7 @@ from smoothinfer._files.r_objects import RValue, load_r
 from smoothinfer._files.source import Source
 
 _FRAMES = (0x184D2204, 0xFD2FB528)  # how data starts that is compressed with LZ4 or Zstandard
+_TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}  # in a second
 _MAX_NOTE = 100_000_000
 
 
@@ -33,8 +34,12 @@ def _r_note(source: Source, note: bytes) -> RValue:
 def _r_attributes(source: Source, schema: Any) -> tuple[dict[str, Declared], dict[str, RValue]]:
     """Return the labels and missing codes, and the contrasts, of the columns for which R noted any."""
     declared, contrasts = {}, {}
-    if re.search(rb"contrasts|labels|na_values|na_range|\n24\n", note := (schema.metadata or {}).get(b"r", b"")):
+    if re.search(rb"contrasts|labels|na_values|na_range|Period|\n24\n", note := (schema.metadata or {}).get(b"r", b"")):
         for name, column in _r_note(source, note)["columns"].items():
+            if "Period" in column["attributes"]["class"].texts():
+                raise source.error(
+                    f"only the seconds of the periods in {name!r} are stored. Save as.numeric() of them."
+                )
             declared[name] = r_declared(column["attributes"].__getitem__)
             contrasts[name] = column["attributes"]["contrasts"]
     for field in schema:
@@ -42,6 +47,11 @@ def _r_attributes(source: Source, schema: Any) -> tuple[dict[str, Declared], dic
         if notes.get(b"ARROW:extension:name") == b"arrow.r.vctrs" and b"haven" in notes[b"ARROW:extension:metadata"]:
             declared[field.name] = r_declared(_r_note(source, notes[b"ARROW:extension:metadata"]).attribute)
     return declared, contrasts
+
+
+def noted_by_r(source: Source, schema: Any) -> list[str]:
+    """Name the columns that have value labels or missing codes."""
+    return [name for name, own in _r_attributes(source, schema)[0].items() if own.labels or own.missing]
 
 
 def _restore_factors(source: Source, frame: pd.DataFrame, schema: Any) -> None:
@@ -62,10 +72,17 @@ def _restore_factors(source: Source, frame: pd.DataFrame, schema: Any) -> None:
         )
 
 
-def _frame(source: Source, table: Any, reading: Reading) -> pd.DataFrame:
-    source.check_size(table.num_rows, table.num_columns)
-    source.check_bytes(table.nbytes)
-    frame = table.to_pandas(use_threads=False)
+def _with_seconds(table: Any) -> Any:
+    """Read clock times as seconds, as R does. It stores durations so, which Python's times would wrap at a day."""
+    for j, field in enumerate(table.schema):
+        if pa.types.is_time(field.type):
+            ticks = table[j].cast(f"int{field.type.bit_width}").to_numpy()
+            table = table.set_column(j, field.name, pa.array(ticks / _TICKS[field.type.unit]))
+    return table
+
+
+def arrow_frame(source: Source, table: Any, reading: Reading) -> pd.DataFrame:
+    frame = _with_seconds(table).to_pandas(use_threads=False)
     for name, column in zip(table.column_names, table.columns, strict=True):
         is_rounded = str(column.type).endswith("int64") and name in frame and frame[name].values.dtype == float
         if is_rounded and frame[name].abs().max() >= EXACT:  # long ids beside a missing one
@@ -77,6 +94,12 @@ def _frame(source: Source, table: Any, reading: Reading) -> pd.DataFrame:
         frame = declared_frame(source, columns, frame.index, reading)
     frame.attrs |= json.loads((table.schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}"))
     return keep_contrasts(frame, [contrasts.get(name) for name in frame])
+
+
+def _frame(source: Source, table: Any, reading: Reading) -> pd.DataFrame:
+    source.check_size(table.num_rows, table.num_columns)
+    source.check_bytes(table.nbytes)
+    return arrow_frame(source, table, reading)
 
 
 def _repeated_text(stream: Any, file: Any) -> int:

@@ -13,6 +13,8 @@ from smoothinfer._typing import Array
 Cells: TypeAlias = pa.ChunkedArray
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 
+_FEW = 100
+
 
 def as_cells(texts: Sequence[str]) -> Cells:
     return pa.chunked_array([texts], pa.string())
@@ -28,9 +30,10 @@ def cells_with(column: Cells, character: str) -> Iterator[str]:
     """Yield the cells that hold a character. The column is searched only as far as they are asked for."""
     for chunk in column.chunks:
         if _may_hold(chunk, character):
-            for start in range(0, len(chunk), 4096):
-                part = chunk.slice(start, 4096)
-                yield from (cell.as_py() for cell in part.filter(pc.match_substring(part, character)))
+            for part in (chunk[:_FEW], chunk[_FEW:]):
+                found = part.filter(pc.match_substring(part, character))
+                for start in range(0, len(found), _FEW):
+                    yield from found[start : start + _FEW].to_pylist()
 
 
 def holds(column: Cells, character: str) -> bool:

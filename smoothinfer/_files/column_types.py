@@ -35,6 +35,7 @@ class Tally:
     levels: pa.Array
     sizes: Array
     missing: frozenset[str]  # the cells that were taken for missing
+    is_abridged: bool = False  # whether some levels stand for others of their shape
 
     def all_match(self, pattern: str) -> bool:
         """Try a few levels before the rest, as most columns fail at once."""
@@ -118,7 +119,7 @@ def is_mostly_amounts(tally: Tally) -> bool:
         return False
     levels = tally.levels.take(places).to_pylist()
     is_amounts = np.array([is_amount(level) for level in levels], bool)
-    is_known = np.array([not is_placeholder(level) for level in levels])
+    is_known = np.array([not is_placeholder(level) for level in levels], bool)
     amounts = sizes[is_amounts & is_known].sum()
     return bool(is_amounts.all() or (amounts and 2 * amounts >= sizes[is_known].sum()))
 

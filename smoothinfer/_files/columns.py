@@ -26,10 +26,12 @@ from smoothinfer._files.column_types import (
 )
 from smoothinfer._files.notation import UNGROUPED, Notation, is_amount, is_placeholder
 from smoothinfer._files.options import Reading
+from smoothinfer._numerics import in_threads
 from smoothinfer._typing import Array
 
 _NOT_NUMBERS = ("NaN", "nan", "#N/A")
 _GLANCE = 200
+_MANY_ROWS = 50_000  # which are worth threads
 _MAX_ADVISED = 12
 
 
@@ -52,11 +54,11 @@ class CodedCells:
     @classmethod
     def of(cls, column: Cells, missing: Collection[str]) -> "CodedCells":
         coded = pc.utf8_trim_whitespace(column).combine_chunks().dictionary_encode()
-        is_missing = pc.is_in(coded.dictionary, pa.array(missing, pa.string())).to_numpy(zero_copy_only=False)
-        codes = np.where(is_missing, -1, np.cumsum(~is_missing) - 1)[coded.indices.to_numpy()]
-        sizes = np.bincount(codes + 1, minlength=1)[1:]
-        gaps = frozenset(coded.dictionary.filter(is_missing).to_pylist())
-        return cls(Tally(coded.dictionary.filter(~is_missing), sizes, gaps), codes)
+        levels, codes = coded.dictionary, coded.indices.to_numpy()
+        is_known = ~pc.is_in(levels, pa.array(missing, pa.string())).to_numpy(zero_copy_only=False)
+        gaps = frozenset(levels.filter(pa.array(~is_known)).to_pylist())
+        tally = Tally(levels.filter(pa.array(is_known)), np.bincount(codes)[is_known], gaps)
+        return cls(tally, np.where(is_known, np.cumsum(is_known) - 1, -1)[codes] if gaps else codes)
 
     def spread(self, values: Any, dtype: Any = object, gap: Any = np.nan) -> Array:
         """Give each row the value of its level."""
@@ -133,7 +135,8 @@ def _numbers(cells: CodedCells, chosen: ColumnType, notation: Notation, reading:
         ids = pd.array([*exact_integers(numerals), None], dtype="Int64")[cells.codes]
         return TypedColumn(ids if chosen.has_gaps else ids.to_numpy(np.int64))
     numbers = cells.spread(values, float)
-    return TypedColumn(numbers.astype(np.int64) if chosen.kind == "integers" else numbers)
+    is_whole = chosen.kind == "integers" and ((values % 1 == 0) & (abs(values) < EXACT)).all()
+    return TypedColumn(numbers.astype(np.int64) if is_whole else numbers)
 
 
 def _converted(cells: CodedCells, chosen: ColumnType, notation: Notation, reading: Reading) -> TypedColumn:
@@ -158,24 +161,41 @@ def _is_free_text(column: Cells, notation: Notation, reading: Reading) -> bool:
     return is_free_text(CodedCells.of(sample, reading.missing).tally)
 
 
-def type_column(
-    name: str, column: Cells, notation: Notation, reading: Reading, chosen: ColumnType | None = None
-) -> TypedColumn:
-    """Convert a column to the type that its cells suggest, or to one that has been `chosen` for several files."""
+def _scan_column(
+    name: str, column: Cells, notation: Notation, reading: Reading, chosen: ColumnType | None
+) -> TypedColumn | CodedCells:
+    """Convert a column that raises no doubts, and tally any other. This gives no warning, so a thread may do it."""
     may_be_plain = name not in reading.text if chosen is None else chosen.kind in ("integers", "floats")
     if may_be_plain and (numbers := _plain_numbers(column, notation, reading)) is not None:
         return TypedColumn(numbers.astype(float, copy=False) if chosen and chosen.kind == "floats" else numbers)
-    if chosen is None and _is_free_text(column, notation, reading):
+    is_text = _is_free_text(column, notation, reading) if chosen is None else chosen == ColumnType("text")
+    if is_text:
         words = _without(pc.utf8_trim_whitespace(column), reading.missing)
         return TypedColumn(pd.array(words, "str"), words)
-    cells = CodedCells.of(column, reading.missing)
-    chosen = chosen or choose_type(name, cells.tally, notation, reading)
-    if chosen.keeps_na:
-        cells = CodedCells.of(column, reading.missing - {"NA"})
-    return _converted(cells, chosen, notation, reading)
+    return CodedCells.of(column, reading.missing)
 
 
-def warn_of_strays(name: str, cells: Array, lines: Array, reading: Reading) -> None:
+def type_columns(
+    columns: dict[str, Cells], notations: dict[str, Notation], reading: Reading, types: dict[str, ColumnType]
+) -> dict[str, TypedColumn]:
+    """Convert each column to the type that its cells suggest, unless `types` has one that several files share."""
+
+    def scan(name: str) -> TypedColumn | CodedCells:
+        return _scan_column(name, columns[name], notations[name], reading, types.get(name))
+
+    is_long = any(len(column) >= _MANY_ROWS for column in columns.values())
+    typed = {}
+    for name, found in zip(columns, in_threads(scan, columns) if is_long else map(scan, columns), strict=True):
+        if isinstance(found, CodedCells):
+            chosen = types.get(name) or choose_type(name, found.tally, notations[name], reading)
+            cells = CodedCells.of(columns[name], reading.missing - {"NA"}) if chosen.keeps_na else found
+            typed[name] = _converted(cells, chosen, notations[name], reading)
+        else:
+            typed[name] = found
+    return typed
+
+
+def warn_of_strays(name: str, cells: Array, lines: Array, place: str, reading: Reading) -> None:
     """Name the cells that are no numbers. Only words can mean missing: an amount would be thrown away."""
     strays = list(dict.fromkeys(cells))
     words = [cell for cell in strays if not is_amount(cell)]
@@ -183,7 +203,7 @@ def warn_of_strays(name: str, cells: Array, lines: Array, reading: Reading) -> N
     remedy = f"Correct the file, pass {reading.as_missing(words)} for what means missing"
     warn(
         f"The column {name!r} looks numeric, but has {listing(strays, 3)} on line{'s' * (len(lines) > 1)} "
-        f"{listing(lines, 3)}, so it was not read as numbers. "
+        f"{listing(lines, 3)}{place}, so it was not read as numbers. "
         f"{remedy if words else 'Write all its numbers in the same plain way'}, or pass {reading.as_text(name)} for a "
         "factor."
     )

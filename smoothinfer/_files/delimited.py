@@ -31,9 +31,6 @@ def _parse(source: Source, content: bytes, delimiter: str, width: int) -> tuple[
         others.append(row)
         return "skip"
 
-    parsing = csv.ParseOptions(
-        delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
-    )
     converting = csv.ConvertOptions(
         column_types=dict.fromkeys(names, pa.string()),
         check_utf8=False,
@@ -41,10 +38,19 @@ def _parse(source: Source, content: bytes, delimiter: str, width: int) -> tuple[
         strings_can_be_null=width == 1,
         quoted_strings_can_be_null=False,
     )
-    for size in (_BLOCK + width * _COLUMN_BLOCK, MAX_LINE):  # a row must fit into a block
+    block = _BLOCK + width * _COLUMN_BLOCK
+    # Threads cannot number the rows that they set aside, so they stop at the first. A row must fit into a block.
+    attempts = [(True, block)] if len(content) > block else []
+    for is_threaded, size in [*attempts, (False, block), (False, MAX_LINE)]:
         others.clear()
+        reading = csv.ReadOptions(column_names=names, block_size=size, use_threads=is_threaded)
+        parsing = csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=None if is_threaded else set_aside,
+        )
         with suppress(pa.ArrowInvalid):
-            reading = csv.ReadOptions(column_names=names, block_size=size, use_threads=False)  # or rows have no numbers
             return csv.read_csv(pa.BufferReader(content or b"\n"), reading, parsing, converting), others
     raise source.error(f"it has a row that is longer than the limit of {MAX_LINE:,} bytes.")
 
@@ -56,8 +62,12 @@ def _count_lines(content: bytes) -> int:
 
 
 def row_widths(source: Source, text: StandardCsv) -> list[int]:
-    """Count the cells of each row that has several."""
-    return [row.actual_columns for row in _parse(source, text.content, text.delimiter, 1)[1]]
+    """Count the cells of each row, except on empty lines."""
+    table, others = _parse(source, text.content, text.delimiter, 1)
+    widths = [int(cell is not None) for cell in table[0].to_pylist()]
+    for row in others:
+        widths.insert(row.number - 1, row.actual_columns)
+    return [width for width in widths if width]
 
 
 def split_rows(source: Source, text: StandardCsv, width: int) -> list[Grid]:

@@ -12,6 +12,7 @@ import numpy as np
 SPACES = " "
 
 _QUOTED = "\0"  # stands for a quoted cell; no text holds this character once it is normalised
+_CACHED = 1 << 17  # so many bytes stay in the processor's cache
 _UNIT_SEPARATOR = "\x1f"
 
 
@@ -27,7 +28,10 @@ class StandardCsv:
 def _is_standard(content: bytes, sep: str) -> bool:
     """Say whether each quote opens a cell, closes one or is doubled."""
     text = np.frombuffer(content, np.uint8)
-    quotes = np.flatnonzero(text[: content.rfind(b'"') + 1] == ord('"'))
+    starts = range(0, content.rfind(b'"') + 1, _CACHED)
+    if not starts:
+        return True
+    quotes = np.concatenate([start + np.flatnonzero(text[start : start + _CACHED] == ord('"')) for start in starts])
     neighbours = np.append(quotes[::2] - 1, quotes[1::2] + 1)
     neighbours = neighbours[(neighbours >= 0) & (neighbours < len(text))]
     return len(quotes) % 2 == 0 and bool(np.isin(text[neighbours], list(f'{sep}"\n'.encode())).all())
@@ -43,7 +47,8 @@ def _quoted_cell(sep: str) -> re.Pattern[str]:
 
 def _without_quoted(text: str, sep: str) -> tuple[str, list[str], int | None]:
     """Return the text with a mark in place of each quoted cell, those cells, and the line of a stray quote."""
-    pieces, quoted, position = [], [], 0
+    quoted: list[str] = []
+    pieces, position = [], 0
     for match in _quoted_cell(sep).finditer(text) if '"' in text else ():
         pieces.append(text[position : match.start()])
         doubled, escaped = match.groups()

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from smoothinfer._checks import listing, suggestion, warn
 from smoothinfer._files.cells import Cells, is_blank
-from smoothinfer._files.columns import TypedColumn, type_column, warn_of_strays
+from smoothinfer._files.columns import TypedColumn, type_columns, warn_of_strays
 from smoothinfer._files.layout import TableLayout
 from smoothinfer._files.marks import choose_notations
 from smoothinfer._files.notation import UNGROUPED, Notation, is_number
@@ -33,14 +33,14 @@ class CellTable:
     places: list[int]  # where each column stands in the file
     lines: Array
 
-    def notations(self) -> list[Notation]:
+    def notations(self) -> dict[str, Notation]:
         """Choose each column's decimal mark, and tell of any guess. A sheet's numbers have been written with points."""
         if self.source.format != "text":
-            return [UNGROUPED] * len(self.columns)
+            return dict.fromkeys(self.columns, UNGROUPED)
         notations, remarks = choose_notations(self.source, self.columns.items(), self.reading)
         for remark in remarks:
             warn(remark)
-        return notations
+        return dict(zip(self.columns, notations, strict=True))
 
 
 def _row_names(source: Source, column: Cells, lacks_corner: bool, is_promised: bool) -> pd.Index | None:
@@ -120,20 +120,17 @@ def _body(table: CellTable, columns: dict[str, TypedColumn]) -> Body:
     return body
 
 
-def check_rows(table: CellTable, columns: dict[str, TypedColumn]) -> None:
-    """Warn of the rows that seem to be no observations, and of other words among numbers."""
+def warn_of_rows(table: CellTable, columns: dict[str, TypedColumn], place: str = "") -> None:
+    """Warn of the rows that seem to be no observations, and of other words among numbers. `place` names the file."""
     explained = check_observations(table.source, _body(table, columns), list(columns), table.reading)
     for name, column in columns.items():
         if column.strays is not None and len(rows := np.setdiff1d(np.flatnonzero(column.strays), explained)):
-            warn_of_strays(name, column.values[rows], table.lines[rows], table.reading)
+            warn_of_strays(name, column.values[rows], table.lines[rows], place, table.reading)
 
 
 def build_frame(table: CellTable) -> pd.DataFrame:
     if not len(table.lines):
         raise table.source.error("it has a header but no rows of data.")
-    columns = {
-        name: type_column(name, cells, notation, table.reading)
-        for (name, cells), notation in zip(table.columns.items(), table.notations(), strict=True)
-    }
-    check_rows(table, columns)
+    columns = type_columns(table.columns, table.notations(), table.reading, {})
+    warn_of_rows(table, columns)
     return pd.DataFrame({name: column.values for name, column in columns.items()}, table.index, copy=False)

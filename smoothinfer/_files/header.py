@@ -35,7 +35,7 @@ def extent(cells: list[str]) -> int:
 
 def lines_of(row: Row, reading: Reading) -> range:
     """Return all the lines of a row, whose cells may hold line breaks."""
-    return range(row[0], row[0] + 1 + (sum(cell.count("\n") for cell in row[1]) if reading.sep else 0))
+    return range(row[0], row[0] + 1 + ("".join(row[1]).count("\n") if reading.sep else 0))
 
 
 def _usual_width(widths: list[int]) -> int:

@@ -18,7 +18,9 @@ from smoothinfer.errors import OptionError
 _RECORD = 80  # a transport file is made of lines of this length
 _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD")
 _OWN_FORMATS = re.compile(
-    r"\$?(BEST[DX]?|[DEFZ]|CHAR|COMMAX?|DOLLARX?|EUROX?|NUMX|PERCENTN?|PVALUE|NL\w+|)[\d.]*", re.I
+    r"\$?(BEST[DX]?|[DEFZ]|CHAR|COMMAX?|DOLLARX?|EUROX?|NUMX|PERCENTN?|PVALUE|NL\w+"
+    r"|TIME|TIMEAMPM|TOD|HHMM|HOUR|MMSS|(E|B|IS)8601TM|)[\d.]*",
+    re.IGNORECASE,
 )
 
 

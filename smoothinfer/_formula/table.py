@@ -9,8 +9,6 @@ import pandas as pd
 from smoothinfer._checks import rows_named
 from smoothinfer.errors import DataError
 
-_COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
-
 
 def is_partitioned(data: Any) -> bool:
     """Say whether this is a Dask DataFrame, without importing Dask."""
@@ -20,7 +18,7 @@ def is_partitioned(data: Any) -> bool:
 def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """Return a frame with text column names, which later changes to `data` do not reach."""
     if isinstance(data, pd.DataFrame):
-        frame = data.copy(deep=not _COPIES_ON_WRITE)
+        frame = data.copy(deep=False)
     elif is_partitioned(data):
         raise DataError(
             f"{argument} is a Dask DataFrame, which only si.lm and its predict() take. Pass {argument}.compute(), or a "

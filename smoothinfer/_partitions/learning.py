@@ -25,6 +25,7 @@ State = dict[str, Any]
 
 ADVICE = "Compute it as a column of the Dask DataFrame, and use that column."
 _ALONG_ROWS = {"ave", "reorder", "diff", "rep", "addNA"}
+_OF_CONSTANTS = {"seq", "seq_len", "gl", "matrix"}  # these would count or reshape the rows of a column
 _OF_LEVELS = {"levels", "is_text", "is_callers"}
 
 
@@ -140,6 +141,44 @@ def _innermost_first(node: Node) -> Iterator[Node]:
     yield node
 
 
+def _reads_rows(evaluator: Evaluator, node: Node) -> bool:
+    """Say whether an expression uses a column other than through a summary."""
+    if node.kind == "call" and evaluator.builtin(node) in SUMMARIES:
+        return False
+    if node.children:
+        is_quoted = node.kind == "call" and str(node.children[0]) == "Q"
+        return is_quoted or any(_reads_rows(evaluator, child) for child in _operands(node))
+    return node.is_name and bool(columns_in(node, evaluator.data.columns))
+
+
+def _operands(node: Node) -> tuple[Node, ...]:
+    """Leave out the name of a function, which a column may have too."""
+    is_named = node.kind == "call" and node.children[0].is_name and "." not in node.children[0].value
+    return node.children[1:] if is_named else node.children
+
+
+def summarised(evaluator: Evaluator, expression: Node) -> Iterator[Node]:
+    """Yield the columns that summaries take. They are not evaluated again once the summary is known."""
+    for node in expression.walk():
+        if node.kind == "call" and evaluator.builtin(node) in SUMMARIES:
+            yield from (child for child in node.children[1:] if _reads_rows(evaluator, child))
+
+
+def _check_constants(evaluator: Evaluator, node: Node, name: str) -> None:
+    """Refuse a column that stands where a set of values is expected, as knots do."""
+    if node.kind == "chain":
+        constants = [child for symbol, child in zip(node.value, node.children[1:], strict=True) if symbol == "%in%"]
+    elif name in _OF_CONSTANTS:
+        constants = list(node.children[1:])
+    elif name in ("ns", "bs", "cut", "scale", "quantile"):
+        constants = [child for child in node.children[1:] if _reads_rows(evaluator, child)][1:]
+    else:
+        return
+    for constant in constants:
+        if _reads_rows(evaluator, constant):
+            raise constant.error(f"This needs whole columns, which a table in partitions never has. {ADVICE}")
+
+
 def _learnt(table: PartitionedTable, lessons: Lessons, node: Node, name: str) -> State:
     evaluator = lessons.evaluator(table.head)
     arguments = evaluator.arguments(node)
@@ -160,6 +199,7 @@ def learn(table: PartitionedTable, lessons: Lessons, expression: Node) -> None:
     for node in _innermost_first(expression):
         evaluator = lessons.evaluator(table.head)
         name = evaluator.builtin(node) if node.kind == "call" else ""
+        _check_constants(evaluator, node, name)
         if not (name and columns_in(node, table.data.columns)) or str(node) in lessons.states:
             continue
         if name in _LEARNERS:

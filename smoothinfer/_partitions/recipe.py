@@ -18,13 +18,13 @@ from smoothinfer._formula import (
     caller_scope,
     expand,
     inheriting,
-    is_row_by_row,
     model_frame,
     parse,
     split_formula,
 )
-from smoothinfer._partitions.learning import ADVICE, Lessons, check_learnt, columns_in, learn
+from smoothinfer._partitions.learning import ADVICE, Lessons, check_learnt, columns_in, learn, summarised
 from smoothinfer._partitions.levels import rows_for_levels
+from smoothinfer._partitions.other_rows import check_other_rows
 from smoothinfer._partitions.table import PartitionedTable
 from smoothinfer.errors import DataError, OptionError
 
@@ -80,17 +80,17 @@ def row_expression(table: PartitionedTable, argument: str, given: Any) -> Node:
     return argument_node(given, table.data.columns)
 
 
-def check_row_by_row(lessons: Lessons, node: Node, rows: pd.DataFrame) -> Any:
+def check_row_by_row(table: PartitionedTable, lessons: Lessons, node: Node, rows: pd.DataFrame) -> Any:
     """Evaluate an expression, and refuse it if a partition would not give what the whole table would."""
     evaluator = lessons.evaluator(rows)
     value = evaluator.value(node)
     check_learnt(lessons, evaluator.memory)
     if evaluator.outside or not set(evaluator.memory.columns) <= set(rows.columns):
         raise node.error(f"This holds values for rows that are not in the table. {ADVICE}")
-    if evaluator.used_python and not is_row_by_row(node, rows, evaluator.memory):
-        raise node.error(f"This depends on the other rows, so each partition would give other values. {ADVICE}")
     lessons.names |= evaluator.memory.names
     lessons.states |= evaluator.memory.states
+    if evaluator.used_python and columns_in(node, rows.columns):
+        check_other_rows(table, lessons, node)
     return value
 
 
@@ -107,7 +107,9 @@ def read_recipe(
     for node in nodes:
         learn(table, lessons, node)
     rows = rows_for_levels(table, lessons, nodes, columns)
-    values = {str(node): check_row_by_row(lessons, node, rows) for node in nodes}
+    for argument in (argument for node in nodes for argument in summarised(lessons.evaluator(rows), node)):
+        check_row_by_row(table, lessons, argument, rows)
+    values = {str(node): check_row_by_row(table, lessons, node, rows) for node in nodes}
     recipe = DesignRecipe(formula, options, lessons, columns, {}, {}, [])
     frame = recipe.frame(rows).take(np.empty(0, dtype=np.intp))
     factors = (name for name, value in frame.variables.items() if isinstance(value, Factor))

@@ -64,6 +64,27 @@ def _first_rows(partition: pd.DataFrame) -> pd.DataFrame:
     return partition.head(_HEAD_ROWS).copy()
 
 
+def _declared_kind(dtype: Any) -> str | None:
+    if isinstance(dtype, pd.CategoricalDtype):
+        return _declared_kind(dtype.categories.dtype)
+    return "numbers" if dtype.kind in "iuf" else "text" if isinstance(dtype, pd.StringDtype) else None
+
+
+def _kind(column: pd.Series) -> str | None:
+    """Tell numbers from text. Any other column, and one with no values, has no kind."""
+    if column.isna().all():
+        return None
+    return "text" if pd.api.types.infer_dtype(column) == "string" else _declared_kind(column.dtype)
+
+
+def _with_same_kinds(kinds: dict[str, str | None], partition: pd.DataFrame) -> pd.DataFrame:
+    """A code that is 1 in one partition and "01" in another would make two levels, or two clusters."""
+    for name, kind in kinds.items():
+        if kind and _declared_kind(partition[name].dtype) != kind and _kind(partition[name]) not in (kind, None):
+            raise DataError(f"{name} holds numbers in some partitions and text in others. Give it one type.")
+    return partition
+
+
 def _progress(client: Any) -> AbstractContextManager[Any]:
     if client is not None or not is_watched():
         return nullcontext()
@@ -106,7 +127,11 @@ class PartitionedTable:
     def parts(self, columns: Iterable[str] | None) -> list[Any]:
         """Start a pass."""
         self.passes += 1
-        return list(self._with(columns).to_delayed())
+        data = self._with(columns)
+        if columns is None:
+            return list(data.to_delayed())
+        kinds = {name: _kind(self.head[name]) or _declared_kind(data.dtypes[name]) for name in data.columns}
+        return [self.task(partial(_with_same_kinds, kinds), part) for part in data.to_delayed()]
 
     def tree(self, combine: Callable[[list[Any]], Any], tasks: list[Any]) -> Any:
         while True:

@@ -13,12 +13,12 @@ import smoothinfer as si
 from smoothinfer._checks import check_alpha, check_integer, rows_named
 from smoothinfer._diagnosis import Wording
 from smoothinfer._display import visible
-from smoothinfer._files import read_with_lines
+from smoothinfer._files import files_of, read_with_lines
 from smoothinfer._formula import sealed
 from smoothinfer._report import worded_report
 from smoothinfer.cli._messages import places, with_flags, with_lines
 from smoothinfer.cli._output import check_output, output_format
-from smoothinfer.cli._partitions import connected, files_of, read_partitions
+from smoothinfer.cli._partitions import connected, read_partitions
 from smoothinfer.cli._plan import STEPS, FitPlan, keywords
 from smoothinfer.cli._remedies import remedied
 from smoothinfer.cli._tables import FLAGS
@@ -85,7 +85,6 @@ class Command:
     def _read(self) -> pd.DataFrame:
         if self.data == "-" and (sys.stdin is None or sys.stdin.isatty()):
             raise FileError("DATA is '-', but nothing is piped to standard input.")
-        self._begin(_FILE_OPTIONS)
         table, lines = read_with_lines(sys.stdin.buffer if self.data == "-" else self.data, **self.file_flags)
         if not table.index.is_unique:  # a label must name one row, in the report and after --drop
             table = table.reset_index(drop=True)
@@ -122,6 +121,7 @@ class Command:
         if files and (plan.model != "lm" or plan.dropped or "bootstrap" in plan.steps):
             raise OptionError("Several files can be fitted by --model lm alone, without --drop or --bootstrap.")
         with connected(flags.get("scheduler"), bool(files)), sealed():
+            self._begin(_FILE_OPTIONS)
             table = read_partitions(files, self.file_flags) if files else self._read()
             result = self._result(plan, table)
             wording = Wording(

@@ -55,3 +55,12 @@ def test_bad_input_names_its_cause(run, folder, line, message):
 def test_a_file_with_other_columns_is_named(run, folder):
     DATA[["x", "y"]].to_csv(folder / "text" / "3.csv", index=False)
     assert "3.csv' has the columns" in run(f"'{folder}/text' 'y ~ x'")[2]
+
+
+def test_advice_on_a_later_file_names_it_and_the_flag(run, folder):
+    DATA[:9].assign(y=["n/a", *range(8)]).to_csv(folder / "text" / "3.csv", index=False)
+    status, _, err = run(f"'{folder}/text' 'y ~ x'")
+    assert status != 0
+    assert "'n/a' on line 2 of" in err
+    assert "3.csv" in err
+    assert json.loads(run(f"'{folder}/text' 'y ~ x' --na n/a --format json")[1])["nobs"] == len(DATA) + 8

@@ -61,6 +61,15 @@ def zipped(members):
     return stream.getvalue()
 
 
+def edited(content, part, pattern, replacement):
+    """Change one part of a zip archive."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members[part], changes = re.subn(pattern, replacement, members[part])
+    assert changes
+    return zipped(members)
+
+
 def xlsx(merges=(), **sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)

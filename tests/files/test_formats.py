@@ -7,12 +7,13 @@ import sys
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 import pytest
 
 import smoothinfer as si
 from smoothinfer._files import source
-from tests.files.support import advised, from_r, read, written, xls, xlsx, zipped
+from tests.files.support import advised, edited, from_r, read, written, xls, xlsx, zipped
 from tests.support import reference
 
 # The table that validation/r/files.R writes.
@@ -174,6 +175,7 @@ def test_a_small_file_that_stands_for_a_huge_table():
 LONG = pd.DataFrame({"x": np.zeros(400), "words": "a" * 240})
 PACKED = {
     "zip": lambda: zipped({"a.csv": LONG.to_csv()}),
+    "zstd": lambda: pa.compress(LONG.to_csv().encode(), "zstd", asbytes=True),
     "gzip in zip": lambda: zipped({"a.csv.gz": gzip.compress(LONG.to_csv().encode())}),
     "xlsx": lambda: xlsx(data=LONG.to_numpy().tolist()),
     "xls": lambda: xls(data=LONG.to_numpy().tolist()),
@@ -243,3 +245,9 @@ def test_infinite_dates_are_missing():
 @pytest.mark.parametrize("name", reference("files")["deferred"])
 def test_numbers_that_r_has_yet_to_write_follow_its_scipen(name):
     assert read(from_r(name))["id"].tolist() == reference("files")["deferred"][name]
+
+
+def test_a_far_cell_is_refused_before_its_sheet_is_loaded():
+    content = edited(xlsx(data=SHEET), "xl/worksheets/sheet1.xml", b'r="B3"', b'r="XFD1000000"')
+    with pytest.raises(si.FileError, match="limit of 100,000,000 cells"):
+        read(content)

@@ -139,5 +139,5 @@ def test_blocks_and_plain_numbers_are_read_as_single_cells_are(seed, marks, endi
 def test_a_large_table_between_a_title_and_a_note(marks, monkeypatch):
     data = random_table(1, 3000)
     content = "Results\n\n" + data.to_csv(sep=marks[0], decimal=marks[1], na_rep="NA", index=False) + "\nA note\n"
-    monkeypatch.setattr(delimited, "_BLOCK", 0)
+    monkeypatch.setattr(delimited, "_BLOCK", 1000)
     assert_same(read(content, skip=[content.count("\n")]), data)

@@ -147,6 +147,42 @@ def test_missing_values():
     np.testing.assert_array_equal(data["n"], [np.nan, 2, 3, 4, 5])
 
 
+@pytest.mark.parametrize("word", ["°C", "£", "½", "ÄÖÜ", "Ñ", "å", "€", "µg ™"])
+@pytest.mark.parametrize("rows", [1, 3, 300])
+def test_the_encoding_does_not_hang_on_how_the_text_looks(word, rows):
+    content = "x,unit\n" + "".join(f"{i},{i}{word}z\n" for i in range(rows))
+    assert read(content)["unit"][0] == f"0{word}z"
+    with pytest.warns(si.SmoothinferWarning, match="encoding='cp1252'"):
+        assert read(content.encode("cp1252"))["unit"][0] == f"0{word}z"
+
+
+def test_a_file_of_two_encodings_shows_what_became_of_both():
+    with pytest.warns(si.SmoothinferWarning, match="line 2 has 'häy', and then come 'maÃ¯s'"):
+        read(CLEAN.encode().replace(b"hay", b"h\xe4y", 1))
+
+
+def test_spaces_after_the_separator_do_not_win_by_a_title():
+    data = read("Trial of feeds\n\na, b, c\n" + "".join(f"{i}.5, {i}, 7\n" for i in range(20)))
+    assert data.iloc[1].to_dict() == {"a": 1.5, "b": 1, "c": 7}
+
+
+def test_a_separator_beyond_ascii():
+    assert read('x§g\n1§"a§b"\n2§c\n', sep="§").to_dict("list") == {"x": [1, 2], "g": ["a§b", "c"]}
+
+
+def test_long_rows():
+    assert len(read("x,g\n1,a\n2," + "b" * 4_000_000 + "\n3,c\n")["g"][1]) == 4_000_000
+    with pytest.raises(si.FileError, match="longer than the limit"):
+        read("x,g\n1,a\n2," + "b" * 21_000_000 + "\n3,c\n")
+
+
+def test_a_long_column_of_distinct_words():
+    cells = [f" P{i} " if i % 50 else "NA" for i in range(3000)]
+    column = read("id,x\n" + "".join(f"{cell},1\n" for cell in cells))["id"]
+    assert column.fillna("NA").tolist() == [cell.strip() for cell in cells]
+    assert column.isna().sum() == 60
+
+
 def test_a_code_page_is_named_in_a_warning_or_an_option():
     with pytest.warns(si.SmoothinferWarning, match="line 3 has 'Müller'.*encoding='cp1252'"):
         assert read(from_r("latin1"))["group"].iloc[1] == "Müller, Jörg"
@@ -249,6 +285,8 @@ def test_limits(tmp_path, monkeypatch):
         si.read_table(tmp_path / "huge.csv")
     with pytest.raises(si.FileError, match="limit is 20,000"):
         read("a," * 20_001 + "\n" + "1," * 20_001)
+    with pytest.raises(si.FileError, match="limit of 100,000,000 cells"):
+        read(("a," * 5000 + "\n") * 2 + "\n" * 100_000)
     monkeypatch.setattr(source, "MAX_CELLS", 8)
     with pytest.raises(si.FileError, match="limit of 8 cells"):
         read(CLEAN)
