@@ -105,7 +105,7 @@ class RangeSearch:
             place = format_number(self.family.unit * np.exp(peak.at[self.position]))
             rejected = f" Its peak at a range of {place} is far lower."
         return DataError(
-            f"The range of the {self.family.title.lower()} cannot be estimated: the likelihood does not fall as the "
+            "The range of the spatial correlation cannot be estimated: the likelihood does not fall as the "
             f"range grows beyond the largest distance, {format_number(self.family.largest)}.{rejected} Put a trend in "
             "the coordinates into the mean, use cor_comp_symm if a group's rows are all equally alike, try another "
             "structure, or hold the range with value= and fixed=True."
