@@ -32,6 +32,7 @@ from smoothinfer._typing import Array
 _NOT_NUMBERS = ("NaN", "nan", "#N/A")
 _GLANCE = 200
 _MANY_ROWS = 50_000  # which are worth threads
+_RUNS = 50  # of neighbouring rows, in a sample
 _MAX_ADVISED = 12
 
 
@@ -65,9 +66,10 @@ class CodedCells:
         return np.append(np.array(values, dtype), np.array([gap], dtype))[self.codes]
 
     def as_text(self, levels: pa.Array) -> TypedColumn:
-        return TypedColumn(
-            pd.array(levels.take(pa.array(self.codes, mask=self.codes < 0)), "str"), pa.chunked_array([levels])
-        )
+        texts = levels.cast(pa.large_string()).take(
+            pa.array(self.codes, mask=self.codes < 0)
+        )  # the type that pandas has
+        return TypedColumn(pd.array(texts, "str"), pa.chunked_array([levels]))
 
 
 def _without(column: Cells, missing: Collection[str]) -> Cells:
@@ -94,6 +96,20 @@ def _as_floats(column: Cells, reading: Reading) -> tuple[Cells, Array] | None:
     return None
 
 
+def _has_long(numbers: Array) -> bool:
+    """Say whether a finite number is so large that a float may have rounded its digits."""
+    return bool(np.isfinite(numbers[(numbers >= EXACT) | (numbers <= -EXACT)]).any())
+
+
+def _integers(numerals: Cells, numbers: Array) -> Array | None:
+    if (abs(numbers) < EXACT).all():
+        return numbers.astype(np.int64)
+    try:
+        return np.require(numerals.cast(pa.int64()).to_numpy(), requirements="W")
+    except pa.ArrowInvalid:
+        return None
+
+
 def _plain_numbers(column: Cells, notation: Notation, reading: Reading) -> Array | None:
     """Read a column of ordinary numbers at once. Return None if its cells must be judged one by one."""
     first = [cell for cell in map(str.strip, column[:_GLANCE].to_pylist()) if cell not in reading.missing]
@@ -109,15 +125,13 @@ def _plain_numbers(column: Cells, notation: Notation, reading: Reading) -> Array
         return None
     numerals, numbers = found
     numbers = without_missing_codes(numbers, reading)
-    if np.fmax.reduce(numbers) >= EXACT or np.fmin.reduce(numbers) <= -EXACT:
-        return None
-    if not (numbers[:_GLANCE] % 1 > 0).any():  # they may be integers, or codes with leading zeros
+    if not (numbers[:_GLANCE] > np.floor(numbers[:_GLANCE])).any():  # they may be integers, or codes with leading zeros
         digits = pc.ascii_ltrim(numerals, "+-")
         if pc.any(pc.match_substring_regex(digits.filter(pc.starts_with(digits, "0")), "^0[0-9]")).as_py():
             return None
         if not np.isnan(numbers).any() and pc.all(pc.ascii_is_decimal(digits)).as_py():
-            return numbers.astype(np.int64)
-    return np.require(numbers, requirements="W")
+            return _integers(numerals, numbers)
+    return None if _has_long(numbers) else np.require(numbers, requirements="W")
 
 
 def _numbers(cells: CodedCells, chosen: ColumnType, notation: Notation, reading: Reading) -> TypedColumn:
@@ -157,7 +171,8 @@ def _is_free_text(column: Cells, notation: Notation, reading: Reading) -> bool:
     """Judge by a sample of the rows, since a tally of ids or comments would take longer than the parsing."""
     if len(column) <= SAMPLE or notation is UNGROUPED:
         return False
-    sample = column.take(np.linspace(0, len(column) - 1, SAMPLE).astype(int))
+    runs = (column.slice(start, SAMPLE // _RUNS) for start in np.linspace(0, len(column), _RUNS, False, dtype=int))
+    sample = pa.chunked_array([chunk for run in runs for chunk in run.chunks])
     return is_free_text(CodedCells.of(sample, reading.missing).tally)
 
 

@@ -176,6 +176,13 @@ def test_long_rows():
         read("x,g\n1,a\n2," + "b" * 21_000_000 + "\n3,c\n")
 
 
+def test_numbers_that_a_float_would_round_are_never_rounded_in_silence():
+    ids = [2**63 - 1, -(2**53) - 1, 7]
+    assert read("id,x\n" + "".join(f"{number},inf\n" for number in ids))["id"].tolist() == ids
+    with pytest.warns(si.SmoothinferWarning, match="more digits than a number can hold"):
+        assert read(f"id,x\n1,2\n{'9' * 400},3\n")["id"][1] == "9" * 400
+
+
 def test_a_long_column_of_distinct_words():
     cells = [f" P{i} " if i % 50 else "NA" for i in range(3000)]
     column = read("id,x\n" + "".join(f"{cell},1\n" for cell in cells))["id"]
