@@ -2,6 +2,7 @@
 
 import glob
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from smoothinfer._files.parquet_parts import parquet_parts
 from smoothinfer._files.parts import TableInParts
 from smoothinfer._files.source import open_source
 from smoothinfer._files.typed_parts import typed_parts
-from smoothinfer.errors import FileError
+from smoothinfer.errors import FileError, SmoothinferWarning
 
 _PARQUET = {".parquet", ".parq", ".pq"}
 _TEXT = {".csv", ".tsv", ".txt"}
@@ -58,8 +59,7 @@ def files_of(data: str) -> list[str] | None:
     return sorted(map(os.path.abspath, files))
 
 
-def read_parts(files: list[str], options: dict[str, Any]) -> TableInParts:
-    """Check the files, settle the types of their columns, and give each file's warnings."""
+def _checked_parts(files: list[str], options: dict[str, Any]) -> TableInParts:
     is_parquet = [Path(file).suffix.lower() in _PARQUET for file in files]
     if all(is_parquet):
         return parquet_parts(files, options)
@@ -69,3 +69,12 @@ def read_parts(files: list[str], options: dict[str, Any]) -> TableInParts:
     first = next(filter(os.path.getsize, files), files[0])
     has_cells = open_source(first, options.get("name")).format in ("text", "Excel")
     return cell_parts(files, options) if has_cells else typed_parts(files, options)
+
+
+def read_parts(files: list[str], options: dict[str, Any]) -> TableInParts:
+    """Check the files, and settle the types of their columns. A warning that several of them share is given once."""
+    with warnings.catch_warnings(record=True, action="always", category=SmoothinferWarning) as caught:
+        table = _checked_parts(files, options)
+    for category, message in dict.fromkeys((warning.category, str(warning.message)) for warning in caught):
+        warnings.warn(message, category, stacklevel=2)
+    return table

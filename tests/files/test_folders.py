@@ -175,6 +175,12 @@ def test_what_r_noted_holds_in_every_row_group(options, tmp_path, monkeypatch):
     pd.testing.assert_series_equal(*(si.lm("y ~ a + income", rows).params for rows in (parts, expected)))
 
 
+def test_a_warning_that_files_share_is_given_once(tmp_path):
+    files = dict.fromkeys(["a.parquet", "b.parquet"], as_parquet(x=pd.Categorical([2, 1])))
+    (message,) = folder_outcome(tmp_path, files)[1]
+    assert "levels of 'x' were sorted" in message
+
+
 def test_the_names_of_folders_keep_their_types(tmp_path):
     data = pd.DataFrame({"y": [1.0, 2, 3], "year": [2000, 2010, 2012], "store": ["01", "02", "03"]})
     data["town"] = ["São Paulo", None, "a/b"]

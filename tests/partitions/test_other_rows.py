@@ -33,7 +33,7 @@ def within(values, groups):
 
 
 def weekday(year, month, day):
-    return pd.to_datetime({"year": year, "month": month, "day": day}).dt.dayofweek
+    return pd.to_datetime({"year": year, "month": month, "day": day}).dt.day_of_week
 
 
 @pytest.mark.parametrize(
