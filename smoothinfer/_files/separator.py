@@ -44,7 +44,7 @@ def find_separator(source: Source, content: bytes, given: str | None) -> tuple[s
     sample = _first_lines(content)
     if given is not None:
         return given, _usual_rows(source, sample, given)[1]
-    if re.fullmatch(rb"\n*[^,;\t|\n]+(\n(-?\d+(,\d+)?|NA))++\s*", sample) and b"," in sample:
+    if re.fullmatch(r"\n*[^,;\t|\n]+(\n(-?\d+(,\d+)?|NA))++\s*", sample.decode()) and b"," in sample:
         raise source.error("its commas may be decimal marks or separators. Pass sep=';' or sep=','.")
     found = {sep: _usual_rows(source, sample, sep) for sep in _SEPARATORS}
     best = max(found, key=lambda sep: found[sep][0])

@@ -113,6 +113,11 @@ def test_commas_that_may_be_decimal_marks_need_sep():
     assert read("y\n1,5\n2,25\n", sep=";")["y"].tolist() == [1.5, 2.25]
 
 
+def test_wide_digits_do_not_hide_such_commas():
+    with pytest.raises(si.FileError, match="sep="):
+        read("y\n３\n1,5\n2,25\n")
+
+
 def test_a_first_row_of_numbers_needs_header():
     content = "land,2000,2001\nPeru,1.5,2.5\nChad,3,4\n"
     with pytest.raises(si.FileError, match="header=False.*header=True"):
