@@ -77,6 +77,23 @@ def _source(name: str, value: Any) -> str:
     return f"si.{value!r}" if isinstance(value, Stored) else name
 
 
+def _with_defaults_of_r(robust: dict[str, Any], frame: ModelFrame) -> dict[str, Any]:
+    """Spell out the defaults that ``robust`` had up to format 2, so that a stored call still gives its own numbers."""
+    given = {name: value for name, value in robust.items() if value is not None}
+    kind, then = given["kind"], dict[str, Any]()
+    if kind == "cluster":
+        then["df"] = "residual"
+    elif kind in ("HAC", "driscoll-kraay") and not given.keys() & {"lags", "bandwidth"}:
+        if kind == "HAC" and "groups" not in given:
+            then["prewhite"] = False
+        elif "order_by" in given:
+            then["lags"] = int(len(np.unique(frame.ranks("order_by", given["order_by"])[frame.active])) ** 0.25)
+        else:
+            groups = given["groups"][0] if isinstance(given["groups"], list) else given["groups"]
+            then["lags"] = int(np.bincount(frame.groupings("groups", groups)[0].codes[frame.active]).max() ** 0.25)
+    return given | {name: value for name, value in then.items() if name not in given}
+
+
 @dataclass(frozen=True, eq=False)
 class Call(Stored, kind="core.call"):
     """All that is needed to fit again. The frame holds the formula, a copy of the table and the caller's names."""
@@ -88,6 +105,13 @@ class Call(Stored, kind="core.call"):
     obstacle: str | None = None  # why the fit cannot be made again
     lost: dict[str, str] = field(default_factory=dict)  # for each argument that must be given again, the reason
     steps: pd.DataFrame | None = None  # the moves of step(), if that chose the terms
+
+    _changed_in = 3
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
+        call = cls(**state)
+        return replace(call, robust=call.robust and _with_defaults_of_r(call.robust, call.frame))
 
     @classmethod
     def of(cls, function: Callable[..., Any], source: Design | Sample, arguments: dict[str, Any]) -> Self:

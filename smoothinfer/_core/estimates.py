@@ -7,6 +7,7 @@ for a sandwich, and an ill-conditioned design costs no digits until the last ste
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -56,6 +57,7 @@ class Estimates:
     own_covariance: Array | None = None  # of the effects under the model, unless that is σ² I
     scores: Scores | None = None
     sandwich: Sandwich | None = None  # of those scores
+    unbounded: Array | None = None  # columns that span the directions in which the coefficients are infinite
 
     @classmethod
     def of(cls, scores: Scores, /, sandwich: Sandwich | None = None, **more: Any) -> Self:
@@ -120,6 +122,32 @@ class Estimates:
         sizes = np.linalg.eigvalsh(self.effects_cov)
         return self.sandwich.root(self._scores) if sizes[0] < 1e-6 * sizes[-1] else None
 
+    @cached_property
+    def _hidden_directions(self) -> Array:
+        found = [np.empty((0, self.information.rank))]
+        if self.unbounded is not None:
+            found.append(np.linalg.qr(self.information.r @ self.unbounded)[0].T)
+        if self.sandwich and self.sandwich.hides_own_terms and not self._scores.is_perfect:
+            found.append(self.sandwich.own_directions(self._scores))
+        return np.vstack(found)
+
+    @property
+    def hidden_reason(self) -> str:
+        if self.unbounded is not None:
+            return "separation makes the estimate infinite"
+        return "the fit follows one cluster, time or row there, so no residual shows the variance"
+
+    def is_hidden(self, contrasts: Array) -> Array:
+        """Say which rows have no error: those that are infinite, or under a sandwich rest on a cluster's own term."""
+        if not len(self._hidden_directions):
+            return np.zeros(len(contrasts), dtype=bool)
+        rotated = contrasts @ self.information.r_inverse
+        return np.square(rotated @ self._hidden_directions.T).sum(axis=1) > 1e-8 * np.square(rotated).sum(axis=1)
+
+    @property
+    def hidden(self) -> list[str]:
+        return list(compress(self.kept_names, self.is_hidden(np.eye(self.information.rank))))
+
     def contrast_df(self, contrasts: Array) -> Any:
         """Return the t degrees of freedom of each row of `contrasts`, or one number for all."""
         if self.sandwich and self.sandwich.has_own_df:
@@ -128,8 +156,10 @@ class Estimates:
 
     def joint_df(self, contrasts: Array) -> float:
         """Return the denominator degrees of freedom for testing all rows of `contrasts` at once."""
-        if not (self.sandwich and self.sandwich.has_own_df):
-            return (self.sandwich and self.sandwich.df) or self.df
+        if self.sandwich is None or self.scores is None:
+            return self.df
+        if not self.sandwich.has_own_df:
+            return self.sandwich.df or self.scores.sandwich_df
         basis = np.linalg.qr((contrasts @ self.information.r_inverse).T)[0].T
         if not (df := self.sandwich.wishart_df(self._scores, basis[None])[0] - len(contrasts) + 1) > 0:
             raise DataError(
@@ -173,7 +203,7 @@ class Estimates:
             )
 
     def signed_variance(self, contrasts: Array) -> Array:
-        """Return each row's variance: negative if the sandwich makes it so, and NaN if it is only rounding error."""
+        """Return each row's variance: negative if the sandwich makes it so, and NaN if no residual shows it."""
         rotated = contrasts @ self.information.r_inverse
         lengths = np.einsum("ij,ij->i", rotated, rotated)
         if self._effects_root is not None:
@@ -183,7 +213,7 @@ class Estimates:
             # A sandwich can be singular, and then rounding decides the sign of a variance that is zero.
             rounding = 1e-12 * np.abs(self.effects_cov).max(initial=0) * lengths
             variance = np.where(variance < -rounding, variance, np.maximum(variance, 0))
-        return np.where(np.abs(variance) < self._noise * lengths, np.nan, variance)
+        return np.where((np.abs(variance) < self._noise * lengths) | self.is_hidden(contrasts), np.nan, variance)
 
     def variance(self, contrasts: Array) -> Array:
         return np.where((variance := self.signed_variance(contrasts)) < 0, np.nan, variance)
@@ -216,16 +246,27 @@ class Estimates:
     def pvalues(self) -> pd.Series:
         return 2 * special.stdtr(self.coefficient_df, -(self.params / self.bse).abs())
 
-    def cov_params(self) -> pd.DataFrame:
-        inverse = self.information.r_inverse
-        if self._effects_root is not None:
-            return self.square((factor := inverse @ self._effects_root.T) @ factor.T)
-        return self.square(inverse @ self.effects_cov @ inverse.T)
+    def covariance(self, left: Array, right: Array) -> Array:
+        """Give the covariances between the rows of two sets of contrasts."""
+        first, second = left @ self.information.r_inverse, right @ self.information.r_inverse
+        if (root := self._effects_root) is None:
+            covariance = first @ self.effects_cov @ second.T
+        else:
+            covariance = (first @ root.T) @ (second @ root.T).T
+        return np.where(self.is_hidden(left)[:, None] | self.is_hidden(right), np.nan, covariance)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def cov_params(self) -> pd.DataFrame:
+        return self.square(self.covariance(*[np.eye(self.information.rank)] * 2))
+
+    def limits(self, alpha: float) -> Array:
+        reach = t_quantile(alpha, self.coefficient_df) * self.bse.to_numpy()
+        return self.params.to_numpy()[:, None] + np.outer(reach, [-1, 1])
+
+    def tidy(self, alpha: float | None = 0.05) -> pd.DataFrame:
+        """With no `alpha` the limits are NaN, and cost nothing."""
         params, bse = self.params, self.bse
-        reach = t_quantile(alpha, self.coefficient_df) * bse
-        return tidy_frame(params.index, params, bse, params / bse, self.pvalues, params - reach, params + reach)
+        limits = np.full((len(params), 2), np.nan) if alpha is None else self.limits(alpha)
+        return tidy_frame(params.index, params, bse, params / bse, self.pvalues, *limits.T)
 
     def estimable(self, contrasts: Array) -> Array:
         """Say which rows of `contrasts`, given for all columns, the data determine."""
@@ -247,19 +288,24 @@ class Estimates:
         else:
             rows = self.design.at(new)
             matrix, offset = rows.matrix, rows.offset
-            self._warn_of_undetermined(matrix, rows.data.index)
+            if len(self.information.aliased):
+                matrix = matrix + self.blanks(matrix, rows.data.index)
         columns = matrix[:, self.information.kept] if len(self.information.aliased) else matrix
         if rows is None and self.scores and self.scores.step:  # its residuals lose nothing to an ill-conditioned design
             return Prediction(None, columns, self.scores.step.fitted, frame.index)
         labels = frame.index if rows is None else rows.data.index
         return Prediction(rows, columns, columns @ self.coefficients + offset, labels)
 
-    def _warn_of_undetermined(self, jacobian: Array, labels: pd.Index) -> None:
+    def blanks(self, jacobian: Array, labels: pd.Index) -> Array:
+        """Give a column of NaN for the rows that the data do not determine, and of zero for the others."""
+        blanks = np.zeros((len(jacobian), 1))
         if len(self.information.aliased) and not (estimable := self.estimable(jacobian)).all():
             warn(
-                f"The data do not determine the prediction in {rows_named(labels[~estimable])}. As in R, "
-                f"it takes the aliased {listing(self.aliased)} as zero."
+                f"The data do not determine the prediction in {rows_named(labels[~estimable])}, because of the aliased "
+                f"{listing(self.aliased)}. It is NaN."
             )
+            blanks[~estimable] = np.nan
+        return blanks
 
     def margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
         """Linearise the marginal means. Those of a linear predictor need only the means of its columns."""

@@ -57,8 +57,10 @@ class NonlinearEstimates(Estimates, ABC):
             return Prediction(None, jacobian[:, self.information.kept], mean, self.design.frame.index)
         parts = [design.at(new) for design in self.predictors.values()]
         mean, jacobian = self._evaluated(parts)
-        self._warn_of_undetermined(jacobian, parts[0].data.index)
-        return Prediction(parts[0], jacobian[:, self.information.kept], mean, parts[0].data.index)
+        blanks = self.blanks(jacobian, parts[0].data.index)
+        return Prediction(
+            parts[0], jacobian[:, self.information.kept] + blanks, mean + blanks[:, 0], parts[0].data.index
+        )
 
     def linear_at(self, new: Any) -> Prediction:
         raise OptionError("This needs a model with one linear predictor. Use predict() or emmeans().")

@@ -1,8 +1,10 @@
 """What a sandwich covariance must say of itself. The kinds are in `_inference/sandwiches`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
+
+import numpy as np
 
 from smoothinfer._core.scores import Scores
 from smoothinfer._storage import Stored
@@ -16,6 +18,7 @@ class Sandwich(Stored, ABC):
     name: str
     description: str
     df: float | None  # for t and F, in place of the residual df
+    hides_own_terms: bool = field(default=False, kw_only=True)  # whether errors that no residual shows are NaN
 
     is_repeatable: ClassVar[bool] = True  # whether it can be computed for another design or response
     covers_clusters: ClassVar[bool] = False
@@ -28,6 +31,10 @@ class Sandwich(Stored, ABC):
     def root(self, scores: Scores) -> Array | None:
         """Return a factor F of the meat F'F, if the meat is a plain sum of squares."""
         return None
+
+    def own_directions(self, scores: Scores) -> Array:
+        """Return rows that span the effects whose variance the meat leaves out, because the residuals cancel there."""
+        return np.vstack([scores.own_directions(codes) for codes in self.clusters or [np.arange(scores.nobs)]])
 
     @property
     def has_own_df(self) -> bool:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from smoothinfer._core.operator import FULL_LEVERAGE
 from smoothinfer._formula import Design, ModelFrame
-from smoothinfer._numerics import Triangle
+from smoothinfer._numerics import N_MARKS, Triangle, confined_directions, marked_grams
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -38,6 +38,13 @@ class AddedTerms(NamedTuple):
     basis: Array
     effects: Array  # their scores, of which each has the variance σ² under the model
     resid: Array  # the whitened residuals that they leave
+
+
+def _confined(basis: Array, leverage: Array | None, codes: Array) -> Array:
+    if leverage is not None and np.bincount(codes, leverage).max() <= FULL_LEVERAGE:
+        return np.empty((0, basis.shape[1]))
+    marks = np.random.default_rng(0).random((codes.max() + 1, N_MARKS))
+    return confined_directions(marked_grams(basis, marks[codes]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +121,11 @@ class Scores(ABC):
         """The degrees of freedom behind `scale`, which are infinite if it is known."""
         return np.inf
 
+    @property
+    def sandwich_df(self) -> float:
+        """The degrees of freedom that R's ``coeftest`` gives a sandwich's tests."""
+        return self.scale_df
+
     def cluster_adjustment(self, df_resid: float) -> float:
         """The factor for the fitted coefficients in a cluster sandwich. As in R, only least squares has one."""
         return 1.0
@@ -132,6 +144,13 @@ class Scores(ABC):
     def isolated(self) -> Array:
         """Which rows have leverage 1. The fit passes through them whatever their response."""
         return np.zeros(self.nobs, dtype=bool) if self.leverage is None else self.leverage > FULL_LEVERAGE
+
+    def own_directions(self, codes: Array) -> Array:
+        """Give orthonormal rows that span the effects which single clusters determine, as each does its dummy.
+
+        The fit follows a shift of one cluster's responses in such a direction, and no residual shows it.
+        """
+        return _confined(self.basis, self.leverage, codes)
 
     @property
     def deletion(self) -> Deletion:
@@ -204,6 +223,13 @@ class GivenScores(Scores):
     @property
     def leverage(self) -> Array | None:
         return self.hat
+
+    def own_directions(self, codes: Array) -> Array:
+        span, sizes, axes = np.linalg.svd(self.contributions @ self.triangle.r_inverse, full_matrices=False)
+        is_zero = sizes <= 1e-7 * sizes.max(initial=0)  # as is the score of a dummy for one row
+        span = span[:, ~is_zero]
+        own = _confined(span, np.einsum("ij,ij->i", span, span), codes) / sizes[~is_zero] @ axes[~is_zero]
+        return np.linalg.qr(np.vstack([own, axes[is_zero]]).T)[0].T
 
     @property
     def scale(self) -> float:

@@ -47,8 +47,7 @@ class CovarianceRegression(WorkingRegression):
             return super().usual_errors()
         if self.groups is None or not self.groups.any():
             raise DataError("HC3 needs independent rows, and cluster-robust errors need independent groups.")
-        # The groups less one: the residual df would flatter a few.
-        return {"kind": "cluster", "groups": self.frame.on_all_rows(self.groups, 0), "df": self.groups.max()}
+        return {"kind": "cluster", "groups": self.frame.on_all_rows(self.groups, 0)}
 
     def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
         """A fit has one correlation, and any number of variance functions."""

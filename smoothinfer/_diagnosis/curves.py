@@ -1,5 +1,6 @@
 """The tables and plots of a smoother, and of a line beside a spline."""
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -68,9 +69,10 @@ def compare_with_spline(draft: Draft, fit: WorkingRegression) -> None:
     spline_of = partial(smooth_spline, x=x, y=y, weights=None if fit.frame.weights is None else fit.working.weights)
     df, how = min(_FIXED_DF, distinct - 2), "which needs no bootstrap"
     if len(x) <= _QUICK_ROWS if draft.n_resamples is None else draft.n_resamples:
-        with overheard():
+        how = "since GCV's choice nearly interpolates"
+        with overheard(), contextlib.suppress(DataError):  # a choice that swings beyond the data is refused
             spline = spline_of()
-        df, how = df * (used_share(fit_of(spline).curve) > NEARLY_ALL), "since GCV's choice nearly interpolates"
+            df *= used_share(fit_of(spline).curve) > NEARLY_ALL
     spline = spline_of(df=df) if df else spline
     line = flat_fit(fit_of(spline).curve)
     _variance_table(draft, [("Line", 2.0, line.scale, line.df_resid)], "Spline", fit_of(spline).curve)

@@ -39,6 +39,8 @@ def bootstrap_method(fit: Regression) -> str:
     """Draw rows if they are independent, unless many resamples would lose a coefficient."""
     if fit.sandwich is not None and fit.sandwich.clusters and fit.plain.structure is None:
         return "cluster"
+    if fit.sandwich is not None and fit.sandwich.covers_series and not fit.is_correlated:
+        return "block"
     if fit.is_correlated or fit.plain.isolated.any():
         preferred = ["residual", "parametric"]
     else:
@@ -55,13 +57,14 @@ def _add_bootstrap(draft: Draft, result: Any, columns: dict[str, pd.DataFrame]) 
     fit.check_resampling()
     size = resamples(draft, fit.resamples_quickly, fit.usual_resamples)
     boot = result.bootstrap(method := bootstrap_method(fit), n_resamples=size, rng=draft.rng)
-    draft.is_random, columns["bootstrap"] = True, boot.tidy(draft.alpha, "percentile").iloc[: fit.n_reported]
+    interval = "t" if method in ("cluster", "block") else "percentile"
+    draft.is_random, columns["bootstrap"] = True, boot.tidy(draft.alpha, interval).iloc[: fit.n_reported]
     seed = draft.rng if isinstance(draft.rng, int) else f"si.{draft.rng}"
     owner = f"fit.bootstrap({quoted(method)}, n_resamples={size}, rng={seed})"
     shown = {} if fit.n_reported == len(fit.estimates.names) else {"terms": fit.estimates.names[: fit.n_reported]}
-    draft.plot(boot, "histogram", owner=owner, method="percentile", **shown)
+    draft.plot(boot, "histogram", owner=owner, method=interval, **shown)
     failed = f", of which {boot.n_failed:,} failed" * bool(boot.n_failed)
-    return f"The {method} bootstrap has {size:,} resamples{failed}, and percentile intervals."
+    return f"The {method} bootstrap has {size:,} resamples{failed}, and {interval} intervals."
 
 
 def usual_sandwich(fit: R) -> R:

@@ -1,4 +1,4 @@
-"""The report of a fit to partitions. Its tables are exact, and its checks and plots come from a sample of the rows."""
+"""The report of a fit to partitions. Its tables are exact, and its plots and most checks come from a sample."""
 
 import re
 from dataclasses import replace
@@ -10,6 +10,7 @@ from smoothinfer._diagnosis.inference import side_by_side
 from smoothinfer._diagnosis.ranking import Checks
 from smoothinfer._diagnosis.regression import SCORE_NOTE, inflation_table, predictors_formula
 from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.whole_table import check_every_row
 from smoothinfer._display.documents import Paragraph
 from smoothinfer._results import fit_of
 
@@ -37,11 +38,13 @@ def _from_sample(draft: Draft, result: Any, checks_of: Checks) -> None:
         draft.findings = [replace(one, evidence=f"{one.evidence} {mark}") for one in draft.findings]
         draft.plots.insert(0, Paragraph(f"Every plot shows the model fitted to {source}."))
         draft.cautions.append(
-            f"The checks, the plots and the figures for a remedy come from {source}. They can miss single outliers, "
-            "small groups and correlation between neighbouring rows. The summary and the other tables use every row."
+            f"The plots, most checks and the figures for a remedy come from {source}. They can miss small groups and "
+            "correlation between neighbouring rows. The summary, the tables and the search for outliers use every row."
         )
         draft.frames.pop("remedy", None)
         draft.tables.clear()
+        with draft.step("every_row", "The search of every row for outliers"):
+            check_every_row(draft, fit_of(result).partitions)
 
 
 def diagnose_partitions(checks_of: Checks, draft: Draft, result: Any) -> None:

@@ -13,7 +13,7 @@ from smoothinfer._typing import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinkedEstimates(Estimates):
-    """The coefficients of a linear predictor. As in R, tests are z tests under a known dispersion or a sandwich."""
+    """The coefficients of a linear predictor."""
 
     family: Family
 
@@ -25,7 +25,7 @@ class LinkedEstimates(Estimates):
         with np.errstate(all="ignore"):
             mean = self.link.inverse(predictor)
         family = self.family
-        if (impossible := ~((family.limits[0] <= mean) & (mean <= family.limits[1]))).any():
+        if (impossible := ~((family.limits[0] <= mean) & (mean <= family.limits[1]) | np.isnan(predictor))).any():
             warn(
                 f"The {self.link.name} link gives a mean that the {family.name} family cannot have, in "
                 f"{count(int(impossible.sum()), 'row')}. The model does not hold that far from its data."
@@ -40,8 +40,3 @@ class LinkedEstimates(Estimates):
         with np.errstate(all="ignore"):
             lower, upper = np.clip(np.sort(link.inverse(ends), axis=1), *self.family.limits).T
             return band.assign(fit=mean, se=band["se"] * np.abs(link.slope(eta, mean)), lower=lower, upper=upper)
-
-    def joint_df(self, contrasts: Array) -> float:
-        if self.sandwich is None:
-            return self.df
-        return super().joint_df(contrasts) if self.sandwich.df or self.sandwich.has_own_df else np.inf

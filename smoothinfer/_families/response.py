@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._checks import listing, rows_named, warn
+from smoothinfer._checks import check_flag, listing, rows_named, warn
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._formula import Factor, Matrix, ModelFrame, as_numbers
 from smoothinfer.errors import DataError
@@ -75,7 +75,7 @@ def _check_range(frame: ModelFrame, family: Family) -> None:
     )
 
 
-def _check_counts(frame: ModelFrame, family: Family) -> None:
+def _check_counts(frame: ModelFrame, family: Family, fractional: bool) -> None:
     if not (family.is_discrete and family.has_likelihood):
         return
     counts, rival = frame.response, "quasipoisson"
@@ -84,16 +84,19 @@ def _check_counts(frame: ModelFrame, family: Family) -> None:
         counts, rival = counts if trials is None else counts * trials, "quasibinomial"
     if (broken := ~is_whole(counts[frame.active])).any():
         remedy = "Give the numbers of trials as weights=, or pass" if rival == "quasibinomial" else "Pass"
-        warn(
+        fault = (
             f"The {family.name} family is for whole counts, but {frame.response_name} gives none in "
             f"{rows_named(frame.index[frame.active][broken])}, so the standard errors and AIC are not to be trusted. "
             f"{remedy} family={rival!r}."
         )
+        if not fractional:
+            raise DataError(f"{fault} It has the same estimates. For R's errors, pass fractional=True.")
+        warn(fault)
 
 
-def family_frame(frame: ModelFrame, family: Family) -> ModelFrame:
+def family_frame(frame: ModelFrame, family: Family, fractional: bool) -> ModelFrame:
     """Take a frame that was made with ``any_response=True``, and check its response against the family."""
     frame = _as_numbers(frame, family)
     _check_range(frame, family)
-    _check_counts(frame, family)
+    _check_counts(frame, family, check_flag("fractional", fractional))
     return frame

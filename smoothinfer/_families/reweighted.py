@@ -76,6 +76,10 @@ class Reweighted(Linearised):
         return np.inf if self.family.has_known_scale else self.df_resid
 
     @property
+    def sandwich_df(self) -> float:
+        return np.inf
+
+    @property
     def scale(self) -> float:
         return 1.0 if self.family.has_known_scale else self.pearson_scale
 

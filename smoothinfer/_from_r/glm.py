@@ -37,7 +37,7 @@ def refit_glm(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[GLMResults,
         family = choose_family(**options)
     except OptionError as error:
         raise fit.source.error(f"it holds a glm of the family {options['family']}, and {error}") from None
-    design = build_design(family_frame(given, family))
+    design = build_design(family_frame(given, family, fractional=True))
     # The call has the weights as they were given, before any numbers of trials joined them.
     call = recovered_call("glm", build_design(given), **options)
     result = checked_glm(call, design, family)

@@ -13,7 +13,6 @@ from smoothinfer._inference.operators import gcv_score, kernel_matrix, loocv_sco
 from smoothinfer._inference.region import ConfidenceRegion, region_of
 from smoothinfer._inference.sandwiches import (
     CLUSTER_KINDS,
-    FEW_CLUSTERS,
     HAC_KERNELS,
     HC_KINDS,
     AcrossPanels,
@@ -24,6 +23,8 @@ from smoothinfer._inference.sandwiches import (
     Supplied,
     Unequal,
     WithinPanels,
+    best_cluster_kind,
+    checked_df,
     choose_sandwich,
     robust_arguments,
     warn_of_sandwich,
@@ -31,4 +32,4 @@ from smoothinfer._inference.sandwiches import (
 from smoothinfer._inference.score_test import variance_test
 from smoothinfer._inference.serial_tests import breusch_godfrey_test, durbin_watson_test, series_layout
 from smoothinfer._inference.spread_level import SpreadLevel, spread_line
-from smoothinfer._inference.wald import overall_f, read_restrictions, regression_band, term_predictions, wald_f
+from smoothinfer._inference.wald import overall_f, read_restrictions, regression_band, term_f, term_predictions, wald_f

@@ -76,6 +76,18 @@ def time_codes(scores: Scores, order_by: Any) -> Array:
     return times
 
 
+def single_series(scores: Scores, order_by: Any) -> Array:
+    """Number the times of rows that form one series."""
+    times = time_codes(scores, order_by)
+    if times.max() + 1 < scores.nobs and scores.drawn is None:
+        raise DataError(
+            f"order_by has tied times: {scores.nobs:,} rows share {times.max() + 1:,}, so the result would depend on "
+            "the order of the rows. For a panel, name its series with groups=. R takes tied rows as lags of each "
+            "other: for that, sort the rows by time and leave out order_by=."
+        )
+    return times
+
+
 def series_times(scores: Scores, groups: Any, order_by: Any, allows_ties: bool = False) -> tuple[Array, Array]:
     """Number each row's series and its time. Without `order_by`, the rows of each series are in order."""
     codes = one_clustering(scores, groups)

@@ -5,7 +5,7 @@ quantile. The root of that rise is nearly a straight line, so a few fits find it
 separation a limit may be infinite, which the same linear programme decides.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -69,6 +69,12 @@ def _limits(part: UnpenalisedDeviance, whole: Scoring, column: int, level: float
     return limits
 
 
+def column_limits(part: UnpenalisedDeviance, columns: Iterable[int], alpha: float) -> Array:
+    """Return the two limits of some of the kept columns, as rows."""
+    whole, level = part.working.prior.scoring(part.family), -float(special.ndtri(alpha / 2))
+    return np.reshape([_limits(part, whole, column, level) for column in columns], (-1, 2))
+
+
 def profile_limits(fit: FamilyRegression, part: UnpenalisedDeviance, alpha: float) -> Array:
     """Return the two limits of every coefficient, as rows. As in R, the dispersion and any theta are held."""
     working = fit.working
@@ -78,8 +84,7 @@ def profile_limits(fit: FamilyRegression, part: UnpenalisedDeviance, alpha: floa
         raise DataError(f"A profile needs the maximum of the likelihood. {fit.notes[0]}")
     if not part.family.has_known_scale:
         working.with_residuals("the dispersion that a profile needs")
-    whole, level = part.working.prior.scoring(part.family), -float(special.ndtri(alpha / 2))
-    limits = np.reshape([_limits(part, whole, column, level) for column in range(working.qr.rank)], (-1, 2))
+    limits = column_limits(part, range(working.qr.rank), alpha)
     if (failed := np.isnan(limits).any(axis=1)).any():
         names = [working.design.names[i] for i in working.qr.kept[failed]]
         warn(f"A fit along the profile of {listing(names)} has not converged, so a limit is NaN.", ConvergenceWarning)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from smoothinfer._checks import check_choice, check_integer, warn
+from smoothinfer._checks import check_choice, check_integer
 from smoothinfer._core import Working
 from smoothinfer._formula import Layout
-from smoothinfer._inference.clusters import series_times, time_codes
+from smoothinfer._inference.clusters import series_times, single_series
 from smoothinfer._inference.durbin_watson import neighbour_steps, ratio_tails, step_spectrum
 from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._numerics import factorise
@@ -21,13 +21,7 @@ def series_layout(working: Working, order_by: Any, groups: Any) -> Layout:
     """Put the active rows in order of series and time."""
     if groups is not None:
         return Layout.of(*series_times(working, groups, order_by))
-    times = time_codes(working, order_by)
-    if times.max() + 1 < working.nobs:
-        warn(
-            f"order_by has tied times: {working.nobs:,} rows share {times.max() + 1:,}. As in R, tied rows count as "
-            "lags of each other, so the test depends on their order. For a panel, name its series with groups=."
-        )
-    return Layout.of(np.zeros(working.nobs, dtype=np.intp), times)
+    return Layout.of(np.zeros(working.nobs, dtype=np.intp), single_series(working, order_by))
 
 
 def _within(layout: Layout) -> str:

@@ -14,6 +14,8 @@ from smoothinfer.errors import DataError
 
 def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[float, int, float, float]:
     """Test ``contrasts @ coefficients = values``. Return F, its two degrees of freedom and the p-value."""
+    if estimates.is_hidden(contrasts).any():
+        raise DataError(f"What is tested has no error, and so no Wald test: {estimates.hidden_reason}.")
     basis, triangle = np.linalg.qr((contrasts @ estimates.information.r_inverse).T)
     gap = np.linalg.solve(triangle.T, contrasts @ estimates.coefficients - values)
     covariance = basis.T @ estimates.effects_cov @ basis
@@ -25,6 +27,13 @@ def wald_f(estimates: Estimates, contrasts: Array, values: Any = 0.0) -> tuple[f
     df = estimates.joint_df(contrasts)
     statistic = float(((directions.T @ gap) ** 2 / variances).sum() / size) * estimates.joint_scale(contrasts, df)
     return statistic, size, df, f_tail(statistic, size, df)
+
+
+def term_f(estimates: Estimates, contrasts: Array) -> tuple[float, int, float, float]:
+    """Test a term for a table, in which one that has no test is NaN."""
+    if not len(contrasts) or estimates.is_hidden(contrasts).any():
+        return np.nan, len(contrasts), np.nan, np.nan
+    return wald_f(estimates, contrasts)
 
 
 def overall_f(fit: Regression) -> tuple[float, int, float, float]:

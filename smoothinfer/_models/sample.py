@@ -9,7 +9,7 @@ import pandas as pd
 
 from smoothinfer._checks import check_unused, count, rows_named
 from smoothinfer._formula import as_frame, per_row, table_labels
-from smoothinfer._inference.resampling import DrawnUnits, Relabeller, Runner, refit_plan, resample
+from smoothinfer._inference.resampling import DrawnUnits, Relabeller, Runner, least_errors, refit_plan, resample
 from smoothinfer._results.bootstrap import BootstrapResults
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -140,5 +140,5 @@ def bootstrap(
         std_error=std_error,
         jackknife=(units.size, take) if units.are_independent else None,
     )
-    plan = replace(plan, notes=plan.notes + units.notes + relabel.notes)
+    plan = replace(plan, least_errors=least_errors(units, plan), notes=plan.notes + units.notes + relabel.notes)
     return BootstrapResults(resample(plan, n_resamples, rng, runner))

@@ -1,6 +1,7 @@
 """Linear algebra and distributions on plain arrays."""
 
 from smoothinfer._numerics.banded import Recursion
+from smoothinfer._numerics.confinement import N_MARKS, confined_directions, marked_grams
 from smoothinfer._numerics.eigenvalues import DENSE_SIZE, Probes, Spectrum, in_blocks, orthonormal, spectrum
 from smoothinfer._numerics.memory import check_memory
 from smoothinfer._numerics.pieces import blocks, by_row, flip, in_threads

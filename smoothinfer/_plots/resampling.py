@@ -32,7 +32,8 @@ def histogram_panels(fit: "Resampled", *, terms: Any = None, method: Any = None,
     """`method` is one kind of interval or a list. The default is the percentile interval, and BCa if it is quick."""
     record = fit.record
     if method is None:
-        method = ["percentile", "bca"] if record.is_at_hand("acceleration") else "percentile"
+        is_ready = record.is_at_hand("least" if record.usual_method == "t" else "acceleration")
+        method = ["percentile", record.usual_method] if is_ready else "percentile"
     methods = list(method) if isinstance(method, list | tuple) else [method]
     if not methods:
         raise OptionError("method is empty. Name at least one kind of interval, or leave it out.")

@@ -22,6 +22,7 @@ from smoothinfer._results.summaries import (
     coefficient_table_lines,
     correlation_lines,
     footnote_lines,
+    hidden_lines,
     model_lines,
     note_lines,
     r_squared,

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from smoothinfer._checks import check_alpha, check_choice, count, warn
 from smoothinfer._core import band_frame
@@ -80,8 +81,8 @@ class BootstrapResults(Result, kind="resampling.results"):
 
     @property
     def pvalues(self) -> pd.Series:
-        """The two-sided p-values for zero that go with the BCa intervals. `tidy` gives others."""
-        return self._record.labelled(self._record.asked_intervals(0.5, "bca").p_values(0.0))
+        """The two-sided p-values for zero that go with the default intervals. `tidy` gives others."""
+        return self._record.labelled(self._record.asked_intervals(0.5, None).p_values(0.0))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the replicates, over the resamples that did not fail. R: ``vcov(boot)``.
@@ -103,14 +104,19 @@ class BootstrapResults(Result, kind="resampling.results"):
         values = np.where(record.defined, record.values[record.complete], np.nan)
         return pd.DataFrame(np.atleast_2d(np.cov(values, rowvar=False)), index=labels, columns=labels)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
+    def conf_int(
+        self, alpha: float = 0.05, method: str | None = None, *, acceleration: str | None = None
+    ) -> pd.DataFrame:
         """Return intervals, with the limits in columns 0 and 1. R: ``boot::boot.ci`` and ``confint(boot)``.
 
         Parameters
         ----------
         alpha : float
             One minus the level.
-        method : {"bca", "percentile", "basic", "normal", "studentized"}
+        method : {"bca", "percentile", "basic", "normal", "studentized", "t"}, optional
+            The default is BCa, or for clusters and blocks ``"t"``, which holds its level when they are few. It is the
+            estimate ± t times the bootstrap error or, if that is larger, the error of the best sandwich or jackknife.
+            Where many replicates are tied with the estimate, the default is the percentile interval.
             The normal interval is corrected for bias, as in R. The studentized one divides each replicate by
             its own standard error: the fit's kind for coefficients, and ``std_error`` for another statistic.
         acceleration : {"jackknife", "regression"}, optional
@@ -133,7 +139,9 @@ class BootstrapResults(Result, kind="resampling.results"):
         limits = self._record.asked_intervals(alpha, method, acceleration).limits(alpha)
         return pd.DataFrame(limits, index=self._record.params.index)
 
-    def mc_error(self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None) -> pd.DataFrame:
+    def mc_error(
+        self, alpha: float = 0.05, method: str | None = None, *, acceleration: str | None = None
+    ) -> pd.DataFrame:
         """Return the Monte Carlo error of each limit of `conf_int`: its standard deviation from seed to seed.
 
         R has no equivalent.
@@ -144,8 +152,8 @@ class BootstrapResults(Result, kind="resampling.results"):
         ----------
         alpha : float
             One minus the level.
-        method : {"bca", "percentile", "basic", "normal", "studentized"}
-            The kind of interval.
+        method : {"bca", "percentile", "basic", "normal", "studentized", "t"}, optional
+            The kind of interval, as in `conf_int`.
         acceleration : {"jackknife", "regression"}, optional
             How BCa estimates its acceleration. The default is the jackknife.
 
@@ -169,8 +177,8 @@ class BootstrapResults(Result, kind="resampling.results"):
     def band(self, *, kind: str = "pointwise", alpha: float = 0.05) -> pd.DataFrame:
         """Give the estimates, such as the points of a curve, with a band around them. R: ``boot::envelope``.
 
-        The band is studentized if each replicate has a standard error, as those of a smoother do. Otherwise
-        it rests on the basic interval.
+        For clusters and blocks the band rests on the t interval. Otherwise it is studentized if each replicate has
+        a standard error, as those of a smoother do, or else rests on the basic interval.
 
         Parameters
         ----------
@@ -194,11 +202,11 @@ class BootstrapResults(Result, kind="resampling.results"):
         """
         check_choice("kind", kind, ("pointwise", "simultaneous"))
         record = self._record
-        fit, se, errors = record.params.to_numpy(), record.moments[1], record.get("errors")
+        fit, se, is_t = record.params.to_numpy(), record.moments[1], record.usual_method == "t"
+        errors = None if is_t else record.get("errors")
         if kind == "pointwise":
-            lower, upper = (
-                self._record.asked_intervals(alpha, "basic" if errors is None else "studentized", None).limits(alpha).T
-            )
+            method = "t" if is_t else "basic" if errors is None else "studentized"
+            lower, upper = record.asked_intervals(alpha, method).limits(alpha).T
             return band_frame(fit, se, se, record.params.index).assign(lower=lower, upper=upper)
         if check_alpha(alpha) >= 0.5:
             raise OptionError(f"A simultaneous band needs alpha below 0.5, not {alpha!r}.")
@@ -210,7 +218,13 @@ class BootstrapResults(Result, kind="resampling.results"):
                 f"Too few resamples for a {100 * (1 - alpha):g}% band: it rests on the most extreme of "
                 f"{count(len(distances), 'replicate')}. Raise n_resamples."
             )
-        return band_frame(fit, se, largest.limits(2 * alpha)[1] * unit, record.params.index)
+        multiple = largest.limits(2 * alpha)[1]
+        if is_t:  # each t interval gets the level that the multiple would have on the normal scale
+            level = min(2 * special.ndtr(-multiple), alpha)
+            return band_frame(
+                fit, se, record.asked_intervals(level, "t").limits(level)[:, 1] - fit, record.params.index
+            )
+        return band_frame(fit, se, multiple * unit, record.params.index)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Give the bias and standard errors, and four kinds of interval. R: ``summary(boot)``, ``confint(boot)``.
@@ -235,21 +249,21 @@ class BootstrapResults(Result, kind="resampling.results"):
         return bootstrap_summary(self._record, check_alpha(alpha))
 
     def tidy(
-        self, alpha: float = 0.05, method: str = "bca", *, acceleration: str | None = None, null: float = 0.0
+        self, alpha: float = 0.05, method: str | None = None, *, acceleration: str | None = None, null: float = 0.0
     ) -> pd.DataFrame:
         """Give one row for each estimate, with the interval of `conf_int` and the test that goes with it.
 
         R: ``broom::tidy(boot, conf.int = TRUE)``.
 
-        The p-value is the `alpha` at which the interval would just reach `null`. Except by the normal method,
+        The p-value is the `alpha` at which the interval would just reach `null`. Except by the normal and t methods,
         it is never below 2 / (resamples + 1). The statistic is the distance from `null` in standard errors.
 
         Parameters
         ----------
         alpha : float
             One minus the level.
-        method : {"bca", "percentile", "basic", "normal", "studentized"}
-            The kind of interval.
+        method : {"bca", "percentile", "basic", "normal", "studentized", "t"}, optional
+            The kind of interval, as in `conf_int`.
         acceleration : {"jackknife", "regression"}, optional
             How BCa estimates its acceleration. The default is the jackknife.
         null : float

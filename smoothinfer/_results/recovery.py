@@ -28,6 +28,8 @@ def _contrasts(design: Design) -> dict[str, Any]:
 def _robust(frame: ModelFrame, sandwich: Sandwich) -> dict[str, Any]:
     stored = vars(sandwich)
     options = {name: stored.get(name) for name in ("df", "adjust", "lags", "prewhite")}
+    if sandwich.name == "cluster":
+        options["df"] = sandwich.df or "residual"
     options["groups"] = [frame.on_all_rows(way, -1) for way in sandwich.clusters] or None
     if sandwich.periods is not None:
         options["order_by"] = frame.on_all_rows(sandwich.periods, -1)

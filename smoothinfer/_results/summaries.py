@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from smoothinfer._checks import listing
 from smoothinfer._core import Call, Estimates, Working
 from smoothinfer._display import coefficient_lines
 from smoothinfer._families import OUTCOME
@@ -65,10 +66,16 @@ def sandwich_lines(estimates: Estimates) -> list[str]:
     return [f"Standard errors: {estimates.sandwich.description}, with {tests}"]
 
 
+def hidden_lines(estimates: Estimates) -> list[str]:
+    if not (hidden := estimates.hidden):
+        return []
+    return note_lines([f"The error of {listing(hidden)} is not estimable: {estimates.hidden_reason}."])
+
+
 def footnote_lines(estimates: Estimates) -> list[str]:
     """Say, below a table of coefficients, which are aliased and which sandwich gave the errors."""
     aliased = [f"Aliased: {', '.join(estimates.aliased)}"] if estimates.aliased else []
-    return aliased + sandwich_lines(estimates)
+    return aliased + sandwich_lines(estimates) + hidden_lines(estimates)
 
 
 def coefficient_table_lines(estimates: Estimates) -> list[str]:
@@ -79,7 +86,7 @@ def coefficient_table_lines(estimates: Estimates) -> list[str]:
     if estimates.aliased:
         title += f" ({len(estimates.aliased)} not defined because of singularities)"
     shown, letter = df if sandwich and sandwich.has_own_df else None, "z" if np.isinf(df).any() else "t"
-    return [title, *coefficient_lines(estimates.tidy(), shown, letter), *footnote_lines(estimates)]
+    return [title, *coefficient_lines(estimates.tidy(None), shown, letter), *footnote_lines(estimates)]
 
 
 def triangle_lines(matrix: Array, heads: Sequence[str], labels: Sequence[str]) -> list[str]:
@@ -92,7 +99,7 @@ def triangle_lines(matrix: Array, heads: Sequence[str], labels: Sequence[str]) -
 
 def correlation_lines(estimates: Estimates, title: str) -> list[str]:
     """Lay out the correlations between the coefficients."""
-    kept, errors = estimates.information.kept, estimates.bse.dropna().to_numpy()
+    kept, errors = np.flatnonzero(estimates.bse.notna()), estimates.bse.dropna().to_numpy()
     names = [estimates.names[i] for i in kept]
     if not 1 < len(names) <= _MAX_CORRELATIONS or not errors.all():
         return []

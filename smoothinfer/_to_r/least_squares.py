@@ -1,6 +1,7 @@
 """The script for least squares under a known covariance: lm, with a covariance from sandwich or clubSandwich."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from smoothinfer._to_r.variables import Variables, formula
 from smoothinfer._typing import Array
 
 _UNBALANCED = """\
-# vcovPL pairs rows across a gap as if it were not there, so the sum over the series is written out.
+# vcovPL pairs rows across a gap as if it were not there, and takes no lag beyond the series. So the sum is written out.
 scores <- sandwich::estfun(model)
 meat <- Reduce(`+`, lapply(split(seq_along(series), series), function(i) {{
   near <- sandwich::kweights(c(outer(time[i], time[i], "-")) / {bandwidth}, {kernel})
@@ -96,7 +97,8 @@ def _within_panels(script: Script, frame: ModelFrame, sandwich: WithinPanels, ro
         f"time <- {_coded(script, frame, 'time', sandwich.times, rows)}",
     )
     size, kernel = (sandwich.groups.max() + 1) * (sandwich.times.max() + 1), _weighting(sandwich)["kernel"]
-    if len(sandwich.times) != size or len(np.unique([sandwich.groups, sandwich.times], axis=1).T) != size:
+    is_balanced = len(sandwich.times) == size == len(np.unique([sandwich.groups, sandwich.times], axis=1).T)
+    if not is_balanced or sandwich.bandwidth > sandwich.times.max():
         script.run(_UNBALANCED.format(bandwidth=r_number(max(sandwich.bandwidth, 1e-9)), kernel=kernel))
         return (
             f"sandwich::sandwich(model, meat. = meat / {'df.residual(model)' if sandwich.adjust else 'nrow(scores)'})"
@@ -153,9 +155,9 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
         code = code.replace("HC1", "HC0")
     script.run(f"covariance <- {code}")
     df = r_number(sandwich.df) if sandwich.df else "df.residual(fit)"
-    if sandwich.has_own_df:
+    if is_satterthwaite := isinstance(sandwich, BiasReduced) and sandwich.has_own_df:
         df = 'clubSandwich::coef_test(model, covariance, test = "Satterthwaite")$df_Satt'
-    if sandwich.has_own_df and is_turned:
+    if is_satterthwaite and is_turned:
         script.run("df <- clubSandwich::linear_contrast(model, covariance, back)$df")
         df = "df"
     if is_turned:
@@ -174,15 +176,20 @@ def check_errors(script: Script, fit: WorkingRegression, tolerance: float = EXAC
     if sandwich is None:
         script.run("covariance <- vcov(fit, complete = FALSE)")
     df = "df.residual(fit)" if sandwich is None else _run_sandwich(script, working, sandwich)
-    df = df if np.isfinite(fit.estimates.coefficient_df[kept]).all() else "Inf"
     script.run("errors <- suppressWarnings(sqrt(diag(covariance)))")
     if (is_noise := np.isnan(fit.estimates.signed_variance(np.eye(working.qr.rank)))).any():
-        script.run(f"errors[{r_numbers(np.flatnonzero(is_noise) + 1)}] <- NaN  # only rounding error")
+        script.run(f"errors[{r_numbers(np.flatnonzero(is_noise) + 1)}] <- NaN  # no residual shows these")
     units = linear_units(fit).errors[kept]
     script.check(Quantity("standard errors", "errors", fit.estimates.bse[kept], tolerance, units))
-    if not working.is_perfect:
-        code = f"2 * pt(-abs(na.omit(coef(fit))) / errors, {df})"
-        script.check(Quantity("p-values", code, fit.estimates.pvalues[kept], 10 * tolerance, 1))
+    if working.is_perfect:
+        return
+    label, estimates = "p-values", fit.estimates
+    if isinstance(sandwich, NeweyWest | KernelHAC) and sandwich.has_own_df:  # R does not count a series' df
+        label = "p-values with df='residual'"
+        estimates = replace(estimates, sandwich=replace(sandwich, window=None))
+    df = df if np.isfinite(estimates.coefficient_df[kept]).all() else "Inf"
+    code = f"2 * pt(-abs(na.omit(coef(fit))) / errors, {df})"
+    script.check(Quantity(label, code, estimates.pvalues[kept], 10 * tolerance, 1))
 
 
 def least_squares_script(fit: WorkingRegression) -> Script:

@@ -15,7 +15,10 @@ from smoothinfer._diagnosis import Wording
 from smoothinfer._display import visible
 from smoothinfer._files import files_of, read_with_lines
 from smoothinfer._formula import sealed
+from smoothinfer._inference import best_cluster_kind
+from smoothinfer._partitions import OnPartitions
 from smoothinfer._report import worded_report
+from smoothinfer._results import fit_of
 from smoothinfer.cli._messages import places, with_flags, with_lines
 from smoothinfer.cli._output import check_output, output_format
 from smoothinfer.cli._partitions import connected, read_partitions
@@ -42,6 +45,13 @@ def _print(text: str, chosen: str) -> None:
         raise
     except OSError as error:
         raise FileError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def _cluster_kind(result: Any, options: dict[str, Any]) -> str:
+    """Choose the errors for --cluster alone. Only "cluster" takes --adjust and --fix, or several files."""
+    if options.keys() & {"adjust", "fix"} or isinstance(fit_of(result), OnPartitions):
+        return "cluster"
+    return best_cluster_kind(fit_of(result).scores, options["groups"])
 
 
 class Command:
@@ -105,7 +115,8 @@ class Command:
         for step, options in plan.steps.items():
             self._begin(offered[step], **{STEPS[step]: step})
             more = {name: value for name, value in options.items() if name != step}
-            result = getattr(result, step)(options[step], **more, **self._resampling() if step == "bootstrap" else {})
+            first = options[step] or _cluster_kind(result, more)
+            result = getattr(result, step)(first, **more, **self._resampling() if step == "bootstrap" else {})
         self._begin((offered["model"] | offered.get("robust", set())) - _ELSEWHERE)
         return result
 

@@ -46,13 +46,13 @@ def keywords(model: str) -> dict[str, set[str]]:
 
 
 def _with_clusters(flags: dict[str, Any], model: str) -> dict[str, Any]:
-    """Read --cluster as --groups. Either of them alone asks for cluster-robust errors."""
+    """Read --cluster as --groups. Either of them alone asks for the best cluster errors, of a kind yet to be chosen."""
     groups = list(dict.fromkeys([*flags.get("groups", []), *flags.get("cluster", [])]))
     if not groups or "robust" not in keywords(model):
         return {("groups" if name == "cluster" and "bootstrap" in flags else name): v for name, v in flags.items()}
     if "cluster" in flags and flags.get("robust", "").startswith("HC") and "bootstrap" not in flags:
         raise OptionError(f"--robust {flags['robust']} and --cluster each choose the covariance. Give one of them.")
-    kind = {} if flags.keys() & STEPS.keys() else {"robust": "cluster"}
+    kind = {} if flags.keys() & STEPS.keys() else {"robust": None}
     return {name: value for name, value in flags.items() if name != "cluster"} | {"groups": groups} | kind
 
 
@@ -90,7 +90,7 @@ class FitPlan:
         flags = dict(given)
         model, dropped = flags.pop("model", None) or _implied(formula, given), flags.pop("drop", [])
         flags, offered = _with_clusters(flags, model), keywords(model)
-        if flags.get("robust", "").startswith("HC") and "bootstrap" in flags and "robust" in offered:
+        if (flags.get("robust") or "").startswith("HC") and "bootstrap" in flags and "robust" in offered:
             offered["robust"] -= offered["bootstrap"]  # such errors take no groups and no time
         stages: dict[str, dict[str, Any]] = {stage: {} for stage in offered if stage == "model" or stage in flags}
         for name, value in flags.items():

@@ -77,6 +77,7 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "family": (_TEXT, "NAME", "glm, gam: such as binomial or poisson; loess: gaussian (default) or symmetric"),
         "link": (_TEXT, "NAME", "glm, gam: such as probit or log (default: R's for the family)"),
         "theta": (_VALUE, "THETA", "glm, gam: that of the negative.binomial family (default: estimated)"),
+        "fractional": (_SWITCH, None, "glm, gam: let a family for counts take fractions, as R does"),
         "psi": (_TEXT, "NAME", "rlm: huber (default), hampel or bisquare"),
         "random": (_MANY, "FORMULA", 'lme: such as "~ x | g"; repeat it for each level, the outermost first'),
         "progress": (_SWITCH, None, "whether a long fit shows its progress on a terminal (default: yes)"),
@@ -92,12 +93,13 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
     "robust errors": {
         "robust": (_TEXT, "KIND", "HC0 to HC5, HC4m, cluster, CR2, CR3, HAC or driscoll-kraay"),
         "groups": (_MANY, "COLUMN", "the clusters, or the series of a panel; repeat it to cluster in several ways"),
-        "cluster": (_MANY, "COLUMN", "the same as --groups; alone, either means --robust cluster"),
+        "cluster": (_MANY, "COLUMN", "the same as --groups; alone, either gives CR2 errors where they are offered"),
         "order_by": (_TEXT, "COLUMN", "series: the time (default: the order of the rows)"),
         "lags": (_VALUE, "N", "series: the last lag that gets weight (default: automatic)"),
-        "prewhite": (_SWITCH, None, "HAC: remove a VAR(1) fit from the scores first"),
+        "prewhite": (_SWITCH, None, "HAC: remove a VAR(1) fit from the scores first (default: unless --lags is given)"),
         "adjust": (_SWITCH, None, "apply the small-sample factors"),
         "fix": (_SWITCH, None, "clusters in several ways: set negative eigenvalues to zero"),
+        "all_errors": (_SWITCH, None, "give R's errors, which are too small, for the clusters' own dummies"),
     },
     "a report on a bootstrap of the fit": {
         "bootstrap": (_TEXT, "METHOD", "case, residual, wild, cluster, block or parametric"),

@@ -44,7 +44,10 @@ def test_json_gives_the_published_weighted_fit(run):
         ("--model kernel --bandwidth 2", lambda f, d: si.kernel_smooth(f, d, bandwidth=2)),
         ("--model knn --k 40", lambda f, d: si.knn_smooth(f, d, k=40)),
         ("--robust HC1 --subset 'Days > 1'", lambda f, d: si.lm(f, d, subset="Days > 1").robust("HC1")),
-        ("--cluster Subject", lambda f, d: si.lm(f, d).robust("cluster", groups="Subject")),
+        ("--cluster Subject", lambda f, d: si.lm(f, d).robust("CR2", groups="Subject")),
+        ("--cluster Subject --no-adjust", lambda f, d: si.lm(f, d).robust("cluster", groups="Subject", adjust=False)),
+        ("--cluster Subject --cluster Days", lambda f, d: si.lm(f, d).robust("cluster", groups=["Subject", "Days"])),
+        ("--model rlm --cluster Subject", lambda f, d: si.rlm(f, d).robust("cluster", groups="Subject")),
         (
             "--correlation 'cor_ar1(~ Days | Subject, value=-0.1, fixed=TRUE)' --variance 'var_exp(\"~ Days\")'",
             lambda f, d: si.gls(
@@ -86,7 +89,6 @@ def test_json_gives_the_published_weighted_fit(run):
         ("--method ML", lambda f, d: si.lmer(f, d, method="ML")),
     ],
 )
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_the_flags_reach_each_model(run, flags, fit):
     formula = "Reaction ~ Days" + " + (Days | Subject)" * ("ML" in flags)
     _, out, _ = run(f"sleepstudy.csv '{formula}' {flags} --resamples 0 --format json")

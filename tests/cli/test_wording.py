@@ -17,7 +17,6 @@ START = "grunfeld.csv 'inv ~ value + factor(firm > 5)' --resamples 0 --format js
 CURVE = "grunfeld.csv 'inv ~ log(value)' --resamples 0 --format json"
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize(
     ("line", "call"),
     [

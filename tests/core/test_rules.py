@@ -37,7 +37,6 @@ def test_every_model_draws_the_line_for_a_perfect_fit_in_the_same_place(name):
         residuals(1e-14)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_copies_of_a_cluster_inside_a_drawn_one_are_told_apart():
     data = pd.DataFrame({"x": X, "y": NOISE, "inner": np.arange(40) // 4, "outer": np.arange(40) // 8})
     fit = si.lm("y ~ x", data).robust("cluster", groups="inner")

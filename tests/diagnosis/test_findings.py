@@ -146,7 +146,6 @@ def uneven():
         lambda d: si.diff_variance("y ~ x", d),
     ],
 )
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_every_kind_of_fit_finds_unequal_variances_and_its_calls_run(make):
     data = uneven()
     fit = make(data)

@@ -117,7 +117,6 @@ def test_a_function_that_renumbers_its_rows():
     assert_close(si.lm(f"y ~ {term}", SHUFFLED).params, si.lm("y ~ x", PANEL).params)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_an_unclear_operator_between_groups():
     fit = si.lm("y ~ x", PANEL.assign(a=PANEL["firm"], b=PANEL["bad"]))
     two_ways, combined = advice(r"'(a \+ b|interaction\(a, b\))'", fit.robust, "cluster", groups="a * b")

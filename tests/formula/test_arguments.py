@@ -91,7 +91,6 @@ def test_a_series_keeps_its_index_wherever_it_comes_from(given):
         assert_close(by_series.llf, by_column.llf)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_sum_of_groups_is_two_ways():
     fit = si.lm("y ~ x", PANEL)
     assert_close(fit.robust("cluster", groups="firm + g").bse, fit.robust("cluster", groups=["firm", "g"]).bse)

@@ -54,7 +54,6 @@ def random_table(seed):
     )
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize("model", MODELS)
 @settings(max_examples=10)
 @given(
@@ -74,7 +73,6 @@ def test_dtypes_and_row_order(model, seed, dtypes, order, index):
     assert_close(expected.predict(data.astype(dtypes).loc[used]), expected.fittedvalues, atol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize("model", MODELS)
 def test_other_kinds_of_table(model):
     data = random_table(0)

@@ -37,7 +37,6 @@ def test_as_levels(column, name):
     assert si.lm("y ~ x", PANEL, subset=f"as.character({column}) == {name!r}").nobs == 12
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize(("column", "name"), SECOND_WEEK.items())
 def test_as_groups(column, name):
     plain, fit = si.lmer("y ~ x + (1 | week)", PANEL), si.lmer(f"y ~ x + (1 | {column})", PANEL)

@@ -147,7 +147,6 @@ def test_bad_requests(formula, call, message):
 
 
 @pytest.mark.parametrize(("kind", "options"), [("HC0", {}), ("cluster", {"groups": "pair", "adjust": False})])
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_quiet_group_keeps_its_digits_beside_a_loud_one(kind, options):
     x, noise = np.random.default_rng(0).normal(size=(2, 40))
     data = pd.DataFrame({"x": x, "y": noise * np.repeat([1, 1e7], 20), "g": np.repeat(["a", "b"], 20)})

@@ -35,7 +35,7 @@ def check_reduced(fit, case, terms, row):
 @pytest.mark.parametrize("case", R["lm"], ids=lambda c: f"{c['type']} {c['by']} {c['weighted']} {c['formula'][-5:]}")
 def test_bias_reduced_errors_match_clubsandwich(case):
     fit = si.lm(case["formula"], RAGGED, weights="w" if case["weighted"] else None)
-    check_reduced(fit.robust(case["type"], groups=case["by"]), case, [1, 2, 3], RAGGED.iloc[[29]])
+    check_reduced(fit.robust(case["type"], groups=case["by"], all_errors=True), case, [1, 2, 3], RAGGED.iloc[[29]])
 
 
 @pytest.mark.parametrize("name", R["gls"])
@@ -82,7 +82,7 @@ def test_cr3_is_the_jackknife_also_with_a_dummy_for_each_cluster():
     shifts = np.array(
         [(fit.update(subset=f"firm != {k}").params - fit.params)[["value", "capital"]] for k in range(1, 11)]
     )
-    assert_close(fit.robust("CR3", groups="firm").bse[1:3], np.sqrt((shifts**2).sum(axis=0)))
+    assert_close(fit.robust("CR3", groups="firm", all_errors=True).bse[1:3], np.sqrt((shifts**2).sum(axis=0)))
 
 
 def test_cr2_of_single_rows_is_hc2():
@@ -111,39 +111,28 @@ def test_given_df_replace_satterthwaites():
     assert fit.f_test("value = 0, capital = 0").df_denom == 9
 
 
-def test_few_clusters_warn_and_the_advice_is_silent():
-    fit = si.lm("inv ~ value", FIRMS)
-    with pytest.warns(si.SmoothinferWarning, match="10 clusters.*CR2.*df=9"):
-        fit.robust("cluster", groups="firm")
-    with pytest.warns(si.SmoothinferWarning, match="10 clusters.*CR2"):
-        si.gls("inv ~ value", FIRMS, correlation=si.cor_comp_symm("~ 1 | firm")).robust()
-    assert (
-        fit.robust("cluster", groups="firm", df=9).pvalues["value"] < fit.robust("CR2", groups="firm").pvalues["value"]
-    )
-    assert fit.robust("cluster", groups=np.arange(200) % 30).cov_type == "cluster"
-
-
 @pytest.mark.parametrize("options", [{"kind": "cluster", "df": 1}, {"kind": "CR2"}, {"kind": "CR3"}])
 @pytest.mark.parametrize("formula", ["inv ~ late", "I(inv + 1e6) ~ I(late + 50)"])
 def test_errors_that_are_rounding_noise_are_not_shown(formula, options):
     with pytest.warns(si.SmoothinferWarning, match="only rounding error"):
-        fit = si.lm(formula, FIRMS, weights="w").robust(groups="late", **options)
+        fit = si.lm(formula, FIRMS, weights="w").robust(groups="late", all_errors=True, **options)
     assert fit.tidy().iloc[:, 2:].isna().all(axis=None)
     assert "not available" in str(fit.summary())
 
 
 def test_driscoll_kraay_errors_of_time_dummies_are_noise():
     with pytest.warns(si.SmoothinferWarning, match="only rounding error.*each time"):
-        assert si.lm("inv ~ factor(year)", FIRMS).robust("driscoll-kraay", order_by="year").bse.isna().all()
+        fit = si.lm("inv ~ factor(year)", FIRMS).robust("driscoll-kraay", order_by="year", all_errors=True)
+    assert fit.bse.isna().all()
 
 
 def test_a_negative_multiway_variance_is_named_and_can_be_repaired():
     fit = si.lm("inv ~ value + factor(year)", FIRMS)
     with pytest.warns(si.SmoothinferWarning, match="negative.*fix=True"):
-        broken = fit.robust("cluster", groups=["firm", "year"], df=9)
+        broken = fit.robust("cluster", groups=["firm", "year"], all_errors=True)
     with pytest.raises(si.DataError, match="negative variance.*fix=True"):
         broken.f_test(np.eye(21)[broken.bse.isna()][:1])
-    fixed = fit.robust("cluster", groups=["firm", "year"], df=9, fix=True)
+    fixed = fit.robust("cluster", groups=["firm", "year"], all_errors=True, fix=True)
     assert_close(fixed.update().cov_params(), R["fixed"], 1e-6, 1e-8)
 
 
@@ -156,10 +145,10 @@ def test_kernel_hac_matches_kernhac(case):
 
 
 PANELS = {
-    "across": {"kind": "driscoll-kraay", "order_by": "year"},
-    "across_rows": {"kind": "driscoll-kraay"},
+    "across": {"kind": "driscoll-kraay", "order_by": "year", "lags": 2},
+    "across_rows": {"kind": "driscoll-kraay", "lags": 2},
     "across_parzen": {"kind": "driscoll-kraay", "order_by": "year", "kernel": "parzen", "lags": 4, "adjust": False},
-    "within": {"kind": "HAC", "order_by": "year"},
+    "within": {"kind": "HAC", "order_by": "year", "lags": 2},
     "within_spectral": {
         "kind": "HAC",
         "order_by": "year",
@@ -181,14 +170,14 @@ def test_panel_errors_match_vcovpl_in_any_order_of_the_rows(rows, name):
 
 
 @pytest.mark.parametrize("options", [{"lags": 2}, {"kernel": "parzen"}])
-def test_tied_times_of_one_series_warn(options):
-    with pytest.warns(si.SmoothinferWarning, match="tied times: 200 rows share 20.*groups=.*driscoll-kraay"):
+def test_tied_times_of_one_series_are_refused(options):
+    with pytest.raises(si.DataError, match="tied times: 200 rows share 20.*groups="):
         si.lm("inv ~ value + capital", FIRMS).robust("HAC", order_by="year", **options)
 
 
 def test_series_with_times_of_their_own_warn():
     with pytest.warns(si.SmoothinferWarning, match="too many lags apart"):
-        si.lm("inv ~ value", FIRMS).robust("HAC", groups="firm", order_by="year + firm / 20")
+        si.lm("inv ~ value", FIRMS).robust("HAC", groups="firm", order_by="year + firm / 20", lags=3)
 
 
 def test_any_labels_make_clusters_and_any_times_an_order():

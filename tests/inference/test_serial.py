@@ -84,7 +84,7 @@ def test_reset_is_the_test_of_the_added_powers_under_any_weights_and_covariance(
 @pytest.mark.parametrize("method", ["dw_test", "bg_test"])
 def test_tied_times_are_named(method):
     test = getattr(si.lm("inv ~ value", FIRMS), method)
-    with pytest.warns(si.SmoothinferWarning, match="tied times.*groups="):
+    with pytest.raises(si.DataError, match="tied times.*groups="):
         test(order_by="year")
     with pytest.raises(si.DataError, match="tied times within a series"):
         test(order_by="year", groups="firm > 5")

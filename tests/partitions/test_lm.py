@@ -162,7 +162,7 @@ def test_every_public_name_agrees_or_says_what_to_do():
 
 
 def test_a_pickle_keeps_the_numbers_and_takes_the_table_again():
-    fit = si.lm("y ~ poly(x, 2) + g", PARTS).robust("cluster", groups="firm")
+    fit = si.lm("y ~ poly(x, 2) + g", PARTS).robust("cluster", groups="firm", all_errors=True)
     saved = pickle.loads(pickle.dumps(fit))
     assert str(saved) == str(fit)
     assert_close(saved.predict(DATA[:3]), fit.predict(DATA[:3]))
@@ -188,7 +188,8 @@ def test_the_report_has_exact_tables_and_remedies_that_run():
     for name in ("inference", "score_tests", "vif"):
         assert_close(*(pd.DataFrame(v["tables"][name]).select_dtypes("number") for v in (values, expected)), 1e-6)
     assert values["record"]["n_dropped"] == 3
-    assert all("sample of 19,99" in finding["evidence"] for finding in values["findings"])
+    sampled = [finding for finding in values["findings"] if finding["check"] not in ("outliers", "influence")]
+    assert all("sample of 19,99" in finding["evidence"] for finding in sampled)
     calls = {finding["call"] for finding in values["findings"] if finding["call"]}
     assert 'fit.robust("cluster", groups="firm")' in calls
     with warnings.catch_warnings(action="error"):
@@ -233,3 +234,12 @@ def test_quantiles_are_exact(seed, distinct):
 def test_what_cannot_work_says_so(call, message):
     with pytest.raises(si.SmoothinferError, match=message):
         call()
+
+
+@pytest.mark.parametrize("options", [{"kind": "cluster", "groups": "g"}, {"kind": "HC1"}])
+def test_own_terms_have_no_errors_as_in_memory(options):
+    formula = "y ~ x + g + I(x == max_x)".replace("max_x", repr(float(DATA.dropna()["x"].max())))
+    with pytest.warns(si.SmoothinferWarning, match="is NaN, because"):
+        ours, expected = (si.lm(formula, data).robust(**options) for data in (PARTS, DATA))
+    assert_close(ours.tidy().iloc[:, 1:], expected.tidy().iloc[:, 1:], 1e-7)
+    assert ours.bse.iloc[[1, -1]].isna().tolist() == [False, True]

@@ -42,7 +42,6 @@ def test_a_call_gives_what_it_does_in_statsmodels(name):
     assert_close(CALLS[name](OURS), CALLS[name](THEIRS))
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

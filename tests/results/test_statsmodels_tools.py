@@ -184,7 +184,7 @@ def test_the_influence_of_a_weighted_fit_uses_the_weights(case):
 
 
 def test_the_adapter_has_the_fits_covariance_and_df():
-    for fit in (_fits("awkward")[0].robust("cluster", groups="g", df=2), si.lm("y ~ x", DATA).robust("HC3")):
+    for fit in (_fits("awkward")[0].robust("cluster", groups="g", all_errors=True), si.lm("y ~ x", DATA).robust()):
         assert_close(fit.to_statsmodels().pvalues, fit.pvalues.dropna())
         assert_close(fit.to_statsmodels().conf_int(), fit.conf_int().dropna())
     counts = si.glm("I(round(exp(y))) ~ x + twice + offset(o)", DATA, family="poisson").robust("HC0")

@@ -15,8 +15,6 @@ from tests.promises.catalogue import COMPLETE, DATA
 from tests.promises.samples import SAMPLES
 from tests.support import VALIDATION, assert_close, reference, table
 
-pytestmark = pytest.mark.filterwarnings("ignore:With as few as", "ignore:order_by has tied times")
-
 CASES, PRESTIGE = reference("update"), table("prestige")
 
 
@@ -86,7 +84,7 @@ def test_a_stored_fit_updates_after_the_table_has_changed_in_place(name):
         {"kind": "cluster", "groups": "~ g"},
         {"kind": "cluster", "groups": DATA["g"].to_numpy() + 10**17},
         {"kind": "cluster", "groups": DATA[["g"]]},
-        {"kind": "HAC", "order_by": DATA["z"].tolist(), "prewhite": True},
+        {"kind": "HAC", "order_by": DATA["z"].rank(method="first").tolist(), "prewhite": True},
     ],
 )
 def test_a_robust_covariance_is_computed_anew_on_rows_that_come_back(robust):

@@ -4,14 +4,15 @@ Each figure is the percentage of data sets in which a true slope is rejected at 
 are 1,000 data sets, which gives a figure near 5 a standard error of 0.7. All values are normal.
 
 In the first table the clusters have from 2 to 40 rows, and half the variance of both the predictor and the error is
-shared within a cluster. *Cluster* has the residual df, and *cluster, G − 1* one less than the number of clusters.
+shared within a cluster. *Cluster* has one df less than the number of clusters, and *coeftest* the residual df.
 
-In the second the predictor and the error are both AR(1) series. *Prewhitened* has the quadratic-spectral kernel and the
-adjustment, as R's `kernHAC` has by default. *Blocks* is the studentized interval of a block bootstrap of the classical
-fit, with the default length and 199 resamples.
+In the second the predictor and the error are both AR(1) series. *HAC* is our default. *NeweyWest* has the same errors
+with the residual df, as in R, and *plain* is not prewhitened.
+
+In the third each unit of a panel has such series. For Driscoll-Kraay, the predictor and the error each get one more
+series that all the units share. *vcovPL* has R's number of lags, the fourth root of the times, and the residual df.
 """
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -29,22 +30,32 @@ def clustered(clusters: int, rng: np.random.Generator) -> dict[str, Any]:
     fit = si.lm("y ~ x", {"x": x, "y": y, "g": g})
     fits = {
         "classical": fit,
-        "cluster": fit.robust("cluster", groups="g", df=fit.df_resid),
-        "cluster, G − 1": fit.robust("cluster", groups="g", df=clusters - 1),
+        "coeftest": fit.robust("cluster", groups="g", df="residual"),
+        "cluster": fit.robust("cluster", groups="g"),
         "CR2": fit.robust("CR2", groups="g"),
         "CR3": fit.robust("CR3", groups="g"),
     }
     return {name: each.pvalues["x"] for name, each in fits.items()}
 
 
+def _series(rng: np.random.Generator, rho: float, *shape: int) -> Any:
+    return signal.lfilter([1], [1, -rho], rng.normal(size=(*shape[:-1], shape[-1] + 100)))[..., 100:]
+
+
 def serial(rows: int, rho: float, rng: np.random.Generator) -> dict[str, Any]:
-    x, y = signal.lfilter([1], [1, -rho], rng.normal(size=(2, rows + 100)))[:, 100:]
+    x, y = _series(rng, rho, 2, rows)
     fit = si.lm("y ~ x", {"x": x, "y": y})
-    prewhitened = fit.robust("HAC", kernel="quadratic-spectral", prewhite=True, adjust=True)
-    with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
-        blocks = fit.bootstrap("block", n_resamples=199, rng=rng).tidy(method="studentized")["p_value"].iloc[1]
-    fits = {"classical": fit, "Newey-West": fit.robust("HAC"), "prewhitened": prewhitened}
-    return {name: each.pvalues["x"] for name, each in fits.items()} | {"blocks": blocks}
+    fits = {"classical": fit, "plain": fit.robust("HAC", prewhite=False), "NeweyWest": fit.robust("HAC", df="residual")}
+    return {name: each.pvalues["x"] for name, each in (fits | {"HAC": fit.robust("HAC")}).items()}
+
+
+def panel(units: int, times: int, rho: float, rng: np.random.Generator) -> dict[str, Any]:
+    own, found = _series(rng, rho, 2, units, times), {}
+    for kind, (x, y) in {"HAC": own, "driscoll-kraay": own + _series(rng, rho, 2, 1, times)}.items():
+        fit = si.lm("y ~ x", {"x": x.ravel(), "y": y.ravel(), "g": np.repeat(np.arange(units), times)})
+        found[f"{kind}, vcovPL"] = fit.robust(kind, groups="g", lags=int(times**0.25)).pvalues["x"]
+        found[kind] = fit.robust(kind, groups="g").pvalues["x"]
+    return found
 
 
 def run(draws: int) -> dict[str, pd.DataFrame]:
@@ -55,5 +66,6 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
 
     return {
         "Clusters": table(clustered, [{"clusters": size} for size in (5, 10, 30)]),
-        "Series": table(serial, [{"rows": rows, "ρ": rho} for rows in (50, 400) for rho in (0.4, 0.8)]),
+        "Series": table(serial, [{"rows": rows, "ρ": rho} for rows in (50, 200, 1000) for rho in (0, 0.4, 0.8)]),
+        "Panels": table(panel, [{"units": 20, "times": times, "ρ": rho} for times in (10, 50) for rho in (0, 0.8)]),
     }

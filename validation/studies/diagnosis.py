@@ -117,7 +117,11 @@ def _counts(d: Draw, family: str = "poisson") -> Any:
 
 
 def _gam(d: Draw, y: Array, **options: Any) -> Any:
-    return si.gam("y ~ s(x) + z", d.table(y, x=d.u), **options)
+    return si.gam("y ~ s(x) + z", d.table(y, x=d.u, g=d.g), **options)
+
+
+def _wave(d: Draw, more: Array | float = 0) -> Array:
+    return np.exp(1 + np.sin(5 * d.u) + d.z / 3 + more)
 
 
 RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
@@ -158,10 +162,14 @@ RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
     "glm, overdispersed with HC3": (lambda d: _counts(d).robust("HC3"), (20, 100)),
     "glm, Gamma": (lambda d: _glm(d, _rate(d) * d.rng.gamma(3, size=d.size), "Gamma", link="log"), (20, 100)),
     "gam": (lambda d: _gam(d, 10 + np.sin(5 * d.u) + d.z + d.e / 2), (30, 100)),
-    "gam, Poisson by REML": (
-        lambda d: _gam(d, d.rng.poisson(np.exp(1 + np.sin(5 * d.u) + d.z / 3)), family="poisson", method="REML"),
-        (100,),
+    "gam, Poisson by REML": (lambda d: _gam(d, d.rng.poisson(_wave(d)), family="poisson", method="REML"), (100,)),
+    "gam, 0 or 1": (lambda d: _gam(d, d.rng.binomial(1, _wave(d) / (3 + _wave(d))), family="binomial"), (200,)),
+    "gam, clusters with CR2": (
+        lambda d: _gam(d, np.log(_wave(d)) + d.shared(d.g) + d.e).robust("CR2", groups="g"),
+        (150,),
     ),
+    "lmrob": (lambda d: si.lmrob(FORMULA, d.table(d.mean + d.e)), (30, 200)),
+    "rlm": (lambda d: si.rlm(FORMULA, d.table(d.mean + d.e)), (30, 200)),
     "spline": (_curve(si.smooth_spline), (20, 100)),
     "loess": (_curve(si.loess), (20, 100)),
     "kernel smoother": (_curve(si.kernel_smooth), (20, 100)),
@@ -180,6 +188,7 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
             lambda d: d.lm(10 + 3 * np.log(d.skewed) + d.e / 2, "y ~ x", x=d.skewed),
             (100,),
         ),
+        "a square, in lmrob": (lambda d: si.lmrob(FORMULA, d.table(d.mean + 0.8 * d.x**2 + d.e)), (100,)),
         "a square, in lmer": (lambda d: _mixed(d, 0.8 * d.x**2), (100,)),
         "a square, in a logistic glm": (lambda d: _binary(d, d.x**2 - 1), (500,)),
         "a square, in a Poisson glm": (lambda d: _glm(d, d.rng.poisson(_rate(d, 2, -0.4 * d.x**2)), "poisson"), (200,)),
@@ -202,6 +211,10 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         "8 scattered groups, correlation 0.5": (lambda d: d.lm(d.mean + d.shared(d.site) + d.e), (200,)),
         "8 groups above those of lmer": (lambda d: _mixed(d, d.shared(d.site)), (200,)),
         "groups of 5, in a logistic glm": (lambda d: _binary(d, 1.5 * d.shared(d.g), g=d.g), (500,)),
+        "groups of 5, in a Poisson gam": (
+            lambda d: _gam(d, d.rng.poisson(_wave(d, d.shared(d.g) / 2)), family="poisson"),
+            (300,),
+        ),
     },
     ("A missing interaction", "interaction"): {
         "x z": (lambda d: d.lm(d.mean + d.x * d.z + d.e), (60, 500)),
@@ -230,6 +243,10 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
     ("Excess zeros", "zeros"): {
         "a quarter of the counts set to zero": (
             lambda d: _glm(d, d.rng.poisson(_rate(d, 2)) * (d.u > 0.25), "poisson"),
+            (200,),
+        ),
+        "the same, in a Poisson gam": (
+            lambda d: _gam(d, d.rng.poisson(_wave(d, 1)) * (d.w > -0.67), family="poisson"),
             (200,),
         ),
     },

@@ -16,7 +16,6 @@ from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.remedies import cluster_bootstrap
 from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._formula import is_split, quote_name, updated_formula, within
-from smoothinfer._inference import FEW_CLUSTERS
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError
 
@@ -95,7 +94,7 @@ def _serial_remedies(subject: Subject, way: _Way) -> list[Remedy | None]:
             is_whole = bool((times % 1 == 0).all() and steps.min() == 1)
     structure = (smoothinfer.cor_ar1 if is_whole else smoothinfer.cor_car1)(form)
     named = {name: value for name, value in (("order_by", way.time), ("groups", way.group)) if value}
-    options = {"kernel": "quadratic-spectral", **({} if way.group else {"prewhite": True}), "adjust": True, **named}
+    options = named if way.group else {"kernel": "quadratic-spectral", "adjust": True, **named}
     robust = Remedy.method("Use standard errors that allow for it:", "robust", "HAC", **options)
     modelled = subject.fit.with_structure("Model the correlation:", correlation=structure)
     if subject.is_correlated:
@@ -111,8 +110,7 @@ def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | No
         if isinstance(old, str) and min(size, subject.blocks[0].max() + 1) > _MAX_DUMMIES:
             remedies.append(Remedy.method("Cluster in both ways:", "robust", "cluster", groups=[old, name]))
     elif size >= _MIN_CLUSTERS and not (subject.is_correlated and subject.regression.splits(codes).any()):
-        remedies.append(Remedy.method(advice, "robust", "CR2", groups=name))
-        remedies += [Remedy.method(advice, "robust", "cluster", groups=name)] * int(size >= FEW_CLUSTERS)
+        remedies += [Remedy.method(advice, "robust", kind, groups=name) for kind in ("CR2", "CR3", "cluster")]
     if subject.is_correlated and size >= _MIN_CLUSTERS:
         change = f". ~ . + (1 | {quote_name(name)})"
         remedies.append(Remedy.method(f"Give each {name} a random intercept:", "update", change))

@@ -12,7 +12,7 @@ from smoothinfer._formula import Factor
 from smoothinfer._plots import largest
 from smoothinfer.errors import DataError
 
-_LARGE_COOKS = 0.5
+LARGE_COOKS = 0.5
 _CLEAR = "No outlying row dominates the fit."
 
 
@@ -60,8 +60,8 @@ def check_influence(subject: Subject) -> Candidate:
         f"The fit depends heavily on {named}.",
         evidence,
         _CLEAR,
-        f"A row counts here only if it is an outlier too, with a distance above {_LARGE_COOKS}.",
-        is_certain=bool(joint > _LARGE_COOKS),
+        f"A row counts here only if it is an outlier too, with a distance above {LARGE_COOKS}.",
+        is_certain=bool(joint > LARGE_COOKS),
         needs="outliers",
         gain=-np.inf,
         remedies=[without_rows(subject, "Check the data, and compare the fit without:", outliers.rows.tolist())],

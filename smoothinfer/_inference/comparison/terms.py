@@ -12,7 +12,7 @@ import pandas as pd
 from smoothinfer._checks import listing
 from smoothinfer._core import Regression
 from smoothinfer._formula import Term
-from smoothinfer._inference.wald import wald_f
+from smoothinfer._inference.wald import term_f
 from smoothinfer._numerics import added_directions
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -61,7 +61,7 @@ def term_table(fit: Regression, kind: int, tests_intercept: bool = False) -> pd.
     for term, directions, tested in _hypotheses(fit, kind, terms):
         size, total = len(directions), float(np.sum((directions @ effects) ** 2))
         contrasts = tested @ estimates.information.r
-        statistic, _, df, p_value = wald_f(estimates.for_term(term), contrasts) if size else (np.nan,) * 4
+        statistic, _, df, p_value = term_f(estimates.for_term(term), contrasts)
         rows[term.name] = size, total, total / (size or np.nan), statistic, df, p_value
     if squares is not None:
         label = "Residuals" if "Residuals" not in rows else "(Residuals)"

@@ -4,6 +4,7 @@ from smoothinfer._inference.resampling.curves import curve_plan
 from smoothinfer._inference.resampling.draws import Draws, Indices
 from smoothinfer._inference.resampling.engine import Runner, Scheme
 from smoothinfer._inference.resampling.error_models import ErrorModel, residual_errors
+from smoothinfer._inference.resampling.few_units import least_errors
 from smoothinfer._inference.resampling.intervals import Quantiles
 from smoothinfer._inference.resampling.labels import Relabeller
 from smoothinfer._inference.resampling.plan import refit_plan

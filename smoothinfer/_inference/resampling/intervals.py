@@ -1,6 +1,6 @@
 """Limits, their Monte Carlo errors and p-values from the replicates of one estimate.
 
-Four of the five methods take quantiles, of the replicates or of a transform of them, and BCa also moves the
+Most methods take quantiles, of the replicates or of a transform of them, and BCa also moves the
 levels (Davison and Hinkley 1997, chapter 5). A p-value is the α at which the interval would just reach the null.
 """
 
@@ -17,7 +17,7 @@ from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
-INTERVAL_METHODS = ("bca", "percentile", "basic", "normal", "studentized")
+INTERVAL_METHODS = ("bca", "percentile", "basic", "normal", "studentized", "t")
 
 _SLOPE_SPAN = 0.4  # on the normal scale; narrower is noisier, and wider misses the curvature of a tail
 
@@ -113,6 +113,34 @@ class Normal:
 
     def p_value(self, null: float) -> float:
         return float(2 * special.ndtr(-abs(self.values.mean() - null) / self.values.std(ddof=1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Student:
+    """The estimate, give or take t times the larger of `least` and the bootstrap standard error times `growth`."""
+
+    estimate: float
+    values: Array
+    least: float
+    df: float
+    growth: float
+
+    @property
+    def error(self) -> float:
+        return max(self.growth * float(self.values.std(ddof=1)), self.least)
+
+    def limits(self, alpha: float) -> Array:
+        return self.estimate + special.stdtrit(self.df, [alpha / 2, 1 - alpha / 2]) * self.error
+
+    def is_extreme(self, alpha: float) -> bool:
+        return False
+
+    def mc_error(self, alpha: float) -> Array:
+        effects = (self.growth * (self.values - self.values.mean())) ** 2 / (2 * self.error) * (self.error > self.least)
+        return np.full(2, special.stdtrit(self.df, 1 - alpha / 2) * effects.std(ddof=1) / np.sqrt(len(effects)))
+
+    def p_value(self, null: float) -> float:
+        return float(2 * special.stdtr(self.df, -abs(self.estimate - null) / self.error))
 
 
 def _shares(estimate: float, values: Array) -> tuple[float, float]:

@@ -41,6 +41,7 @@ class Plan:
     df: Any = None  # of the model's own t intervals
     influence: Deferred | None = None  # the estimates less their jackknife values, one row a unit left out
     replicate_errors: Deferred | None = None  # if the scheme does not give them
+    least_errors: Deferred | None = None  # with their df, if the units are clusters or blocks
     notes: tuple[str, ...] = ()  # each is a warning, and stays in the summary
     withheld: Array | None = None  # marks the estimates that belong to single clusters, and so have no replicates
     has_row_labels: bool = False  # whether the estimates bear the labels of the user's rows

@@ -16,6 +16,7 @@ from smoothinfer._inference.resampling.intervals import (
     INTERVAL_METHODS,
     Normal,
     Quantiles,
+    Student,
     acceleration_of,
     interval,
     regression_influence,
@@ -31,7 +32,7 @@ from smoothinfer.errors import DataError, OptionError, SmoothinferError
 class Intervals(NamedTuple):
     """One method's rule for each estimate, or None where it has none, and what a user should know of them."""
 
-    rules: list[Quantiles | Normal | None]
+    rules: list[Quantiles | Normal | Student | None]
     notes: list[str]
 
     def limits(self, alpha: float) -> Array:
@@ -53,7 +54,7 @@ class Record(Stored, kind="resampling.record"):
     std_errors: Array | None
     df: Any
     notes: list[str]
-    known: dict[str, Array | None]  # "acceleration" and "errors", or None for one that was lost
+    known: dict[str, Array | None]  # "acceleration", "errors" and "least", or None for one that was lost
     waiting: dict[str, Deferred] = field(default_factory=dict)
     runner: Runner = field(default_factory=Runner)
     strata: Array | None = None  # of the positions in the pool
@@ -74,7 +75,7 @@ class Record(Stored, kind="resampling.record"):
         return state
 
     def get(self, name: str) -> Array | None:
-        """Return the acceleration or the replicates' errors, or None if this kind of bootstrap has none."""
+        """Return the acceleration, the replicates' errors or the least errors, or None if this bootstrap has none."""
         if name in self.waiting:
             found = self.waiting[name].compute(self.runner, self.stream)
             self.known[name] = acceleration_of(found, self.strata) if name == "acceleration" else found
@@ -159,8 +160,26 @@ class Record(Stored, kind="resampling.record"):
         note = f"The studentized interval leaves out {count(lost, 'resample')} with no positive standard error."
         return [column[np.isfinite(column)] for column in values.T], [note] if lost else []
 
-    def intervals(self, alpha: float, method: str, acceleration: str | None = None) -> Intervals:
+    @property
+    def usual_method(self) -> str:
+        return "t" if "least" in self.known or "least" in self.waiting else "bca"
+
+    def _t_intervals(self) -> Intervals:
+        if (least := self.get("least")) is None:
+            raise OptionError("method='t' is for a bootstrap of clusters or blocks, or within small strata. Use 'bca'.")
+        parts = zip(self.params, map(self.column, range(len(self.params))), *least, strict=True)
+        rules = [Student(*each) if len(each[1]) > 1 and np.isfinite(each[2:]).all() else None for each in parts]
+        absent = self.terms[self.defined & np.array([rule is None for rule in rules])]
+        note = f"The t interval of {listing(absent)} is NaN, because no residual shows its variance."
+        return Intervals([*rules], [note] if len(absent) else [])
+
+    def intervals(
+        self, alpha: float, method: str, acceleration: str | None = None, spares_ties: bool = False
+    ) -> Intervals:
+        """With `spares_ties`, an estimate whose ties would mislead BCa gets the percentile interval."""
         check_choice("method", method, INTERVAL_METHODS)
+        if method == "t":
+            return self._t_intervals()
         size = len(self.params)
         columns, notes = self._studentized() if method == "studentized" else (map(self.column, range(size)), [])
         accelerations = self._acceleration(acceleration) if method == "bca" else np.zeros(size)
@@ -171,6 +190,8 @@ class Record(Stored, kind="resampling.record"):
             parts = zip(self.params, map(self.column, range(size)), accelerations, strict=True)
             is_tied[:] = [ties_mislead(alpha, *each) for each in parts]
         is_absent = self.defined & np.array([rule is None for rule in rules])
+        for i in np.flatnonzero(is_tied & ~is_absent & spares_ties).tolist():
+            rules[i], is_tied[i] = interval("percentile", self.params.iloc[i], self.column(i)), False
         for chosen, outcome in ((is_tied & ~is_absent, "lies too low"), (is_tied & is_absent, "is NaN")):
             if chosen.any():
                 notes.append(
@@ -186,15 +207,18 @@ class Record(Stored, kind="resampling.record"):
         if len(absent := labels[is_absent & ~is_tied]):
             cause = "no replicate, or every one, is below the estimate" if method == "bca" else "too few are usable"
             notes.append(f"The {method} interval of {listing(absent)} is NaN, because {cause}. Try another method.")
-        return Intervals(rules, notes)
+        return Intervals([*rules], notes)
 
-    def asked_intervals(self, alpha: float, method: str, acceleration: str | None = None) -> Intervals:
+    def asked_intervals(self, alpha: float, method: str | None, acceleration: str | None = None) -> Intervals:
         """Check the user's arguments, and turn the notes into warnings."""
+        if spares_ties := method is None:
+            method = "bca" if acceleration else self.usual_method
+        assert method is not None
         if method != "bca":
             check_unused(f"with method={method!r}", acceleration=acceleration)
         elif acceleration is not None:
             check_choice("acceleration", acceleration, ("jackknife", "regression"))
-        found = self.intervals(check_alpha(alpha), method, acceleration)
+        found = self.intervals(check_alpha(alpha), method, acceleration, spares_ties)
         for note in found.notes:
             warn(note)
         return found
@@ -214,7 +238,7 @@ class Resampled(Fit, kind="resampling.fit"):
         return {"record": self.record}
 
     def tidy(
-        self, alpha: float = 0.05, method: str = "bca", acceleration: str | None = None, null: float = 0.0
+        self, alpha: float = 0.05, method: str | None = None, acceleration: str | None = None, null: float = 0.0
     ) -> pd.DataFrame:
         params, bse, null = self.record.params, self.record.bse, check_number("null", null)
         found = self.record.asked_intervals(alpha, method, acceleration)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._checks import check_choice, check_unused, listing, rows_named, warn
+from smoothinfer._checks import check_choice, check_unused, listing, warn
 from smoothinfer._core import Regression
 from smoothinfer._inference.clusters import independent_clusters, time_codes
 from smoothinfer._inference.resampling.error_models import PERFECT_FIT, ErrorModel, normal_errors, residual_errors
+from smoothinfer._inference.resampling.few_units import least_errors
 from smoothinfer._inference.resampling.own_terms import OwnTerms
 from smoothinfer._inference.resampling.plan import Plan, check_no_std_error
 from smoothinfer._inference.resampling.resampler import Resampler
@@ -44,6 +45,7 @@ def regression_plan(
         raise OptionError("The rows of a GLS fit are not independent. Use method='residual' or 'parametric'.")
     check_unused(f"in a {method} bootstrap", **{k: v for k, v in options.items() if k not in _OPTIONS[method]})
     units = _units(fit, method, options)
+    _check_dependence(fit, method, units)
     own = None if units.codes is None else OwnTerms.of(fit.plain, units.codes)
     errors = None if method in _FROM_DATA else _errors(fit, method, units, own, options)
     title = f"{method.title()} bootstrap" + f" ({units.description})" * bool(units.description)
@@ -63,6 +65,11 @@ def regression_plan(
         plan = resampler.plan(statistic, std_error)
         if fit.sandwich is not resampler.sandwich:
             warn("The refits have classical errors, as statsmodels' covariance cannot be repeated. Use robust().")
+    plan = replace(plan, least_errors=least_errors(units, plan, fit if statistic is None else None))
+    if units.codes is None and method == "wild" and fit.plain.isolated.any():
+        own = OwnTerms.of(fit.plain, np.arange(fit.nobs))
+    if own and not absorbed and statistic is None and len(plan.params) == len(fit.plain.design.names):
+        plan, own = replace(plan, withheld=np.isin(np.arange(len(plan.params)), own.bound)), None
     return replace(plan, notes=plan.notes + units.notes + _notes(fit, method, units, None if absorbed else own))
 
 
@@ -98,27 +105,31 @@ def _errors(
 
 
 def _notes(fit: Regression, method: str, units: DrawnUnits, own: OwnTerms | None) -> tuple[str, ...]:
-    working, sandwich, notes = fit.plain, fit.sandwich, []
+    working, notes = fit.plain, []
     if fit.estimates.scores and fit.estimates.scores.is_perfect:
         notes.append(PERFECT_FIT)
-    if method == "wild" and working.isolated.any():
+    if own is not None:
+        unit = "time" if method == "block" else "row" if units.codes is None else "cluster"
         notes.append(
-            f"Leverage is 1 in {rows_named(working.index[working.isolated])}, so a wild bootstrap adds no error "
-            "there and understates the variance. The residual bootstrap does not."
-        )
-    elif own is not None:
-        notes.append(
-            f"The model fits the mean of some single {'time' if method == 'block' else 'cluster'}, which then has no "
-            f"error in a {method} bootstrap. It understates the variance of "
+            f"The model fits the mean of some single {unit}, which then has no error in a {method} bootstrap. It "
+            "understates the variance of a statistic that depends on "
             f"{listing(np.array(working.design.names, dtype=object)[own.bound])}."
         )
-    if sandwich and not fit.is_correlated and sandwich.covers_dependence:
-        remedy = "method='cluster', with groups that are independent of each other"
-        if units.codes is None:
-            notes.append(
-                f"The fit has {sandwich.name} errors, but a {method} bootstrap treats its rows as independent. Use "
-                + ("method='block'." if sandwich.covers_series and not sandwich.clusters else f"{remedy}.")
-            )
-        elif method == "block" and sandwich.covers_clusters:
-            notes.append(f"The fit has {sandwich.name} errors, but a block bootstrap ignores clusters. Use {remedy}.")
     return tuple(notes)
+
+
+def _check_dependence(fit: Regression, method: str, units: DrawnUnits) -> None:
+    """Refuse a bootstrap that would ignore the dependence which the fit's own errors allow for."""
+    sandwich, remedy = fit.sandwich, "method='cluster', with groups that are independent of each other"
+    if sandwich is None or fit.is_correlated or not sandwich.covers_dependence:
+        return
+    if units.codes is None:
+        remedy = "method='block'" if sandwich.covers_series and not sandwich.clusters else remedy
+        fault = f"a {method} bootstrap treats its rows as independent"
+    elif method == "block" and sandwich.covers_clusters:
+        fault = "a block bootstrap ignores clusters"
+    else:
+        return
+    raise OptionError(
+        f"The fit has {sandwich.name} errors, but {fault}. Use {remedy}, or bootstrap the fit from before robust()."
+    )

@@ -34,7 +34,7 @@ def resample(plan: Plan, n_resamples: Any, rng: Any, runner: Runner) -> Resample
         values[:, plan.withheld] = np.nan
     draws = plan.scheme.draws
     draws = draws.indices if isinstance(draws, Counts) else draws
-    waiting = {"acceleration": plan.influence, "errors": plan.replicate_errors}
+    waiting = {"acceleration": plan.influence, "errors": plan.replicate_errors, "least": plan.least_errors}
     record = Record(
         title=plan.title,
         params=plan.params,
@@ -62,7 +62,7 @@ def _withheld_notes(record: Record) -> list[str]:
         return []
     return [
         f"The figures of {listing(record.params.index[record.withheld])} are NaN. They rest on the terms of single "
-        "clusters or times, which a resample may lack or repeat. The other estimates do not."
+        "clusters, times or rows, whose variance no resample shows. The other estimates do not."
     ]
 
 

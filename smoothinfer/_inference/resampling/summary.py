@@ -38,7 +38,10 @@ def bootstrap_summary(record: Record, alpha: float) -> Summary:
     if record.df is not None and record.std_errors is not None:
         limits["Normal theory"] = (estimates + np.outer([-1, 1], t_quantile(alpha, record.df) * record.std_errors)).T
     methods = {"Normal, boot SE": "normal", "Percentile": "percentile"}
-    if not record.is_at_hand("acceleration"):
+    if record.usual_method == "t" and record.is_at_hand("least"):
+        methods = {"t": "t", "Percentile": "percentile"}
+        notes.append("The t interval allows for drawing from few units. The percentile interval does not.")
+    elif not record.is_at_hand("acceleration"):
         notes.append("BCa is not shown, because its jackknife is slow or fails here. conf_int() runs it.")
     elif record.get("acceleration") is None:
         methods["BC"] = "bca"

@@ -81,7 +81,8 @@ class DrawnUnits:
             return ()
         return (
             f"The strata hold {sizes.mean():.2g} {'rows' if self.codes is None else 'clusters'} on average, and "
-            f"drawing within so few makes standard errors about {100 * (1 - kept**0.5):.0f}% too small. Merge some.",
+            f"drawing within so few makes standard errors about {100 * (1 - kept**0.5):.0f}% too small. The default "
+            "interval allows for that.",
         )
 
 

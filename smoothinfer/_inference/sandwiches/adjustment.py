@@ -22,7 +22,7 @@ from smoothinfer._numerics import blocks, flip
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
-_MOST_DENSE_ROWS = 3000
+MOST_DENSE_ROWS = 3000
 
 
 def _inverse_power(values: Array, is_lost: Array, power: float) -> Array:
@@ -31,7 +31,7 @@ def _inverse_power(values: Array, is_lost: Array, power: float) -> Array:
 
 def _colour_blocks(structure: Whitener, batches: list[Array], size: int) -> list[Array]:
     """Return each cluster's root K of Φ = K K'. One column serves all the clusters, as none reaches another."""
-    if (widest := max(rows.shape[1] for rows in batches)) > _MOST_DENSE_ROWS:
+    if (widest := max(rows.shape[1] for rows in batches)) > MOST_DENSE_ROWS:
         raise DataError(
             "With a family or a covariance structure, CR2 needs a square matrix for each cluster, and one has "
             f"{widest:,} rows. Use 'CR3', which needs none."

@@ -19,7 +19,6 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 CLUSTER_KINDS = ("cluster", "CR2", "CR3")
-FEW_CLUSTERS = 30  # below this, t tests from the unreduced sandwich are plainly too liberal
 
 
 def _small_sample(scores: Scores, clusters: int) -> float:
@@ -63,6 +62,7 @@ class Clustered(Sandwich, kind="sandwich.clustered"):
         adjust, fix, codes = check_flag("adjust", adjust), check_flag("fix", fix), group_codes(scores, groups)
         sizes, fix = " and ".join(f"{way.max() + 1:,}" for way in codes), fix and len(codes) > 1
         notes = ", unadjusted" * (not adjust) + ", any negative eigenvalues set to zero" * fix
+        df = df or min(float(way.max()) for way in codes)  # the fewest clusters, less one
         return cls(kind, f"clustered, {sizes} clusters{notes}", df, adjust, codes, fix)
 
     @property

@@ -1,21 +1,22 @@
-"""The sandwiches for errors that are correlated in time.
+"""The sandwiches for one series of errors that are correlated in time.
 
 Each weights the autocovariances of the scores by a kernel. As in R, a lag counts the distinct times that the data have,
-whatever the gaps between them. In a panel, the scores that share a time are summed first.
+whatever the gaps between them.
 """
 
-from dataclasses import dataclass, replace
+from abc import ABC
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused, warn
+from smoothinfer._checks import check_choice, check_flag, check_integer, check_number, check_unused
 from smoothinfer._core import Sandwich, Scores
-from smoothinfer._formula import within
-from smoothinfer._inference.clusters import carried, carried_times, group_sums, series_times, time_codes
+from smoothinfer._inference.clusters import carried_times, group_sums, single_series
 from smoothinfer._inference.sandwiches.kernels import HAC_KERNELS, andrews_bandwidth, lag_weights, newey_west_lags
 from smoothinfer._typing import Array
-from smoothinfer.errors import OptionError
+
+Weighting = tuple[Any, Any, Any]  # kernel=, lags= and bandwidth=, as they were given
 
 
 def _serial_scores(scores: Scores, times: Array | None, prewhite: bool) -> tuple[Array, Array]:
@@ -38,7 +39,7 @@ def slope_scores(scores: Scores, times: Array | None, prewhite: bool = False) ->
     )
 
 
-def _weighting(kernel: Any, lags: Any, bandwidth: Any, times: int) -> tuple[str, float | None]:
+def checked_weighting(kernel: Any, lags: Any, bandwidth: Any, times: int) -> tuple[str, float | None]:
     """Check the kernel and its width, which is None if it is left to a rule."""
     kernel = kernel.lower().replace(" ", "-") if isinstance(kernel, str) else "bartlett" if kernel is None else kernel
     check_choice("kernel", kernel, HAC_KERNELS)
@@ -48,22 +49,47 @@ def _weighting(kernel: Any, lags: Any, bandwidth: Any, times: int) -> tuple[str,
     return kernel, check_integer("lags", lags, 0, times - 1) + 1
 
 
-def _width_text(kernel: str, bandwidth: float) -> str:
+def width_text(kernel: str, bandwidth: float) -> str:
     if kernel == "bartlett" and bandwidth == int(bandwidth):
         return f"lag {int(bandwidth) - 1}"
     return f"{HAC_KERNELS[kernel].title} kernel, bandwidth {bandwidth:.4g}"
 
 
 @dataclass(frozen=True, eq=False)
-class NeweyWest(Sandwich, kind="sandwich.newey_west"):
+class Serial(Sandwich, ABC):
+    """The variance of a prewhitened series is uncertain in two ways, and its df count both.
+
+    The kernel spans a window of rows, the sum of its weights. Undoing an AR(1) fit with coefficient ρ is, by the delta
+    method, as uncertain as a further window of 2 (1 + ρ) / (1 − ρ). The df count such windows in the series.
+    """
+
+    window: float | None = field(default=None, kw_only=True)  # the kernel's, if the df are counted
+
+    covers_series = True
+
+    @property
+    def has_own_df(self) -> bool:
+        return self.window is not None
+
+    def wishart_df(self, scores: Scores, tests: Array) -> Array:
+        series, size = _serial_scores(scores, self.periods, False)[0], scores.nobs
+        lagged, total = (
+            np.einsum("ksi,ksi->k", tests @ product, tests)
+            for product in (series[1:].T @ series[:-1], series.T @ series)
+        )
+        rho = lagged / np.where(total > 0, total, np.nan)
+        rho = np.clip(rho + (1 + 3 * rho) / size, -1, 1 - 1 / size)  # less Kendall's bias
+        return np.clip(size / (self.window + 2 * (1 + rho) / (1 - rho)), tests.shape[1], None)
+
+
+@dataclass(frozen=True, eq=False)
+class NeweyWest(Serial, kind="sandwich.newey_west"):
     """Bartlett's triangle over whole lags, for one row at each time."""
 
     adjust: bool
     lags: int
     prewhite: bool
     order: Array | None  # sorts the rows by time
-
-    covers_series = True
 
     @property
     def periods(self) -> Array | None:
@@ -85,7 +111,7 @@ class NeweyWest(Sandwich, kind="sandwich.newey_west"):
 
 
 @dataclass(frozen=True, eq=False)
-class KernelHAC(Sandwich, kind="sandwich.kernel"):
+class KernelHAC(Serial, kind="sandwich.kernel"):
     """Any kernel and bandwidth, for one series (Andrews 1991; Andrews and Monahan 1992)."""
 
     adjust: bool
@@ -94,47 +120,24 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
     times: Array
     prewhite: bool = False
 
-    covers_series = True
-
     @classmethod
-    def chosen(
-        cls,
-        scores: Scores,
-        kind: str,
-        df: float | None,
-        *,
-        groups: Any = None,
-        order_by: Any = None,
-        kernel: str | None = None,
-        lags: int | None = None,
-        bandwidth: float | None = None,
-        prewhite: bool = False,
-        adjust: bool = False,
+    def for_series(
+        cls, scores: Scores, df: float | None, order_by: Any, weighting: Weighting, prewhite: bool | None, adjust: bool
     ) -> Sandwich:
-        """Choose among the classes of the kind "HAC"."""
-        adjust, prewhite = check_flag("adjust", adjust), check_flag("prewhite", prewhite)
-        if groups is not None:
-            if prewhite:
-                raise OptionError("prewhite=True is for one series. Leave it out with groups=.")
-            return WithinPanels.of(scores, df, groups, order_by, (kernel, lags, bandwidth), adjust)
-        times = time_codes(scores, order_by)
-        if times.max() + 1 < scores.nobs and scores.drawn is None:
-            warn(
-                f"order_by has tied times: {scores.nobs:,} rows share {times.max() + 1:,}. As in R, tied rows count "
-                "as lags of each other, so the errors depend on their order. For a panel, name its series with "
-                "groups=, or use robust('driscoll-kraay', order_by=...)."
-            )
-        times = np.argsort(order := np.argsort(times, kind="stable"))
-        name, width = _weighting(kernel, lags, bandwidth, scores.nobs)
+        """With no width and no word on prewhitening, prewhiten as R does, and count the df."""
+        times = np.argsort(order := np.argsort(single_series(scores, order_by), kind="stable"))
+        (name, width), (kernel, _, bandwidth) = checked_weighting(*weighting, scores.nobs), weighting
+        is_automatic = width is None and prewhite is None
+        prewhite = is_automatic if prewhite is None else check_flag("prewhite", prewhite)
         if width is None:
             slopes = slope_scores(scores, times, prewhite)
             width = andrews_bandwidth(slopes, name) if kernel else newey_west_lags(slopes.sum(axis=1), prewhite) + 1
-        notes = f"{_width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
+        notes = f"{width_text(name, width)}, {'' if prewhite else 'not '}prewhitened{', adjusted' * adjust}"
+        window = 2 * lag_weights(name, width, scores.nobs).sum() - 1 if is_automatic and df is None else None
         if kernel or bandwidth:
-            return cls(kind, f"HAC, {notes}", df, adjust, name, width, times, prewhite)
-        return NeweyWest(
-            kind, f"Newey-West, {notes}", df, adjust, int(width) - 1, prewhite, None if order_by is None else order
-        )
+            return cls("HAC", f"HAC, {notes}", df, adjust, name, width, times, prewhite, window=window)
+        lags, rows = int(width) - 1, None if order_by is None else order
+        return NeweyWest("HAC", f"Newey-West, {notes}", df, adjust, lags, prewhite, rows, window=window)
 
     @property
     def periods(self) -> Array:
@@ -152,98 +155,3 @@ class KernelHAC(Sandwich, kind="sandwich.kernel"):
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         return replace(self, times=carried_times(self.times, rows, copies, drawn))
-
-
-def _panel_weighting(options: tuple[Any, Any, Any], times: Array) -> tuple[str, float]:
-    """The default is as many lags as the fourth root of the number of times, as in R."""
-    kernel, bandwidth = _weighting(*options, size := int(times.max()) + 1)
-    return kernel, bandwidth or int(size**0.25) + 1
-
-
-@dataclass(frozen=True, eq=False)
-class AcrossPanels(KernelHAC, kind="sandwich.across_panels"):
-    """Driscoll and Kraay's (1998) sandwich, which lets the series be correlated with each other too."""
-
-    @classmethod
-    def chosen(  # type: ignore[override]
-        cls,
-        scores: Scores,
-        kind: str,
-        df: float | None,
-        *,
-        groups: Any = None,
-        order_by: Any = None,
-        kernel: str | None = None,
-        lags: int | None = None,
-        bandwidth: float | None = None,
-        adjust: bool = True,
-    ) -> Self:
-        if groups is None and order_by is None:
-            raise OptionError("Driscoll-Kraay errors need order_by=, the time of each row, or groups=, its series.")
-        times = time_codes(scores, order_by) if groups is None else series_times(scores, groups, order_by, True)[1]
-        kernel, bandwidth = _panel_weighting((kernel, lags, bandwidth), times)
-        notes = f"{times.max() + 1:,} times, {_width_text(kernel, bandwidth)}"
-        adjust = check_flag("adjust", adjust)
-        return cls(
-            kind, f"Driscoll-Kraay, {notes}{', unadjusted' * (not adjust)}", df, adjust, kernel, bandwidth, times
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class WithinPanels(Sandwich, kind="sandwich.within_panels"):
-    """Pair rows only within each of several independent series."""
-
-    adjust: bool
-    kernel: str
-    bandwidth: float
-    times: Array
-    groups: Array
-
-    covers_series = True
-
-    @classmethod
-    def of(
-        cls,
-        scores: Scores,
-        df: float | None,
-        groups: Any,
-        order_by: Any,
-        weighting: tuple[Any, Any, Any],
-        adjust: bool,
-    ) -> Self:
-        codes, times = series_times(scores, groups, order_by)
-        kernel, bandwidth = _panel_weighting(weighting, times)
-        order = np.lexsort((times, codes))
-        gaps = np.diff(times[order])[np.diff(codes[order]) == 0]
-        if bandwidth > 1 and np.mean(gaps < bandwidth) < 0.5:
-            warn(
-                f"A lag counts the {times.max() + 1:,} distinct times of all the series, and most neighbours within a "
-                "series are too many lags apart to get any weight. To count rows, sort them and leave out order_by=. "
-                "robust('CR2', groups=...) needs no lags."
-            )
-        notes = f"{codes.max() + 1:,} series, {_width_text(kernel, bandwidth)}{', adjusted' * adjust}"
-        return cls("HAC", f"HAC within {notes}", df, adjust, kernel, bandwidth, times, codes)
-
-    @property
-    def clusters(self) -> list[Array]:
-        return [self.groups]
-
-    @property
-    def periods(self) -> Array:
-        return self.times
-
-    def meat(self, scores: Scores) -> Array:
-        weights = lag_weights(self.kernel, self.bandwidth, size := int(self.times.max()) + 1)
-        places = np.unique(self.groups * 2 * size + self.times)  # no lag reaches from one series to the next
-        series = group_sums(within(self.groups, self.times), scores.white_resid, scores.basis)
-        half = series.T @ series / 2
-        for step in range(1, len(weights)):
-            lags = places[step:] - places[:-step]
-            if not len(near := np.flatnonzero(lags < len(weights))):
-                break
-            half += series[near + step].T * weights[lags[near]] @ series[near]
-        return (half + half.T) * (scores.nobs / scores.df_resid) ** self.adjust
-
-    def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
-        times, groups = carried_times(self.times, rows, copies, drawn), carried(self.groups, rows, copies, drawn)
-        return replace(self, times=times, groups=groups)

@@ -49,6 +49,9 @@ class Unequal(Sandwich, kind="sandwich.unequal"):
     def uses_leverage(self) -> bool:
         return self.name in HC_KINDS[2:]
 
+    def own_directions(self, scores: Scores) -> Array:
+        return np.empty((0, scores.information.rank)) if self.uses_leverage else super().own_directions(scores)
+
     def _variances(self, scores: Scores) -> Array:
         leverage = scores.leverage if self.uses_leverage else np.empty(0)
         assert leverage is not None

@@ -17,7 +17,7 @@ from smoothinfer._core import Regression, WorkingRegression, is_rounding, refit_
 from smoothinfer._families import FamilyRegression
 from smoothinfer._formula import Design, KeptContrasts, build_design, inheriting
 from smoothinfer._inference.selection.scope import Variables, lacking
-from smoothinfer._inference.wald import wald_f
+from smoothinfer._inference.wald import term_f
 from smoothinfer._numerics import QR, added_directions, factorise, triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError
@@ -92,7 +92,7 @@ class Neighbours:
         estimates, columns = fit.estimates, fit.estimates.information.all_columns()
         term = next(term for term in estimates.terms if term.variables == frozenset(variables))
         directions = added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
-        statistic, size, df, p_value = wald_f(estimates.for_term(term), directions @ estimates.information.r)
+        statistic, size, df, p_value = term_f(estimates.for_term(term), directions @ estimates.information.r)
         return statistic * size if np.isinf(df) else statistic, df, p_value
 
     def _score(self, fit: Regression) -> Score:

@@ -40,7 +40,7 @@ def design_at(fit: AdditiveFit, new: Any, exclude: Any = None) -> tuple[NewRows,
     if new is not None:
         rows = design.at(new, without)
         if len(fit.problem.kept) < len(design.names) and not without:
-            fit.estimates.at(rows.data)  # warns of rows that the aliased columns leave undetermined
+            rows = rows._replace(matrix=rows.matrix + fit.estimates.blanks(rows.matrix, rows.data.index))
         return rows, rows.data.index
     matrix = design.matrix() if without else design.columns
     for smooth, span in zip(design.smooths, design.spans, strict=True):
@@ -53,17 +53,26 @@ def linear_predictor(fit: AdditiveFit, rows: NewRows) -> Array:
     return rows.matrix @ fit.working.spread(fit.working.coefficients) + rows.offset
 
 
-def standard_errors(matrix: Array, root: Array) -> Array:
+def _contrasts(fit: AdditiveFit, matrix: Array, columns: slice) -> Array:
+    contrasts = np.zeros((len(matrix), len(fit.design.names)))
+    contrasts[:, columns] = matrix
+    return contrasts[:, fit.problem.kept]
+
+
+def standard_errors(fit: AdditiveFit, matrix: Array, columns: slice) -> Array:
+    """Give the error of each row of `matrix`, which holds these columns of the design."""
+    root = fit.estimates.covariance_root[columns]
     parts = blocks(len(matrix), root.shape[1])
-    return np.concatenate([np.empty(0), *(np.linalg.norm(matrix[part] @ root, axis=1) for part in parts)])
+    errors = np.concatenate([np.empty(0), *(np.linalg.norm(matrix[part] @ root, axis=1) for part in parts)])
+    if fit.estimates.hidden:
+        errors[fit.estimates.is_hidden(_contrasts(fit, matrix, columns))] = np.nan
+    return errors
 
 
 def _contrast_df(fit: AdditiveFit, matrix: Array, columns: slice) -> Any:
     if not (fit.sandwich and fit.sandwich.has_own_df):
         return fit.estimates.joint_df(matrix)
-    contrasts = np.zeros((len(matrix), len(fit.design.names)))
-    contrasts[:, columns] = matrix
-    return fit.estimates.contrast_df(contrasts[:, fit.problem.kept])
+    return fit.estimates.contrast_df(_contrasts(fit, matrix, columns))
 
 
 def band_multiple(fit: AdditiveFit, matrix: Array, columns: slice, kind: str, alpha: float) -> Any:
@@ -86,8 +95,8 @@ def mean_band(
         check_unused(f"on a {kind} band", weights=weights)
     elif not fit.problem.is_linear:
         raise OptionError("A prediction band needs normal errors and the identity link. Use kind='pointwise'.")
-    (rows, index), root = design_at(fit, new, exclude), fit.estimates.covariance_root
-    eta, se, noise = linear_predictor(fit, rows), standard_errors(rows.matrix, root), np.zeros(len(index))
+    rows, index = design_at(fit, new, exclude)
+    eta, se, noise = linear_predictor(fit, rows), standard_errors(fit, rows.matrix, slice(None)), np.zeros(len(index))
     if kind == "prediction":
         with np.errstate(divide="ignore"):  # a row of zero weight has infinite variance
             noise = fit.working.scale / new_weights(fit.frame, None if new is None else rows.data, weights)
@@ -113,8 +122,7 @@ def term_band(fit: AdditiveFit, term: Any, new: Any, kind: str, alpha: float) ->
 
 def smooth_band(fit: AdditiveFit, position: int, columns: Array, kind: str, alpha: float) -> pd.DataFrame:
     span = fit.design.spans[position]
-    values, root = columns @ fit.working.spread(fit.working.coefficients)[span], fit.estimates.covariance_root[span]
-    se = standard_errors(columns, root)
+    values, se = columns @ fit.working.spread(fit.working.coefficients)[span], standard_errors(fit, columns, span)
     return band_frame(values, se, band_multiple(fit, columns, span, kind, alpha) * se, pd.RangeIndex(len(se)))
 
 
@@ -125,9 +133,9 @@ def _term_spans(fit: AdditiveFit) -> Iterator[tuple[str, slice]]:
 def term_frame(fit: AdditiveFit, new: Any, se: bool) -> pd.DataFrame:
     """As in mgcv, the parametric terms are not centred, and the intercept is the constant."""
     rows, index = design_at(fit, new)
-    coefficients, root = fit.working.spread(fit.working.coefficients), fit.estimates.covariance_root
+    coefficients = fit.working.spread(fit.working.coefficients)
     columns = {
-        name: standard_errors(rows.matrix[:, span], root[span]) if se else rows.matrix[:, span] @ coefficients[span]
+        name: standard_errors(fit, rows.matrix[:, span], span) if se else rows.matrix[:, span] @ coefficients[span]
         for name, span in _term_spans(fit)
     }
     frame = pd.DataFrame(columns, index=index)

@@ -55,7 +55,7 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
         self.problem, self.design, self.family = problem, problem.design, choice.family
         working = PenalisedWorking.of(problem, choice)
         deviance = PenalisedDeviance(working, np.flatnonzero(problem.separated))
-        estimates = PenalisedEstimates.of(working, sandwich, family=choice.family)
+        estimates = PenalisedEstimates.of(working, sandwich, family=choice.family, unbounded=problem.unbounded)
         super().__init__(call, PriorWeighted(self.design.parametric), deviance, estimates)
         self.likelihood = PenalisedLikelihood(deviance)
 
@@ -141,7 +141,16 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
 
     @cached_property
     def smooth_table(self) -> pd.DataFrame:
-        return smooth_table(self.estimates)
+        """GCV follows the noise in some samples, and tests that take its choice as known then reject too often.
+
+        REML seldom does, so a smooth is also tested under REML's smoothing, and gets the larger p-value.
+        """
+        table = smooth_table(self.estimates)
+        if self.problem.method != "GCV" or not len(self.working.choice.log_sp) or self.working.is_perfect:
+            return table
+        problem = replace(self.problem, method="REML")
+        steadier = AdditiveFit(self.call, problem, problem.search(), self.sandwich).smooth_table["p_value"]
+        return table.assign(p_value=np.maximum(table["p_value"], steadier), p_value_mgcv=table["p_value"])
 
     @cached_property
     def basis_tests(self) -> dict[str, Richer]:
@@ -174,7 +183,7 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
         if (separated := self.problem.separated).any():
             notes.append(
                 f"The unpenalised terms predict the response with certainty in {rows_named(rows[separated])} "
-                "(separation), so some estimates are infinite, and their errors and tests mean nothing. Merge or "
+                "(separation), so some estimates are infinite, and they have no errors or tests. Merge or "
                 "leave out the levels that cause it, or shrink them with s(g, bs='re')."
             )
         elif self.family.is_discrete and (extreme := self._certain_rows()).any():

@@ -40,6 +40,7 @@ def gam(
     gamma: float = 1.0,
     scale: float | None = None,
     theta: float | None = None,
+    fractional: bool = False,
     **lacking: Any,
 ) -> AdditiveResults:
     """Fit a generalised additive model, in which the data choose how much each term bends. R: ``mgcv::gam``.
@@ -80,6 +81,8 @@ def gam(
         The dispersion, if it is known. That of a binomial, Poisson or negative binomial model is 1.
     theta : float, optional
         For the negative binomial, whose variance is μ + μ²/θ. By default REML or ML estimates it.
+    fractional : bool
+        Let a family for counts take a response that is not whole, as R does. Its errors are then not to be trusted.
     **lacking
         Any other option of mgcv's is refused, with what to write in its place.
 
@@ -108,7 +111,8 @@ def gam(
     method, scale, gamma = read_method(method, chosen), read_scale(scale, chosen), check_number("gamma", gamma, 0)
     right, terms, variables = split_smooths(formula, list((data := as_frame(data)).columns))
     rows = {"weights": weights, "subset": subset, "offset": offset}
-    frame = family_frame(model_frame(formula, data, right=right, also=variables, any_response=True, **rows), chosen)
+    frame = model_frame(formula, data, right=right, also=variables, any_response=True, **rows)
+    frame = family_frame(frame, chosen, fractional)
     requests = read_requests(terms, Evaluator(frame.data, frame.memory))
     design = additive_design(build_design(frame, contrasts), requests, read_knots(knots, requests))
     warn_of_labels(requests, frame.variables)

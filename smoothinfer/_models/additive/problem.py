@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothinfer._checks import count
 from smoothinfer._core import ROUNDING
-from smoothinfer._families import TRIALS, Family, NegativeBinomial, separated_rows, sides
+from smoothinfer._families import TRIALS, Family, NegativeBinomial, free_directions, separated_rows, sides
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.selection import (
     Coordinates,
@@ -136,6 +136,14 @@ class Problem:
         if not side.any() or size == len(self.kept):
             return np.zeros(len(side), dtype=bool)
         return separated_rows(self.columns(slice(size, None)), side)
+
+    @property
+    def unbounded(self) -> Array | None:
+        """Columns that span the directions in which separation makes the coefficients infinite."""
+        if not self.separated.any():
+            return None
+        free = slice(self._plain_coordinates.size, None)
+        return self._plain_coordinates.transform[:, free] @ free_directions(self.columns(free)[~self.separated])
 
     @cached_property
     def coordinates(self) -> Coordinates:

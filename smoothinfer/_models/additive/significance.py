@@ -9,7 +9,7 @@ The second rests on the model's variances, so under a sandwich every smooth gets
 import numpy as np
 import pandas as pd
 
-from smoothinfer._inference import wald_f
+from smoothinfer._inference import term_f
 from smoothinfer._models.additive.working import PenalisedEstimates, PenalisedWorking
 from smoothinfer._numerics import triangular_factor, upper_tail
 from smoothinfer._typing import Array
@@ -76,7 +76,8 @@ def smooth_table(estimates: PenalisedEstimates) -> pd.DataFrame:
     is_random = is_shrunk & np.array([smooth.request.is_random for smooth in design.smooths], dtype=bool)
     rows = []
     for i, own in enumerate(places):
-        if working.is_perfect or not len(own) or (is_robust and is_random[i]):
+        is_hidden = estimates.is_hidden(np.eye(len(problem.kept))[own]).any()
+        if working.is_perfect or not len(own) or is_hidden or (is_robust and is_random[i]):
             statistic, df, p_value = np.nan, reference[i], np.nan
         elif is_shrunk[i] and not is_robust:
             statistic, df, p_value = _component(working, i, is_random)
@@ -92,7 +93,7 @@ def term_tests(estimates: PenalisedEstimates, smooths: pd.DataFrame) -> pd.DataF
     for term in working.design.parametric.terms:
         places = working.problem.kept_in(slice(term.columns.start, term.columns.stop))
         if term.variables and len(places):
-            statistic, df, _, p_value = wald_f(estimates, np.eye(len(working.problem.kept))[places])
+            statistic, df, _, p_value = term_f(estimates, np.eye(len(working.problem.kept))[places])
             rows[term.name] = (df, df, statistic * (df if working.problem.scale else 1), p_value)
-    table = np.vstack([np.reshape(list(rows.values()), (-1, 4)), smooths.to_numpy()])
-    return pd.DataFrame(table, [*rows, *smooths.index], ["edf", "df", "statistic", "p_value"])
+    plain = np.reshape(list(rows.values()), (-1, 4))[:, [0, 1, 2, 3, 3][: smooths.shape[1]]]  # mgcv has the same p
+    return pd.DataFrame(np.vstack([plain, smooths]), [*rows, *smooths.index], ["edf", "df", *smooths.columns[2:]])

@@ -5,7 +5,7 @@ import numpy as np
 from smoothinfer._display import Summary, coefficient_lines, significance_stars, summary_of, table_lines
 from smoothinfer._models.additive.fit import AdditiveFit
 from smoothinfer._numbers import format_column, format_number, format_p_values
-from smoothinfer._results import absent_lines, model_lines, note_lines, sandwich_lines
+from smoothinfer._results import absent_lines, hidden_lines, model_lines, note_lines, sandwich_lines
 
 
 def _parametric_lines(fit: AdditiveFit) -> list[str]:
@@ -23,11 +23,14 @@ def _smooth_lines(fit: AdditiveFit) -> list[str]:
         "edf": [f"{value:.3f}" for value in table["edf"]],
         "Ref.df": [f"{value:.3f}" for value in table["ref_df"]],
         "Chi.sq" if fit.problem.scale else "F": format_column(table["statistic"].round(3)),
-        "p-value": format_p_values(table["p_value"]),
     }
+    if is_by_gcv := "p_value_mgcv" in table:
+        columns["mgcv's p"] = format_p_values(table["p_value_mgcv"])
+    columns["p-value"] = format_p_values(table["p_value"])
     marks = ["", *map(significance_stars, table["p_value"])]
     lines = [f"{line} {mark}" for line, mark in zip(table_lines(columns, table.index), marks, strict=True)]
-    return ["Approximate significance of smooth terms:", *lines]
+    note = "mgcv's p is too small when GCV follows the noise. The p-value is the larger of it and REML's."
+    return ["Approximate significance of smooth terms:", *lines, *note_lines([note] * is_by_gcv)]
 
 
 def _fit_lines(fit: AdditiveFit) -> list[str]:
@@ -48,5 +51,5 @@ def _fit_lines(fit: AdditiveFit) -> list[str]:
 def additive_summary(fit: AdditiveFit) -> Summary:
     model = [f"Family: {fit.family.label}", f"Link function: {fit.family.link_name}"]
     model += model_lines(fit.call, "Formula")
-    tables = _parametric_lines(fit), _smooth_lines(fit), sandwich_lines(fit.estimates)
+    tables = _parametric_lines(fit), _smooth_lines(fit), sandwich_lines(fit.estimates) + hidden_lines(fit.estimates)
     return summary_of(model, note_lines([*fit.notes, *fit.call.notes]), *tables, _fit_lines(fit))

@@ -24,6 +24,9 @@ class SmoothTermMethods(FamilyMethods):
 
         The statistic is F, or a chi-square if the scale is known. A robust fit tests with its own covariance, and
         has no test of a random effect. R: ``summary(fit)$s.table``.
+
+        If GCV chose the smoothing, ``p_value_mgcv`` is mgcv's p-value, which is too small in a small sample.
+        ``p_value`` is then the larger of that and the p-value under the smoothing that REML chooses.
         """
         return self._fit.smooth_table.copy()
 

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core import Estimates, Whitener, gram, is_rounding
+from smoothinfer._core import Whitener, gram, is_rounding
 from smoothinfer._families import Family, Linearised, LinkedEstimates
 from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.problem import Choice, Problem
@@ -148,6 +148,10 @@ class PenalisedWorking(Linearised):
     def scale_df(self) -> float:
         return np.inf if self.problem.scale else self.df_resid
 
+    @property
+    def sandwich_df(self) -> float:
+        return self.scale_df
+
     @cached_property
     def dispersion(self) -> float:
         """Pearson's estimate of the scale, with Fletcher's (2012) correction for skewness."""
@@ -176,9 +180,6 @@ class PenalisedEstimates(LinkedEstimates):
     @property
     def df_model(self) -> float:
         return self.scores.edf - self.design.frame.intercept
-
-    def joint_df(self, contrasts: Array) -> float:
-        return Estimates.joint_df(self, contrasts)  # a sandwich keeps the model's t or z
 
     @cached_property
     def covariance_root(self) -> Array:

@@ -13,12 +13,16 @@ from smoothinfer._families import (
 from smoothinfer._typing import Array
 
 
-def unbounded_columns(part: UnpenalisedDeviance) -> Array:
-    """Say which kept columns have no finite estimate: those that the rows which are not separated leave open."""
+def unbounded_directions(part: UnpenalisedDeviance) -> Array:
+    """Span the directions of the coefficients that the rows which are not separated leave open."""
     prior = part.working.prior
-    directions = free_directions(np.delete(prior.unweighted(prior.qr), part.separated, axis=0))
-    inverse = prior.qr.r_inverse
-    return np.linalg.norm(inverse @ directions, axis=1) > 1e-7 * np.linalg.norm(inverse, axis=1)
+    return prior.qr.r_inverse @ free_directions(np.delete(prior.unweighted(prior.qr), part.separated, axis=0))
+
+
+def unbounded_columns(part: UnpenalisedDeviance) -> Array:
+    """Say which kept columns have no finite estimate."""
+    sizes = np.linalg.norm(part.working.prior.qr.r_inverse, axis=1)
+    return np.linalg.norm(unbounded_directions(part), axis=1) > 1e-7 * sizes
 
 
 def separating_terms(part: UnpenalisedDeviance) -> list[str]:
@@ -43,8 +47,8 @@ def _separation(part: UnpenalisedDeviance) -> str:
     return (
         f"There is {'complete' if is_complete else 'quasi-complete'} separation: {listing(terms, 10)} "
         f"predict{'s' * (len(terms) == 1)} {name} with certainty in {where}. The likelihood has no maximum, so the fit "
-        f"has not converged, and the estimates, errors and Wald tests of {listing(unbounded)} mean nothing. Likelihood "
-        "ratios and profile intervals still hold. To get estimates, merge levels or leave a term out."
+        f"has not converged, and the estimates of {listing(unbounded)} mean nothing. They have no errors, and "
+        "any p-values and limits are those of the likelihood ratio. To get estimates, merge levels or leave a term out."
     )
 
 

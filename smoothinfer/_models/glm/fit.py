@@ -19,7 +19,8 @@ from smoothinfer._families import (
 )
 from smoothinfer._formula import Design
 from smoothinfer._models.glm.estimate import glm_maximum
-from smoothinfer._models.glm.faults import boundary_rows, fit_faults
+from smoothinfer._models.glm.faults import boundary_rows, fit_faults, unbounded_directions
+from smoothinfer._models.glm.separated import SeparatedEstimates
 from smoothinfer._typing import Array
 
 
@@ -33,7 +34,16 @@ class GLMFit(FamilyRegression, kind="glm.fit"):
         self, call: Call, deviance: UnpenalisedDeviance, steps: int, converged: bool, sandwich: Sandwich | None = None
     ) -> None:
         working = deviance.working
-        super().__init__(call, working.prior, deviance, LinkedEstimates.of(working, sandwich, family=working.family))
+        if len(deviance.separated):
+            more: dict[str, Any] = {
+                "family": working.family,
+                "deviance": deviance,
+                "unbounded": unbounded_directions(deviance),
+            }
+            estimates: LinkedEstimates = SeparatedEstimates.of(working, sandwich, **more)
+        else:
+            estimates = LinkedEstimates.of(working, sandwich, family=working.family)
+        super().__init__(call, working.prior, deviance, estimates)
         self.steps, converged = steps, converged and not len(boundary_rows(deviance))
         self._convergence = Convergence("model", list(fit_faults(deviance, converged)), converged, not converged)
 

@@ -22,6 +22,7 @@ def glm(
     subset: Any = None,
     contrasts: Any = None,
     theta: float | None = None,
+    fractional: bool = False,
 ) -> GLMResults:
     """Fit a generalised linear model, such as a logistic or Poisson regression. R: ``glm`` and ``MASS::glm.nb``.
 
@@ -51,6 +52,8 @@ def glm(
     theta : float, optional
         For the negative binomial, whose variance is μ + μ²/θ. By default θ is estimated. If you give it, the
         dispersion is estimated in its place, as with R's ``family = negative.binomial(theta)``.
+    fractional : bool
+        Let a family for counts take a response that is not whole, as R does. Its errors are then not to be trusted.
 
     Returns
     -------
@@ -72,7 +75,7 @@ def glm(
     arguments = dict(locals())
     chosen = choose_family(family, link, theta)
     frame = model_frame(formula, data, weights=weights, subset=subset, offset=offset, any_response=True)
-    design = build_design(family_frame(frame, chosen), contrasts)
+    design = build_design(family_frame(frame, chosen, fractional), contrasts)
     return checked_glm(Call.of(glm, design, arguments), design, chosen)
 
 

@@ -156,6 +156,7 @@ class GLMResults(GLMAdapterMethods, generalized_linear_model.GLMResults, kind="g
         method : {"wald", "profile"}
             Wald's interval is the estimate plus or minus a multiple of its error, and agrees with the p-value. The
             profile interval, which R's ``confint`` gives, follows the likelihood and is better with few events.
+            A coefficient that separation makes infinite has no error, and gets the profile interval either way.
 
         Returns
         -------

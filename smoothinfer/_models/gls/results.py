@@ -79,7 +79,13 @@ class GLSResults(StructureMethods, kind="gls.results"):
         return self._fit.intervals(alpha)
 
     def robust(
-        self, kind: str = "cluster", *, groups: Any = None, adjust: bool | None = None, df: float | None = None
+        self,
+        kind: str = "cluster",
+        *,
+        groups: Any = None,
+        adjust: bool | None = None,
+        df: float | str | None = None,
+        all_errors: bool | None = None,
     ) -> GLSResults:
         """Return the same fit with a sandwich covariance, which holds even if the structure is wrong.
 
@@ -94,8 +100,10 @@ class GLSResults(StructureMethods, kind="gls.results"):
             The clusters. The default is the groups of the correlation, and others must hold those whole.
         adjust : bool, optional
             For ``"cluster"``: apply the small-sample factors, which is the default.
-        df : float, optional
-            Degrees of freedom for every t and F. ``"cluster"`` warns of fewer than 30 clusters unless it is given.
+        df : float or "residual", optional
+            Degrees of freedom for every t and F. For ``"cluster"`` the default is the number of clusters less one.
+        all_errors : bool, optional
+            Give R's errors, and not NaN, for terms that one cluster determines alone. They are far too small.
 
         Returns
         -------
@@ -117,9 +125,9 @@ class GLSResults(StructureMethods, kind="gls.results"):
             groups = (fit.call.robust or {}).get("groups") if groups is None else groups
         elif fit.is_correlated:
             raise OptionError(f"{kind} assumes independent rows, and this fit correlates them. Use 'cluster' or 'CR2'.")
-        sandwich = choose_sandwich(fit.scores, kind, groups=clusters, adjust=adjust, df=df)
-        arguments = robust_arguments(fit.frame, kind, {"groups": groups, "adjust": adjust, "df": df})
-        robust = fit.with_sandwich(sandwich, arguments)
+        options: dict[str, Any] = {"adjust": adjust, "df": df, "all_errors": all_errors}
+        sandwich = choose_sandwich(fit.scores, kind, groups=clusters, **options)
+        robust = fit.with_sandwich(sandwich, robust_arguments(fit.frame, kind, {"groups": groups, **options}))
         warn_of_sandwich(robust.estimates)
         return GLSResults(robust)
 

@@ -132,7 +132,9 @@ class RandomDesign:
         if drawn is None:
             return RandomDesign(plain, self.levels, self.designs, self.links)
         groups = [within(drawn[1], level.group[drawn[0]]) for level in self.levels]
-        levels = [Grouping(own.term, g, pd.RangeIndex(g.max() + 1)) for own, g in zip(self.levels, groups, strict=True)]
+        # A resample may lack a group or hold it twice, so no label of the user's may find one.
+        labels = [pd.Index([f"drawn group {number}" for number in range(g.max() + 1)]) for g in groups]
+        levels = [Grouping(own.term, *each) for own, *each in zip(self.levels, groups, labels, strict=True)]
         return RandomDesign(plain, levels, [design.take_active(drawn[0]) for design in self.designs])
 
     def matrix(self, new: pd.DataFrame | None = None, level: int | None = None) -> Array:

@@ -107,6 +107,11 @@ class MixedResults(GroupMethods, kind="mixed.results"):
 
     def _group_part(self, level: int, new: pd.DataFrame, allow_new_groups: bool) -> np.ndarray:
         term, _, labels = self._fit.random.levels[level]
+        if self._fit.plain.drawn is not None:
+            raise DataError(
+                f"A cluster bootstrap may lack a group of {term.name} or hold it twice, so it cannot predict for one. "
+                "Pass level='population', or use bootstrap('parametric', hold_effects=True)."
+            )
         try:
             codes = new_codes(self._fit.frame, term.groups, labels, new)
         except FormulaError as error:

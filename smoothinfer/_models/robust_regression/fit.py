@@ -79,6 +79,16 @@ class RobustStep(Working):
         return self.qr.r @ self.solution
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Influence(GivenScores):
+    """Each row's influence mixes all the columns, so only the last step shows which of them a cluster has to itself."""
+
+    last: RobustStep
+
+    def own_directions(self, codes: Array) -> Array:
+        return self.last.own_directions(codes)
+
+
 class RobustFit(WorkingRegression):
     """An estimator gives its solution, a root of its covariance, and each row's influence on the coefficients."""
 
@@ -100,7 +110,9 @@ class RobustFit(WorkingRegression):
         if influence is not None:
             identity = np.eye(triangle.rank)
             parts: dict[str, Any] = {"solution": step.solution, "triangle": triangle, "hat": step.leverage}
-            scores = GivenScores(step.design, contributions=influence, bread=identity, variance=variance, **parts)
+            scores = _Influence(
+                step.design, contributions=influence, bread=identity, variance=variance, last=step, **parts
+            )
         estimates = Estimates.of(
             step, sandwich, scores=scores, scale=variance, own_covariance=effects_root @ effects_root.T
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_flag, check_integer, check_number, check_unused
-from smoothinfer._core import Prediction, Regression, row_series, t_quantile
+from smoothinfer._core import Prediction, Regression, row_series
 from smoothinfer._inference import delta_table, regression_band, term_predictions
 from smoothinfer._inference.comparison import BY_LIKELIHOOD, term_table
 from smoothinfer._inference.selection import Neighbours, add_table, drop_table, stepwise
@@ -143,9 +143,8 @@ class CoefficientResults(FormulaResult):
         >>> fit.conf_int().loc["x"].round(3).tolist()
         [0.486, 1.376]
         """
-        half_width = t_quantile(alpha, self._fit.estimates.coefficient_df) * self.bse
-        limits = pd.DataFrame({0: self.params - half_width, 1: self.params + half_width})
-        return chosen_limits(limits, cols)
+        limits = pd.DataFrame(self._fit.estimates.limits(alpha), index=self._fit.estimates.names)
+        return chosen_limits(limits.iloc[: len(self.params)], cols)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give one row for each coefficient, aliased ones too. R: ``broom::tidy(fit, conf.int = TRUE)``.

@@ -24,10 +24,11 @@ class RobustMethods(CoefficientResults):
         order_by: Any = None,
         prewhite: bool | None = None,
         adjust: bool | None = None,
-        df: float | None = None,
+        df: float | str | None = None,
         kernel: str | None = None,
         bandwidth: float | None = None,
         fix: bool | None = None,
+        all_errors: bool | None = None,
     ) -> Self:
         """Return the same fit with a sandwich covariance behind its errors, tests and bands.
 
@@ -46,16 +47,17 @@ class RobustMethods(CoefficientResults):
             ``"driscoll-kraay"``, the series of each row in a panel. ``"HAC"`` takes the series as independent.
         lags : int, optional
             For series: the last lag that gets weight, which sets `bandwidth` to one more. The default is Newey and
-            West's automatic choice, or in a panel the fourth root of the number of times.
+            West's automatic choice. In a panel it is 1.3 √N, for N rows or, for Driscoll-Kraay, N times.
         order_by : str or array, optional
             For series: the time of each row. A lag counts the distinct times. The default is the order of the rows.
         prewhite : bool, optional
-            For ``"HAC"`` of one series: remove a VAR(1) fit from the scores first. Off by default, but on in R.
+            For ``"HAC"`` of one series: remove a VAR(1) fit from the scores first. On unless you give a width.
         adjust : bool, optional
             Apply the small-sample factors. On for ``"cluster"`` and ``"driscoll-kraay"``, and off for ``"HAC"``.
-        df : float, optional
-            Degrees of freedom for every t and F. Except under CR2 and CR3, the default is the residual df, as in R.
-            ``"cluster"`` warns of fewer than 30 clusters unless this is given. Their number less one is usual.
+        df : float or "residual", optional
+            Degrees of freedom for every t and F. ``"residual"`` gives ``coeftest``'s, as do the HC kinds, and series
+            with `lags`, `bandwidth` or `prewhite`. Other series count their independent stretches. ``"cluster"`` has
+            one less than the number of clusters, of the way that has fewest.
         kernel : {"bartlett", "quadratic-spectral", "parzen", "tukey-hanning", "truncated"}, optional
             For series: how the weight falls with the lag. The default is Bartlett's. If you name one for a single
             series, the default bandwidth is Andrews'.
@@ -63,6 +65,9 @@ class RobustMethods(CoefficientResults):
             For series: what divides the lag in the kernel.
         fix : bool, optional
             For ``"cluster"`` in several ways: set the negative eigenvalues of the covariance to zero.
+        all_errors : bool, optional
+            Give R's errors also for terms that one cluster, time or row determines alone, such as its dummy. No
+            residual shows their variance, so those errors are far too small. By default they are NaN.
 
         Returns
         -------
@@ -77,7 +82,7 @@ class RobustMethods(CoefficientResults):
         [0.523, 0.228]
         """
         options = {"groups": groups, "lags": lags, "order_by": order_by, "prewhite": prewhite, "adjust": adjust}
-        options |= {"df": df, "kernel": kernel, "bandwidth": bandwidth, "fix": fix}
+        options |= {"df": df, "kernel": kernel, "bandwidth": bandwidth, "fix": fix, "all_errors": all_errors}
         sandwich = choose_sandwich(self._fit.scores, kind, **options)
         fit = self._fit.with_sandwich(sandwich, robust_arguments(self._fit.frame, kind, options))
         warn_of_sandwich(fit.estimates)

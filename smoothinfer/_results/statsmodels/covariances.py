@@ -68,11 +68,8 @@ def robust_by_name(result: Any, cov_type: str, use_t: bool | None, options: dict
         return type(result)(fit.with_sandwich(fixed_scale(fit, check_number("scale", options.get("scale", 1), 0))))
     if not is_ours:
         return type(result)(fit.with_sandwich(_by_statsmodels(fit, kind, options)))
-    counts_clusters = check_flag("df_correction", options.pop("df_correction", False))
+    if not check_flag("df_correction", options.pop("df_correction", True)):
+        options["df"] = "residual"
     if isinstance(groups := options.get("groups"), np.ndarray) and groups.ndim == 2:
         options["groups"] = list(groups.T)
-    ours = {_OUR_NAMES.get(name, name): value for name, value in options.items()}
-    robust = result.robust(kind, **ours)
-    if counts_clusters:
-        return result.robust(kind, df=min(int(way.max()) for way in fit_of(robust).sandwich.clusters), **ours)
-    return robust
+    return result.robust(kind, **{_OUR_NAMES.get(name, name): value for name, value in options.items()})

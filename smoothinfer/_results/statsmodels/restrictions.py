@@ -26,7 +26,7 @@ def with_covariance(estimates: Estimates, cov_p: Any) -> Estimates:
         matrix = matrix[kept]
     elif matrix.shape != (root.rank,) * 2:
         raise OptionError(f"cov_p needs a row and a column for each coefficient, not shape {matrix.shape}.")
-    if np.allclose(matrix, estimates.cov_params().to_numpy()[kept], 1e-12, 0):
+    if np.allclose(matrix, estimates.cov_params().to_numpy()[kept], 1e-12, 0, equal_nan=True):
         return estimates  # anova_lm hands back the fit's own, which keeps its degrees of freedom
     df = estimates.sandwich.df if estimates.sandwich else None
     return replace(estimates, sandwich=Supplied("given", "as given", df, matrix))

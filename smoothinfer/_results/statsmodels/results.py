@@ -308,7 +308,10 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
             check_unused("with r_matrix=", column=column)
             left, kept = on_kept(estimates, "r_matrix", r_matrix), estimates.information.kept
             right = left if other is None else on_kept(estimates, "other", other)
-            return left @ covariance.to_numpy()[np.ix_(kept, kept)] @ right.T
+            if scale is not None:
+                return left @ covariance.to_numpy()[np.ix_(kept, kept)] @ right.T
+            products = with_covariance(estimates, cov_p).covariance(np.atleast_2d(left), np.atleast_2d(right))
+            return products.reshape(left.shape[:-1] + right.shape[:-1])[()]
         check_unused("without r_matrix=", other=other)
         try:
             return covariance if column is None else covariance.to_numpy()[column][..., column]

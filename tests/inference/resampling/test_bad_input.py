@@ -157,13 +157,12 @@ def test_no_residual_degrees_of_freedom():
 def test_a_row_of_leverage_one():
     fit = si.lm("y ~ f", {"f": list("aaaaaaaaab"), "y": np.sin(SAMPLE)})
     assert_close(fit.bootstrap("residual", n_resamples=20_000, rng=1).bse, fit.bse, 0.02)
-    with pytest.warns(si.SmoothinferWarning, match="Leverage is 1 in row 9"):
-        fit.bootstrap("wild")
+    with pytest.warns(si.SmoothinferWarning, match="'fb' are NaN"):
+        assert fit.bootstrap("wild").bse.isna().tolist() == [False, True]
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_bootstrap_that_ignores_the_fits_clusters(fit):
-    with pytest.warns(si.SmoothinferWarning, match="treats its rows as independent"):
+    with pytest.raises(si.OptionError, match="treats its rows as independent"):
         fit.robust("cluster", groups="firm").bootstrap("case")
 
 

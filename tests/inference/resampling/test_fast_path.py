@@ -126,7 +126,6 @@ def test_the_parametric_studentized_interval_is_the_t_interval():
     assert_close(boot.tidy(method="studentized")["p_value"], fit.pvalues, 0, 0.01)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_a_cluster_drawn_twice_counts_as_two():
     data = table("grunfeld")
     fit = si.lm("inv ~ value", data).robust("cluster", groups="firm")
@@ -142,7 +141,7 @@ def test_clusters_of_a_frame_are_those_of_its_fit():
     data = table("grunfeld").sample(frac=0.8, random_state=0)
     ours = si.bootstrap(data, lambda d: np.polyfit(d["value"], d["inv"], 1)[::-1], groups="firm", n_resamples=99, rng=1)
     theirs = si.lm("inv ~ value", data).bootstrap("cluster", groups="firm", n_resamples=99, rng=1)
-    assert_close(ours.conf_int(0.3), theirs.conf_int(0.3))
+    assert_close(ours.conf_int(0.3, "bca"), theirs.conf_int(0.3, "bca"))
 
 
 def test_an_extended_fit():

@@ -84,16 +84,16 @@ def test_what_belongs_to_one_cluster_has_no_cluster_bootstrap():
         si.lm("inv ~ value + factor(firm)", FIRMS).bootstrap(
             "cluster", groups="firm", statistic=lambda f: f.predict(FIRMS[:1])
         )
-    with pytest.warns(si.SmoothinferWarning, match=r"understates the variance of 'I\(firm == 3\)TRUE'"):
+    with pytest.warns(si.SmoothinferWarning, match=r"'I\(firm == 3\)TRUE' are NaN"):
         si.lm("inv ~ value + I(firm == 3)", FIRMS).bootstrap("wild", groups="firm", **FEW)
 
 
 def test_a_wild_bootstrap_does_not_inflate_residuals_for_the_clusters_own_dummies():
     x, y = np.random.default_rng(0).normal(size=(2, 120))
     fit = si.lm("y ~ x + factor(g)", {"x": x, "y": y, "g": np.arange(120) // 2})
-    with pytest.warns(si.SmoothinferWarning, match="understates"):
+    with pytest.warns(si.SmoothinferWarning, match="are NaN"):
         boot = fit.bootstrap("wild", groups="g", n_resamples=4000, rng=1)
-    assert_close(boot.bse["x"], fit.robust("CR2", groups="g").bse["x"], 0.05)
+    assert_close(boot.bse["x"], fit.robust("CR2", groups="g", all_errors=True).bse["x"], 0.05)
 
 
 @pytest.mark.parametrize("options", [{"kind": "CR2"}, {"kind": "HAC", "order_by": "year", "lags": 2}])
@@ -133,9 +133,18 @@ def test_labels_that_are_also_values_stay():
 def test_bca_names_ties_and_not_the_number_of_resamples():
     boot = si.bootstrap(np.repeat([1.0, 2, 3, 4, 5], [3, 8, 9, 7, 3]), np.median, rng=1)
     with pytest.warns(si.SmoothinferWarning, match="lies too low.*tied.*percentile") as said:
-        boot.conf_int()
+        boot.conf_int(method="bca")
     assert len(said) == 1
-    assert_close(boot.conf_int(method="percentile"), [2, 4], atol=0.5)
+    assert_close(boot.conf_int(), [2, 4], atol=0.5)
+    assert_close(boot.conf_int(), boot.conf_int(method="percentile"))
+
+
+def test_the_default_interval_allows_for_small_strata():
+    values = np.random.default_rng(0).normal(size=40)
+    with pytest.warns(si.SmoothinferWarning, match="strata hold 2 rows"):
+        boot = si.bootstrap(values, np.mean, strata=np.arange(40) // 2, n_resamples=9999, rng=1)
+    error = np.sqrt(2 * values.reshape(20, 2).var(axis=1, ddof=1).sum()) / 40
+    assert_close(boot.conf_int().iloc[0, 1] - values.mean(), 2.086 * error, 0.03)
 
 
 def test_ties_up_to_rounding_are_ties():

@@ -94,9 +94,9 @@ def test_a_panel_is_drawn_by_whole_times_in_any_order_of_its_rows():
 
 def test_a_method_that_ignores_the_fits_dependence_names_the_one_that_does_not():
     fit = si.lm("inv ~ value", FIRMS)
-    with pytest.warns(si.SmoothinferWarning, match="Use method='block'"):
+    with pytest.raises(si.OptionError, match="Use method='block'"):
         fit.robust("HAC").bootstrap("case", n_resamples=9)
-    with pytest.warns(si.SmoothinferWarning, match="ignores clusters"):
+    with pytest.raises(si.OptionError, match="ignores clusters"):
         fit.robust("CR2", groups="firm").bootstrap("block", n_resamples=9)
 
 

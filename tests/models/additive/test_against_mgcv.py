@@ -44,7 +44,8 @@ def test_summary(name):
     assert list(fit.smooth_terms.index) == r["labels"]
     assert_close(fit.smooth_terms[["edf", "ref_df"]], smooths[:, :2], 1e-2)
     assert_close(fit.smooth_terms["statistic"], smooths[:, 2], 2e-2)
-    assert_close(fit.smooth_terms["p_value"], smooths[:, 3], 2e-2, 3e-5)  # mgcv's tails are good to 2e-5
+    p_values = fit.smooth_terms.get("p_value_mgcv", fit.smooth_terms["p_value"])
+    assert_close(p_values, smooths[:, 3], 2e-2, 3e-5)  # mgcv's tails are good to 2e-5
     assert_close(fit.tidy()[["estimate", "std_error", "statistic", "p_value"]], parametric, 2e-3, 1e-4)
 
 

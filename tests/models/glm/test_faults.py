@@ -43,9 +43,32 @@ def test_a_level_of_zeros_is_found_in_every_family(family):
     data = DATA.assign(
         y=(DATA["coin"] if "binomial" in family.split(".")[0] else DATA["count"] ** 2) * (DATA["g"] != "c")
     )
-    fit = troubled("y ~ z + g", "'g' predicts y .* Wald tests of 'gc' mean", data, family=family)
+    fit = troubled("y ~ z + g", "'g' predicts y .* estimates of 'gc' mean", data, family=family)
     rest = si.glm("y ~ z + g", data, family=family, subset="g != 'c'")
     assert_close(fit.params.drop("gc"), rest.params, atol=1e-3 * rest.bse.min())  # the search stops where R's does
+    assert fit.bse.isna().tolist() == [name == "gc" for name in fit.params.index]
+    assert fit.band()["se"].isna().equals(data["g"] == "c")
+    assert np.isnan(fit.robust("HC0").pvalues["gc"])
+
+
+def test_an_infinite_coefficient_gets_the_likelihood_ratio_and_the_profile():
+    data = {"t": [0] * 20 + [1] * 20, "y": [0] * 20 + [1] * 14 + [0] * 6}
+    fit = troubled("y ~ t", "separation", data)
+    ratio = stats.chi2_contingency([[20, 0], [6, 14]], correction=False, lambda_="log-likelihood")
+    assert_close(fit.pvalues["t"], ratio.pvalue, 1e-5)
+    for same in (fit, pickle.loads(pickle.dumps(fit))):
+        assert_close(same.conf_int(), fit.conf_int(method="profile"))
+        assert same.tidy()["conf_high"].iloc[1] == np.inf
+    with pytest.raises(si.DataError, match="no Wald test: separation"):
+        fit.f_test("t = 0")
+    assert fit.t_test("`(Intercept)` + t = 0").sd == pytest.approx(np.sqrt(1 / 14 + 1 / 6), 1e-4)
+
+
+def test_an_additive_model_has_no_errors_for_infinite_coefficients():
+    with pytest.warns(si.ConvergenceWarning, match="separation"):
+        fit = si.gam("y ~ s(z) + g", DATA.assign(y=DATA["count"] * (DATA["g"] != "c")), family="poisson")
+    assert fit.tidy().set_index("term")["p_value"].isna().to_dict() == {n: n == "gc" for n in fit.tidy()["term"]}
+    assert fit.smooth_terms["p_value"].notna().all()
 
 
 def test_a_row_of_zero_weight_cannot_undo_separation():
@@ -140,7 +163,26 @@ def test_refusals(formula, options, message):
 )
 def test_warnings(formula, family, message):
     with pytest.warns(si.SmoothinferWarning, match=message):
-        si.glm(formula, DATA, family=family)
+        si.glm(formula, DATA, family=family, fractional=True)
+
+
+@pytest.mark.parametrize("model", [si.glm, si.gam])
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_fractions_are_no_counts(model, family):
+    with pytest.raises(si.DataError, match=f"family='quasi{family}'.*fractional=True"):
+        model("I(x / 40) ~ z", DATA, family=family)
+
+
+@pytest.mark.parametrize("model", [si.lm, si.glm, si.gam, si.gls, si.rlm])
+def test_a_prediction_for_an_empty_cell_is_nan(model):
+    data = DATA.assign(late=DATA["x"] > 19)
+    is_lost = data["late"] & (data["g"] == "c")
+    fit = model("z ~ g * late", data[~is_lost])
+    with pytest.warns(si.SmoothinferWarning, match="do not determine the prediction"):
+        values, band = fit.predict(data), fit.band(data)
+    assert values.isna().equals(is_lost)
+    assert band.isna().all(axis=1).equals(is_lost)
+    assert_close(values[~is_lost], fit.fittedvalues)
 
 
 def test_comparisons_that_mean_nothing_are_refused():

@@ -101,7 +101,6 @@ def test_likelihood_ratios(method):
         assert_close(result[column], values, 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_cluster_sandwich():
     fit = fitted_model("combined", "REML", "whole")
     assert_close(fit.robust().bse, STORED["clustered"], 1e-5)

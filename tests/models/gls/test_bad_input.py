@@ -151,7 +151,6 @@ def test_unidentified_random_effects(terms, cause):
         (lambda: (gls(), gls(correlation=BY_SUBJECT).robust()), "without robust"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:With as few as")
 def test_comparison_is_refused(fits, message):
     with pytest.raises(si.SmoothinferError, match=message):
         si.anova(*fits())

@@ -20,6 +20,7 @@ def pair(request):
         for name, rows in {"prestige": np.s_[4::17], "education": np.s_[7::23], "census": np.s_[10::40]}.items():
             data.loc[data.index[rows], name] = np.nan
     data = data.assign(first=(data.index + 1) % 11, second=(data["women"] / 15).round())
+    data["turn"] = data["income"].rank(method="first")  # R breaks ties by the order of the rows
     weights = None if case["weights"] in (None, "NA") else case["weights"]
     return si.lm(case["formula"], data, weights=weights), case, data
 
@@ -51,16 +52,18 @@ def test_bands(pair):
 
 
 OTHERS = {
-    "cluster": ("cluster", {"groups": "first"}),
-    "cluster_plain": ("cluster", {"groups": "first", "adjust": False}),
-    "two_way": ("cluster", {"groups": ["first", "second"]}),
+    "cluster": ("cluster", {"groups": "first", "df": "residual"}),
+    "cluster_plain": ("cluster", {"groups": "first", "adjust": False, "df": "residual"}),
+    "two_way": ("cluster", {"groups": ["first", "second"], "df": "residual"}),
     "hac": ("HAC", {"lags": 4}),
-    "hac_options": ("HAC", {"lags": 2, "prewhite": True, "adjust": True, "order_by": "income"}),
+    "hac_options": (
+        "HAC",
+        {"lags": 2, "prewhite": True, "adjust": True, "order_by": "turn"},
+    ),
 }
 
 
 @pytest.mark.filterwarnings("ignore:The multiway cluster variance is negative")
-@pytest.mark.filterwarnings("ignore:With as few as", "ignore:order_by has tied times")
 def test_sandwiches(pair):
     fit, case, _ = pair
     for name, expected in case["robust"].items():

@@ -14,7 +14,12 @@ SIZES = st.integers(-60, 60).map(lambda power: 10.0**power)
 def unitless(data):
     fit = si.lm(FORMULA, data, weights="census")
     tests = [fit.fvalue, fit.rsquared, fit.ncv_test().statistic, fit.ncv_test("~ income").statistic]
-    parts = [fit.tvalues, fit.robust("HC4").tvalues, fit.robust("cluster", groups="type", df=2).tvalues, tests]
+    parts = [
+        fit.tvalues,
+        fit.robust("HC4").tvalues,
+        fit.robust("cluster", groups="type", all_errors=True).tvalues,
+        tests,
+    ]
     parts += [fit.influence().sort_index(), fit.vif(), fit.curvature_test(), si.anova(fit, type=2)["statistic"]]
     return np.concatenate([np.ravel(part) for part in parts])
 

@@ -61,7 +61,7 @@ def models(table: pd.DataFrame, columns: Columns) -> list[Model]:
 
 
 def fitted(table: pd.DataFrame, model: Model, **options: Any) -> si.AdditiveResults:
-    return si.gam(model["formula"], table, family=model["family"], method=model["method"], **options)
+    return si.gam(model["formula"], table, family=model["family"], method=model["method"], fractional=True, **options)
 
 
 def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:

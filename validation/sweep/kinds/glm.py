@@ -48,7 +48,7 @@ def models(table: pd.DataFrame, columns: Columns) -> list[Model]:
 
 
 def fitted(table: pd.DataFrame, model: Model) -> si.GLMResults:
-    return si.glm(model["formula"], table, family=model["family"], link=model["link"])
+    return si.glm(model["formula"], table, family=model["family"], link=model["link"], fractional=True)
 
 
 def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any], is_robust: bool) -> str:
