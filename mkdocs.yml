@@ -37,6 +37,7 @@ nav:
   - Guides:
       - Linear models: guide/linear.md
       - Robust errors: guide/robust.md
+      - Robust regression: guide/outliers.md
       - After the fit: guide/toolbox.md
       - Binary responses and counts: guide/glm.md
       - Formulas: guide/formulas.md
@@ -78,6 +79,7 @@ nav:
       - Agreement with R: validation/sweep.md
       - R's own examples: validation/migration.md
       - The diagnosis: validation/diagnosis.md
+      - Our defaults: validation/defaults.md
       - Dependent errors: validation/dependent_errors.md
       - Unequal variances: validation/unequal_variances.md
       - Additive models: validation/additive.md

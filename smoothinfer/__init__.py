@@ -6,7 +6,7 @@ Each name is imported when it is first used, so that the command starts at once.
 import importlib
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "errors": "SmoothinferError FormulaError DataError OptionError FileError SmoothinferWarning ConvergenceWarning",

@@ -83,6 +83,12 @@ def _check_counts(frame: ModelFrame, family: Family, fractional: bool) -> None:
         trials = frame.variables.get(TRIALS, frame.weights)
         counts, rival = counts if trials is None else counts * trials, "quasibinomial"
     if (broken := ~is_whole(counts[frame.active])).any():
+        if family.name == "poisson" and frame.weights is not None and is_whole(counts * frame.weights).all():
+            warn(
+                f"{frame.response_name} is a rate, with its exposure as the weight. The errors and tests hold, but "
+                "there is no AIC. For that, fit the counts with the log of the exposure as an offset."
+            )
+            return
         remedy = "Give the numbers of trials as weights=, or pass" if rival == "quasibinomial" else "Pass"
         fault = (
             f"The {family.name} family is for whole counts, but {frame.response_name} gives none in "

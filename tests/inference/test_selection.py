@@ -99,7 +99,6 @@ def test_a_scope_sees_the_callers_variables():
         (lambda fit: fit.step(direction="forward"), "needs a scope"),
         (lambda fit: fit.step(k=-1), "k must"),
         (lambda fit: fit.step("~ . + I(2 * mpg)"), "fits perfectly"),
-        (lambda fit: si.glm("carb ~ wt", CARS, family="quasipoisson").step(), "no AIC"),
     ],
 )
 def test_bad_input_names_its_cause(call, message):

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from smoothinfer._checks import warn
-from smoothinfer._core import Regression, WorkingRegression, is_rounding, refit_call
+from smoothinfer._core import Estimates, Regression, WorkingRegression, is_rounding, refit_call
 from smoothinfer._families import FamilyRegression
-from smoothinfer._formula import Design, KeptContrasts, build_design, inheriting
+from smoothinfer._formula import Design, KeptContrasts, Term, build_design, inheriting
 from smoothinfer._inference.selection.scope import Variables, lacking
 from smoothinfer._inference.wald import term_f
 from smoothinfer._numerics import QR, added_directions, factorise, triangular_factor
 from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning, DataError
+from smoothinfer.errors import ConvergenceWarning
 
 
 class Score(NamedTuple):
@@ -28,6 +28,7 @@ class Score(NamedTuple):
     deviance: float  # or the residual sum of squares
     misfit: float  # its differences are likelihood-ratio statistics
     constant: float = 0.0  # what AIC adds to the misfit besides that charge, or NaN if there is no AIC
+    columns: int = 0  # the coefficients, if `size` counts only their effective number
 
     def aic(self, k: float) -> float:
         return self.misfit + self.constant + k * self.size
@@ -70,6 +71,13 @@ def _columns(design: Design, terms: Sequence[Variables]) -> tuple[list[int], dic
     return [column for term in [(), *terms] for column in each.get(frozenset(term), [])], each
 
 
+def _directions(estimates: Estimates, variables: Variables) -> tuple[Term, Array]:
+    """Find a term, and the directions of the effects that it adds to all the others."""
+    columns = estimates.information.all_columns()
+    term = next(term for term in estimates.terms if term.variables == frozenset(variables))
+    return term, added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
+
+
 class Neighbours:
     """A model, with the means of scoring those that have one term fewer or more. These are fitted again in full."""
 
@@ -84,14 +92,9 @@ class Neighbours:
     def usual_test(self) -> str:
         return self.tests[0]
 
-    def require_aic(self) -> None:
-        """Refuse if the models have none."""
-
     def wald(self, fit: Regression, variables: Variables) -> tuple[float, float, float]:
         """Test a term of this fit or of a neighbour. Give the statistic, F's denominator df and the p-value."""
-        estimates, columns = fit.estimates, fit.estimates.information.all_columns()
-        term = next(term for term in estimates.terms if term.variables == frozenset(variables))
-        directions = added_directions(np.delete(columns, term.columns, axis=1), columns[:, term.columns])[0]
+        term, directions = _directions(estimates := fit.estimates, variables)
         statistic, size, df, p_value = term_f(estimates.for_term(term), directions @ estimates.information.r)
         return statistic * size if np.isinf(df) else statistic, df, p_value
 
@@ -111,16 +114,26 @@ class Neighbours:
 
 
 class WaldNeighbours(Neighbours):
-    """For an estimator without a likelihood."""
+    """For an estimator without a likelihood. Wald's chi-square stands in for the likelihood ratio."""
 
     tests = ("Wald",)
     columns = ("df",)
 
-    def require_aic(self) -> None:
-        raise DataError(f"This {self.fit.title.lower()} has no AIC to select by. Use the Wald tests of drop1().")
+    def _chi_square(self, fit: Regression, term: Variables) -> float:
+        statistic, df, _ = self.wald(fit, term)
+        size = len(_directions(fit.estimates, term)[1])
+        return 0.0 if np.isnan(statistic) else statistic if np.isinf(df) else statistic * size
 
-    def _score(self, fit: Regression) -> Score:
-        return Score(fit.estimates.information.rank, np.nan, np.nan)
+    def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
+        fit, rank = self.fit, self.fit.estimates.information.rank
+        found = [
+            (rank, 0.0),
+            *((rank - len(_directions(fit.estimates, t)[1]), self._chi_square(fit, t)) for t in drops),
+        ]
+        for term in adds:
+            wider = refitted(fit, change_text(adds=[term]))
+            found.append((wider.estimates.information.rank, -self._chi_square(wider, term)))
+        return [Score(size, np.nan, misfit, np.nan) for size, misfit in found]
 
 
 class DevianceNeighbours(Neighbours):
@@ -132,11 +145,6 @@ class DevianceNeighbours(Neighbours):
     @property
     def usual_test(self) -> str:
         return "LR" if self.fit.deviance.family.has_known_scale else "F"
-
-    def require_aic(self) -> None:
-        family = self.fit.deviance.family
-        if not family.has_likelihood:
-            raise DataError(f"The {family.name} family has no AIC to select by. Use the F tests of drop1().")
 
     def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
         fit, part, design = self.fit, self.fit.deviance, wider_design(self.fit, adds)

@@ -1,4 +1,8 @@
-"""Stepwise selection by AIC (Venables and Ripley 2002, section 6.8)."""
+"""Stepwise selection by AIC (Venables and Ripley 2002, section 6.8).
+
+A model without a likelihood has no AIC, but each move still has a statistic that stands in for the likelihood ratio.
+Those need not add up along a path, so the search also stops if it comes back to a model.
+"""
 
 from typing import Any
 
@@ -45,14 +49,17 @@ def stepwise(
     if columns := incomplete_rows(fit, upper)[1]:
         raise _changing_rows(columns)
     now, moves, path = neighbours(fit, upper), list[str](), list[Score]()
-    now.require_aic()
+    seen = list[set[frozenset[str]]]()
     while True:
         drops = [] if direction == "forward" else droppable(now.terms, lower)
         adds = [] if direction == "backward" else addable(now.terms, upper)
         own, *others = now.scores(drops, adds)
-        if path and own.size != path[-1].size and own.rank(k) > path[-1].rank(k) - _GAIN:
-            moves.pop()  # with its own dispersion, the new model is no better after all
+        # With its own dispersion, the new model may be no better after all.
+        is_no_better = path and own.size != path[-1].size and own.aic(k) > path[-1].aic(k) - _GAIN
+        if is_no_better or set(map(frozenset, now.terms)) in seen:
+            moves.pop()
             break
+        seen.append(set(map(frozenset, now.terms)))
         path.append(own)
         idle = [place for place in range(len(drops)) if others[place].size == own.size]
         aics = np.array([own.rank(k) - _GAIN, *(np.inf if one.size == own.size else one.rank(k) for one in others)])

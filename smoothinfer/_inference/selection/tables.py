@@ -45,7 +45,7 @@ def _table(near: Neighbours, terms: Sequence[Variables], is_adding: bool, test: 
     rows = [(np.nan, np.nan, own.deviance, own.aic(k), *_UNTESTED)]
     for term, other in zip(terms, others, strict=True):
         small, large = (own, other) if is_adding else (other, own)
-        if large.size <= small.size:
+        if large.size <= small.size and large.columns <= small.columns:
             rows.append((0, 0.0, other.deviance, other.aic(k), *_UNTESTED))
             continue
         if test == "Wald":

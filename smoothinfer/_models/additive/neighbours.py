@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from smoothinfer._core import Regression
 from smoothinfer._core.checking import bonferroni
-from smoothinfer._inference.selection import Neighbours
+from smoothinfer._inference.selection import Neighbours, Score
 from smoothinfer._models.additive.fit import AdditiveFit
-from smoothinfer.errors import DataError
 
 
 class AdditiveNeighbours(Neighbours):
@@ -14,9 +14,13 @@ class AdditiveNeighbours(Neighbours):
     fit: AdditiveFit
     tests = ("Wald",)
 
-    def require_aic(self) -> None:
-        if not self.fit.family.has_likelihood:
-            raise DataError(f"The {self.fit.family.name} family has no AIC to select by. Use the tests of drop1().")
+    def _score(self, fit: Regression) -> Score:
+        """A quasi family has only deviances, which the dispersion of the model in hand scales."""
+        assert isinstance(fit, AdditiveFit)
+        score = super()._score(fit)
+        if np.isnan(score.misfit):
+            score = Score(score.size, fit.working.deviance, fit.working.deviance / self.fit.scale, np.nan)
+        return score._replace(columns=len(fit.problem.kept))
 
     def wald(self, fit: AdditiveFit, variables: tuple[str, ...]) -> tuple[float, float, float]:  # type: ignore[override]
         """A term with a smooth for each level gets the clearest of their tests, with Bonferroni's correction."""

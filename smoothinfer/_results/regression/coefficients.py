@@ -409,7 +409,8 @@ class CoefficientResults(FormulaResult):
     def step(self, scope: str | Mapping[str, str] | None = None, k: float = 2, direction: str | None = None) -> Self:
         """Drop or add the term that lowers AIC most, until none does. R: ``step(fit, trace = 0)``.
 
-        The p-values of the chosen model ignore the selection and are too small, as its summary says.
+        The p-values of the chosen model ignore the selection and are too small, as its summary says. A quasi family
+        has no AIC, and uses its deviance over its dispersion. A robust regression uses Wald's chi-square.
 
         Parameters
         ----------

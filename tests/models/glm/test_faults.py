@@ -173,6 +173,17 @@ def test_fractions_are_no_counts(model, family):
         model("I(x / 40) ~ z", DATA, family=family)
 
 
+@pytest.mark.filterwarnings("ignore:.* is a rate")
+def test_rates_with_their_exposures_as_weights_are_tested_as_counts():
+    with pytest.warns(si.SmoothinferWarning, match="is a rate"):
+        rates = si.glm("I(count / (x + 1)) ~ z + g", DATA, family="poisson", weights="x + 1")
+    counts = si.glm("count ~ z + g", DATA, family="poisson", offset="log(x + 1)")
+    assert_close(rates.bse, counts.bse, 1e-6)
+    assert_close(rates.drop1()["p_value"], counts.drop1()["p_value"], 1e-6)
+    assert_close(rates.add1("~ . + coin")["p_value"], counts.add1("~ . + coin")["p_value"], 1e-6)
+    assert rates.step().formula.split("~")[1] == counts.step().formula.split("~")[1]
+
+
 @pytest.mark.parametrize("model", [si.lm, si.glm, si.gam, si.gls, si.rlm])
 def test_a_prediction_for_an_empty_cell_is_nan(model):
     data = DATA.assign(late=DATA["x"] > 19)

@@ -35,8 +35,6 @@ def test_nested_fits_and_terms_get_wald_tests(function):
     assert_close(si.anova(large, type=2).loc["Species", "p_value"], p_value)
     assert_close(large.emmeans("~ Species").pairs()["estimate"][0], -large.params["Speciesversicolor"])
     assert not hasattr(large, "aic")
-    with pytest.raises(si.DataError, match="no AIC"):
-        large.step()
     with pytest.raises(si.OptionError, match="different estimators"):
         si.anova(si.lm("Sepal.Length ~ Petal.Length", IRIS), large)
 
