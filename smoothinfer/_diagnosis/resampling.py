@@ -40,8 +40,14 @@ def _bias(boot: BootstrapResults) -> Finding:
     if not biased:
         limit = f"The threshold is {threshold:.2g}. A bootstrap cannot see bias from a wrong model or sample."
         return Finding("bias", "not_detected", "No large bias.", evidence, limit)
-    advice = "Percentile intervals then mislead. BCa intervals correct for it:"
+    advice = f"Percentile intervals then mislead. {_default_interval(boot)}"
     return Finding("bias", "found", f"The estimate of {joined(biased)} is biased.", evidence, advice, "fit.conf_int()")
+
+
+def _default_interval(boot: BootstrapResults) -> str:
+    if fit_of(boot).record.usual_method == "bca":
+        return "BCa intervals allow for it:"
+    return "BCa intervals allow for it, but only with many clusters. With few, the t interval is safer:"
 
 
 def _symmetry(boot: BootstrapResults) -> Finding:
@@ -52,7 +58,7 @@ def _symmetry(boot: BootstrapResults) -> Finding:
     if not skewed:
         limit = f"The threshold is {threshold:.2g}. Gaps or several peaks would show only in the histograms."
         return Finding("symmetry", "not_detected", "No strong skew in the replicates.", evidence, limit)
-    advice = "An estimate plus or minus two standard errors then misleads. BCa intervals allow for it:"
+    advice = f"An estimate plus or minus two standard errors then misleads. {_default_interval(boot)}"
     return Finding(
         "symmetry", "found", f"The replicates of {joined(skewed)} are skewed.", evidence, advice, "fit.conf_int()"
     )

@@ -66,6 +66,10 @@ class FamilyRegression(WorkingRegression):
         if len(self.deviance.separated):
             raise DataError("Some estimates are infinite, so the residuals cannot be judged.")
 
+    def check_resampling(self) -> None:
+        if len(self.deviance.separated):
+            raise DataError("Some estimates are infinite, and would be so in the resamples too. Use profile intervals.")
+
     def simulated_residuals(self, errors: Array) -> Simulated:
         if self.deviance.family.is_discrete:  # no fit takes out the noise of randomising
             return Simulated(errors, errors)

@@ -91,7 +91,7 @@ CASES: dict[str, Callable[[], Any]] = {
     "rlm, options": lambda: si.rlm("mpg ~ wt + I(2 * wt) + offset(hp / 50)", MOTOR, weights=SOME_ZERO[:32]),
     "rlm, HC0": lambda: si.rlm("dist ~ speed", CARS).robust("HC0"),
     **{f"gam, {kind}": lambda kind=kind: si.gam("accel ~ s(times)", CRASH).robust(kind) for kind in ("HC1", "HC3")},
-    "HAC, options": lambda: firms().robust("HAC", lags=3, order_by="year", prewhite=True, adjust=True),
+    "HAC, options": lambda: firms().robust("HAC", lags=3, order_by="10 * year + firm", prewhite=True, adjust=True),
     "extended": lambda: si.extend(smf.ols("np.log(Ozone) ~ C(Month) * Wind", AIR).fit(cov_type="HC3")),
     "extended, arrays": lambda: si.extend(sm.WLS(CARS["dist"], CARS[["speed"]].assign(one=1), CARS["speed"]).fit()),
     "extended, GLS": lambda: si.extend(sm.GLS(CARS["dist"], sm.add_constant(CARS["speed"]), DECAY).fit()),

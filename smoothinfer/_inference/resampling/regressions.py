@@ -52,7 +52,7 @@ def regression_plan(
     if errors and is_linear:
         title = errors.description
     absorbed = own if own and own.are_general and not errors else None
-    if absorbed and len(absorbed.bound) == fit.plain.qr.rank and statistic is None:
+    if absorbed and len(absorbed.bound) == fit.estimates.information.rank and statistic is None:
         raise DataError(
             "Every coefficient belongs to single clusters, so drawing clusters says nothing of it. Leave the "
             "clusters' dummies out of the model, or draw rows within them by method='case' with strata=."

@@ -86,6 +86,7 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
         return type(self)(call, problem, Choice(np.empty(0), self.family, True), sandwich)
 
     def check_resampling(self) -> None:
+        super().check_resampling()
         if random := [smooth.label for smooth in self.design.smooths if smooth.request.is_random]:
             raise DataError(
                 f"A bootstrap would keep the groups of {listing(random)} as they are, and so understate the errors of "

@@ -33,7 +33,10 @@ def _fit_lines(fit: LinearFit, absent: list[str]) -> list[str]:
         try:
             statistic, size, df, p_value = overall_f(fit)
         except DataError:
-            return [*lines, f"F-statistic: not available, because the {fit.estimates.cov_type} covariance is singular"]
+            return [
+                *lines,
+                f"F-statistic: not available, because the {fit.estimates.cov_type} errors cannot test all the terms",
+            ]
         name = "F-statistic" if fit.sandwich is None else f"Wald F-statistic ({fit.estimates.cov_type})"
         shown = f"{statistic:5.4g} on {size} and {format_number(df, 7)} DF"
         lines.append(f"{name}: {shown},  p-value: {format_p_value(p_value)}")

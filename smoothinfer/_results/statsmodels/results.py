@@ -13,6 +13,7 @@ from typing import Any, ClassVar, overload
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults, Model
+from statsmodels.base.wrapper import ResultsWrapper
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, t_test_multi
 
@@ -67,12 +68,12 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
         """A ``description`` of the standard errors."""
         return {"description": f"The standard errors are {self._fit.estimates.cov_type}."}
 
-    def _adapted(self) -> Any:
+    def _adapted(self) -> ResultsWrapper:
         raise NotOfferedError(
             f"statsmodels has no model that would give the numbers of this {self._fit.title.lower()}."
         )
 
-    def to_statsmodels(self) -> Any:
+    def to_statsmodels(self) -> ResultsWrapper:
         """Give statsmodels' own result for this fit, for the tools that need a plain one. R has no equivalent.
 
         It has the estimable columns, the rows of positive weight and the fit's covariance. A linear model's offset is
