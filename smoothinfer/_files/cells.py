@@ -20,16 +20,15 @@ def as_cells(texts: Sequence[str]) -> Cells:
     return pa.chunked_array([texts], pa.string())
 
 
-def _may_hold(chunk: pa.Array, character: str) -> bool:
-    """Search all the bytes at once, which is many times as fast as searching each cell."""
-    content = chunk.buffers()[2]
-    return content is not None and character.encode() in content.to_pybytes()
+def _bytes_of(chunk: pa.Array) -> Array:
+    """Return the text behind a chunk. To search it at once is many times as fast as to search each cell."""
+    return np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
 
 
 def cells_with(column: Cells, character: str) -> Iterator[str]:
     """Yield the cells that hold a character. The column is searched only as far as they are asked for."""
     for chunk in column.chunks:
-        if _may_hold(chunk, character):
+        if character.encode() in _bytes_of(chunk).tobytes():
             for part in (chunk[:_FEW], chunk[_FEW:]):
                 found = part.filter(pc.match_substring(part, character))
                 for start in range(0, len(found), _FEW):
@@ -41,10 +40,11 @@ def holds(column: Cells, character: str) -> bool:
 
 
 def cells_like(column: Cells, words: str) -> Iterator[str]:
-    """Yield the cells in which a pattern with no anchors is found. As above, all the bytes are searched first."""
+    """Yield the cells in which a pattern of letters, with no anchors, is found."""
     for chunk in column.chunks:
-        content = chunk.buffers()[2]
-        if content and pc.match_substring_regex(pa.scalar(content.to_pybytes(), pa.string()), words).as_py():
+        content = _bytes_of(chunk)
+        may_have_letters = content.max(initial=0) >= ord("A")
+        if may_have_letters and pc.match_substring_regex(pa.scalar(content.tobytes(), pa.string()), words).as_py():
             yield from chunk.filter(pc.match_substring_regex(chunk, words)).to_pylist()
 
 
@@ -62,7 +62,8 @@ class Grid:
     def take(self, rows: Array) -> "Grid":
         """Keep the rows at these positions, which are in order."""
         if len(rows) and rows[-1] - rows[0] == len(rows) - 1:
-            return Grid([column.slice(rows[0], len(rows)) for column in self.columns], self.lines[rows])
+            run = slice(rows[0], rows[-1] + 1)
+            return Grid([column[run] for column in self.columns], self.lines[run])
         return Grid([column.take(rows) for column in self.columns], self.lines[rows])
 
     def is_filled(self, start: int = 0) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,11 @@ class CodedCells:
 
     @classmethod
     def of(cls, column: Cells, missing: Collection[str]) -> "CodedCells":
-        coded = pc.utf8_trim_whitespace(column).combine_chunks().dictionary_encode()
-        levels, codes = coded.dictionary, coded.indices.to_numpy()
+        coded = column.dictionary_encode().combine_chunks()
+        levels, codes = pc.utf8_trim_whitespace(coded.dictionary), coded.indices.to_numpy()
+        if levels != coded.dictionary:  # some may now be the same
+            merged = levels.dictionary_encode()
+            levels, codes = merged.dictionary, merged.indices.to_numpy()[codes]
         is_known = ~pc.is_in(levels, pa.array(missing, pa.string())).to_numpy(zero_copy_only=False)
         gaps = frozenset(levels.filter(pa.array(~is_known)).to_pylist())
         tally = Tally(levels.filter(pa.array(is_known)), np.bincount(codes)[is_known], gaps)
@@ -73,6 +77,10 @@ class CodedCells:
 
 
 def _without(column: Cells, missing: Collection[str]) -> Cells:
+    """Put nulls for what is missing. Most columns have no cell that is short enough to be looked up."""
+    longest = max(len(word.encode()) for word in missing)
+    if not len(column) or pc.min(pc.binary_length(column)).as_py() > longest:
+        return column
     is_missing = pc.is_in(column, pa.array(missing, pa.string()))
     return pc.if_else(is_missing, None, column) if pc.any(is_missing).as_py() else column
 
@@ -85,12 +93,17 @@ def _numerals(column: Cells, reading: Reading) -> Iterator[Cells]:
     yield _without(pc.utf8_trim_whitespace(column), missing)
 
 
+def _as_array(numerals: Cells, kind: pa.DataType) -> Array:
+    """Convert to an array that can be written to, as Arrow's own cannot."""
+    return np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in numerals.cast(kind).chunks])
+
+
 def _as_floats(column: Cells, reading: Reading) -> tuple[Cells, Array] | None:
     """Return the numerals, with nulls for what is missing, and their values."""
     for numerals in _numerals(column, reading):
         with suppress(pa.ArrowInvalid):
             numerals[:_GLANCE].cast(pa.float64())
-            numbers = numerals.cast(pa.float64()).to_numpy()
+            numbers = _as_array(numerals, pa.float64())
             if np.count_nonzero(np.isnan(numbers)) == numerals.null_count:
                 return numerals, numbers
     return None
@@ -105,16 +118,18 @@ def _integers(numerals: Cells, numbers: Array) -> Array | None:
     if (abs(numbers) < EXACT).all():
         return numbers.astype(np.int64)
     try:
-        return np.require(numerals.cast(pa.int64()).to_numpy(), requirements="W")
+        return _as_array(numerals, pa.int64())
     except pa.ArrowInvalid:
         return None
 
 
 def _plain_numbers(column: Cells, notation: Notation, reading: Reading) -> Array | None:
     """Read a column of ordinary numbers at once. Return None if its cells must be judged one by one."""
-    first = [cell for cell in map(str.strip, column[:_GLANCE].to_pylist()) if cell not in reading.missing]
-    first = [cell.replace(notation.decimal, ".") for cell in first if cell not in _NOT_NUMBERS]
-    if not all(map(UNGROUPED.pattern.fullmatch, first[:10])) or all(map(may_be_code, first)):
+    cells = (cell.as_py().strip() for cell in column[:_GLANCE])
+    known = (cell for cell in cells if cell not in reading.missing and cell not in _NOT_NUMBERS)
+    glance = (cell.replace(notation.decimal, ".") for cell in known)
+    first = list(islice(glance, 10))
+    if not all(map(UNGROUPED.pattern.fullmatch, first)) or all(map(may_be_code, chain(first, glance))):
         return None
     if notation.decimal == ",":
         column = _without(column, reading.missing)
@@ -131,7 +146,7 @@ def _plain_numbers(column: Cells, notation: Notation, reading: Reading) -> Array
             return None
         if not np.isnan(numbers).any() and pc.all(pc.ascii_is_decimal(digits)).as_py():
             return _integers(numerals, numbers)
-    return None if _has_long(numbers) else np.require(numbers, requirements="W")
+    return None if _has_long(numbers) else numbers
 
 
 def _numbers(cells: CodedCells, chosen: ColumnType, notation: Notation, reading: Reading) -> TypedColumn:

@@ -14,6 +14,7 @@ SPACES = " "
 _QUOTED = "\0"  # stands for a quoted cell; no text holds this character once it is normalised
 _CACHED = 1 << 17  # so many bytes stay in the processor's cache
 _UNIT_SEPARATOR = "\x1f"
+_OTHER_SPACES = re.findall(r"[^\S \n]", "".join(map(chr, range(0x3001))))  # Unicode has none beyond these
 
 
 @dataclass(frozen=True)
@@ -22,19 +23,36 @@ class StandardCsv:
 
     content: bytes
     delimiter: str
+    may_span_lines: bool  # false if no cell holds a line break
     stray_line: int | None = None
 
 
-def _is_standard(content: bytes, sep: str) -> bool:
-    """Say whether each quote opens a cell, closes one or is doubled."""
+def _if_standard(content: bytes, sep: str) -> StandardCsv | None:
+    """Return the text as it is, if each quote opens a cell, closes one or is doubled."""
     text = np.frombuffer(content, np.uint8)
     starts = range(0, content.rfind(b'"') + 1, _CACHED)
     if not starts:
-        return True
+        return StandardCsv(content, sep, False)
     quotes = np.concatenate([start + np.flatnonzero(text[start : start + _CACHED] == ord('"')) for start in starts])
     neighbours = np.append(quotes[::2] - 1, quotes[1::2] + 1)
     neighbours = neighbours[(neighbours >= 0) & (neighbours < len(text))]
-    return len(quotes) % 2 == 0 and bool(np.isin(text[neighbours], list(f'{sep}"\n'.encode())).all())
+    if len(quotes) % 2 or not np.isin(text[neighbours], list(f'{sep}"\n'.encode())).all():
+        return None
+    least_quoted = np.minimum.reduceat(text[: quotes[-1] + 1], quotes)[::2].min()
+    return StandardCsv(content, sep, bool(least_quoted <= ord("\n")))
+
+
+def _single_spaced(text: str) -> bytes:
+    """Leave one space between the words of a line, and none at its ends."""
+    for space in _OTHER_SPACES:
+        text = text.replace(space, " ")
+    codes = np.frombuffer(f"\n{text}\n".encode(), np.uint8)
+    # The first pass drops each space that follows a gap, and the second each that stands before one.
+    for own, neighbour in [(slice(1, None), slice(-1)), (slice(-1), slice(1, None))]:
+        is_spare = codes == ord(" ")
+        is_spare[own] &= (is_spare | (codes == ord("\n")))[neighbour]
+        codes = codes[~is_spare] if is_spare.any() else codes
+    return codes[1:-1].tobytes()
 
 
 def _quoted_cell(sep: str) -> re.Pattern[str]:
@@ -60,12 +78,14 @@ def _without_quoted(text: str, sep: str) -> tuple[str, list[str], int | None]:
 
 
 def standard_csv(content: bytes, sep: str) -> StandardCsv:
-    if sep != SPACES and sep.isascii() and _is_standard(content, sep):
-        return StandardCsv(content, sep)
+    spaced = _single_spaced(content.decode()) if sep == SPACES else content
+    keeps_quoted = spaced == content or b'"' not in content  # spaces within quotes must stay as they are
+    if keeps_quoted and sep.isascii() and (standard := _if_standard(spaced, sep)):
+        return standard
     bare, quoted, stray_line = _without_quoted(content.decode(), sep)
     delimiter = sep if sep.isascii() else _UNIT_SEPARATOR
     if sep == SPACES:
-        bare = "\n".join(" ".join(line.split()) for line in bare.split("\n"))
+        bare = _single_spaced(bare).decode()
     first, *others = bare.replace(sep, delimiter).split(_QUOTED)
     text = first + "".join(f'"{cell}"{after}' for cell, after in zip(quoted, others, strict=False))
-    return StandardCsv(text.encode(), delimiter, stray_line)
+    return StandardCsv(text.encode(), delimiter, '"' in text, stray_line)

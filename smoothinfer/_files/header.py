@@ -7,7 +7,7 @@ narrower above it is a title. When two rows could be the header, or it could be 
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import groupby, pairwise
+from itertools import filterfalse, groupby, islice, pairwise
 
 from smoothinfer._checks import listing, warn
 from smoothinfer._files.cells import Row
@@ -73,7 +73,7 @@ class Head:
             self._drop_label()
 
     def _mostly(self, test: Callable[[str], bool]) -> list[int]:
-        lasts = [[cell for cell in column if not is_placeholder(cell)][-9:] for column in self._columns]
+        lasts = [list(islice(filterfalse(is_placeholder, reversed(column)), 9)) for column in self._columns]
         return [j for j, cells in enumerate(lasts) if sum(map(test, cells)) > len(cells) / 2]
 
     def _above(self, cells: list[str], columns: list[int]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from smoothinfer._checks import check_choice, check_flag, check_integer
@@ -60,7 +61,7 @@ class Reading:
         checked["skip"] = _skipped(given.get("skip"))
         return cls(**(given | checked))
 
-    @property
+    @cached_property
     def missing(self) -> frozenset[str]:
         return _MISSING.union(self.na)
 

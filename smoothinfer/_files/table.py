@@ -121,7 +121,7 @@ def read_with_lines(path: Any, **given: Any) -> tuple[pd.DataFrame, pd.Series | 
     if not isinstance(table, CellTable):
         return table, None
     frame = build_frame(table)
-    return frame, pd.Series(table.lines, frame.index, name=_LINE_NAMES[table.source.format])
+    return frame, pd.Series(table.lines, frame.index, name=_LINE_NAMES[table.source.format], copy=False)
 
 
 def check_options(kind: str, given: dict[str, Any]) -> None:

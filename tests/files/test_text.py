@@ -305,3 +305,16 @@ def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 1000)
     with pytest.raises(si.FileError, match="after unpacking"):
         read(gzip.compress(b"1,2\n" * 1000))
+
+
+def test_line_breaks_in_cells_survive_the_blocks_of_a_large_file():
+    notes = [f"first\n{i},second\nthird" for i in range(100_000)]
+    content = "x,note\n" + "".join(f'{i},"{note}"\n' for i, note in enumerate(notes))
+    assert read(content)["note"].tolist() == notes
+
+
+@pytest.mark.parametrize("gap", [" ", "   ", " \t", "\xa0", "\u3000 "])
+@pytest.mark.parametrize(("cell", "expected"), [("hay", "hay"), ('"wet hay"', "wet hay"), ('"wet  hay"', "wet  hay")])
+def test_runs_of_spaces_part_cells_except_within_quotes(gap, cell, expected):
+    content = f"dose{gap}diet\n{gap[1:]}0.5{gap}{cell}{gap[1:]}\n2{gap}oats"
+    assert read(content, sep=" ").to_dict("list") == {"dose": [0.5, 2], "diet": [expected, "oats"]}
