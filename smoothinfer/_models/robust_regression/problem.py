@@ -83,16 +83,16 @@ class RobustProblem:
     def gram(self, weights: Array) -> Array:
         return weighted_gram(self.basis, weights)
 
-    def solve(self, weights: Array, scores: Array) -> Array | None:
-        """Solve ``X'WX b = X' scores``. Give None unless X'WX is safely positive definite."""
-        values, vectors = np.linalg.eigh(self.gram(weights))
+    def solve(self, gram: Array, scores: Array) -> Array | None:
+        """Solve ``X'WX b = X' scores``, given the `gram` of those weights. Give None unless it is safely definite."""
+        values, vectors = np.linalg.eigh(gram)
         if values[0] * _GRAM_CONDITION <= abs(values[-1]):
             return None
         return self.to_coefficients @ (vectors @ (scores @ self.basis @ vectors / values))
 
     def least_squares(self, weights: Array, response: Array) -> Array:
         """Regress with weights. A coefficient that only rows of zero weight would determine is given as zero."""
-        coefficients = self.solve(weights, weights * response)
+        coefficients = self.solve(self.gram(weights), weights * response)
         if coefficients is None:
             qr = weighted_qr(self.x, weights)
             coefficients = np.zeros(self.x.shape[1])

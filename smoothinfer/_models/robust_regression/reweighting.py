@@ -15,6 +15,7 @@ _TOLERANCE = 1e-11  # the length of the last step, in about standard errors
 _NEWTON_TOLERANCE = 1e-6  # what is left after a step of Newton's method is about its square
 _ROUNDING = 4 * np.finfo(float).eps
 _SETTLED_SCALE = 1e-4  # a scale that falls faster is on its way to zero, however short the steps have become
+_SAME_CURVATURE = 1e-3  # in scales: after a typical move this short, the last step's curvature still serves
 _NEWTON_SAFE = 0.1  # in scales: psi' changes little over this distance, so the objective need not be checked
 _NEWTON_REACH = 0.75  # in scales: a longer move might cross to another minimum
 
@@ -29,9 +30,11 @@ class MEstimate:
     steps: int
 
 
-def _newton_step(problem: RobustProblem, psi: BisquarePsi, u: Array, weights: Array) -> tuple[Array, Array] | None:
+def _newton_step(
+    problem: RobustProblem, psi: BisquarePsi, u: Array, weights: Array, curvature: Array
+) -> tuple[Array, Array] | None:
     """Give Newton's step and the moves of the fitted values, in scales, if it leads down to the nearby minimum."""
-    step = problem.solve(psi.derivative(u), weights * u)
+    step = problem.solve(curvature, weights * u)
     if step is None:
         return None
     moves = problem.x @ step
@@ -56,7 +59,7 @@ def reweight(
     Reweighting converges only linearly. With `newton`, Newton's method takes over near the solution. That needs the
     bisquare, which is smooth, and a scale that is fixed or at its minimum there.
     """
-    coefficients, length = start, np.inf
+    coefficients, length, found = start, np.inf, None
     residuals = problem.residuals(coefficients)
     scale = scale_of(residuals, None)
     for steps in range(1, MAX_STEPS + 1):
@@ -64,7 +67,10 @@ def reweight(
             return MEstimate(coefficients, scale, False, steps - 1)
         u = residuals / scale
         weights = psi.weight(u)
-        found = _newton_step(problem, psi, u, weights) if newton and isinstance(psi, BisquarePsi) else None
+        if newton and isinstance(psi, BisquarePsi):
+            if found is None or length > _SAME_CURVATURE * np.sqrt(len(u)):
+                curvature = problem.gram(psi.derivative(u))
+            found = _newton_step(problem, psi, u, weights, curvature)
         if found is None:
             step = problem.least_squares(weights, u)
             moves, tolerance = problem.x @ step, _TOLERANCE
