@@ -98,6 +98,11 @@ class FormulaFit(Fit, ABC):
         """The model in one line."""
         return self.call.frame.formula
 
+    @property
+    def carried_options(self) -> dict[str, Any]:
+        """Options of the call that follow the terms by position, in a form that keeps its meaning for other terms."""
+        return {}
+
     def check_repeatable(self) -> None:
         """Refuse if making the call again would lose part of the fit."""
 

@@ -59,7 +59,7 @@ class FormulaResult(Result):
         ('log(y) ~ x + z', 5, 'HC1')
         """
         self._fit.check_repeatable()
-        return refit_call(self._fit.call, formula, data, options, self._rival_options)
+        return refit_call(self._fit.call, formula, data, self._fit.carried_options | options, self._rival_options)
 
     def save(
         self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False, *, whole_table: bool = False

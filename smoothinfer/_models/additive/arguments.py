@@ -71,6 +71,13 @@ def read_knots(knots: Any, requests: list[SmoothRequest]) -> dict[str, Array]:
     return found
 
 
+class KeptSp(dict[str, float]):
+    """An earlier fit's ``sp=``, by the labels of its penalties. A smooth that is new has its own chosen."""
+
+    def for_design(self, design: AdditiveDesign) -> list[float]:
+        return [self.get(label, -1.0) for label in penalty_labels(design)]
+
+
 def read_sp(sp: Any, design: AdditiveDesign) -> Array:
     """Give each penalty's smoothing parameter, from the terms and from ``sp=``, with NaN for those to choose."""
     labels = penalty_labels(design)

@@ -26,6 +26,7 @@ from smoothinfer._families import (
 )
 from smoothinfer._formula import fixed_terms, updated_formula
 from smoothinfer._models.additive.adequacy import Richer, basis_table, basis_tests
+from smoothinfer._models.additive.arguments import KeptSp, penalty_labels
 from smoothinfer._models.additive.checks import additive_checks
 from smoothinfer._models.additive.design import additive_design
 from smoothinfer._models.additive.likelihood import PenalisedDeviance, PenalisedLikelihood
@@ -242,10 +243,10 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
         return fixed_terms(updated_formula(self.frame, ". ~ ."))
 
     @property
-    def comparable_options(self) -> dict[str, Any]:
-        if "sp" in self.call.options:
-            raise OptionError("Other smooths would leave sp= without a meaning. Give it inside each, as in s(x, sp=1).")
-        return {}
+    def carried_options(self) -> dict[str, Any]:
+        if "sp" not in self.call.options or len(set(labels := penalty_labels(self.design))) < len(labels):
+            return {}
+        return {"sp": KeptSp(zip(labels, self.call.options["sp"], strict=True))}
 
     def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
         """An additive model takes another family or more smooths itself."""

@@ -9,6 +9,7 @@ from smoothinfer._core import Call, warn_of_perfect
 from smoothinfer._families import choose_family, family_frame
 from smoothinfer._formula import Evaluator, as_frame, build_design, model_frame
 from smoothinfer._models.additive.arguments import (
+    KeptSp,
     read_knots,
     read_method,
     read_scale,
@@ -116,6 +117,7 @@ def gam(
     requests = read_requests(terms, Evaluator(frame.data, frame.memory))
     design = additive_design(build_design(frame, contrasts), requests, read_knots(knots, requests))
     warn_of_labels(requests, frame.variables)
+    sp = sp.for_design(design) if isinstance(sp, KeptSp) else sp
     problem = Problem(design, chosen, method, read_sp(sp, design), scale, gamma)
     if knots is not None:
         arguments["knots"] = {name: np.ravel(values).tolist() for name, values in knots.items()}

@@ -14,7 +14,7 @@ _MARGIN_SIZE = 4  # of each basis in an interaction
 
 
 def term_remedy(call: Call, advice: str, formula: str) -> Remedy:
-    """Change the smooths, which leaves a given ``sp=`` without a meaning."""
+    """Change the smooths, and let the data choose any smoothing that ``sp=`` held."""
     options = {"sp": None} if "sp" in call.options else {}
     return Remedy.method(advice, "update", formula, **options)
 

@@ -114,3 +114,11 @@ def test_the_report_names_the_fault_in_any_family_and_its_remedy_runs(fault):
         first = si.report(fit, n_resamples=0).to_dict()["findings"][0]
         assert (first["check"], first["status"]) == (fault, "found")
         assert isinstance(eval(first["call"], {"si": si, "fit": fit, "data": data}), si.AdditiveResults)
+
+
+def test_given_smoothing_follows_its_smooth_when_the_terms_change():
+    fit = si.gam("y ~ s(x) + s(z)", DATA, sp=[0.5, 7])
+    assert_close(fit.update(". ~ . - s(x)").resid, si.gam("y ~ s(z)", DATA, sp=[7]).resid)
+    assert_close(fit.drop1().loc["s(x)", "aic"], si.gam("y ~ s(z)", DATA, sp=[7]).aic)
+    assert_close(fit.step("~ . + s(eta)").sp.reindex(["s(x)", "s(z)"]).fillna({"s(x)": 0.5, "s(z)": 7}), [0.5, 7])
+    assert fit.update(sp=None).sp["s(z)"] != 7
