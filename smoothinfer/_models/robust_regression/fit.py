@@ -102,16 +102,15 @@ class RobustFit(WorkingRegression):
         step: RobustStep,
         solution: MEstimate | MMEstimate,
         root: Array,
-        influence: Array | None,
+        influence: tuple[Array, Array] | None,  # each row's contribution, and the bread
         sandwich: Sandwich | None,
     ) -> None:
         self.solution, triangle, variance = solution, step.information, solution.scale**2
         effects_root, scores = triangle.r @ root, None
         if influence is not None:
-            identity = np.eye(triangle.rank)
             parts: dict[str, Any] = {"solution": step.solution, "triangle": triangle, "hat": step.leverage}
             scores = _Influence(
-                step.design, contributions=influence, bread=identity, variance=variance, last=step, **parts
+                step.design, contributions=influence[0], bread=influence[1], variance=variance, last=step, **parts
             )
         estimates = Estimates.of(
             step, sandwich, scores=scores, scale=variance, own_covariance=effects_root @ effects_root.T

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothinfer._core.perfect import ROUNDING
-from smoothinfer._numerics import QR, blocks, factorise
+from smoothinfer._numerics import QR, blocks, factorise, triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -42,7 +42,8 @@ def _shortened_qr(x: Array) -> QR:
     lengths = np.ones(len(x))
     for column in x.T:
         np.maximum(lengths, np.abs(column) / _typical_size(column), out=lengths)
-    return weighted_qr(x, lengths**-2)
+    # Only the triangle is wanted. Waking SciPy's threads for all the rows would slow numpy's in what follows.
+    return factorise(triangular_factor(x / lengths[:, None]), _RANK_TOLERANCE)
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,7 +48,8 @@ class MFit(RobustFit, kind="rlm.fit"):
             influence = m_scores(x, y, psi, solution) @ m_bread(x, y, psi, solution) / len(y)
             # A row of leverage 1 has no residual, so the scale stands in for its error.
             influence[step.isolated] = solution.scale * step.basis[step.isolated] @ step.information.r_inverse.T
-        super().__init__(call, step, solution, m_covariance_root(x, y, psi, solution), influence, sandwich)
+        parts = None if influence is None else (influence, np.eye(x.shape[1]))
+        super().__init__(call, step, solution, m_covariance_root(x, y, psi, solution), parts, sandwich)
 
     def _state(self) -> dict[str, Any]:
         return {

@@ -29,7 +29,7 @@ class MMFit(RobustFit, kind="lmrob.fit"):
         step = RobustStep(
             plain.design, plain=plain, solution=solution.coefficients, robustness=found.weights, final=found.qr
         )
-        super().__init__(call, step, solution, found.root, found.influence, sandwich)
+        super().__init__(call, step, solution, found.root, (found.contributions, found.bread), sandwich)
 
     def _state(self) -> dict[str, Any]:
         return {

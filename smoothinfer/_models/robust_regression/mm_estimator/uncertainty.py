@@ -24,10 +24,15 @@ class MMUncertainty:
     """
 
     root: Array
-    influence: Array
+    contributions: Array  # to the effects, in scales
+    bread: Array  # turns those into changes of the coefficients
     weights: Array
     qr: QR  # under those robustness weights
     is_indefinite: bool
+
+    @property
+    def influence(self) -> Array:
+        return self.contributions @ self.bread.T
 
     @property
     def covariance(self) -> Array:
@@ -36,8 +41,7 @@ class MMUncertainty:
 
 def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
     """Differentiate the estimating equations. `DataError` says that the kept rows do not fix every coefficient."""
-    u = (y - x @ estimate.coefficients) / estimate.scale
-    s_u = (y - x @ estimate.s_coefficients) / estimate.scale
+    u, s_u = (y - np.array([estimate.coefficients, estimate.s_coefficients]) @ x.T) / estimate.scale
     weights = MM_PSI.weight(u)
     qr = final_qr(x, weights)
     basis = (qr.r_inverse.T @ x.T).T  # in column-major order, which is faster to weight
@@ -46,9 +50,13 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
     # The S coefficients minimise the scale, so a change in them does not move it.
     through_scale = bread @ ((derivatives * u) @ basis) / (CHI.loss_derivative(s_u) @ s_u)
     scores, centred = weights * u, losses - losses.mean()
+    both = np.column_stack([bread, -through_scale])
     influence = basis  # overwritten in pieces, which saves several passes over memory
     for part in blocks(len(x), x.shape[1], CACHE_CELLS):
-        influence[part] = (bread @ (basis[part].T * scores[part]) - np.outer(through_scale, centred[part])).T
+        rows = np.empty((x.shape[1] + 1, part.stop - part.start))
+        np.multiply(basis[part].T, scores[part], out=rows[:-1])
+        rows[-1] = centred[part]
+        np.matmul(both, rows, out=influence[part].T)
 
     lone = np.flatnonzero(qr.leverage > FULL_LEVERAGE)
     influence[lone] += qr.q[lone]
@@ -61,4 +69,4 @@ def mm_uncertainty(x: Array, y: Array, estimate: MMEstimate) -> MMUncertainty:
         values, vectors = np.linalg.eigh(product)
     to_coefficients = estimate.scale * qr.r_inverse
     root = to_coefficients @ (vectors * np.sqrt(np.maximum(values, 0)))
-    return MMUncertainty(root, (to_coefficients @ influence.T).T, weights, qr, is_indefinite)
+    return MMUncertainty(root, influence, to_coefficients, weights, qr, is_indefinite)
