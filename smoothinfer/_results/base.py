@@ -11,7 +11,6 @@ import pandas as pd
 
 from smoothinfer._checks import check_choice, listing, suggestion
 from smoothinfer._core import Fit, FormulaFit
-from smoothinfer._differences import FromDifferences
 from smoothinfer._display import Summary, abridged
 from smoothinfer._formula import LEFT_OUT, ModelFrame, shareable
 from smoothinfer._inference.comparison import Comparison
@@ -174,6 +173,8 @@ def plots_of(result: Result) -> Mapping[str, PlotKind]:
 
 def as_variance(value: Any) -> Any:
     """Read ``variance=``: a result of `diff_variance` becomes its part, and anything else stays as it is."""
+    from smoothinfer._differences import FromDifferences  # slow to import
+
     fit = fit_of(value) if isinstance(value, Result) else None
     return fit.differences if isinstance(fit, FromDifferences) else value
 

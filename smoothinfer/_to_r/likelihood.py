@@ -5,18 +5,21 @@ to a small share of their standard errors.
 """
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from smoothinfer._core import Estimates, row_series
-from smoothinfer._covariance import CovarianceRegression
 from smoothinfer._to_r.agreement import Quantity, spread
 from smoothinfer._to_r.script import Script
 from smoothinfer._typing import Array
+
+if TYPE_CHECKING:
+    from smoothinfer._covariance import CovarianceRegression
 
 SEARCH_TOLERANCE = 1e-3
 
 
 def check_search(
-    script: Script, fit: CovarianceRegression, coefficients: str, fitted: Array, plain: Estimates | None = None
+    script: Script, fit: "CovarianceRegression", coefficients: str, fitted: Array, plain: Estimates | None = None
 ) -> None:
     """Check the classical results of the R object `fit`. `fitted` is what its fitted() should give, on all rows.
 

@@ -42,3 +42,5 @@ def test_a_fit_loads_no_optional_library():
     nobs, *modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert nobs == "2"
     assert not {"matplotlib", "jinja2", "joblib", "tqdm", "scipy.signal"} & set(modules)
+    unused = "_covariance", "_differences", "_files", "_inference.resampling"
+    assert not {f"smoothinfer.{name}" for name in unused} & set(modules)

@@ -17,10 +17,7 @@ from smoothinfer._checks import check_choice, check_unused, warn
 from smoothinfer._core import MeanFit, Regression
 from smoothinfer._inference.comparison.pairing import by_size, nested_pair, white_response
 from smoothinfer._inference.comparison.ratio import NestedPair
-from smoothinfer._inference.comparison.reselection import bootstrap_pvalue
-from smoothinfer._inference.comparison.wild import studentized_ratios, wild_pvalue
 from smoothinfer._inference.hypothesis import HypothesisTest
-from smoothinfer._inference.resampling import open_stream
 from smoothinfer.errors import DataError
 
 _TEXTBOOK = {
@@ -73,6 +70,10 @@ def _without_hc(fit: MeanFit) -> MeanFit:
 
 
 def _wild_test(small: MeanFit, large: MeanFit, n_resamples: int | None, rng: Any) -> HypothesisTest:
+    # Every fit loads this module, and the bootstrap is slow to import.
+    from smoothinfer._inference.comparison.wild import studentized_ratios, wild_pvalue
+    from smoothinfer._inference.resampling import open_stream
+
     pair, stream = nested_pair(small, large), open_stream(rng, 999 if n_resamples is None else n_resamples)
     drop, rest = pair.df
     statistic = float(studentized_ratios([pair], white_response(large)[:, None])[0, 0]) if drop > 1e-6 else 0.0
@@ -124,6 +125,9 @@ def nested_f_test(
         if method == "exact":
             pvalue, name = _exact(small, large, pair, null_rss / rss) if df[0] else (1.0, "Exact F test")
         else:
+            from smoothinfer._inference.comparison.reselection import bootstrap_pvalue
+            from smoothinfer._inference.resampling import open_stream
+
             stream = open_stream(rng, 999 if n_resamples is None else n_resamples)
             pvalue, name = bootstrap_pvalue(small, large, pair, stream), f"Bootstrap F test, {stream.count:,} resamples"
         if not pair.is_reproduced:
