@@ -20,6 +20,7 @@ _REFUSALS = {
     "subset must be True or False": "`subset` gives positions. The message writes out the same choice as a condition",
     "index only by name": "A formula indexes by position. Make the values a column",
     "no function 'cycle'": "`cycle()` needs a time series. Write the seasons with `gl()`",
+    "For a power, write": "A bare `x^2`, which R reads as `x`. Write `I(x^2)` or `x`",
     "There is no function": "A function that formulas lack. Make its values a column",
     r"without terms\(\)": "`terms(keep.order = TRUE)`. Write the bare formula",
     "interpolated surface takes one": "Loess interpolates in two predictors. Pass `surface='direct'`",
