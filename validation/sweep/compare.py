@@ -26,7 +26,8 @@ _INTERPOLATES = (
 def _we_are_closer(fit: si.LinearResults, kind: str, ours: pd.Series, theirs: Any) -> bool:
     """Work out standard errors from their definition, in 50-digit arithmetic."""
     with mpmath.workdps(50):
-        x, y = (np.vectorize(mpmath.mpf)(values) for values in (fit.model.wexog, fit.model.wendog))
+        model = fit.to_statsmodels().model
+        x, y = (np.vectorize(mpmath.mpf)(values) for values in (model.wexog, model.wendog))
         solver = np.array(mpmath.inverse((x.T @ x).tolist()).tolist()) @ x.T
         resid = y - x @ (solver @ y)
         variances = (resid / (1 - (x * solver.T).sum(axis=1))) ** 2 if kind == "HC3" else resid @ resid / fit.df_resid

@@ -30,6 +30,8 @@ def models(table: pd.DataFrame, columns: Columns) -> list[Model]:
 
 def fitted(table: pd.DataFrame, model: Model) -> si.MixedResults:
     if "random" in model:
+        gaps = si.lmer(f"{model['formula']} + ({model['random'][2:]})", table).dropped_rows
+        table = table.drop(index=gaps)  # as na.omit does, which closes the gaps in each series
         return si.lme(model["formula"], table, random=model["random"], correlation=si.cor_ar1())
     return si.lmer(model["formula"], table)
 
