@@ -10,7 +10,7 @@ from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, s
 from smoothinfer._formula.groups import Layout, group_variables, grouping, is_split, new_codes, within
 from smoothinfer._formula.left_out import GIVE_THE_TABLE, LEFT_OUT, columns_named, left_out
 from smoothinfer._formula.levels import level_name, respelled
-from smoothinfer._formula.new_rows import is_row_by_row, on_new_rows
+from smoothinfer._formula.new_rows import on_new_rows
 from smoothinfer._formula.restrictions import coefficient_expression, linear_restrictions
 from smoothinfer._formula.sample import Sample, build_sample
 from smoothinfer._formula.scope import Memory, caller_scope, inheriting, is_plain, sealed

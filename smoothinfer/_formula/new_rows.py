@@ -16,7 +16,7 @@ from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.exact import exact_column
 from smoothinfer._formula.left_out import columns_named
 from smoothinfer._formula.levels import level_names
-from smoothinfer._formula.row_by_row import AS_A_COLUMN, Compute, holds_in_parts, require_row_by_row
+from smoothinfer._formula.row_by_row import AS_A_COLUMN, Compute, require_row_by_row
 from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import Node
 from smoothinfer._formula.table import per_row
@@ -35,10 +35,6 @@ def _as_read(node: Node, fitted: pd.DataFrame, memory: Memory) -> pd.DataFrame:
     for name in (names - set(fitted.columns)) & memory.names.keys():
         table[name] = per_row(name, memory.names[name], fitted.index).array
     return table
-
-
-def is_row_by_row(node: Node, fitted: pd.DataFrame, memory: Memory) -> bool:
-    return holds_in_parts(_computer(node, memory), _as_read(node, fitted, memory))
 
 
 def _retyped(new: pd.Series, fitted: pd.Series) -> Any:

@@ -38,10 +38,6 @@ class Triangle:
     def rank(self) -> int:
         return len(self.kept)
 
-    def with_information(self, information: Array) -> "Triangle":
-        """Factorise another matrix on the same kept columns. Raises LinAlgError unless it is positive definite."""
-        return Triangle(np.linalg.cholesky(information).T, self.kept, self.aliased, self.alias)
-
     def solve(self, effects: Array) -> Array:
         """Turn ``q.T @ y`` into the coefficients of the kept columns."""
         return solve_upper(self.r, effects)
