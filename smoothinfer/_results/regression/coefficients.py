@@ -263,6 +263,62 @@ class CoefficientResults(FormulaResult):
         """
         return regression_band(self._fit, new, kind=kind, alpha=alpha, weights=weights)
 
+    def slopes(
+        self,
+        variables: str | Sequence[str] | None = None,
+        by: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        scale: str = "response",
+        ratio: bool = False,
+        change: float | None = None,
+        weighted: bool = True,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Give each predictor's average effect on the mean response. R: ``marginaleffects::avg_slopes``.
+
+        The predictor changes in every row and in every term that it enters, and the rows' changes are averaged. A
+        number gives a slope. A factor, a code of 0 and 1, or a number that enters only through ``factor()`` or
+        ``cut()`` gives each level's difference from the first. The errors and degrees of freedom are the fit's own.
+
+        Parameters
+        ----------
+        variables : str or list of str, optional
+            Columns of the data. The default is all the predictors.
+        by : str or list of str, optional
+            Average within the groups of these columns, which need not be in the model.
+        at : dict, optional
+            Values to give some predictors in every row, such as ``{"age": [30, 50]}``. Each gives its own effects.
+        scale : {"response", "original", "link"}
+            The response as the formula has it, the response before a transform such as ``log(y)``, or the linear
+            predictor. ``"original"`` gives the effect on the mean of y, and not on its median.
+        ratio : bool
+            Divide the levels' means in place of subtracting them. The test and the interval come from the log.
+        change : float, optional
+            Give the effect of adding this much to a number, in place of its slope.
+        weighted : bool
+            Whether the rows count by the fit's weights and numbers of trials, or alike.
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `tidy`, then ``contrast``, ``df``, and one for each predictor in `at` and `by`.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> fit = si.lm("y ~ x + I(x^2)", {"x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]})
+        >>> fit.slopes("x")["estimate"].round(3).tolist()
+        [0.931]
+        """
+        from smoothinfer._inference.effects import average_slopes
+
+        return average_slopes(
+            self._fit, variables, by=by, at=at, scale=scale, ratio=ratio, change=change, weighted=weighted, alpha=alpha
+        )
+
     def emmeans(
         self,
         specs: str | Sequence[str],
