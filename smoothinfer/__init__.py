@@ -29,6 +29,7 @@ _HOMES = {
     "_models.sample": "bootstrap",
     "_compare": "anova f_test plot_coefficients",
     "_from_r": "from_r",
+    "_diagnosis": "mend",
     "_report": "report table Report ModelTable",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}

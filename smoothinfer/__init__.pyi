@@ -3,6 +3,7 @@
 from smoothinfer._compare import anova as anova
 from smoothinfer._compare import f_test as f_test
 from smoothinfer._compare import plot_coefficients as plot_coefficients
+from smoothinfer._diagnosis import mend as mend
 from smoothinfer._display import Summary as Summary
 from smoothinfer._files import read_table as read_table
 from smoothinfer._formula.model_matrix import model_matrix as model_matrix

@@ -25,7 +25,7 @@ from smoothinfer._core.refit import refit_call
 from smoothinfer._core.regression import Regression, WorkingRegression
 from smoothinfer._core.residuals import Residuals, Simulated, WhiteResiduals, only_source, predictors_of, residual_noun
 from smoothinfer._core.sandwich import Sandwich
-from smoothinfer._core.scores import AddedTerms, Deletion, GivenScores, Scores
+from smoothinfer._core.scores import AddedTerms, Deletion, GivenScores, Scores, added_terms
 from smoothinfer._core.smoother import Method, Points, Reselected, active_points
 from smoothinfer._core.smoothing import Projection, Smoothing
 from smoothinfer._core.whiteners import Dense, Diagonal, Whitener

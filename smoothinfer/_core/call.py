@@ -62,19 +62,29 @@ def quoted(value: Any) -> str:
     return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
 
 
-def _source(name: str, value: Any) -> str:
+def python_text(name: str, value: Any) -> str:
     """Write an option as Python. Values for each row show as the option's name."""
+    if value is None:
+        return "None"
     if isinstance(value, Matrix):
         value = value.values
     if isinstance(value, np.generic) or (name == "contrasts" and isinstance(value, np.ndarray)):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return f"{{{', '.join(f'{quoted(key)}: {_source(name, item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{quoted(key)}: {python_text(name, item)}' for key, item in value.items())}}}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(_source(name, item) for item in value)}]"
+        return f"[{', '.join(python_text(name, item) for item in value)}]"
     if isinstance(value, str | int | float):
         return quoted(value)
     return f"si.{value!r}" if isinstance(value, Stored) else name
+
+
+def _is_literal(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(map(_is_literal, value.values()))
+    if isinstance(value, list):
+        return all(map(_is_literal, value))
+    return isinstance(value, str | int | float | Stored | None) and not isinstance(value, Matrix)
 
 
 def _with_defaults_of_r(robust: dict[str, Any], frame: ModelFrame) -> dict[str, Any]:
@@ -104,7 +114,8 @@ class Call(Stored, kind="core.call"):
     robust: dict[str, Any] | None = None  # the arguments of robust(), if it followed
     obstacle: str | None = None  # why the fit cannot be made again
     lost: dict[str, str] = field(default_factory=dict)  # for each argument that must be given again, the reason
-    steps: pd.DataFrame | None = None  # the moves of step(), if that chose the terms
+    steps: pd.DataFrame | None = None  # the moves of step() or mend(), if one of them chose the model
+    choice: str = _SELECTED  # what a summary then says
 
     _changed_in = 3
 
@@ -138,7 +149,7 @@ class Call(Stored, kind="core.call"):
     @property
     def notes(self) -> list[str]:
         """What a summary must say of how the model was arrived at."""
-        return [] if self.steps is None else [_SELECTED]
+        return [] if self.steps is None else [self.choice]
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -155,16 +166,21 @@ class Call(Stored, kind="core.call"):
         `robust` appends the fit's own ``.robust(...)``, if it has one.
         """
         function, formula = function or self.function, formula or self.frame.formula
-        codes = {name: _source(name, value) for name, value in self._options_for(formula).items()} | more
+        codes = {name: python_text(name, value) for name, value in self._options_for(formula).items()} | more
         names = dict.fromkeys(["weights", "subset", *replace(self, function=function).defaults])
         parts = [quoted(re.sub(r"\s*\n\s*", " ", formula.strip())), data]
         parts += [f"{name}={codes[name]}" for name in names if codes.get(name)]
         return f"si.{function}({', '.join(parts)}){self.robust_text if robust else ''}"
 
     @property
+    def is_literal(self) -> bool:
+        """Whether `text` says all, and needs none of the user's variables."""
+        return _is_literal([self.options, self.robust]) and not self.frame.memory.recall_all()
+
+    @property
     def robust_text(self) -> str:
         """The ``.robust(...)`` that followed the call, or nothing."""
-        given = {name: _source(name, value) for name, value in (self.robust or {}).items() if value is not None}
+        given = {name: python_text(name, value) for name, value in (self.robust or {}).items() if value is not None}
         parts = [given.pop("kind", ""), *(f"{name}={code}" for name, code in given.items())]
         return f".robust({', '.join(parts)})" if self.robust else ""
 

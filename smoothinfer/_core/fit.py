@@ -6,14 +6,15 @@ else differs between models is a method, which shared code calls without knowing
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from smoothinfer._core.call import Call
-from smoothinfer._core.checking import Check, Convergence, OwnTable, Remedy
+from smoothinfer._core.change import Changes
+from smoothinfer._core.checking import Check, Convergence, OwnTable, RowGroups
 from smoothinfer._core.curve import Curve
 from smoothinfer._core.link import LinkFunction
 from smoothinfer._core.residuals import Residuals, Simulated, WhiteResiduals
@@ -164,17 +165,32 @@ class MeanFit(FormulaFit):
         """The model's own tables for its report."""
         return {}
 
-    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
-        """Write the fit as one of another function, unless that would lose some of what this model allows for."""
-        return None
+    @property
+    def changes(self) -> Changes:
+        """How the model would allow for each fault."""
+        return Changes(self.call)
 
-    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
-        """Give the errors a `correlation` or a `variance` function."""
-        return self.as_model(advice, "gls", **structure)
+    @property
+    def random_groups(self) -> list[RowGroups]:
+        """The groups to which the model gives random effects."""
+        return []
 
-    @abstractmethod
-    def variance_remedy(self, variance: Callable[[], Stored]) -> Remedy | None:
-        """Allow for unequal variances. A model that can estimate them uses this variance function."""
+    @property
+    def has_robust_errors(self) -> bool:
+        """Whether the standard errors hold under unequal variances."""
+        return self.sandwich is not None
+
+    @property
+    def misfit(self) -> float:
+        """Minus twice the log likelihood, or what stands in for it. It compares fits of one kind to the same rows."""
+        values, weights = self.white.values, self.frame.weights
+        spread = 0 if weights is None else np.log(weights[self.frame.active]).sum()
+        return float(len(values) * (np.log(2 * np.pi * np.mean(values**2)) + 1) - spread)
+
+    @property
+    def n_parameters(self) -> float:
+        """How many parameters `misfit` has used."""
+        return len(self.white.values) - self.white.df + 1
 
 
 class CurveFit(MeanFit):
@@ -199,7 +215,3 @@ class CurveFit(MeanFit):
         return WhiteResiduals(
             curve.resid * root, fitted, operator.residual_trace, curve.hat, no_basis, whiten, of_errors
         )
-
-    def variance_remedy(self, variance: Callable[[], Stored]) -> Remedy | None:
-        advice = "The usual bands are then too narrow in places. Use robust bands:"
-        return Remedy(advice, 'fit.plot("curve", variance="HC3")')

@@ -7,13 +7,14 @@ It follows the rows by their labels, and only if the rows are plainly the same o
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import smoothinfer
-from smoothinfer._checks import listing, suggestion
+from smoothinfer._checks import check_choice, listing, suggestion
 from smoothinfer._core.call import ROW_OPTIONS, Call
 from smoothinfer._formula import KeptContrasts, ModelFrame, as_frame, caller_scope, inheriting, sealed, updated_formula
 from smoothinfer._storage import Stored
@@ -63,11 +64,31 @@ def _names(call: Call, texts: list[Any], changes: list[Any]) -> dict[str, Any]:
     return {name: value for name, value in call.frame.memory.recall_all().items() if name in used - anew}
 
 
-def refit_call(call: Call, change: Any, data: Any, given: dict[str, Any], rivals: Collection[str]) -> Any:
+def _is_fitting_function(name: str) -> bool:
+    function = getattr(smoothinfer, name) if name in dir(smoothinfer) else None
+    hints = getattr(function, "__annotations__", {})
+    return "formula" in hints and getattr(hints.get("return"), "__name__", "").endswith("Results")
+
+
+def _as_model(call: Call, model: Any, given: dict[str, Any]) -> Call:
+    """Hand the call to another function. An option that it does not take must be given up in so many words."""
+    if not _is_fitting_function(model):
+        check_choice("model", model, [name for name in dir(smoothinfer) if _is_fitting_function(name)])
+    other = replace(call, function=model)
+    for name in call.options.keys() - other.defaults.keys() - given.keys():
+        raise OptionError(f"si.{model} has no option {name}=, which the old fit has. Pass {name}=None to drop it.")
+    if call.robust and not hasattr(getattr(smoothinfer, model).__annotations__["return"], "robust"):
+        raise OptionError(f"si.{model} has no robust(), which the old fit has. Update the fit from before robust().")
+    return other
+
+
+def refit_call(call: Call, change: Any, data: Any, model: Any, given: dict[str, Any], rivals: Collection[str]) -> Any:
     """Return the new result. Of the options in `rivals`, one that is given replaces all that the call had."""
     if call.obstacle:
         raise OptionError(f"This fit cannot be updated. {call.obstacle}")
-    for name in given.keys() - call.defaults.keys():
+    dropped = {name for name in call.defaults if name in given and given[name] is None}
+    call = call if model is None else _as_model(call, model, given)
+    for name in given.keys() - call.defaults.keys() - dropped:
         advice = suggestion(name, call.defaults) or f" It takes {listing(call.defaults, 20)}."
         raise OptionError(f"si.{call.function} has no option {name}= that update can change.{advice}")
     for name in call.lost.keys() - given.keys() - ({"data"} if data is not None else set()):

@@ -1,7 +1,6 @@
 """The fits that have coefficients: any estimator, and those whose last step is least squares."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core.call import Call
-from smoothinfer._core.checking import Remedy
 from smoothinfer._core.estimates import Estimates
 from smoothinfer._core.fit import MeanFit
 from smoothinfer._core.likelihood import Likelihood
@@ -22,7 +20,6 @@ from smoothinfer._core.scores import Scores
 from smoothinfer._core.whiteners import Dense
 from smoothinfer._core.working import Working
 from smoothinfer._formula import Factor, NewRows, is_split, new_weights
-from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import NotOfferedError, OptionError
 
@@ -88,8 +85,13 @@ class Regression(MeanFit):
         """Give the arguments of the sandwich that a report shows beside the model's own errors."""
         return {"kind": "HC1" if self.scores.leverage is None else "HC3"}
 
-    def variance_remedy(self, variance: Callable[[], Stored]) -> Remedy | None:
-        return Remedy.method("Use standard errors that allow for it:", "robust", self.usual_errors()["kind"])
+    @property
+    def misfit(self) -> float:
+        return -2 * self.likelihood.by("ML").value
+
+    @property
+    def n_parameters(self) -> float:
+        return self.likelihood.n_parameters
 
     def check_repeatable(self) -> None:
         if self.sandwich and not self.call.robust and not self.call.obstacle:
@@ -128,6 +130,16 @@ class Regression(MeanFit):
         columns = [column for term in self.estimates.terms if term.variables for column in term.columns]
         kept = self.estimates.information.kept
         return np.eye(len(kept))[np.isin(kept, columns)]
+
+    @property
+    def effect_terms(self) -> list[tuple[str, ...]]:
+        """The sets of variables that act on the mean together."""
+        return self.frame.terms
+
+    @property
+    def smoothed_variables(self) -> set[str]:
+        """Those whose effect may have any shape."""
+        return set()
 
     @property
     def formula_terms(self) -> list[tuple[str, ...]]:
@@ -255,18 +267,5 @@ class WorkingRegression(Regression):
         return drawn._replace(values=self.working.whitener.colour(drawn.values) / self.deviations[:, None])
 
     @property
-    def effect_terms(self) -> list[tuple[str, ...]]:
-        """The sets of variables that act on the mean together."""
-        return self.frame.terms
-
-    @property
     def predictors(self) -> dict[str, Array | Factor]:
         return predictors_of(replace(self.frame, terms=self.effect_terms), self.frame.active)
-
-    @property
-    def smoothed_variables(self) -> set[str]:
-        """Those whose effect may have any shape."""
-        return set()
-
-    def interaction_remedy(self, first: str, second: str) -> Remedy:
-        return Remedy.method("Add their interaction:", "update", f". ~ . + {first}:{second}")

@@ -33,6 +33,7 @@ class WhiteResiduals(NamedTuple):
     whiten: Callable[[Array], Array]  # a response
     of_errors: Callable[[Array], Array]  # gives the residuals of whitened errors, with all but the coefficients held
     is_projection: bool = False  # the fit smooths nothing, so that the tests of least squares hold
+    rejected: Any = ()  # the positions of rows to which the fit pays no heed, and nor should a test
 
 
 class Simulated(NamedTuple):

@@ -40,6 +40,19 @@ class AddedTerms(NamedTuple):
     resid: Array  # the whitened residuals that they leave
 
 
+def added_terms(white: Array, rest: Array, resid: Array, is_projection: bool, tolerance: float = 1e-6) -> AddedTerms:
+    """`rest` is what a model leaves of whitened columns. A direction with less than `tolerance` left is aliased."""
+    lengths = np.maximum(np.linalg.norm(white, axis=0), np.finfo(float).tiny)
+    rest = rest / lengths
+    # Under a penalty the fit is no projection, and what it leaves of a column understates the score's variance.
+    scored = rest if is_projection else white / lengths
+    sizes, axes = np.linalg.eigh(scored.T @ rest)
+    is_new = sizes > tolerance**2
+    turn = axes[:, is_new] / np.sqrt(sizes[is_new])
+    basis, effects = rest @ turn, turn.T @ (scored.T @ resid)
+    return AddedTerms(basis, effects, resid - basis @ effects)
+
+
 def _confined(basis: Array, leverage: Array | None, codes: Array) -> Array:
     if leverage is not None and np.bincount(codes, leverage).max() <= FULL_LEVERAGE:
         return np.empty((0, basis.shape[1]))
@@ -170,23 +183,10 @@ class Scores(ABC):
         """Give what the model's own columns leave of whitened ones."""
         return white - self.basis @ (self.basis.T @ white)
 
-    def added(self, columns: Array, after: AddedTerms | None = None, tolerance: float = 1e-6) -> AddedTerms:
-        """Find what further columns add to the model, and to those that were added before.
-
-        A direction is aliased if the model leaves less than `tolerance` of its length.
-        """
+    def added(self, columns: Array, tolerance: float = 1e-6) -> AddedTerms:
+        """Find what further columns add to the model."""
         white = self.whiten(columns)
-        white /= np.maximum(np.linalg.norm(white, axis=0), np.finfo(float).tiny)
-        rest, resid = self.residual(white), self.white_resid
-        if after is not None:
-            rest, resid = rest - after.basis @ (after.basis.T @ white), after.resid
-        # Under a penalty the fit is no projection, and what it leaves of a column understates the score's variance.
-        scored = rest if self.penalty is None else white
-        sizes, axes = np.linalg.eigh(scored.T @ rest)
-        is_new = sizes > tolerance**2
-        turn = axes[:, is_new] / np.sqrt(sizes[is_new])
-        basis, effects = rest @ turn, turn.T @ (scored.T @ resid)
-        return AddedTerms(basis, effects, resid - basis @ effects)
+        return added_terms(white, self.residual(white), self.white_resid, self.penalty is None, tolerance)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,16 +1,28 @@
 """What the fits share whose covariance was estimated by likelihood: GLS and mixed models."""
 
-from collections.abc import Callable
 from typing import Any
 
 from smoothinfer._core import NormalLikelihood, Outcome, WorkingRegression
-from smoothinfer._core.checking import Convergence, Remedy
+from smoothinfer._core.change import Change, Changes
+from smoothinfer._core.checking import Convergence
 from smoothinfer._storage import Stored
 from smoothinfer.errors import DataError
 
 # A resample that estimates a covariance again is slow, so a report draws fewer of them, and only for small fits.
 _QUICK_WORK = 20_000  # rows × parameters
 _QUICK_PARAMETERS = 6  # of the covariance, with σ²
+
+
+class StructureChanges(Changes):
+    """A model that takes structures has one correlation, and any number of variance functions."""
+
+    def correlation(self, structure: Stored) -> Change:
+        return Change(options={"correlation": structure})
+
+    def variance(self, structure: Stored) -> Change:
+        old = self.call.options.get("variance") or []
+        old = old if isinstance(old, list | tuple) else [old]
+        return Change(options={"variance": [*old, structure] if old else structure})
 
 
 class CovarianceRegression(WorkingRegression):
@@ -48,15 +60,3 @@ class CovarianceRegression(WorkingRegression):
         if self.groups is None or not self.groups.any():
             raise DataError("HC3 needs independent rows, and cluster-robust errors need independent groups.")
         return {"kind": "cluster", "groups": self.frame.on_all_rows(self.groups, 0)}
-
-    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
-        """A fit has one correlation, and any number of variance functions."""
-        options = self.call.options
-        if "correlation" in structure and "correlation" in options:
-            return None
-        if "variance" in structure and (old := options.get("variance")):
-            structure["variance"] = [*(old if isinstance(old, list | tuple) else [old]), structure["variance"]]
-        return Remedy.method(advice, "update", **structure)
-
-    def variance_remedy(self, variance: Callable[[], Stored]) -> Remedy | None:
-        return self.with_structure("Model the variance:", variance=variance())

@@ -1,168 +1,139 @@
-"""Test columns that the model lacks, without fitting it again.
+"""Test terms that the model lacks, for the checks of its mean.
 
-What the design leaves of the new columns has an orthonormal basis U, and U'e are their effects. Unequal variances or
-dependence would pass for a missing term in the classical F test, and a sandwich alone rejects too often in small
-samples. So a term must pass both: its p-value is the larger of the two.
+A term is tested under the working model. That model may be wrong, and a few rows can mimic any term. So the term must
+also be confirmed by a sandwich test, under any streaks along the rows, and by the rows that are no outliers.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Self, TypeVar
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse, special
 
-from smoothinfer._core import AddedTerms
 from smoothinfer._diagnosis.describe import percent
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.outlying import outliers_of
 from smoothinfer._display.documents import cell
-from smoothinfer._formula import Factor, Matrix
+from smoothinfer._formula import FUNCTIONS, Factor, Matrix, ModelFrame, parse
+from smoothinfer._inference.residual_tests import AddedTest, Errors
 from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError, SmoothinferError
 
 K = TypeVar("K")
+Value = Array | Factor | Matrix
 
-SLIGHT_SHARE = 0.01  # of the residual variance
+CONFIRMATION = 20  # the most checks that share the level
+_SHORTLIST = 3
 
 
-def columns_of(subject: Subject, value: Array | Factor | Matrix) -> Array:
+def loosened(p_value: float, alpha: float) -> float:
+    """Let a test that only confirms another pass at the level itself, and not at the share of one check."""
+    return p_value / CONFIRMATION if p_value <= alpha else p_value
+
+
+def columns_of(examined: Examined, value: Value) -> Array:
     """Code a variable of the active rows. With an intercept, centring changes nothing but the rounding error."""
     if isinstance(value, Factor):
         return 1.0 * (value.codes[:, None] == np.unique(value.codes)[1:])
     columns = value.values if isinstance(value, Matrix) else value[:, None]
-    columns = columns - subject.frame.intercept * columns.mean(axis=0)
+    columns = columns - examined.frame.intercept * columns.mean(axis=0)
     return columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)
 
 
-def is_between(subject: Subject, value: Array | Factor | Matrix) -> bool:
-    """Say whether a variable is constant within each of the model's groups."""
-    if subject.groups is None:
-        return False
-    values = value.codes if isinstance(value, Factor) else value.values if isinstance(value, Matrix) else value
-    return bool((values == values[np.unique(subject.groups, return_index=True)[1]][subject.groups]).all())
-
-
-@dataclass(frozen=True, eq=False)
-class Added:
-    subject: Subject
-    terms: AddedTerms
-    resid: Array  # before the columns are added
-    df: float  # after
-
-    @classmethod
-    def of(
-        cls, subject: Subject, columns: Array, *, between: bool = False, after: "Added | None" = None
-    ) -> Self | None:
-        """Return None if the model has these columns already, or no room for them."""
-        terms = subject.added(columns, None if after is None else after.terms)
-        size = len(terms.effects)
-        df = subject.df - size
-        if between and subject.groups is not None:  # then the groups are the replicates
-            outer = sum(is_between(subject, value) for value in subject.predictors.values())
-            df = min(df, subject.groups.max() - outer - size)
-        return cls(subject, terms, subject.resid if after is None else after.rest, df) if size and df >= 2 else None
-
-    @property
-    def basis(self) -> Array:
-        return self.terms.basis
-
-    @property
-    def size(self) -> int:
-        return self.basis.shape[1]
-
-    @property
-    def effects(self) -> Array:
-        return self.terms.effects
-
-    @property
-    def rest(self) -> Array:
-        return self.terms.resid
-
-    @cached_property
-    def share(self) -> float:
-        """The share of the residual sum of squares that the columns take."""
-        return float(min(self.effects @ self.effects / (self.resid @ self.resid), 1 - 1e-15))
-
-    @property
-    def gain(self) -> float:
-        return self.subject.gain(-self.subject.nobs * np.log1p(-self.share), self.size)
-
-    @property
-    def statistic(self) -> float:
-        return self.share / (1 - self.share) * (self.subject.df - self.size) / self.size
-
-    @property
-    def classical_p(self) -> float:
-        return float(special.fdtrc(self.size, self.df, self.statistic))
-
-    def _serial_p(self) -> float:
-        """Give the F test under AR(1) errors. A column that is smooth in time takes up the very swings that would show
-        a sandwich their correlation, and it lowers the residuals' own by about (1 + ρ) / n."""
-        from scipy import signal
-
-        sandwich, size = self.subject.sandwich, len(self.rest)
-        if sandwich is None or not sandwich.covers_series or sandwich.clusters:
-            return 0.0
-        times = np.arange(size) if sandwich.periods is None else sandwich.periods
-        if times.max() + 1 < size:
-            return 0.0
-        basis, rest = self.basis[order := np.argsort(times)], self.rest[order]
-        rho = rest[1:] @ rest[:-1] / max(rest @ rest, np.finfo(float).tiny)
-        rho = float(np.clip(rho + (size - self.df + 2) * (1 + rho) / size, 0, 1 - 1 / size))
-        inflation = max(2 * np.sum(basis * signal.lfilter([1], [1, -rho], basis, axis=0)) / self.size - 1, 1)
-        return float(special.fdtrc(self.size, max(self.df / inflation, 1), self.statistic / inflation))
-
-    @cached_property
-    def p_value(self) -> float:
-        """The sandwich is HC3, or a like jackknife of the blocks. Where it must stand alone, it counts how few rows or
-        blocks carry the columns, much as Bell and McCaffrey (2002) do."""
-        subject, own = self.subject, np.einsum("ij,ij->i", self.basis, self.basis)
-        scores = self.basis * (self.rest / np.maximum(subject.one_minus_hat - own, 1e-8))[:, None]
-        parts, df = [scores], self.df
-        if subject.sandwich is not None:
-            df = min(df, 2 * self.size**2 / (own @ own))
-        if subject.blocks:
-            parts = []
-            for codes in subject.blocks:
-                totals = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-                shares = totals @ own / self.size
-                parts.append(totals @ scores / np.maximum(1 - shares, 1e-8)[:, None])
-                df = min(df, len(shares) - 1, 2 / (shares @ shares))
-        if subject.sandwich is not None and (df := df - self.size + 1) < 1:
-            return 1.0
-        meat = sum(part.T @ part for part in parts) + np.eye(self.size) - self.basis.T @ self.basis  # a penalty's share
-        wald = self.effects @ np.linalg.lstsq(meat, self.effects, rcond=None)[0]
-        hotelling = 1 if subject.sandwich is None else df / (df + self.size - 1)
-        return max(
-            self.classical_p, self._serial_p(), float(special.fdtrc(self.size, df, hotelling * wald / self.size))
-        )
-
-    @property
-    def text(self) -> str:
-        robust = f"; with robust errors, {p_text(self.p_value)}" * (self.classical_p < min(self.p_value, 0.05))
-        total = "the residual sum of squares" if self.subject.is_normal else "Pearson's statistic"
-        return (
-            f"takes {percent(self.share)} off {total} "
-            f"(F = {cell(self.statistic, 3)} on {self.size} and {self.df:.0f} df, {p_text(self.classical_p)}{robust})"
-        )
-
-
-def least_p(tests: Mapping[K, Added]) -> K:
-    """Find the smallest p-value. A sandwich can only raise one, so few need it."""
-    best, *others = sorted(tests, key=lambda key: tests[key].classical_p)
-    for key in others:
-        if tests[key].classical_p < tests[best].p_value and tests[key].p_value < tests[best].p_value:
-            best = key
-    return best
-
-
 def natural_spline(x: Array, df: int) -> Array | None:
-    """Span what ``ns(x, df)`` does, by truncated powers (Hastie, Tibshirani and Friedman 2009, equation 5.4)."""
-    x = (x - x.mean()) / np.ptp(x)
-    knots = np.quantile(x, np.linspace(0, 1, df + 1))
-    if not np.diff(knots).all():
-        return None
-    beyond = np.maximum(x[:, None] - knots[:-1], 0)
-    cubes = beyond * beyond * beyond / (knots[-1] - knots[:-1])
-    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])
+    """Give the columns of ``ns(x, df)``, unless ties leave it too few knots."""
+    if np.diff(np.quantile(x, np.linspace(0, 1, df + 1))).all():
+        with suppress(SmoothinferError):
+            return FUNCTIONS["ns"]({}, x, df).values
+    return None
+
+
+def basis_argument(frame: ModelFrame, name: str) -> tuple[str, Array] | None:
+    """Give what a basis such as ``ns(log(x), 4)`` is made from, with its values on the active rows."""
+    with suppress(SmoothinferError):
+        node = parse(name)
+        if node.kind == "call" and len(frame.sources([name])) == 1:
+            text = str(node.children[1])
+            if isinstance(values := frame.column("basis", text), np.ndarray):
+                return text, values[frame.active]
+    return None
+
+
+def is_constant_within(value: Value, codes: Array) -> bool:
+    values = value.codes if isinstance(value, Factor) else value.values if isinstance(value, Matrix) else value
+    first = np.empty(codes.max() + 1, dtype=np.intp)
+    first[codes] = np.arange(len(codes))
+    return bool((values == values[first[codes]]).all())
+
+
+def groups_df(examined: Examined, codes: Array) -> float:
+    """Count the groups, less the model's columns that differ only between them."""
+    outer = (value for value in examined.predictors.values() if is_constant_within(value, codes))
+    return codes.max() - sum(len(np.unique(one.codes)) - 1 if isinstance(one, Factor) else 1 for one in outer)
+
+
+def added_test(examined: Examined, columns: Array, errors: Errors | None = None) -> AddedTest | None:
+    """Columns that differ only between groups have the groups as their replicates."""
+    clusters = [] if examined.sandwich is None else examined.sandwich.clusters
+    ways = [*clusters, *(one.codes for one in examined.fit.random_groups)]
+    outer = (codes for codes in ways if is_constant_within(columns[:, 0], codes))
+    most_df = min((groups_df(examined, codes) for codes in outer), default=np.inf)
+    return AddedTest.of(errors or examined.errors, columns, most_df)
+
+
+def screened(
+    examined: Examined, tests: Callable[[Examined, Collection[K] | None], dict[K, AddedTest]]
+) -> tuple[dict[K, AddedTest], list[K]]:
+    """Run `tests`, which takes the keys of those to run or None for all. Give them, and the keys of all that count.
+
+    A large fit runs only those that do best on some of its rows. That can lose a trifle, and keeps the level.
+    """
+    if examined.sketch is None or not (rough := tests(examined.sketch, None)):
+        return (found := tests(examined, None)), list(found)
+    return tests(examined, sorted(rough, key=lambda key: rough[key].p_value)[:_SHORTLIST]), list(rough)
+
+
+def _without_outliers(examined: Examined) -> tuple[Errors, str] | None:
+    with suppress(DataError):
+        if (outliers := examined.once(outliers_of)).p_value <= examined.alpha:
+            return examined.errors.without(outliers.rows), examined.name_rows(outliers.rows)
+    return None
+
+
+class Confirmed(NamedTuple):
+    test: AddedTest
+    p_value: float  # allows for the other tests of its check, and for its confirmation
+    text: str  # follows "Adding the term"
+
+
+def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
+    """`number` counts the tests among which this one was chosen."""
+    total = "the residual sum of squares" if examined.family is None else "Pearson's statistic"
+    text = (
+        f"takes {percent(test.share)} off {total} "
+        f"(F = {cell(test.statistic, 3)} on {test.size} and {test.df:.0f} df, {p_text(test.p_value)})"
+    )
+    if (p_value := min(number * test.p_value, 1)) > examined.alpha:
+        return Confirmed(test, p_value, text)
+    others = {"with robust errors": loosened(test.sandwich_p(examined.blocks), examined.alpha)}
+    if examined.brief.time is not False and not examined.fit.is_correlated and not examined.is_repeated:
+        others["if the streaks along the rows are allowed for"] = loosened(test.streak_p(), examined.alpha)
+    if bulk := examined.once(_without_outliers):
+        again = AddedTest.of(bulk[0], test.columns, test.df + test.size)
+        others[f"without {bulk[1]}"] = again.p_value if again else 1.0
+    how, weakest = max(others.items(), key=lambda item: item[1])
+    if weakest > max(p_value, examined.alpha / CONFIRMATION):
+        text += f", but {how} it has {p_text(weakest)}"
+    return Confirmed(test, max(p_value, weakest), text)
+
+
+def best_term(examined: Examined, tests: Mapping[K, AddedTest], number: int) -> tuple[K, Confirmed]:
+    """Take the term with the most gain among those that are confirmed, or else the one that comes nearest."""
+    by_gain = sorted(tests, key=lambda key: -examined.gain(tests[key].deviance, tests[key].size))
+    shortlist = [key for key in by_gain if number * tests[key].p_value <= examined.alpha][:_SHORTLIST]
+    keys = dict.fromkeys([*shortlist, min(tests, key=lambda key: tests[key].p_value)])
+    found = {key: confirmed(examined, tests[key], number) for key in keys}
+    least = min(one.p_value for one in found.values())
+    key = next(key for key in found if found[key].p_value <= max(least, examined.alpha / CONFIRMATION))
+    return key, found[key]

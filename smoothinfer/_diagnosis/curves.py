@@ -14,8 +14,8 @@ from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.checks import difference_variance
 from smoothinfer._diagnosis.describe import joined, method_text, test_text
 from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.inference import resamples
-from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._display.documents import Finding
 from smoothinfer._formula import build_design
 from smoothinfer._models.linear import LinearFit, LinearResults
@@ -110,9 +110,9 @@ def _against_line(draft: Draft, result: Any) -> Finding:
         headline = f"The fit follows a real bend in {joined(curve.sample.names)}, so a {flat} would not do."
         return Finding("curvature", "not_detected", headline, evidence, "That is no fault of a smoother.")
     advice = f"That does not show the relation to be straight, but a {flat} may serve:"
-    return Finding(
-        "curvature", "not_detected", "No clear sign of curvature.", evidence, advice, fit_of(result).call.text("lm")
-    )
+    line = fit_of(result).changes.as_model("lm")
+    clear = "No clear sign of curvature."
+    return Finding("curvature", "not_detected", clear, evidence, advice, line.text, draft.wording.command(line))
 
 
 def _curve_table(draft: Draft, result: Any) -> None:
@@ -139,8 +139,8 @@ def _curve_table(draft: Draft, result: Any) -> None:
     draft.table("curve", "The curve at quantiles of the predictor", frame, heads, note)
 
 
-def describe_curve(draft: Draft, subject: Subject) -> None:
-    result = subject.result
+def describe_curve(draft: Draft, examined: Examined) -> None:
+    result = examined.result
     with draft.step("curve", "The table of the curve"):
         _curve_table(draft, result)
     draft.check("curvature", "curvature", lambda: _against_line(draft, result))

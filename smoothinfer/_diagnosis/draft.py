@@ -12,7 +12,9 @@ import pandas as pd
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import quoted
+from smoothinfer._core.change import Change
 from smoothinfer._diagnosis.attempts import reason_of
+from smoothinfer._diagnosis.brief import Brief
 from smoothinfer._display.documents import Block, Finding, Paragraph, Plot, frame_table
 from smoothinfer._inference import HypothesisTest
 from smoothinfer._plots import pictures
@@ -25,20 +27,25 @@ _TEST_HEADS = {"test": "Test", "statistic": "Statistic", "df": "df", "df_denom":
 class Wording(NamedTuple):
     """How a report speaks to its reader, who may be at a shell and not in Python."""
 
-    command: Callable[[str], str] = lambda call: ""  # what to show in place of a finding's call, or "" for the call
+    command: Callable[[Change], str] = lambda change: ""  # what to show in place of a call, or "" for the call
     rows: Callable[[pd.Index], str] = rows_named  # such as "rows 3, 7"
     message: Callable[[str], str] = str  # rewords an error or a warning
+    option: Callable[[str], str] = "{}=".format  # names one of the report's own options
 
 
 @dataclass(eq=False)
 class Draft:
     """What the steps have found, both to show and as plain values for JSON."""
 
-    alpha: float
+    brief: Brief
     n_resamples: int | None
     rng: Any
     wording: Wording = field(default_factory=Wording)
     findings: list[Finding] = field(default_factory=list)
+    questions: list[Finding] = field(default_factory=list)
+    route: dict[str, Any] = field(default_factory=dict)
+    route_blocks: list[Block] = field(default_factory=list)
+    power: str = ""  # says so if the checks had little
     nouns: dict[str, str] = field(default_factory=dict)  # what each check looks for
     tables: list[Block] = field(default_factory=list)
     plots: list[Block] = field(default_factory=list)
@@ -47,6 +54,10 @@ class Draft:
     cautions: list[str] = field(default_factory=list)
     is_random: bool = False
     _prepared: dict[str, Plot] = field(default_factory=dict)  # by their calls
+
+    @property
+    def alpha(self) -> float:
+        return self.brief.alpha
 
     @contextmanager
     def listening(self) -> Iterator[None]:
@@ -115,11 +126,11 @@ class Draft:
             self._prepared[call] = Plot(name, kind.title, kind.reading, call, draw)
         return self._prepared[call]
 
-    def first_plot(self, result: Result, kinds: Mapping[str, Mapping[str, Any]]) -> Plot | None:
+    def first_plot(self, result: Result, kinds: Mapping[str, Mapping[str, Any]], owner: str = "fit") -> Plot | None:
         """Prepare the first of these kinds that can be drawn, or else the plain residuals."""
         for name, options in [*kinds.items(), ("residuals", {})]:
             with suppress(Exception):
-                return self._prepare(result, name, "fit", dict(options))
+                return self._prepare(result, name, owner, dict(options))
         return None
 
     def plot(self, result: Result, name: str, *, owner: str = "fit", **options: Any) -> None:

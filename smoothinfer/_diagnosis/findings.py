@@ -1,83 +1,179 @@
-"""Put the weighed checks into words: each cause with its remedy and plot, and its symptoms beneath it."""
+"""Put a route into words: each cause with its remedy and plot, its symptoms beneath it, and the other checks."""
 
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import replace
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.attempts import overheard
+from smoothinfer._core.change import Change, Then
+from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.draft import Draft
-from smoothinfer._diagnosis.effects import Effect, effect_of
-from smoothinfer._diagnosis.ranking import Checks, Ranking
-from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._diagnosis.trial import Trial
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.focus import Focus
+from smoothinfer._diagnosis.ranking import Review
+from smoothinfer._diagnosis.route import Route, Step
 from smoothinfer._display.documents import Finding
 from smoothinfer._numbers import p_text
 
-_SLIGHT = "The effect is significant, but too small to matter."
-_HEADS = {"term": "Term", "estimate": "Estimate", "new_estimate": "With it", "std_error": "SE"}
-_HEADS |= {"new_std_error": "With it", "p_value": "p-value", "new_p_value": "With it"}
+_SLIGHT = "It is significant, but too small to matter."
 
 
-def _found(draft: Draft, subject: Subject, name: str, one: Candidate) -> Finding:
-    plot = draft.first_plot(subject.result, one.plots)
-    return Finding(name, "found", one.headline, one.evidence, p_value=one.p_value, is_slight=one.is_slight, plot=plot)
+def _advice(remedy: Remedy) -> str:
+    return f"{remedy.reason} {remedy.order}:".lstrip()
 
 
-def _cause(draft: Draft, subject: Subject, finding: Finding, one: Candidate, trial: Trial) -> Finding:
-    effect = Effect()
-    if trial.after is not None:
-        with overheard(), suppress(Exception):  # the remedy stands without an account of it
-            effect = effect_of(subject, trial.after)
-    if effect.table is not None and not draft.findings:
-        draft.table("remedy", "The estimates without and with the first remedy", effect.table.reset_index(), _HEADS)
-    is_slight = one.is_slight and not effect.moves_errors
-    if trial.remedy is not None:
-        advice, call = trial.remedy.advice, trial.remedy.call
-        advice = f"{_SLIGHT} To see that for yourself, run:" if is_slight else advice
-    else:
-        obstacle = (
-            trial.obstacle and f"The usual remedy does not suit this fit. {draft.wording.message(trial.obstacle)}"
+def effect_text(focus: Focus | None, before: Examined, after: Examined) -> str:
+    """Tell a change in terms of the effect in focus."""
+    if focus is None or (old := focus.effect(before)) is None or (new := focus.effect(after)) is None:
+        return ""
+    text = f"It takes {focus.noun} from {old.text} to {new.text}."
+    was, now = old.p_value <= before.alpha, new.p_value <= before.alpha
+    if was and now and old.estimate * new.estimate < 0:
+        return f"{text} That reverses its sign."
+    return text if was == now else f"{text} That is {'significant' if now else 'no longer significant'}."
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    draft: Draft
+    route: Route
+    focus: Focus | None
+
+    @cached_property
+    def _remains(self) -> dict[str, list[str]]:
+        return self.route.remains()
+
+    def _steps_before(self, review: Review) -> int:
+        return next(
+            i for i, stage in enumerate(self.route.stages) if review.examined.result is stage.first.examined.result
         )
-        call = finding.plot.call if finding.plot else ""
-        advice = " ".join(filter(None, [_SLIGHT if is_slight else one.caution, obstacle, call and "See the plot:"]))
-    text = " ".join(
-        filter(None, [effect.text, "Some of the fault remains, so report on the new fit too." * trial.is_partial])
-    )
-    return replace(finding, advice=advice, call=call, effect=text, is_slight=is_slight)
 
+    def _shown(self, review: Review, name: str) -> Candidate:
+        """Groups that the user's own model lacks may be people, so their labels stay out of the text and the plots."""
+        one, given = review[name], {groups.name for groups in self.route.start.fit.random_groups}
+        if not one.aliases or {groups.name for groups in review.examined.fit.random_groups} <= given:
+            return one
+        labels = re.compile("|".join(map(re.escape, sorted(one.aliases, key=len, reverse=True))))
+        headline, evidence = (labels.sub(lambda m: one.aliases[m[0]], text) for text in (one.headline, one.evidence))
+        return replace(one, headline=headline, evidence=evidence, plots={})
 
-def _symptom(finding: Finding, cause: Finding, trial: Trial, is_implied: bool, nouns: Mapping[str, str]) -> Finding:
-    noun = nouns[cause.check]
-    advice = f"This follows from {noun}" if is_implied or trial.after is None else f"The remedy for {noun} removes this"
-    advice += ":" if cause.call else "."
-    return replace(finding, advice=advice, call=cause.call, explained_by=cause.check)
+    def _found(self, review: Review, name: str) -> Finding:
+        one, number = self._shown(review, name), self._steps_before(review)
+        plot = self.draft.first_plot(review.examined.result, one.plots, self.route.change_to(number).text)
+        evidence = one.evidence
+        if number:
+            evidence = f"After step {number}: {evidence[0].lower()}{evidence[1:]}"
+        self.draft.nouns[name] = self.draft.nouns.get(name) or one.noun or review.checks[name].noun
+        return Finding(name, "found", one.headline, evidence, p_value=one.p_value, plot=plot)
 
+    def _with_call(self, finding: Finding, change: Change, advice: str) -> Finding:
+        return replace(finding, advice=advice, call=change.text, command=self.draft.wording.command(change))
 
-def _not_found(name: str, one: Candidate, alpha: float, threshold: float) -> Finding:
-    chance = ""
-    if one.p_value is not None and one.p_value <= alpha:
-        chance = (
-            f"Chance could give that among so many tests: this check has {p_text(one.p_value)}, and a finding needs "
+    def _cause(self, number: int, step: Step) -> Finding:
+        finding = self._with_call(
+            self._found(step.review, step.check), self.route.change_to(number), _advice(step.remedy)
         )
-        chance += f"{threshold:.2g}. "
-    return Finding(name, "not_detected", one.clear, one.evidence, chance + one.limit, p_value=one.p_value)
+        effect = effect_text(self.focus, self.route.fits[number - 1], step.after)
+        if self._is_partial(step):
+            effect = f"{effect} Some of the fault remains.".lstrip()
+        return replace(finding, effect=effect)
 
+    def _is_partial(self, step: Step) -> bool:
+        return (
+            step.check in self._remains and self.route.stages[-1].last[step.check].headline == step.candidate.headline
+        )
 
-def add_findings(draft: Draft, subject: Subject, checks_of: Checks) -> None:
-    nouns = {name: check.noun for name, check in checks_of(subject).items()}
-    ranking = Ranking(subject, checks_of)
-    with overheard():
-        causes = ranking.causes()
-    draft.nouns |= nouns | {name: one.noun for name, one in ranking.candidates.items() if one.noun}
-    left = dict(ranking.candidates)
-    for name, symptoms in causes.items():
-        one, trial = left.pop(name), ranking.trial(name)
-        draft.findings.append(cause := _cause(draft, subject, _found(draft, subject, name, one), one, trial))
-        for other in symptoms:
-            is_implied = other in one.explains or bool(left[other].needs == name)
-            finding = _found(draft, subject, other, left.pop(other))
-            draft.findings.append(_symptom(finding, cause, trial, is_implied, nouns))
-    draft.findings += [_not_found(name, one, draft.alpha, ranking.threshold) for name, one in left.items()]
-    for name, reason in ranking.refusals.items():
-        draft.refuse(name, reason)
+    def _unmended(self, name: str) -> Finding:
+        route, review = self.route, self.route.stages[-1].last
+        finding, (remedy, after, obstacle) = self._found(review, name), review.trial(name)
+        finding, number = replace(finding, is_slight=not review.matters(name)), len(route.stages) - 1
+        if remedy is not None and remedy.change is not None:
+            advice = f"{_SLIGHT} To see that for yourself, run:" if finding.is_slight else _advice(remedy)
+            if after is not None:
+                effect = effect_text(Focus.of([review.examined, after]), review.examined, after)
+                finding = replace(finding, effect=effect)
+            return self._with_call(finding, route.change_to(number, (remedy.change, after)), advice)
+        advice = _SLIGHT if finding.is_slight else review[name].caution
+        if obstacle and not finding.is_slight:
+            advice += f" The usual remedy does not suit this fit. {self.draft.wording.message(obstacle)}"
+        if finding.plot is None:
+            return replace(finding, advice=advice.strip())
+        command = self.draft.wording.command(replace(route.change_to(number), then=Then("plot")))
+        return replace(finding, advice=f"{advice} See the plot:".strip(), call=finding.plot.call, command=command)
+
+    def _beneath(self, cause: Finding, finding: Finding, advice: str) -> Finding:
+        advice += ":" if cause.call else "."
+        return replace(finding, advice=advice, call=cause.call, command=cause.command, explained_by=cause.check)
+
+    def _vanishes_at(self, name: str) -> int | None:
+        """Find the first model on the route that no longer has a fault, when judged under its working model."""
+        for number, stage in enumerate(self.route.stages):
+            is_assumed = any(step.check == name for step in stage.sandwiches)
+            if not (stage.first if is_assumed else stage.last).finds(name):
+                return number
+        return None
+
+    def _followers(self, number: int, cause: Finding, others: list[str]) -> list[Finding]:
+        """Give the findings that a step removes, and those that the errors of its model allow for."""
+        first, after = self.route.stages[0].first, self.route.stages[number].first
+        symptoms, covered = [], []
+        for name in (name for name in others if self._vanishes_at(name) == number):
+            finding = self._found(first, name)
+            if after.shows(name) and after[name].is_allowed:
+                advice = f"The errors of the model of step {number} allow for this too:"
+                covered.append(replace(finding, advice=advice, call=cause.call, command=cause.command))
+            else:
+                symptoms.append(self._beneath(cause, finding, f"Step {number} removes this"))
+        return symptoms + covered
+
+    def _not_found(self, review: Review, name: str) -> Finding:
+        one = self._shown(review, name)
+        chance, p_value = "", None if one.is_allowed else one.p_value
+        if p_value is not None and p_value <= self.draft.alpha:
+            chance = (
+                f"Chance could give that among so many tests: this check has {p_text(p_value)}, and a finding needs "
+                f"{review.threshold:.2g}. "
+            )
+        evidence = one.evidence
+        if review.examined.assumed is not None:
+            evidence += " That is under a working model for the faults that the robust errors will allow for."
+        return Finding(name, "not_detected", one.clear, evidence, chance + one.limit, p_value=p_value)
+
+    def _causes(self) -> list[Finding]:
+        route, end = self.route, self.route.stages[-1].last
+        named = {step.check for step in route.steps} | {
+            name for one in self._remains.items() for name in (one[0], *one[1])
+        }
+        others, found = [name for name in route.stages[0].first.ranked() if name not in named], []
+        for number, step in enumerate(route.steps, 1):
+            found.append(cause := self._cause(number, step))
+            if number < len(route.stages):
+                found += self._followers(number, cause, others)
+        remains = [
+            name for name in self._remains if not any(s.check == name and self._is_partial(s) for s in route.steps)
+        ]
+        for name in sorted(remains, key=lambda name: not end.matters(name)):
+            found.append(cause := self._unmended(name))
+            for other in self._remains[name]:
+                found.append(
+                    self._beneath(cause, self._found(end, other), f"This follows from {self.draft.nouns[name]}")
+                )
+        return found
+
+    def add(self) -> None:
+        draft, start, end = self.draft, self.route.stages[0], self.route.stages[-1].last
+        draft.findings += self._causes()
+        listed = {finding.check for finding in draft.findings}
+        for name, check in (end.checks | start.first.checks).items():
+            review = start.last if name in start.first.checks else end
+            if (one := review.candidate(name)) and one.is_allowed and not start.first.finds(name):
+                review, one = start.first, start.first.candidate(name)
+            if name in listed or (name not in review.checks and one is None):
+                continue
+            draft.nouns[name] = check.noun
+            if one is None:
+                draft.refuse(name, review.refusals[name])
+            else:
+                draft.findings.append(self._not_found(review, name))
+        for name in end.checks:
+            if (one := end.candidate(name)) and one.is_doubtful and not end.shows(name):
+                draft.cautions.append(f"{one.clear} {one.evidence} {one.caution}")

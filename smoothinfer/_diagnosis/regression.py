@@ -8,13 +8,15 @@ import pandas as pd
 from smoothinfer._core import Regression, WorkingRegression
 from smoothinfer._diagnosis.curves import compare_with_spline
 from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.inference import compare_inference, usual_sandwich
-from smoothinfer._diagnosis.subject import Subject
 from smoothinfer._inference import FITTED, curvature_table, variance_test, vif_table
 from smoothinfer._plots import largest, level
+from smoothinfer._results import fit_of
 from smoothinfer.errors import DataError, FormulaError
 
-SCORE_NOTE = "The plain test is R's ncvTest, which assumes normal errors. The studentized one, bptest, does not."
+_TEXTBOOK = "They take the rest of the model as right, and each has the level to itself, so they decide no finding."
+SCORE_NOTE = f"The plain test is R's ncvTest, which assumes normal errors, and the studentized one bptest. {_TEXTBOOK}"
 _SHOWN_ROWS = 5
 _QUICK_ROWS = 250_000
 
@@ -51,7 +53,7 @@ def _added_squares(draft: Draft, fit: WorkingRegression) -> None:
     if not tests.empty:
         errors = "" if fit.sandwich is None else f", with {fit.estimates.cov_type} errors"
         heads = {"term": "Square added", "statistic": "t", "p_value": "p-value"}
-        note = f"{FITTED} is Tukey's test for non-additivity." * (FITTED in tests.index)
+        note = f"{FITTED} is Tukey's test for non-additivity. {_TEXTBOOK}" if FITTED in tests.index else _TEXTBOOK
         draft.table("curvature", f"Tests for curvature{errors}", tests.reset_index(names="term"), heads, note)
 
 
@@ -91,8 +93,8 @@ def _describe_working(draft: Draft, fit: WorkingRegression) -> None:
                 add(draft, fit)
 
 
-def describe_regression(draft: Draft, subject: Subject) -> None:
-    fit = subject.fit
+def describe_regression(draft: Draft, examined: Examined) -> None:
+    fit = fit_of(examined.result)
     assert isinstance(fit, Regression)
     for name, table in fit.own_tables.items():
         with draft.step(name, table.title):
@@ -101,6 +103,6 @@ def describe_regression(draft: Draft, subject: Subject) -> None:
         _describe_working(draft, fit)
     with draft.step("covariance", "The covariance parameters"):
         _covariance_parameters(draft, fit)
-    draft.declared_plots(subject.result)
+    draft.declared_plots(examined.result)
     with draft.step("inference", "The table of standard errors"):
-        compare_inference(draft, subject.result)
+        compare_inference(draft, examined.result)

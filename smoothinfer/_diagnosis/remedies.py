@@ -1,35 +1,43 @@
 """Remedies that several checks share."""
 
-from collections.abc import Sequence
-from typing import Any
+from smoothinfer._core import Regression
+from smoothinfer._core.change import Change
+from smoothinfer._core.checking import Remedy, RowGroups
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS
 
-import numpy as np
-
-from smoothinfer._core import quoted
-from smoothinfer._core.checking import Remedy
-from smoothinfer._diagnosis.subject import Subject
-
-_BOOTSTRAP_GROUPS = 30  # with fewer, a cluster bootstrap's intervals are too short
+MANY_GROUPS = 30  # with fewer, clustered errors have little power, and a cluster bootstrap's intervals are too short
+_QUICK_CR2 = 100_000  # rows
 
 
-def without_rows(subject: Subject, advice: str, rows: Sequence[int]) -> Remedy:
-    index, places = subject.frame.data.index, sorted(subject.frame.rows[subject.frame.active][list(rows)].tolist())
-    labels = index[places].tolist()
-    if not index.is_unique:
-        code = f"data.iloc[[i for i in range(len(data)) if i not in {places}]]"
-    elif all(type(label) in (int, str) for label in labels):
-        code = f"data.drop(index={quoted(labels)})"
-    else:
-        code = f"data.drop(index=data.index[{places}])"
-
-    def run(fit: Any, data: Any) -> Any:
-        return fit.update(data=data.iloc[np.delete(np.arange(len(data)), places)])
-
-    return Remedy(advice, f"fit.update(data={code})", run)
+def groups_argument(grouped: RowGroups) -> str:
+    """Write the groups as ``groups=`` takes them."""
+    name = grouped.name
+    return name[1:-1] if len(grouped.variables) == 1 and name.startswith("`") else name
 
 
-def cluster_bootstrap(subject: Subject) -> Remedy | None:
-    """Draw the model's own groups. It is too slow to try."""
-    if subject.groups is None or subject.groups.max() + 1 < _BOOTSTRAP_GROUPS:
-        return None
-    return Remedy("For errors that allow for it, draw whole groups:", 'fit.bootstrap("cluster")')
+def clustered(examined: Examined, grouped: RowGroups, change: Change | None = None) -> list[Change]:
+    """Cluster the errors, by the kinds that hold their level best, after any other change."""
+    if grouped.size < FEWEST_CLUSTERS or not isinstance(examined.fit, Regression):
+        return []
+    kinds = ("CR2", "cluster") if examined.nobs <= _QUICK_CR2 else ("cluster",)
+    return [(change or Change()).robust(kind, groups=groups_argument(grouped)) for kind in kinds]
+
+
+def clustered_remedies(examined: Examined, grouped: RowGroups) -> list[Remedy]:
+    order = f"Cluster the standard errors by {grouped.name}"
+    return [Remedy(order, change) for change in clustered(examined, grouped)]
+
+
+def cluster_remedies(examined: Examined) -> list[Remedy]:
+    """Fall back on the groups that a model of correlated rows takes as independent."""
+    groups = examined.fit.groups
+    if groups is None or not groups.any():
+        return []
+    named = examined.roles.named(groups)
+    remedies = [] if named is None else clustered_remedies(examined, named)
+    if groups.max() + 1 >= MANY_GROUPS:
+        remedies.append(
+            Remedy("For errors that allow for it, draw whole groups", Change.method("bootstrap", "cluster"))
+        )
+    return remedies

@@ -1,51 +1,72 @@
-"""Run a finding's remedies, and keep the first that is sound and mends the fault."""
+"""Run a finding's remedies, and keep the first that is sound."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
+from smoothinfer._compare import anova
+from smoothinfer._core import Regression
+from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Remedy
 from smoothinfer._diagnosis.attempts import overheard, reason_of
-from smoothinfer._diagnosis.subject import Subject
-from smoothinfer.errors import ConvergenceWarning, DataError
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS
+from smoothinfer._results import fit_of
+from smoothinfer.errors import DataError
 
 
 class Trial(NamedTuple):
     remedy: Remedy | None = None
-    after: Subject | None = None  # the new fit, if the remedy gives one
-    is_partial: bool = False  # the fault is still found in it
+    after: Examined | None = None  # the new fit, if the remedy gives one
     obstacle: str = ""  # why there is no remedy
 
 
-def _tried(subject: Subject, remedy: Remedy) -> Subject:
-    """Refuse a fit that is worse than the one that the user has."""
-    assert remedy.run is not None
-    with overheard() as heard:
-        after = subject.of(remedy.run(subject.result, subject.frame.data))
-        old, new = (one.result.tidy().set_index("term")["std_error"].dropna() for one in (subject, after))
-        lost = old.index.intersection(after.result.tidy()["term"]).difference(new.index)
-    is_regular = not subject.fit.notes
-    for warning in heard:
-        if is_regular and issubclass(warning.category, ConvergenceWarning):
-            raise DataError(str(warning.message))
-    if len(lost):
+def _check_estimates(old: Regression, new: Regression) -> None:
+    """Clustering takes the errors of the clusters' own dummies and of the intercept, which nobody reads."""
+    if len(new.estimates.aliased) > len(old.estimates.aliased):
+        raise DataError(f"It would leave {new.estimates.aliased[-1]} without an estimate.")
+    terms = (term for term in old.estimates.terms if term.variables and len(term.columns) < FEWEST_CLUSTERS - 1)
+    had = old.estimates.bse.iloc[[column for term in terms for column in term.columns]].dropna().index
+    now = new.estimates.bse
+    if len(lost := had.intersection(now.index[np.isnan(now)])):
         raise DataError(f"It would leave {lost[0]} without a standard error.")
+
+
+def tried(examined: Examined, change: Change) -> Examined:
+    """Refuse a fit that is no better than the one that the user has, or that would lose them something."""
+    after = examined.after(change)
+    old, new = fit_of(examined.result), fit_of(after.result)
+    if new.call.text(robust=True) == old.call.text(robust=True) and not (change.dropped or change.repeated):
+        raise DataError("The model has that already.")
+    if len(new.frame) < len(old.frame) and not change.dropped and "subset" not in change.options:
+        raise DataError("It would lose rows that have missing values.")
+    if new.convergence and new.convergence.is_faulty:
+        raise DataError(" ".join(new.notes))
+    if isinstance(old, Regression) and isinstance(new, Regression):
+        with overheard():
+            _check_estimates(old, new)
+            if change.then and new.sandwich and new.sandwich.has_own_df and new.formula_terms:
+                anova(after.result, type=2)  # which few clusters may be unable to give
     return after
 
 
-def try_remedies(subject: Subject, remedies: Iterable[Remedy | None], mends: Callable[[Subject], bool]) -> Trial:
+def try_remedies(examined: Examined, remedies: Iterable[Remedy]) -> Trial:
+    """A fit on the boundary gives way only to another form of the same remedy."""
     best = Trial()
-    for remedy in filter(None, remedies):
-        if not subject.can_run(remedy.call):
+    for remedy in remedies:
+        if remedy.change is None or not examined.brief.can_run(remedy.change):
             continue
-        if remedy.run is None:
-            return best if best.remedy else Trial(remedy)
+        if best.remedy and best.remedy.order != remedy.order:
+            break
+        if not remedy.change.gives_fit:
+            return Trial(remedy)
         try:
-            after = _tried(subject, remedy)
+            after = tried(examined, remedy.change)
         except Exception as error:  # the next remedy may suit this fit
             best = best if best.remedy or best.obstacle else Trial(obstacle=reason_of(error))
             continue
-        with overheard():
-            if subject.is_large or mends(after):
-                return Trial(remedy, after)
-        best = best if best.remedy else Trial(remedy, after, is_partial=True)
+        if not after.fit.notes:
+            return Trial(remedy, after)
+        best = best if best.remedy else Trial(remedy, after)
     return best

@@ -1,39 +1,55 @@
-"""The two or three sentences with which a report opens."""
+"""The few sentences with which a report opens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from smoothinfer._checks import count
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._display.documents import Finding
+from smoothinfer._diagnosis.draft import Draft
+from smoothinfer._display.documents import Finding, cell
 
 _UNPROVEN = "That does not prove that the assumptions hold, since a check can miss a small fault."
 
 
-def _order(finding: Finding) -> str:
-    """Take the last sentence of the advice, which says what to do."""
-    return finding.advice.rpartition(". ")[2].rstrip(":.")
+def _mended(draft: Draft, first: Finding, steps: Sequence[dict]) -> list[str]:
+    start, *_, end = draft.route["steps"]
+    sentences = [first.headline, f"{steps[0]['remedy']}."]
+    subject = "That takes" if len(steps) == 1 else f"That and {count(len(steps) - 1, 'further step')} take"
+    if start["estimate"] is not None and end["estimate"] is not None:
+        old, new = (f"{cell(one['estimate'], 3)} (SE {cell(one['std_error'], 3)})" for one in (start, end))
+        sentences.append(f"{subject} {draft.route['effect']} from {old} to {new}.")
+    elif len(steps) > 1:
+        sentences.append(f"The route has {count(len(steps) - 1, 'further step')}.")
+    return sentences
 
 
-def _rest(symptoms: list[str], others: list[str]) -> str:
-    if not symptoms:
-        return f"There are separate signs of {joined(others)}." if others else "Nothing else that matters was found."
-    end = f", but not for those of {joined(others, 3)}" if others else ""
-    return f"The same cause accounts for the signs of {joined(symptoms, 3)}{end}."
+def _faults(draft: Draft, causes: list[Finding]) -> list[str]:
+    steps = draft.route.get("steps", [])[1:]
+    calls = {step["call"] for step in steps}
+    left = [finding for finding in causes if finding.call not in calls]
+    if steps and (first := next((finding for finding in causes if finding.call in calls), None)):
+        signs = joined([draft.nouns[finding.check] for finding in left]) if left else ""
+        return [*_mended(draft, first, steps), *([f"No step mends the signs of {signs}."] if left else [])]
+    first, *others = left
+    has_remedy = first.call and not (first.plot and first.call == first.plot.call)
+    action = f"{first.advice.rpartition('. ')[2].rstrip(':')}." if has_remedy else "No change to this model mends that."
+    separate = [f"There are separate signs of {joined([draft.nouns[one.check] for one in others])}."] if others else []
+    return [first.headline, action, *separate]
 
 
-def verdict_of(findings: Sequence[Finding], nouns: Mapping[str, str]) -> str:
-    checked = sum(finding.status != "not_checked" for finding in findings)
-    causes = [finding for finding in findings if finding.status == "found" and not finding.explained_by]
-    grave = [finding for finding in causes if not finding.is_slight]
+def verdict_of(draft: Draft) -> str:
+    checked = sum(finding.status != "not_checked" for finding in draft.findings)
+    causes = [finding for finding in draft.findings if finding.status == "found" and not finding.explained_by]
     if not checked:
         return "No check could run on this fit, so nothing is known of its faults. Each one says why below."
-    if not causes:
-        return f"No fault was found in {count(checked, 'check')}. {_UNPROVEN}"
-    if not grave:
-        slight = joined([nouns[finding.check] for finding in causes])
-        return f"Nothing needs to change. The signs of {slight} are significant, but too small to matter."
-    first, *others = grave
-    symptoms = [nouns[finding.check] for finding in findings if finding.explained_by == first.check]
-    has_remedy = first.call and not (first.plot and first.call == first.plot.call)
-    action = f"{_order(first)}." if has_remedy else "No single change to this model mends that."
-    return f"{first.headline} {action} {_rest(symptoms, [nouns[finding.check] for finding in others])}"
+    if grave := [finding for finding in causes if not finding.is_slight]:
+        sentences = _faults(draft, grave)
+    elif causes:
+        slight = joined([draft.nouns[finding.check] for finding in causes])
+        sentences = [f"Nothing needs to change. The signs of {slight} are significant, but too small to matter."]
+    else:
+        sentences = [f"No fault was found in {count(checked, 'check')}.", *([] if draft.power else [_UNPROVEN])]
+    if draft.power and not grave:
+        sentences.append(draft.power)
+    if draft.questions:
+        sentences.append(f"The conclusion also depends on {count(len(draft.questions), 'question')} for you, below.")
+    return " ".join(sentences)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from smoothinfer._checks import listing
 from smoothinfer._diagnosis.checks.influence import LARGE_COOKS
-from smoothinfer._diagnosis.checks.outlier_search import MOST_OUTLIERS
+from smoothinfer._diagnosis.checks.outliers import MOST_OUTLIERS
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._display.documents import Finding, cell
 from smoothinfer._numbers import p_text

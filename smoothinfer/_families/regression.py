@@ -1,7 +1,6 @@
 """What the fits that have a family and a link share."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from smoothinfer._core import (
     WorkingRegression,
     require_noise,
 )
-from smoothinfer._core.checking import Remedy
 from smoothinfer._families.deviance import Deviance, FamilyLikelihood
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._typing import Array
@@ -75,5 +73,8 @@ class FamilyRegression(WorkingRegression):
             return Simulated(errors, errors)
         return super().simulated_residuals(errors)
 
-    def with_family(self, advice: str, family: str, **options: Any) -> Remedy:
-        return Remedy.method(advice, "update", family=family, **options)
+    @property
+    def misfit(self) -> float:
+        if self.deviance.family.has_likelihood:
+            return super().misfit
+        return float(self.nobs * np.log(self.deviance.value))

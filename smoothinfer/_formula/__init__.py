@@ -4,7 +4,7 @@ from smoothinfer._formula.arguments import argument_node, table_labels
 from smoothinfer._formula.contrasts import NAMES, contrast_matrix, contrast_names
 from smoothinfer._formula.design import Design, KeptContrasts, NewRows, Term, build_design
 from smoothinfer._formula.evaluate import Evaluator
-from smoothinfer._formula.frame import ModelFrame, active_rows
+from smoothinfer._formula.frame import AS_FITTED, ModelFrame, active_rows
 from smoothinfer._formula.functions import FUNCTIONS, NOT_PORTABLE, NUMERIC
 from smoothinfer._formula.given import GivenDesign, TermLayout, python_column, same_values, spec_columns
 from smoothinfer._formula.groups import Layout, group_variables, grouping, is_split, new_codes, within

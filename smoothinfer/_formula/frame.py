@@ -18,12 +18,14 @@ from smoothinfer._formula.scope import Memory
 from smoothinfer._formula.syntax import parse
 from smoothinfer._formula.table import per_row
 from smoothinfer._formula.terms import Formula, expand, split_formula
-from smoothinfer._formula.values import Factor, Logical, from_python, held
+from smoothinfer._formula.values import Factor, Logical, as_numbers, from_python, held
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError
 
 GIVEN_OFFSET = "offset(<values>)"  # the name of an offset= that was no expression
+# In a table's attrs, this says that it holds the rows used, and names the variables that are as they were in the fit.
+AS_FITTED = "smoothinfer.as_fitted"
 _IN_FIT = "which the fit uses. Fill it in, or refit without"
 
 
@@ -196,8 +198,15 @@ class ModelFrame(Stored, kind="formula.frame"):
 
     def evaluate(self, new: pd.DataFrame, names: Sequence[str]) -> dict[str, Any]:
         """Evaluate variables or offsets on new rows, with the training bases and levels."""
-        found = {}
+        found, as_fitted = {}, new.attrs.get(AS_FITTED)
         for name in names:
+            if as_fitted is not None and name in as_fitted and name in self.variables:
+                found[name] = self.variables[name]
+                continue
+            if as_fitted is not None and name == GIVEN_OFFSET and self.offset is not None:
+                written = self.evaluate(self.data.iloc[self.rows], self.formula_offsets)
+                found[name] = self.offset - sum(map(as_numbers, written.values()), 0.0)
+                continue
             if name == GIVEN_OFFSET:
                 raise DataError(
                     "The fit has its offset as values for its own rows, and new rows need theirs. Make it a column of "

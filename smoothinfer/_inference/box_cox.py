@@ -18,9 +18,16 @@ from smoothinfer._inference.hypothesis import HypothesisTest
 from smoothinfer._inference.nesting import spans_constant
 from smoothinfer._numbers import format_number, format_p_value
 from smoothinfer._storage import Stored
+from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 
 _REACH = 20.0  # the search stops at this power, or sooner if y to that power would overflow
+
+
+def scaled_power(logs: Array, power: float) -> Array:
+    """Transform a response, given as its logs less their mean. Over its geometric mean, every power has a Jacobian of
+    1, and neither overflows nor cancels."""
+    return logs * special.exprel(power * logs)
 
 
 @shareable
@@ -69,9 +76,8 @@ class BoxCox(Stored, kind="linear.box_cox"):
         return cls(state["result"]._fit.working, state["powers"])  # format 1 held the result
 
     def _log_lik(self, power: float) -> float:
-        # Powers of y over its geometric mean have a Jacobian of 1, and neither overflow nor cancel.
         working = self._working
-        scaled = self._logs * special.exprel(power * self._logs)
+        scaled = scaled_power(self._logs, power)
         if not self._has_constant:
             scaled += self._log_mean * special.exprel(-power * self._log_mean)
         rest = working.qr.residual(working.whiten(scaled))

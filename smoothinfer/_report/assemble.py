@@ -1,7 +1,6 @@
 """A finished report, and the function that makes one."""
 
 import copy
-import dataclasses
 import json
 import numbers
 import os
@@ -19,7 +18,8 @@ import pandas as pd
 from smoothinfer import __version__
 from smoothinfer._checks import check_alpha, check_integer, count, listing
 from smoothinfer._compare import check_result
-from smoothinfer._diagnosis import Draft, Wording, diagnose, verdict_of
+from smoothinfer._core.change import Change
+from smoothinfer._diagnosis import Brief, Draft, Wording, diagnose, verdict_of
 from smoothinfer._display.documents import (
     STATUS_LABELS,
     Block,
@@ -44,6 +44,7 @@ from smoothinfer.errors import FileError, OptionError
 
 SCHEMA_VERSION = 1
 
+_QUESTION_FIELDS = ("check", "headline", "evidence", "call", "command")
 _LISTED_POSITIONS, _SHOWN_POSITIONS = 1000, 20
 _LISTED_LABELS = 5  # as many as a finding names. A label may be a person's name
 
@@ -73,7 +74,7 @@ class Report:
         Returns
         -------
         dict
-            With ``verdict``, ``findings``, ``coefficients``, ``tables``, ``record`` and more. A finding has a
+            With ``verdict``, ``route``, ``questions``, ``findings``, ``tables`` and more. A finding has a
             ``check``, a ``status``, a ``headline``, ``advice`` and a ``call``. A number that is not finite is None.
 
         Examples
@@ -268,9 +269,17 @@ def _record(fit: Result, draft: Draft, nobs: int | None) -> tuple[dict[str, Any]
 
 
 def report(
-    fit: Any, *, alpha: float = 0.05, n_resamples: int | None = None, rng: Any = None, title: str | None = None
+    fit: Any,
+    *,
+    focus: Any = None,
+    groups: Any = None,
+    time: Any = None,
+    alpha: float = 0.05,
+    n_resamples: int | None = None,
+    rng: Any = None,
+    title: str | None = None,
 ) -> Report:
-    """Check a fit, and gather the findings, tables and plots. R: ``performance::check_model``.
+    """Check a fit, and find the route to a sound model. R: ``performance::check_model``.
 
     A check that does not apply says why, and the warnings of the checks become part of the report.
 
@@ -278,8 +287,15 @@ def report(
     ----------
     fit : result
         Any model, bootstrap or variance estimate from this package, or a statsmodels result that `extend` takes.
+    focus : str or False, optional
+        The predictor whose effect the route follows. The default is the first.
+    groups : str, list of str or False, optional
+        The columns that put the rows in groups, such as ``"firm"`` or ``"centre/patient"``. False says that there are
+        none. By default they are found from the values.
+    time : str or False, optional
+        The column that orders the rows in time. False says that there is none.
     alpha : float
-        The level of each check, and one minus the level of the intervals.
+        The level that the checks share, and one minus the level of the intervals.
     n_resamples : int, optional
         The size of the bootstrap, or 0 for none. The default is 999, or 199 for GLS and mixed fits, and none
         for a fit so large that it would be slow.
@@ -301,7 +317,8 @@ def report(
     >>> findings[0]["headline"]
     'The response is curved in x.'
     """
-    return worded_report(fit, Wording(), alpha=alpha, n_resamples=n_resamples, rng=rng, title=title)
+    roles = {"focus": focus, "groups": groups, "time": time}
+    return worded_report(fit, Wording(), roles, alpha=alpha, n_resamples=n_resamples, rng=rng, title=title)
 
 
 def _plot_values(plot: Plot) -> dict[str, str]:
@@ -313,11 +330,19 @@ def _finding_values(finding: Finding) -> dict[str, Any]:
 
 
 def worded_report(
-    fit: Any, wording: Wording, *, alpha: float, n_resamples: int | None, rng: Any, title: str | None = None
+    fit: Any,
+    wording: Wording,
+    roles: dict[str, Any],
+    *,
+    alpha: float,
+    n_resamples: int | None,
+    rng: Any,
+    title: str | None = None,
 ) -> Report:
     fit = check_result("fit", fit)
     size = None if n_resamples is None else check_integer("n_resamples", n_resamples, 0)
-    draft = Draft(check_alpha(alpha), size, _seed(rng), wording)
+    brief = Brief.read(frame_of(fit), check_alpha(alpha), **roles, name_rows=wording.rows)
+    draft = Draft(brief, size, _seed(rng), wording)
     with draft.listening():
         summary, tidy, glance = str(fit.summary()), fit.tidy(draft.alpha), fit.glance()
         diagnose(draft, fit)
@@ -330,10 +355,11 @@ def worded_report(
         )
     record, facts = _record(fit, draft, nobs)
     findings = sorted(draft.findings, key=lambda finding: list(STATUS_LABELS).index(finding.status))
-    findings = [dataclasses.replace(one, command=one.call and wording.command(one.call)) for one in findings]
 
     found = [finding for finding in findings if finding.status == "found"]
     blocks: dict[str, list[Block]] = {
+        "Route": draft.route_blocks,
+        "Questions": [*draft.questions],
         "Findings": [*found],
         "Cautions": [Paragraph(text) for text in draft.cautions],
         "Other checks" if found else "Checks": [finding for finding in findings if finding.status != "found"],
@@ -342,7 +368,7 @@ def worded_report(
         "Plots": [plot for plot in draft.plots if all(plot is not finding.plot for finding in findings)],
         "Record": [facts],
     }
-    verdict = verdict_of(findings, draft.nouns)
+    verdict = verdict_of(draft)
     heading = str(title) if title is not None else model if formula is None else f"{model}: {formula}"
     values = {
         "schema_version": SCHEMA_VERSION,
@@ -353,6 +379,8 @@ def worded_report(
         "glance": glance.to_dict("records")[0],
         "verdict": verdict,
         "findings": [_finding_values(finding) for finding in findings],
+        "route": draft.route or None,
+        "questions": [{name: getattr(one, name) for name in _QUESTION_FIELDS} for one in draft.questions],
         "cautions": draft.cautions,
         "summary": summary,
         "tables": draft.frames,
@@ -361,4 +389,4 @@ def worded_report(
         "record": record,
     }
     sections = [Section(name, items) for name, items in blocks.items() if items]
-    return Report(Document(heading, verdict, sections, wording.command("fit.plot()")), json_ready(values))
+    return Report(Document(heading, verdict, sections, wording.command(Change.method("plot"))), json_ready(values))

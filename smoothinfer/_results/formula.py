@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from typing import IO, Any, ClassVar, Self
+from typing import IO, Any, ClassVar, Self, overload
 
 import pandas as pd
 
@@ -29,7 +29,23 @@ class FormulaResult(Result):
         """The labels of the rows that were dropped for missing values."""
         return self._fit.call.frame.dropped
 
-    def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Self:
+    @property
+    def data(self) -> pd.DataFrame:
+        """The table that the fit was given, with all its rows. R: ``fit$data``."""
+        return self._fit.call.frame.data.copy(deep=False)
+
+    @property
+    def steps(self) -> pd.DataFrame | None:
+        """The moves by which `step` or `mend` chose this fit, or None. R: ``fit$anova``."""
+        return None if self._fit.call.steps is None else self._fit.call.steps.copy()
+
+    @overload
+    def update(self, formula: str | None = ..., data: Any = ..., *, model: None = ..., **options: Any) -> Self: ...
+
+    @overload
+    def update(self, formula: str | None = ..., data: Any = ..., *, model: str, **options: Any) -> Any: ...
+
+    def update(self, formula: str | None = None, data: Any = None, *, model: str | None = None, **options: Any) -> Any:
         """Fit the model again with some changes, and keep all the rest. R: ``update(fit, . ~ . + z)``.
 
         The weights, subset, offset, contrasts, structures and robust covariance stay unless you change them. The fit
@@ -42,13 +58,15 @@ class FormulaResult(Result):
             A dot stands for the same side of the old formula, as in ``"log(.) ~ . - a + b:c"``.
         data : table, optional
             A new table. Weights or groups that were given as values carry over only to the same rows.
+        model : str, optional
+            Another function to fit with, such as ``"lmer"`` or ``"lmrob"``.
         **options
             Any option of the function that made the fit, such as ``subset="age > 30"``. None restores the default.
 
         Returns
         -------
         result
-            A new result of the same class.
+            A new result, of the same class unless `model` is given.
 
         Examples
         --------
@@ -59,7 +77,8 @@ class FormulaResult(Result):
         ('log(y) ~ x + z', 5, 'HC1')
         """
         self._fit.check_repeatable()
-        return refit_call(self._fit.call, formula, data, self._fit.carried_options | options, self._rival_options)
+        given = options if model else self._fit.carried_options | options
+        return refit_call(self._fit.call, formula, data, model, given, self._rival_options)
 
     def save(
         self, fname: str | os.PathLike[str] | IO[bytes], remove_data: bool = False, *, whole_table: bool = False

@@ -44,7 +44,10 @@ def _parser() -> argparse.ArgumentParser:
         group = report.add_argument_group(title)
         for name, (reading, value, text) in flags.items():
             shown: dict[str, Any] = reading | ({"metavar": value} if value else {})
-            group.add_argument(f"--{name.replace('_', '-')}", help=text, **shown)
+            flag, is_negatable = name.replace("_", "-"), shown.pop("negatable", False)
+            group.add_argument(f"--{flag}", help=text, **shown)
+            if is_negatable:
+                group.add_argument(f"--no-{flag}", dest=name, action="store_const", const=False, help="there is none")
     return parser
 
 

@@ -1,7 +1,6 @@
 """From the command's arguments to a written report."""
 
 import io
-import re
 import secrets
 import sys
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ import pandas as pd
 
 import smoothinfer as si
 from smoothinfer._checks import check_alpha, check_integer, rows_named
+from smoothinfer._core.change import Change
 from smoothinfer._diagnosis import Wording
 from smoothinfer._display import visible
 from smoothinfer._files import files_of, read_with_lines
@@ -25,11 +25,12 @@ from smoothinfer.cli._partitions import connected, read_partitions
 from smoothinfer.cli._plan import STEPS, FitPlan, keywords
 from smoothinfer.cli._remedies import remedied
 from smoothinfer.cli._tables import FLAGS
-from smoothinfer.cli._values import flag_words, shell_line
+from smoothinfer.cli._values import flag_name, flag_words, shell_line
 from smoothinfer.errors import FileError, FormulaError, OptionError
 
 _FILE_OPTIONS = tuple(si.read_table.__kwdefaults__ or ())
 _ALWAYS = {"alpha": "alpha", "n_resamples": "resamples", "rng": "seed"}
+_ROLES = {"focus": "focus", "groups": "grouped_by", "time": "time"}  # --groups asks for robust errors
 _ELSEWHERE = {"method", "variance", "kind"}  # keywords that mean other things in the tests and bands of a report
 
 
@@ -79,13 +80,13 @@ class Command:
         """Give a warning or an error in the reader's terms, which are flags and lines."""
         print(f"smoothinfer: {label}: {visible(self._reworded(message))}", file=sys.stderr)
 
-    def _remedy(self, plan: FitPlan, fit: Any, call: str) -> str:
-        """Write the command that does what a finding's Python call does, if there is one."""
-        changed = remedied(plan, fit, call)
+    def _remedy(self, plan: FitPlan, fit: Any, change: Change) -> str:
+        """Write the command that does what a remedy's Python call does, if there is one."""
+        changed = remedied(plan, fit, change)
         if changed is None or (words := changed.words()) is None:
             return ""
         flags = {name: value for name, value in self.report_flags.items() if name not in ("output", "title")}
-        if re.search(r"\.plot\([^()]*\)$", call):
+        if change.then and change.then.name == "plot":
             flags |= {"format": None, "output": "report.html"}
         if "bootstrap" in changed.steps:
             flags["resamples"] = flags.get("resamples") or None
@@ -120,6 +121,11 @@ class Command:
         self._begin((offered["model"] | offered.get("robust", set())) - _ELSEWHERE)
         return result
 
+    def _roles(self) -> dict[str, Any]:
+        """Give the report's focus=, groups= and time=."""
+        self.flags |= _ROLES
+        return {name: self.report_flags.get(flag) for name, flag in _ROLES.items()}
+
     def run(self) -> None:
         flags, plan = self.report_flags, FitPlan.of(self.formula, self.model_flags)
         output, alpha = flags.get("output", "-"), check_alpha(flags.get("alpha", 0.05))
@@ -136,12 +142,19 @@ class Command:
             table = read_partitions(files, self.file_flags) if files else self._read()
             result = self._result(plan, table)
             wording = Wording(
-                command=lambda call: self._remedy(plan, result, call),
+                option=lambda name: flag_name(_ROLES[name]),
+                command=lambda change: self._remedy(plan, result, change),
                 rows=lambda labels: rows_named(labels) + places(pd.Index(labels), self.lines),
             )
             size = None if "bootstrap" in plan.steps else flags.get("resamples")
             report = worded_report(
-                result, wording, alpha=alpha, n_resamples=size, rng=flags.get("seed"), title=flags.get("title")
+                result,
+                wording,
+                self._roles(),
+                alpha=alpha,
+                n_resamples=size,
+                rng=flags.get("seed"),
+                title=flags.get("title"),
             )
         if output == "-":
             _print(getattr(report, f"as_{chosen}")(), chosen)

@@ -50,6 +50,7 @@ def plain_value(text: str) -> object:
 
 _TEXT: dict[str, Any] = {}
 _VALUE: dict[str, Any] = {"type": plain_value}
+_ROLE: dict[str, Any] = {"negatable": True}  # its --no- form says that there is none
 _MANY: dict[str, Any] = {"action": "append"}
 _SWITCH: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 
@@ -61,6 +62,9 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "output": (_TEXT, "FILE", "write here instead of to standard output"),
         "seed": ({"type": int}, "N", "for the bootstrap (default: drawn, and recorded in the report)"),
         "resamples": ({"type": int}, "N", "for the bootstrap, or 0 for none (default: 999 unless slow)"),
+        "focus": (_ROLE, "COLUMN", "the predictor whose effect the route follows (default: the first)"),
+        "grouped_by": (_MANY | _ROLE, "COLUMN", "what puts the rows in groups; may be repeated (default: found)"),
+        "time": (_ROLE, "COLUMN", "what orders the rows in time (default: found)"),
         "alpha": ({"type": float}, "A", "the level of the checks (default: 0.05)"),
         "scheduler": (_TEXT, "ADDRESS", "the Dask cluster that reads a folder or pattern (default: this machine)"),
         "title": (_TEXT, "TEXT", "default: the kind of model and its formula"),

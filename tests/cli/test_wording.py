@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import smoothinfer as si
+from smoothinfer._core.change import Change, DroppedRows
 from smoothinfer.cli import _parser
 from smoothinfer.cli._command import Command
 from smoothinfer.cli._messages import with_flags, with_lines
@@ -17,31 +18,39 @@ START = "grunfeld.csv 'inv ~ value + factor(firm > 5)' --resamples 0 --format js
 CURVE = "grunfeld.csv 'inv ~ log(value)' --resamples 0 --format json"
 
 
+def to_gls(**options):
+    return Change(model="gls", options=options)
+
+
 @pytest.mark.parametrize(
-    ("line", "call"),
+    ("line", "change"),
     [
-        (f"{START} --weights 1/value --robust HC1", 'fit.update("log(.) ~ . + capital")'),
-        (f"{START} --contrasts 'factor(firm > 5)=sum'", 'fit.update(". ~ . - factor(firm > 5)")'),
-        (f"{START} --drop 1 --subset 'year != 1940'", "fit.update(data=data.drop(index=[3, 7]))"),
-        (f"{START} --drop 1", "fit.update(data=data.drop(index=data.index[[1, 2]]))"),
-        (f"{START} --cluster firm", "fit.robust()"),
-        (f"{START} --robust HC3", 'fit.robust("cluster", groups=["firm", "year"], adjust=False)'),
-        (START, 'si.gls("inv ~ value", data, correlation=si.cor_ar1("~ year | firm")).robust("cluster")'),
-        (START, 'si.gls("inv ~ value", data, variance=si.var_ident("~ 1 | firm", value={"2": 3}, fixed=True))'),
-        (f"{START} --model gls --method ML", 'fit.update(variance=[si.var_power("~ value"), si.var_exp("~ year")])'),
-        (START, 'si.lmer("inv ~ value + (1 | firm)", data)'),
-        (f"{CURVE} --model spline --criterion reml --knots 9", "fit.update(df=5)"),
-        (f"{CURVE} --model loess --span 0.5", 'si.lm("inv ~ value", data, weights="1 / `value`")'),
+        (f"{START} --weights 1/value --robust HC1", Change("log(.) ~ . + capital")),
+        (f"{START} --contrasts 'factor(firm > 5)=sum'", Change(". ~ . - factor(firm > 5)")),
+        (f"{START} --drop 1 --subset 'year != 1940'", Change(dropped=DroppedRows([2, 6], [3, 7]))),
+        (f"{START} --drop 1", Change(dropped=DroppedRows([1, 2], None))),
+        (f"{START} --cluster firm", Change.method("robust", "HC3")),
+        (f"{START} --robust HC3", Change().robust("cluster", groups=["firm", "year"], adjust=False)),
+        (START, to_gls(correlation=si.cor_ar1("~ year | firm")).robust("cluster")),
+        (START, to_gls(variance=si.var_ident("~ 1 | firm", value={"2": 3}, fixed=True))),
+        (
+            f"{START} --model gls --method ML",
+            Change(options={"variance": [si.var_power("~ value"), si.var_exp("~ year")]}),
+        ),
+        (START, Change(". ~ . + (1 | firm)", "lmer")),
+        (f"{CURVE} --model spline --criterion reml --knots 9", Change(options={"df": 5})),
+        (f"{CURVE} --model loess --span 0.5", Change("inv ~ value", "lm", {"span": None, "weights": "1 / `value`"})),
     ],
 )
-def test_a_remedy_as_a_command_gives_the_fit_of_its_call(run, line, call):
+def test_a_remedy_as_a_command_gives_the_fit_of_its_call(run, line, change):
     given = {k: v for k, v in vars(_parser().parse_args(["report", *shlex.split(line)])).items() if v is not None}
-    command, data = Command(given), table("grunfeld").drop(index=[1] if "--drop" in line else [])
+    command = Command(given)
     plan = FitPlan.of(command.formula, command.model_flags)
     fit = command._result(plan, table("grunfeld"))
-    status, out, err = run(command._remedy(plan, fit, call).removeprefix("smoothinfer report "))
+    status, out, err = run(command._remedy(plan, fit, change).removeprefix("smoothinfer report "))
     assert status == 0, err
-    assert json.loads(out)["summary"] == str(eval(call, {"si": si, "fit": fit, "data": data}).summary())
+    assert json.loads(out)["summary"] == str(eval(change.text, {"si": si, "fit": fit}).summary())
+    assert json.loads(out)["summary"] == str(change.apply(fit).summary())
 
 
 @pytest.mark.parametrize(

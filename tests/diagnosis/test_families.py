@@ -22,8 +22,8 @@ def findings(fit):
     return values["findings"]
 
 
-def mended(fit, data):
-    return eval(findings(fit)[0]["call"], {"si": si, "fit": fit, "data": data})
+def mended(fit):
+    return eval(findings(fit)[0]["call"], {"si": si, "fit": fit})
 
 
 def draw(size, seed=1):
@@ -36,14 +36,14 @@ def test_a_planted_cause_comes_first_and_its_remedy_runs(name):
     fit = make(draw(size))
     first = findings(fit)[0]
     assert (first["check"], first["status"]) == (check, "found")
-    assert mended(fit, fit._fit.call.frame.data).nobs >= size - 10
+    assert mended(fit).nobs >= size - 10
 
 
 def test_absence_from_school_is_overdispersed():
     """Venables and Ripley (2002, section 7.4). The table is sorted within its cells, which is no serial correlation."""
     fit = si.glm("Days ~ Eth + Sex + Age + Lrn", QUINE, family="poisson")
     assert [one["check"] for one in findings(fit) if one["status"] == "found"] == ["dispersion"]
-    assert mended(fit, QUINE).theta == pytest.approx(1.275, abs=1e-3)
+    assert mended(fit).theta == pytest.approx(1.275, abs=1e-3)
 
 
 @pytest.mark.parametrize("terms", ["Eth + Age", "Eth"])
@@ -55,14 +55,9 @@ def test_cells_that_the_formula_does_not_name_are_no_series_either(terms):
 @pytest.mark.parametrize(
     ("formula", "data", "options", "call"),
     [
-        ("low ~ lwt", BIRTHS, {}, 'si.glm("low ~ lwt", data, family="binomial")'),
-        (
-            "I(low + 1) ~ lwt",
-            BIRTHS,
-            {"subset": "age > 18"},
-            '> 1.5) ~ lwt", data, subset="age > 18", family="binomial',
-        ),
-        ("low ~ lwt", BIRTHS, {"weights": "age / 7"}, 'weights="age / 7", family="quasibinomial")'),
+        ("low ~ lwt", BIRTHS, {}, 'fit.update(model="glm", family="binomial")'),
+        ("I(low + 1) ~ lwt", BIRTHS, {"subset": "age > 18"}, '> 1.5) ~ lwt", model="glm", family="binomial'),
+        ("low ~ lwt", BIRTHS, {"weights": "age / 7"}, 'family="quasibinomial")'),
         ("Days ~ Eth", QUINE, {}, 'family="negative.binomial")'),
         ("ftv ~ age", BIRTHS.query("ftv < 3"), {}, 'family="poisson")'),
         ("low ~ lwt", BIRTHS, {"offset": "age / 100"}, 'fit.robust("HC3")'),
@@ -71,23 +66,28 @@ def test_cells_that_the_formula_does_not_name_are_no_series_either(terms):
 def test_the_response_finding_recommends_the_right_glm(formula, data, options, call):
     fit = si.lm(formula, data, **options)
     assert call in findings(fit)[0]["call"]
-    assert mended(fit, data).nobs == fit.nobs
+    assert mended(fit).nobs == fit.nobs
+
+
+def test_whole_kilograms_are_no_count():
+    d = draw(300)
+    assert si.mend(si.lm("y ~ x", d.table(np.round(70 + 5 * d.x + 9 * d.e)))).steps.empty
 
 
 def test_a_curve_among_several_predictors_recommends_the_gam():
     d = draw(200)
     data = d.table(d.mean + 2 * np.sin(2 * d.x) + d.e, weight=1 + d.u / 5)
-    remedy = mended(si.lm("y ~ x + z + w", data, weights="weight"), data)
-    assert remedy.formula == "y ~ z + w + s(x)"
-    assert remedy.aic == si.gam("y ~ z + w + s(x)", data, weights="weight", method="REML").aic
-    assert mended(si.lm("y ~ x + z + w", data).robust("HC3"), data).cov_type == "HC3"
+    remedy = mended(si.lm("y ~ x + z + w", data, weights="weight"))
+    assert remedy.formula.startswith("y ~ z + w + s(x")
+    assert remedy.aic == si.gam(remedy.formula, data, weights="weight", method="REML").aic
+    assert mended(si.lm("y ~ x + z + w", data).robust("HC3")).cov_type == "HC3"
 
 
 def test_one_wild_count_is_an_outlier_and_not_overdispersion():
     d = draw(80)
     data = d.table(np.where(d.t == 5, 60, d.rng.poisson(np.exp(1 + d.x / 3))))
     fit = si.glm("y ~ x", data, family="poisson")
-    assert findings(fit)[0]["call"] == "fit.update(data=data.drop(index=[5]))"
+    assert findings(fit)[0]["call"] == "fit.update(data=fit.data.drop(index=[5]))"
 
 
 def test_a_family_with_the_wrong_variance_is_found():

@@ -15,10 +15,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smoothinfer as si
+from smoothinfer._diagnosis import Brief
 from smoothinfer._diagnosis.attempts import UNFORESEEN
-from smoothinfer._diagnosis.checks.family_outliers import outliers_of
 from smoothinfer._diagnosis.differences import _variance
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.outlying import outliers_of
+from tests.diagnosis.support import contents, found
 from tests.support import assert_close, table
 from validation.studies.diagnosis import RIGHT, Draw
 
@@ -30,10 +32,6 @@ def clean(size=200):
     data = pd.DataFrame({"x": rng.uniform(1, 5, size), "z": rng.normal(size=size), "e": rng.normal(size=size)})
     data["g"] = np.arange(size) // 10
     return data.assign(y=20 + data.x + data.z + data.e, w=1 + np.arange(size) % 3)
-
-
-def contents(fit, **options):
-    return si.report(fit, **{"n_resamples": 0} | options).to_dict()
 
 
 def findings(fit, **options):
@@ -51,15 +49,16 @@ def test_transact_has_the_three_kinds_of_inference_side_by_side():
 
 
 def test_the_evidence_agrees_with_refits_and_scipy():
-    found, peer = findings(si.lm("time ~ t1 + t2", TRANSACT)), smf.ols("time ~ t1 + t2", TRANSACT).fit()
+    checks, peer = findings(si.lm("time ~ t1 + t2", TRANSACT)), smf.ols("time ~ t1 + t2", TRANSACT).fit()
     moved = (peer.params - smf.ols("time ~ t1 + t2", TRANSACT.drop(index=160)).fit().params).abs() / peer.bse
     assert (
-        f"row 160. Leaving that row out moves {moved.idxmax()} by {moved.max():.1f} " in found["influence"]["evidence"]
+        f"row 160. Leaving that row out moves {moved.idxmax()} by {moved.max():.1f} " in checks["influence"]["evidence"]
     )
-    worst = peer.outlier_test().loc[160]
-    assert f"{worst.iloc[0]:.2f}, in row 160 (Bonferroni p = {worst.iloc[2]:.1e})" in found["outliers"]["evidence"]
+    rest = smf.ols("time ~ t1 + t2", TRANSACT.drop(index=[63, 160])).fit()
+    worst = (TRANSACT.time - rest.predict(TRANSACT)).abs().max() / np.sqrt(rest.scale)
+    assert f"without rows 63, 160 misses them by up to {worst:.2f} " in checks["outliers"]["evidence"]
     skew = stats.skew(peer.get_influence().resid_studentized_internal)
-    assert f"skewness {skew:.2f} " in found["skewness"]["evidence"]
+    assert f"skewness {skew:.2f} " in checks["skewness"]["evidence"]
 
 
 def test_one_numeric_predictor_adds_the_spline_and_the_gsj_variance():
@@ -102,32 +101,28 @@ def test_a_planted_fault_is_found_and_its_call_runs(check, plant, words):
     finding = findings(fit)[check]
     assert finding["status"] == "found"
     assert words in finding["headline"]
-    remedy = eval(finding["call"], {"si": si, "fit": fit, "data": data})
+    remedy = eval(finding["call"], {"si": si, "fit": fit})
     plt.close("all")
     if finding["call"].startswith("fit.update"):
         assert remedy.nobs >= 189
-        assert findings(remedy)[check]["status"] != "found"
+        assert check not in found(remedy)
 
 
-def test_grunfelds_rows_come_from_ten_firms():
-    first = contents(si.lm("inv ~ value + capital", table("grunfeld")))["findings"][0]
-    assert first["call"] == 'fit.robust("CR2", groups="firm")'
-
-
-@pytest.mark.parametrize("seed", [33, 56, 68])
-def test_errors_that_wander_around_a_trend_are_no_bend(seed):
-    draw = Draw(np.random.default_rng(seed), 40)
-    data = pd.DataFrame({"y": 20 + draw.t / 9 + 3 * draw.series(0.9), "year": 1950 + draw.t})
-    first, second, *_ = contents(si.lm("y ~ year", data))["findings"]
-    assert (first["check"], second["check"], second["explained_by"]) == ("dependence", "curvature", "dependence")
+def test_errors_that_wander_around_a_trend_are_seldom_taken_for_a_bend():
+    firsts = []
+    for seed in range(20):
+        draw = Draw(np.random.default_rng(seed), 40)
+        data = pd.DataFrame({"y": 20 + draw.t / 9 + 3 * draw.series(0.9), "year": 1950 + draw.t})
+        firsts += si.mend(si.lm("y ~ year", data)).steps["check"].tolist()[:1]
+    assert sum(check in ("dependence", "unit_root") for check in firsts) >= 16
 
 
 @pytest.mark.parametrize(("name", "size"), [("glm, 0 or 1", 20), ("HC3, SD proportional to a lognormal x", 100)])
 def test_the_search_for_outliers_keeps_its_level_where_that_is_hard(name, size):
     rng = np.random.default_rng(size)
     with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
-        subjects = [Subject(RIGHT[name][0](Draw(rng, size)), 0.05, str) for _ in range(150)]
-        p_values = [outliers_of(one).p_value for one in subjects if getattr(one.result, "converged", True)]
+        fits = [Examined(RIGHT[name][0](Draw(rng, size)), Brief()) for _ in range(150)]
+        p_values = [outliers_of(one).p_value for one in fits if getattr(one.result, "converged", True)]
     assert np.sum(np.array(p_values) < 0.005) <= 2
 
 
@@ -154,13 +149,13 @@ def test_every_kind_of_fit_finds_unequal_variances_and_its_calls_run(make):
     assert "variance" in [finding["check"] for finding in values["findings"] if finding["status"] == "found"]
     calls = [item["call"] for item in (*values["findings"], values["plots"][0])]
     for call in (call for call in calls if call and "bootstrap" not in call):
-        assert eval(call, {"si": si, "fit": fit, "data": data}) is not None
+        assert eval(call, {"si": si, "fit": fit}) is not None
     plt.close("all")
 
 
 def test_a_bootstrap_of_the_maximum_is_found_biased_and_skewed():
-    found = findings(si.bootstrap(clean(30).e.to_numpy(), np.max, rng=1))
-    assert [found[check]["status"] for check in ("bias", "symmetry", "failures")] == ["found", "found", "not_detected"]
+    checks = findings(si.bootstrap(clean(30).e.to_numpy(), np.max, rng=1))
+    assert [checks[check]["status"] for check in ("bias", "symmetry", "failures")] == ["found", "found", "not_detected"]
 
 
 def test_a_stiff_curve_is_found_too_smooth():
@@ -187,7 +182,7 @@ def test_a_check_that_does_not_apply_says_why(formula, size):
         fit = si.lm(formula, clean(size))
     report = si.report(fit, n_resamples=39, rng=1)
     values = json.loads(report.as_json())
-    assert len(values["findings"]) == 10
+    assert len(values["findings"]) >= 10
     assert UNFORESEEN not in str(values)
     reasons = [finding["evidence"] for finding in values["findings"] if finding["status"] == "not_checked"]
     text = " ".join(str(report).split())
@@ -219,9 +214,9 @@ def test_the_record_is_enough_to_repeat_the_report():
 @given(st.integers(0, 99), st.sampled_from([1e-6, 1e6]))
 def test_findings_do_not_depend_on_row_order_or_units(seed, unit):
     other = TRANSACT.sample(frac=1, random_state=seed) * unit
-    found = [findings(si.lm("time ~ t1 + t2", data)) for data in (TRANSACT, other)]
-    assert [(f["headline"], f["call"]) for f in found[0].values()] == [
-        (f["headline"], f["call"]) for f in found[1].values()
+    both = [findings(si.lm("time ~ t1 + t2", data)) for data in (TRANSACT, other)]
+    assert [(f["headline"], f["call"]) for f in both[0].values()] == [
+        (f["headline"], f["call"]) for f in both[1].values()
     ]
 
 

@@ -40,7 +40,7 @@ def test_each_remedy(fault, covariance):
     values = si.report(fit, n_resamples=0).to_dict()
     assert UNFORESEEN not in str(values)
     for call in {finding["call"] for finding in values["findings"]} - {""}:
-        remedy = eval(call, {"si": si, "fit": fit, "data": data})
+        remedy = eval(call, {"si": si, "fit": fit})
         if ".plot(" not in call:
             assert {"arm1", "arm2"} <= set(remedy.params.index), call
             assert fit.nobs - 10 <= remedy.nobs <= fit.nobs, call
@@ -49,24 +49,24 @@ def test_each_remedy(fault, covariance):
     plt.close("all")
 
 
-def first_remedy(fit, data):
+def first_remedy(fit):
     call = si.report(fit, n_resamples=0).to_dict()["findings"][0]["call"]
-    return call, eval(call, {"si": si, "fit": fit, "data": data})
+    return call, eval(call, {"si": si, "fit": fit})
 
 
 def test_groups_with_their_own_trends_get_a_random_slope():
     g, visit, rng = D.t // 10, D.t % 10, np.random.default_rng(2)
     data = D.table(3 * rng.normal(size=20)[g] + rng.normal(size=20)[g] * (visit - 4) / 2 + D.e, g=g, visit=visit)
-    call, remedy = first_remedy(si.lmer("y ~ visit + (1 | g)", data), data)
-    assert call == 'fit.update(". ~ . - (1 | g) + (visit | g)")'
+    call, remedy = first_remedy(si.lmer("y ~ visit + (1 | g)", data))
+    assert call == 'fit.update("y ~ visit + (1 + visit | g)")'
     assert remedy.cov_re.shape == (2, 2)
 
 
 def test_the_mares_follicles_are_serially_correlated():
     """Pinheiro and Bates (2000, section 5.3.4). They are counts too, but none is zero."""
     mares = table("ovary")
-    call, remedy = first_remedy(si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares), mares)
-    assert call.startswith("si.lme(")
+    call, remedy = first_remedy(si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares))
+    assert 'model="lme"' in call
     assert remedy.aic < si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares).aic - 50
 
 
@@ -79,7 +79,7 @@ def test_a_mixed_fit_gets_a_structure_and_keeps_the_rest(errors, structure, rand
     y = D.mean - 10 + 3 * rng.normal(size=20)[g] + ("z" in random) * rng.normal(size=20)[g] * D.z + errors
     data = D.table(y, g=g, visit=D.t % 10, weight=1 + g % 2 / 10, known=D.w)
     fit = si.lmer(f"y ~ x + z + offset(known) + {random}", data, weights="weight", method="ML", subset="g > 0")
-    call, remedy = first_remedy(fit, data)
+    call, remedy = first_remedy(fit)
     assert structure in call
     plain = remedy.update(correlation=None, variance=None)
     assert (plain.nobs, plain.llf) == pytest.approx((fit.nobs, fit.llf))

@@ -18,14 +18,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from scipy import signal, special
 
 import smoothinfer as si
-from smoothinfer._diagnosis.choice import checks_of
-from smoothinfer._diagnosis.ranking import Ranking
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis import Brief
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.ranking import review_of
+from smoothinfer._diagnosis.route import Route
 from smoothinfer._typing import Array
 
 DRAWS = 600
@@ -72,9 +74,9 @@ def _clustered(d: Draw, groups: int, kind: str) -> Any:
     return d.lm(20 + x + d.z + d.shared(g) + d.e, "y ~ x + z", x=x, g=g).robust(kind, groups="g")
 
 
-def _serial(d: Draw, rho: float = 0.6) -> Any:
+def _serial(d: Draw, rho: float = 0.6, **more: Any) -> Any:
     x = d.series(0.6)
-    return d.lm(10 + x + d.z + d.series(rho), "y ~ x + z", x=x)
+    return d.lm(10 + x + d.z + d.series(rho), "y ~ x + z", x=x, **more)
 
 
 def _curve(function: Callable[..., Any], **options: Any) -> Maker:
@@ -202,7 +204,7 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         ),
     },
     ("Serial errors", "dependence"): {
-        "AR(1) of 0.7 along the rows": (lambda d: _serial(d, 0.7), (60, 500)),
+        "AR(1) of 0.7 along the years": (lambda d: _serial(d, 0.7, year=1500 + d.t), (60, 500)),
         "AR(1) of 0.7 around a trend": (lambda d: d.lm(10 + d.t / 20 + d.series(0.7), "y ~ year", year=d.t), (100,)),
         "AR(1) of 0.7 along a shuffled time": (lambda d: d.lm(d.mean + d.series(0.7)[d.day]), (100,)),
     },
@@ -256,30 +258,37 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
 }
 
 
-def findings(make: Maker, size: int, draws: int) -> Iterator[list[str]]:
-    """Give each data set's findings in the report's order, without the report's tables."""
+def examined(make: Maker, size: int, draws: int) -> Iterator[Examined]:
     rng = np.random.default_rng(size)
-    for _ in range(draws):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", si.SmoothinferWarning)
-            found = Ranking(Subject(make(Draw(rng, size)), 0.05, str), checks_of).ranked()
-        yield found
+    with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
+        for _ in range(draws):
+            yield Examined(make(Draw(rng, size)), Brief())
+
+
+def alarms(make: Maker, size: int, draws: int) -> Counter[str]:
+    """Count the first finding of each data set. Any that the user's own fit shows is in its report."""
+    return Counter([*review_of(one).ranked(), "nothing"][0] for one in examined(make, size, draws))
 
 
 def firsts(make: Maker, size: int, draws: int) -> Counter[str]:
-    return Counter(found[0] if found else "nothing" for found in findings(make, size, draws))
+    routes = map(Route.of, examined(make, size, draws))
+    return Counter([*(step.check for step in route.steps), *route.remains(), "nothing"][0] for route in routes)
 
 
 def run(draws: int) -> dict[str, pd.DataFrame]:
-    alarms = [
-        {"Model": name, "Rows": size, "Any finding, %": 100 - 100 * firsts(make, size, draws)["nothing"] / draws}
-        for name, (make, sizes) in RIGHT.items()
-        for size in sizes
+    right = [(name, make, size) for name, (make, sizes) in RIGHT.items() for size in sizes]
+    planted = [
+        (*key, name, make, n) for key, cases in PLANTED.items() for name, (make, ns) in cases.items() for n in ns
+    ]
+    with joblib.Parallel(n_jobs=-1) as parallel:
+        found = parallel(joblib.delayed(alarms)(make, size, draws) for _, make, size in right)
+        first = parallel(joblib.delayed(firsts)(make, size, draws // 4) for *_, make, size in planted)
+    false = [
+        {"Model": name, "Rows": size, "Any finding, %": 100 - 100 * counts["nothing"] / draws}
+        for (name, _, size), counts in zip(right, found, strict=True)
     ]
     causes = [
-        {"Cause": cause, "Case": name, "Rows": size, "First, %": 400 * firsts(make, size, draws // 4)[check] / draws}
-        for (cause, check), cases in PLANTED.items()
-        for name, (make, sizes) in cases.items()
-        for size in sizes
+        {"Cause": cause, "Case": name, "Rows": size, "First, %": 100 * counts[check] / counts.total()}
+        for (cause, check, name, _, size), counts in zip(planted, first, strict=True)
     ]
-    return {"False alarms": pd.DataFrame(alarms), "Planted causes": pd.DataFrame(causes)}
+    return {"False alarms": pd.DataFrame(false), "Planted causes": pd.DataFrame(causes)}

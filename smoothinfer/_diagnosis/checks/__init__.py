@@ -1,16 +1,105 @@
-"""The shared checks. Each takes a `Subject` and gives a `Candidate`, or refuses with the reason."""
+"""The shared checks. Each takes the fit under test and gives a `Candidate`, or refuses with the reason."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+from smoothinfer._core import CurveFit, Regression
+from smoothinfer._core.checking import Candidate, Check
 from smoothinfer._diagnosis.checks.collinearity import check_collinearity
-from smoothinfer._diagnosis.checks.covariance import check_autocorrelation, check_convergence
+from smoothinfer._diagnosis.checks.convergence import check_convergence
 from smoothinfer._diagnosis.checks.curvature import check_curvature
 from smoothinfer._diagnosis.checks.dependence import check_dependence
 from smoothinfer._diagnosis.checks.dispersion import check_dispersion, check_zeros
 from smoothinfer._diagnosis.checks.influence import check_influence
-from smoothinfer._diagnosis.checks.interaction import check_interaction
-from smoothinfer._diagnosis.checks.link_function import check_link
+from smoothinfer._diagnosis.checks.interaction import check_interaction, check_main_effect, lacking_effects
+from smoothinfer._diagnosis.checks.link_function import check_link, check_offset, has_bare_offset
 from smoothinfer._diagnosis.checks.outliers import check_outliers
 from smoothinfer._diagnosis.checks.response import check_response
+from smoothinfer._diagnosis.checks.series import check_autocorrelation, check_season, check_unit_root, season_tests
 from smoothinfer._diagnosis.checks.skewness import check_skewness
+from smoothinfer._diagnosis.checks.slopes import check_random_slope, check_within_between, mean_tests, slope_tests
 from smoothinfer._diagnosis.checks.smoothing import check_smoothing, difference_variance
 from smoothinfer._diagnosis.checks.transform import check_transform
 from smoothinfer._diagnosis.checks.variance import check_variance
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer.errors import DataError
+
+
+class _Shared(NamedTuple):
+    noun: str  # what it looks for
+    run: Callable[[Examined], Candidate]
+    suits: Callable[[Examined], Any] = lambda examined: True
+
+
+def _is_normal(examined: Examined) -> bool:
+    return examined.fit.has_normal_errors
+
+
+def _has_terms(examined: Examined) -> bool:
+    return isinstance(examined.fit, Regression)
+
+
+def _has_counts(examined: Examined) -> bool:
+    return examined.family is not None and examined.family.family.is_discrete and examined.family.family.limits[1] > 1
+
+
+def _is_series(examined: Examined) -> bool:
+    return _has_terms(examined) and _is_normal(examined) and not examined.fit.is_timed and bool(examined.roles.series)
+
+
+def _has_any(tests: Callable[[Examined], Any]) -> Callable[[Examined], bool]:
+    """A check that few fits need is listed only if it has something to test."""
+
+    def suits(examined: Examined) -> bool:
+        with suppress(DataError):  # the fit has no residuals, as the other checks will say
+            return _has_terms(examined) and bool(examined.once(tests))
+        return False
+
+    return suits
+
+
+# Of two faults with the same gain, the earlier is the cause.
+_SHARED = {
+    "convergence": _Shared("an irregular estimate", check_convergence, lambda one: one.fit.convergence),
+    "response": _Shared("a response that cannot be normal", check_response, _is_normal),
+    "offset": _Shared("an offset without its log", check_offset, has_bare_offset),
+    "dependence": _Shared("dependence", check_dependence),
+    "within_between": _Shared("groups that bias a slope", check_within_between, _has_any(mean_tests)),
+    "random_slope": _Shared("a missing random slope", check_random_slope, _has_any(slope_tests)),
+    "unit_root": _Shared("errors that wander", check_unit_root, _is_series),
+    "season": _Shared("a season", check_season, _has_any(season_tests)),
+    "autocorrelation": _Shared("serial correlation", check_autocorrelation, lambda one: one.fit.layout),
+    "main_effect": _Shared("a left-out main effect", check_main_effect, _has_any(lacking_effects)),
+    "curvature": _Shared("curvature", check_curvature, _has_terms),
+    "smoothing": _Shared("oversmoothing", check_smoothing, lambda one: isinstance(one.fit, CurveFit)),
+    "interaction": _Shared("a missing interaction", check_interaction, _has_terms),
+    "transform": _Shared("a wrong scale", check_transform, _is_normal),
+    "variance": _Shared("non-constant variance", check_variance, _is_normal),
+    "link": _Shared("a wrong link", check_link, lambda one: one.family),
+    "zeros": _Shared("excess zeros", check_zeros, _has_counts),
+    "dispersion": _Shared("a wrong dispersion", check_dispersion, lambda one: one.family),
+    "outliers": _Shared("outliers", check_outliers),
+    "influence": _Shared("influential rows", check_influence, lambda one: one.working),
+    "skewness": _Shared("skewed errors", check_skewness, _is_normal),
+    "collinearity": _Shared("collinearity", check_collinearity, lambda one: one.working),
+}
+
+
+def _run(examined: Examined, run: Callable[[Examined], Candidate], alpha: float) -> Candidate:
+    return run(examined)
+
+
+def _suits(shared: _Shared, examined: Examined) -> bool:
+    try:
+        return bool(shared.suits(examined))
+    except Exception:  # the check will then fail in the same way, and be listed with the reason
+        return True
+
+
+def checks_of(examined: Examined) -> dict[str, Check]:
+    """Give the shared checks that suit a fit, and then its own, which may replace them."""
+    suited = {name: one for name, one in _SHARED.items() if _suits(one, examined)}
+    shared = {name: Check(one.noun, partial(_run, examined, one.run)) for name, one in suited.items()}
+    return {name: check for name, check in (shared | dict(examined.fit.checks)).items() if check is not None}

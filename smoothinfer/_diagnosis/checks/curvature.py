@@ -1,181 +1,217 @@
 """A bend in the mean, along a predictor or along the fitted values (Tukey 1949)."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from smoothinfer._core import only_source
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.added import SLIGHT_SHARE, Added, columns_of, is_between, least_p, natural_spline
+from smoothinfer._diagnosis.added import (
+    added_test,
+    basis_argument,
+    best_term,
+    columns_of,
+    confirmed,
+    natural_spline,
+    screened,
+)
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._formula import Factor, Matrix, ModelFrame, quote_name, updated_formula
+from smoothinfer._inference.residual_tests import AddedTest, Errors
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
+from smoothinfer.errors import DataError, SmoothinferError
 
-_SPLINES = {4: 25, 9: 100}  # the df of a spline, and the residual df that it needs
+_SPLINES = (4, 9, 20)  # the df that are tried
+_ROWS_PER_DF = 6
 _MOST = 3  # predictors in one finding
+_BASIS = 10  # mgcv's default k
 _CLEAR = "No clear sign of curvature."
 _LIMIT = "A slight or narrow bend could go unnoticed."
 
 
+class _Predictor(NamedTuple):
+    values: Array
+    terms: list[str]  # all that it enters alone, such as x and I(x^2)
+    width: int  # their columns
+
+
 class _Bend(NamedTuple):
     name: str  # of the predictor
-    df: int  # of a spline, or 0 for a square
+    df: int  # of a spline, or the degree of a polynomial
+    is_spline: bool
     change: str  # to the formula
 
     @property
     def words(self) -> str:
-        return f"a spline of {self.name} with {self.df} df" if self.df else f"the square of {self.name}"
+        if self.is_spline:
+            return f"a spline of {self.name} with {self.df} df"
+        return f"the {'square' if self.df == 2 else 'square and cube'} of {self.name}"
 
 
-def _numeric_terms(subject: Subject) -> dict[str, tuple[Array, list[str]]]:
-    """Give each numeric predictor's values and terms. Terms such as x and I(x^2) count as their one column."""
-    frame, by_source = subject.frame, dict[str, list[str]]()
+def _numeric_predictors(examined: Examined) -> dict[str, _Predictor]:
+    frame, by_source = examined.frame, dict[str, list[str]]()
     for name in (term[0] for term in frame.terms if len(term) == 1):
         if not isinstance(frame.variables[name], Factor):
             source = only_source(frame, [name])
             by_source.setdefault(source[0] if source else name, []).append(name)
     found = {}
     for names in by_source.values():
-        value = frame.variables[names[0]]
-        if len(names) == 1 and not (isinstance(value, Matrix) and len(value.suffixes) > 1):
-            found[names[0]] = (value.values[:, 0] if isinstance(value, Matrix) else value)[frame.active], names
-        elif source := only_source(frame, names):
-            found[quote_name(source[0])] = source[1][frame.active], names
+        values = [frame.variables[name] for name in names]
+        width = sum(len(value.suffixes) if isinstance(value, Matrix) else 1 for value in values)
+        if width == 1:
+            column = values[0].values[:, 0] if isinstance(values[0], Matrix) else values[0]
+            found[names[0]] = _Predictor(column[frame.active], names, 1)
+        elif len(names) == 1 and (argument := basis_argument(frame, names[0])):
+            found[argument[0]] = _Predictor(argument[1], names, width)
+        elif all(other.startswith(f"I({names[0]}^") for other in names[1:]) and isinstance(values[0], np.ndarray):
+            found[names[0]] = _Predictor(values[0][frame.active], names, width)
+        elif (source := only_source(frame, names)) and np.isfinite(source[1]).all():
+            found[quote_name(source[0])] = _Predictor(source[1][frame.active], names, width)
     return found
 
 
-def _shapes(subject: Subject, name: str, x: Array, terms: list[str]) -> list[_Bend]:
-    if not np.isfinite(x).all():
-        return []
-    distinct = len(np.unique(x[:1000]))
-    distinct = distinct if distinct >= 2 * max(_SPLINES) else len(np.unique(x))
-    bends = [_Bend(name, 0, f"+ I({name}^2)")] * (terms == [name] and distinct >= 3)
-    is_crossed = any(len(term) > 1 and not set(terms).isdisjoint(term) for term in subject.frame.terms)
-    for df, needed in _SPLINES.items():
-        if subject.frame.intercept and not is_crossed and subject.df >= needed and distinct >= 2 * df:
-            bends.append(_Bend(name, df, f"- {' - '.join(terms)} + ns({name}, {df})"))
-    return bends
+def _is_crossed(frame: ModelFrame, terms: list[str]) -> bool:
+    return any(len(term) > 1 and not set(terms).isdisjoint(term) for term in frame.terms)
 
 
-def _test(subject: Subject, bend: _Bend, after: Added | None = None) -> Added | None:
-    x = subject.once(_numeric_terms)[bend.name][0]
-    columns = natural_spline(x, bend.df) if bend.df else columns_of(subject, x) ** 2
-    return None if columns is None else Added.of(subject, columns, between=is_between(subject, x), after=after)
+def _shapes(examined: Examined, name: str, predictor: _Predictor) -> list[_Bend]:
+    """List the shapes that are freer than the one that the predictor has."""
+    values, terms, width = predictor
+    distinct = len(np.unique(values[:1000]))
+    distinct = distinct if distinct >= 2 * max(_SPLINES) else len(np.unique(values))
+    bends = [_Bend(name, 2, False, f"+ I({name}^2)")] if width == 1 and distinct > 2 else []
+    if not examined.frame.intercept or _is_crossed(examined.frame, terms):
+        if name in terms and width < 3 and distinct > 4:
+            bends.append(_Bend(name, 3, False, f"+ I({name}^2) + I({name}^3)"))
+        return bends
+    sizes = [df for df in _SPLINES if width + 1 < df <= min(distinct / 2, examined.plain.df / _ROWS_PER_DF)]
+    return bends + [_Bend(name, df, True, f"- {' - '.join(terms)} + ns({name}, {df})") for df in sizes[:2]]
 
 
-def _tests(subject: Subject, bends: Collection[_Bend] | None) -> dict[_Bend, Added]:
+def _test(examined: Examined, bend: _Bend, errors: Errors | None = None) -> AddedTest | None:
+    values = examined.once(_numeric_predictors)[bend.name].values
+    if bend.is_spline:
+        columns = natural_spline(values, bend.df)
+    else:
+        columns = columns_of(examined, values) ** np.arange(2, bend.df + 1)
+    return None if columns is None else added_test(examined, columns, errors)
+
+
+def _tests(examined: Examined, bends: Collection[_Bend] | None) -> dict[_Bend, AddedTest]:
     if bends is None:
-        bends = [bend for name, pair in subject.once(_numeric_terms).items() for bend in _shapes(subject, name, *pair)]
-    return {bend: test for bend in bends if (test := _test(subject, bend))}
+        predictors = examined.once(_numeric_predictors).items()
+        bends = [bend for name, predictor in predictors for bend in _shapes(examined, name, predictor)]
+    return {bend: test for bend in bends if (test := _test(examined, bend))}
 
 
-def tukey_test(subject: Subject) -> Added | None:
-    fitted = subject.fitted
+def tukey_test(examined: Examined) -> AddedTest | None:
+    fitted = examined.fitted
     if np.ptp(fitted) <= 1e-9 * np.abs(fitted).max():
         return None
-    between = all(is_between(subject, value) for value in subject.predictors.values())
-    return Added.of(subject, columns_of(subject, fitted) ** 2, between=between)
+    return added_test(examined, columns_of(examined, fitted) ** 2)
+
+
+def log_of(name: str) -> str:
+    return f"log{name[1:]}" if name.startswith("I(") else f"log({name})"
 
 
 def is_loggable(frame: ModelFrame, name: str) -> bool:
-    """Say whether a term is a positive column of the data that no other term uses."""
-    value = frame.variables.get(name)
-    if not isinstance(value, np.ndarray) or name.strip("`") not in frame.data.columns or value.min() <= 0:
+    """Say whether a term is a positive column of the data, or a ratio of such, that no other term uses."""
+    value, sources = frame.variables.get(name), set(frame.sources([name]))
+    is_plain = name.strip("`") in frame.data.columns or (name.startswith("I(") and len(sources) > 1)
+    if not isinstance(value, np.ndarray) or not is_plain or value.min() <= 0 or (name,) not in frame.terms:
         return False
-    return sum(name.strip("`") in frame.sources(term) for term in frame.terms) == 1
+    return sum(sources <= set(frame.sources(term)) for term in frame.terms) == 1
 
 
-def _log_gain(subject: Subject, name: str) -> float:
-    """Give the gain of a positive predictor's log in its place, which costs no parameter."""
-    working = subject.regression.working
-    column = next((term.columns[0] for term in working.design.terms if term.name == name), None)
-    if column is None or not is_loggable(subject.frame, name) or len(working.qr.aliased):
-        return -np.inf
-    own = working.qr.q @ working.qr.r_inverse[column]  # what the other columns leave of the predictor
-    own /= np.linalg.norm(own)
-    log = working.whiten(np.log(subject.frame.variables[name][working.active]))
-    log, rest = working.qr.residual(log) + own * (own @ log), working.white_resid + own * (own @ working.white_target)
-    left = rest - log * (log @ rest) / (log @ log)
-    return subject.gain(-subject.nobs * np.log(max(left @ left / working.rss, 1e-15)), 0)
+def _as_log(examined: Examined, bend: _Bend, test: AddedTest) -> _Bend:
+    """Take the predictor's log, which costs no parameter, unless the other shape is better by enough to matter."""
+    if not is_loggable(examined.frame, bend.name):
+        return bend
+    beside = added_test(examined, np.log(examined.once(_numeric_predictors)[bend.name].values)[:, None])
+    if beside and beside.deviance >= test.deviance / 2:  # or the log alone cannot
+        logged = bend._replace(df=1, is_spline=False, change=f"- {bend.name} + {log_of(bend.name)}")
+        with suppress(SmoothinferError):
+            changes = [examined.changes.terms(f". ~ . {one.change}") for one in (logged, bend)]
+            gains = [examined.gain(*examined.compared(change)) for change in changes]
+            return bend if examined.is_worth(gains[1] - gains[0], 0) else logged
+    return bend
 
 
-def _as_log(subject: Subject, bend: _Bend, test: Added) -> _Bend:
-    is_better = _log_gain(subject, bend.name) >= test.gain
-    return bend._replace(change=f"- {bend.name} + log({bend.name})") if is_better else bend
-
-
-def _beside(subject: Subject, tests: dict[_Bend, Added], first: _Bend, level: float) -> tuple[list[_Bend], float]:
+def _beside(examined: Examined, tests: dict[_Bend, AddedTest], first: _Bend, number: int) -> dict[_Bend, AddedTest]:
     """Add the other predictors that bend. A bend leaks into those that go with it, so they are tested beside it."""
-    chosen, gain = [first], max(tests[first].gain, _log_gain(subject, first.name))
-    for bend in sorted(tests, key=lambda bend: -tests[bend].gain):
-        if bend.name not in [other.name for other in chosen] and len(chosen) < _MOST:
-            further = _test(subject, bend, after=tests[first])
-            if further and further.gain > 0 and further.p_value <= level:
-                chosen, gain = [*chosen, bend], gain + further.gain
-    return chosen, gain
+    chosen, errors = {first: tests[first]}, examined.errors.given(tests[first].terms)
+    for bend in sorted(tests, key=lambda bend: -examined.gain(tests[bend].deviance, tests[bend].size)):
+        is_new = bend.name not in [other.name for other in chosen]
+        if is_new and len(chosen) < _MOST and number * tests[bend].p_value <= examined.alpha:
+            further = _test(examined, bend, errors)
+            is_large = further and further.deviance >= chosen[first].deviance / 4
+            if further and is_large and confirmed(examined, further, number).p_value <= examined.alpha / 10:
+                chosen[bend], errors = further, errors.given(further.terms)
+    return chosen
 
 
-def _additive(subject: Subject, chosen: list[_Bend], simplest: _Bend) -> Remedy | None:
-    """Smooth the predictors that bend, and keep the others as they are."""
-    numeric, frame, changes = subject.once(_numeric_terms), subject.frame, []
-    if len(subject.predictors) < 2 or subject.fit.call.obstacle:
+def _additive(examined: Examined, bends: list[_Bend]) -> Remedy | None:
+    """Smooth the predictors that need more than a log, and keep the others as they are."""
+    predictors, changes, smoothed = examined.once(_numeric_predictors), [], []
+    for bend in bends:
+        values, terms, _ = predictors[bend.name]
+        size = max(_BASIS, 2 * bend.df)
+        if bend.df == 1 or len(np.unique(values)) < 2 * size or _is_crossed(examined.frame, terms):
+            changes.append(bend.change)
+            continue
+        basis = "" if size == _BASIS else f", k = {size}"
+        changes.append(f"- {' - '.join(terms)} + s({bend.name}{basis})")
+        smoothed.append(bend.name)
+    if not smoothed or len(examined.predictors) < 2 or examined.plain.df < 4 * _BASIS * len(smoothed):
         return None
-    for bend in chosen:
-        x, terms = numeric[bend.name]
-        if (distinct := len(np.unique(x))) < 5 or any(len(t) > 1 and {*terms} & {*t} for t in frame.terms):
-            return None
-        size = int(min(distinct, 10, max(subject.df // (2 * len(chosen)), 4)))
-        changes.append(f"- {' - '.join(terms)} + s({bend.name}{f', k = {size}' * (size < 10)})")
-    term = simplest.change.rpartition("+ ")[2]
-    advice = f"Among formulas with fixed shapes, {term} does best. " * (len(chosen) == 1)
-    advice += f"Let the data shape the curve in {joined([bend.name for bend in chosen])}, with an additive model:"
-    return subject.fit.as_model(advice, "gam", updated_formula(frame, f". ~ . {' '.join(changes)}"), method="REML")
+    change = examined.changes.smooths(updated_formula(examined.frame, f". ~ . {' '.join(changes)}"))
+    return Remedy(f"Let the data shape the curve in {joined(smoothed)}", change)
 
 
-def _remedies(subject: Subject, tests: dict[_Bend, Added], chosen: list[_Bend]) -> list[Remedy | None]:
-    """Offer an additive model, the shapes that BIC prefers, and then more flexible ones for the first predictor."""
-    first, *others = (_as_log(subject, bend, tests[bend]) for bend in chosen)
-    wider = [bend for bend in tests if bend.name == first.name and bend.df >= first.df and bend != first]
-    advice = f"Let the mean bend in {joined([bend.name for bend in chosen])}:"
-    changes = (" ".join(bend.change for bend in [shape, *others]) for shape in [first, *wider])
-    fixed = [Remedy.method(advice, "update", f". ~ . {change}") for change in changes]
-    return [_additive(subject, chosen, first), *fixed]
+def _remedy(examined: Examined, bends: list[_Bend]) -> Remedy:
+    logs, others = ([bend.name for bend in bends if (bend.df == 1) is is_log] for is_log in (True, False))
+    orders = [f"take the log of {joined(logs)}"] if logs else []
+    orders += [f"let the mean bend in {joined(others)}"] if others else []
+    order = ", and ".join(orders)
+    return Remedy(order[0].upper() + order[1:], examined.changes.terms(f". ~ . {' '.join(b.change for b in bends)}"))
 
 
-def check_curvature(subject: Subject) -> Candidate:
-    tests, tried = subject.search(_tests)
+def check_curvature(examined: Examined) -> Candidate:
+    tests, tried = screened(examined, _tests)
     if not tests:
         raise DataError("The model has no numeric predictor that could take a further bend.")
-    tukey = subject.once(tukey_test) if len(subject.predictors) > 1 and subject.is_normal else None
-    number, first = len(tried) + (tukey is not None), least_p(tests)
-    p_value = min(number * min(tests[first].p_value, tukey.p_value if tukey else 1), 1)
-    if tukey and number * tukey.p_value <= subject.alpha < number * tests[first].p_value:
+    tukey = examined.once(tukey_test) if len(examined.predictors) > 1 and examined.fit.has_normal_errors else None
+    number = len(tried) + (tukey is not None)
+    first, best = best_term(examined, tests, number)
+    if tukey and best.p_value > examined.alpha >= (overall := confirmed(examined, tukey, number)).p_value:
         return Candidate(
             "The residuals bend with the fitted values.",
-            f"Adding the square of the fitted values {tukey.text}. No single predictor accounts for it.",
+            f"Adding the square of the fitted values {overall.text}. No single predictor accounts for it.",
             _CLEAR,
             _LIMIT,
-            p_value,
-            gain=tukey.gain - 2 * np.log(subject.nobs),  # a symptom, which any cause that does as well should beat
-            is_slight=tukey.share < SLIGHT_SHARE,
+            overall.p_value,
+            deviance=tukey.deviance,
+            parameters=1,
             caution="An interaction may be missing, or the response may need another scale.",
         )
-    chosen, gain, remedies = [first], 0.0, list[Remedy | None]()
-    if p_value <= subject.alpha:
-        first = max(tests, key=lambda bend: tests[bend].gain)
-        chosen, gain = _beside(subject, tests, first, subject.alpha / number)
-        remedies = _remedies(subject, tests, chosen)
+    evidence = f"Adding {first.words} {best.text}."
+    if best.p_value > examined.alpha:
+        return Candidate("", evidence, _CLEAR, _LIMIT, best.p_value)
+    chosen = _beside(examined, tests, first, number)
+    bends = [_as_log(examined, bend, tests[bend]) for bend in chosen]
     return Candidate(
-        f"The response is curved in {joined([bend.name for bend in chosen])}.",
-        f"Adding {first.words} {tests[first].text}.",
+        f"The response is curved in {joined([bend.name for bend in bends])}.",
+        evidence,
         _CLEAR,
         _LIMIT,
-        p_value,
-        gain=gain,
-        is_slight=tests[first].share < SLIGHT_SHARE,
-        remedies=remedies,
-        plots={"predictors": {"terms": first.name if first.name in subject.predictors else first.name.strip("`")}},
+        best.p_value,
+        deviance=sum(test.deviance for test in chosen.values()),
+        parameters=sum(test.size for bend, test in zip(bends, chosen.values(), strict=True) if bend.df > 1),
+        remedies=[_remedy(examined, bends)],
+        last_remedy=_additive(examined, bends),
+        plots={"predictors": {"terms": first.name if first.name in examined.predictors else first.name.strip("`")}},
     )

@@ -1,179 +1,182 @@
-"""Errors that are not independent: along the order of the rows or a time, or within groups that the formula omits."""
+"""Errors that are not independent: within groups that the model omits, or from one time to the next."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-import smoothinfer
-from smoothinfer._core import Regression
-from smoothinfer._core.checking import Candidate, Remedy, bonferroni
-from smoothinfer._diagnosis.checks.correlation_tests import Correlation, group_correlation, serial_correlation
-from smoothinfer._diagnosis.columns import group_columns, is_sorted, is_sorted_in_cells, is_time_name, time_columns
+from smoothinfer._core.change import Change
+from smoothinfer._core.checking import Candidate, Remedy, RowGroups
+from smoothinfer._diagnosis.added import columns_of
+from smoothinfer._diagnosis.checks.series import serial_remedies
+from smoothinfer._diagnosis.checks.slopes import has_room_for_slopes, varying_predictors
 from smoothinfer._diagnosis.describe import joined
-from smoothinfer._diagnosis.remedies import cluster_bootstrap
-from smoothinfer._diagnosis.subject import Subject
-from smoothinfer._formula import is_split, quote_name, updated_formula, within
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.remedies import clustered_remedies, groups_argument
+from smoothinfer._diagnosis.roles import Time
+from smoothinfer._formula import is_split
+from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError
 
-_MIN_CLUSTERS = 5
-_MAX_DUMMIES = 50
-_MAX_PANELS = 6
-_SLIGHT_INFLATION = 1.2
+_FEWEST_RANDOM = 5  # groups from which a variance can be estimated
+_MOST_DUMMIES = 50
+_CLEAR = "No clear sign of dependent errors."
 
 
 class _Way(NamedTuple):
-    """With `is_serial`, no `time` is the order of the rows."""
+    """One way in which the rows could be linked."""
 
-    group: str | None
-    time: str | None
-    is_serial: bool
+    test: GroupEffects | SerialPairs
+    p_value: float
+    grouped: RowGroups | None = None
+    slope: str = ""
+    time: Time | None = None
 
     @property
     def words(self) -> str:
-        along = f"along {self.time or 'the order of the rows'}" * self.is_serial
-        return " ".join(filter(None, [along, self.group and f"within {self.group}"]))
+        return self.time.words if self.time else f"within {self.grouped.name if self.grouped else ''}"
 
 
-def _serial_correlations(
-    subject: Subject, groups: dict[str, Any], tied: list[str]
-) -> Iterator[tuple[_Way, Correlation | None]]:
-    rows, panels = np.arange(subject.nobs), dict(groups)
-    if subject.groups is not None:  # the model's own groups are the series
-        panels = {
-            name: subject.groups for name in subject.frame.sources(subject.frame.variables) if _marks(subject, name)
-        }
-    orders = [] if is_sorted(subject, rows) or is_sorted_in_cells(subject) else [(_Way(None, None, True), rows, None)]
-    for time, ranks in time_columns(subject).items():
-        if ranks.max() + 1 == len(ranks):
-            if not is_sorted(subject, ranks):
-                is_known = np.array_equal(ranks, rows)
-                if not is_known or is_time_name(time):  # a column that merely numbers the rows adds nothing
-                    orders = [order for order in orders if not np.array_equal(order[1], ranks)]
-                    orders.append((_Way(None, time, True), ranks, None))
+def _is_measurement(examined: Examined, grouped: RowGroups, effects: GroupEffects) -> bool:
+    """Say whether a curve in the groups' numbers does as well as effects of their own."""
+    if (numbers := examined.roles.measurement(grouped)) is None:
+        return False
+    curve = AddedTest.of(examined.errors, columns_of(examined, numbers) ** np.array([1, 2]))
+    return curve is not None and curve.deviance >= effects.deviance
+
+
+def _group_ways(examined: Examined) -> list[_Way]:
+    roles, errors, ways = examined.roles, examined.errors, []
+    if examined.blocks and not (examined.sandwich and examined.sandwich.clusters):
+        return []  # errors that allow for a series cannot be clustered too
+    for grouped in (*roles.groups, *roles.blocks, *roles.pairs):
+        effects = GroupEffects(errors, grouped.codes)
+        if examined.covers(grouped.codes) or (p_value := effects.p_value) is None:
             continue
-        series = [name for name, codes in panels.items() if within(codes, ranks).max() + 1 == len(ranks)]
-        orders += [(_Way(name, time, True), ranks, panels[name]) for name in series]
-        tied += [time] * (not series)
-    timed = {way.group for way, _, _ in orders}
-    runs = (name for name, codes in panels.items() if np.count_nonzero(np.diff(codes)) == codes.max())
-    orders += [(_Way(name, None, True), rows, panels[name]) for name in runs if name not in timed and orders]
-    return ((way, serial_correlation(subject, ranks, codes)) for way, ranks, codes in orders[:_MAX_PANELS])
+        if p_value <= examined.alpha and _is_measurement(examined, grouped, effects):
+            continue
+        ways.append(_Way(effects, p_value, grouped))
+        # Their slopes may differ where their means do not.
+        if any(grouped is one for one in roles.groups) and has_room_for_slopes(examined, grouped):
+            for name, values in list(varying_predictors(examined, grouped).items())[:1]:
+                if (p_value := (effects := GroupEffects(errors, grouped.codes, values)).p_value) is not None:
+                    ways.append(_Way(effects, p_value, grouped, name))
+    return ways
 
 
-def _marks(subject: Subject, name: str) -> bool:
-    """Say whether a column marks the model's own groups."""
-    codes = pd.factorize(subject.frame.data[name].iloc[subject.frame.rows[subject.frame.active]])[0]
-    return codes.min() >= 0 and np.array_equal(codes, pd.factorize(subject.groups)[0])
+def _serial_ways(examined: Examined) -> list[_Way]:
+    sandwich, ways = examined.sandwich, []
+    if examined.fit.is_timed or (sandwich and sandwich.covers_series):
+        return []
+    has_equal_variances = examined.fit.has_normal_errors and not examined.allows_any_variance
+    for time in examined.roles.times:
+        if time.unit is None or not examined.covers(time.unit.codes):
+            pairs = SerialPairs(examined.errors, time.layout)
+            if (p_value := pairs.p_value(has_equal_variances)) is not None:
+                ways.append(_Way(pairs, p_value, time=time))
+    return ways
 
 
-def _random_slope(subject: Subject, way: _Way) -> Remedy | None:
-    """Groups that each have their own trend leave runs of like residuals, if the model gives them only an intercept."""
-    if way.group is None or way.time is None:
-        return None
-    time, group = quote_name(way.time), quote_name(way.group)
-    is_trend = isinstance(subject.predictors.get(time), np.ndarray)
-    if not is_trend or f"(1 | {group})" not in updated_formula(subject.frame, ". ~ ."):
-        return None
-    change = f". ~ . - (1 | {group}) + ({time} | {group})"
-    return Remedy.method(f"Give each {way.group} its own slope in {way.time}:", "update", change)
+def _with_parent(examined: Examined, way: _Way, ways: list[_Way]) -> list[RowGroups]:
+    """Whole plots need their blocks too, and ids that are numbered within centres do not need the bare numbers."""
+    assert way.grouped is not None
+    parents = (one.grouped for one in ways if one.grouped and one.grouped.variables == way.grouped.variables[:-1])
+    if (parent := next(parents, None)) is None or parent.size < _FEWEST_RANDOM:
+        return [way.grouped]
+    p_value = GroupEffects(way.test.whitened(), parent.codes).p_value
+    return [parent, way.grouped] if p_value is not None and p_value <= examined.alpha else [way.grouped]
 
 
-def _serial_remedies(subject: Subject, way: _Way) -> list[Remedy | None]:
-    form = f"~ {quote_name(way.time) if way.time else 1}" + (f" | {quote_name(way.group)}" if way.group else "")
-    is_whole = True
-    if way.time is not None:
-        times = subject.frame.data[way.time].iloc[subject.frame.rows]
-        if not pd.api.types.is_numeric_dtype(times):  # in the order of the rows, dates need not be named
-            form, is_whole = "~ 1" if times.is_monotonic_increasing else form, True
-        else:
-            steps = np.diff(np.unique(times))
-            is_whole = bool((times % 1 == 0).all() and steps.min() == 1)
-    structure = (smoothinfer.cor_ar1 if is_whole else smoothinfer.cor_car1)(form)
-    named = {name: value for name, value in (("order_by", way.time), ("groups", way.group)) if value}
-    options = named if way.group else {"kernel": "quadratic-spectral", "adjust": True, **named}
-    robust = Remedy.method("Use standard errors that allow for it:", "robust", "HAC", **options)
-    modelled = subject.fit.with_structure("Model the correlation:", correlation=structure)
-    if subject.is_correlated:
-        return [_random_slope(subject, way), modelled, cluster_bootstrap(subject)]
-    return [modelled, robust] if subject.sandwich is None else [robust]
+def _sandwich_remedies(examined: Examined, grouped: RowGroups) -> list[Remedy]:
+    clusters = examined.sandwich.clusters if examined.sandwich else []
+    if examined.fit.is_correlated and examined.regression.splits(grouped.codes).any():
+        return []
+    if not any(is_split(codes, grouped.codes).any() for codes in clusters):
+        return clustered_remedies(examined, grouped)
+    old = examined.roles.named(clusters[0])
+    if old is None or len(clusters) > 1 or min(old.size, grouped.size) <= _MOST_DUMMIES:
+        return []
+    both = Change.method("robust", "cluster", groups=[groups_argument(old), groups_argument(grouped)])
+    return [Remedy(f"Cluster the standard errors by both {old.name} and {grouped.name}", both)]
 
 
-def _group_remedies(subject: Subject, name: str, codes: Any) -> list[Remedy | None]:
-    size, remedies = codes.max() + 1, list[Remedy | None]()
-    advice = f"Use standard errors that are clustered by {name}:"
-    old = (subject.fit.call.robust or {}).get("groups")
-    if subject.blocks and is_split(subject.blocks[0], codes).any():
-        if isinstance(old, str) and min(size, subject.blocks[0].max() + 1) > _MAX_DUMMIES:
-            remedies.append(Remedy.method("Cluster in both ways:", "robust", "cluster", groups=[old, name]))
-    elif size >= _MIN_CLUSTERS and not (subject.is_correlated and subject.regression.splits(codes).any()):
-        remedies += [Remedy.method(advice, "robust", kind, groups=name) for kind in ("CR2", "CR3", "cluster")]
-    if subject.is_correlated and size >= _MIN_CLUSTERS:
-        change = f". ~ . + (1 | {quote_name(name)})"
-        remedies.append(Remedy.method(f"Give each {name} a random intercept:", "update", change))
-    if size <= _MAX_DUMMIES:
-        change = f". ~ . + factor({quote_name(name)})"
-        remedies.append(Remedy.method(f"Add {name} to the model as a factor:", "update", change))
+def _group_remedies(examined: Examined, way: _Way, ways: list[_Way]) -> list[Remedy]:
+    assert way.grouped is not None
+    grouped, changes, remedies = way.grouped, examined.changes, []
+    if grouped.size >= _FEWEST_RANDOM and not examined.doubts_weights:
+        random = changes.random_effects([one.variables for one in _with_parent(examined, way, ways)], way.slope)
+        effect = f"intercept and slope in {way.slope}" if way.slope else "intercept"
+        remedies.append(Remedy(f"Give each {grouped.name} a random {effect}", random))
+    remedies += _sandwich_remedies(examined, grouped)
+    if not way.slope:
+        remedies.append(Remedy(f"Absorb the effects of {grouped.name}", changes.absorbed(grouped.variables, False)))
+    if grouped.size <= _MOST_DUMMIES and len(grouped.variables) == 1 and not way.slope:
+        remedies.append(Remedy(f"Add {grouped.name} as a factor", changes.terms(f". ~ . + factor({grouped.name})")))
     return remedies
 
 
-def _found(subject: Subject, links: dict[_Way, Correlation], groups: dict[str, Any], p_value: float) -> Candidate:
-    """Describe the link that would mend the most, among those that are significant."""
-    clear = [way for way, link in links.items() if len(links) * link.p_value <= subject.alpha]
-    way = max(clear, key=lambda way: links[way].deviance) if clear else min(links, key=lambda way: links[way].p_value)
-    link, remedies = links[way], list[Remedy | None]()
-    noun = "successive rows" if way.is_serial else "rows"
-    evidence = (
-        f"The residuals of {noun} {way.words} have a correlation of {link.correlation:z.2f} ({p_text(link.p_value)})."
-    )
-    headline = f"The errors are serially correlated {way.words}."
-    plot: dict[str, Any] = {name: value for name, value in (("groups", way.group), ("order_by", way.time)) if value}
-    if way.group in groups and (not way.is_serial or _Way(way.group, None, False) in clear):
-        size = groups[way.group].max() + 1
-        headline = (
-            f"The rows are not independent: the model ignores that they come from {size:,} groups of {way.group}."
+def _chosen(examined: Examined, ways: list[_Way]) -> _Way:
+    """Take the link that would mend the most. Groups need their own levels before their slopes or their series."""
+    clear = [way for way in ways if len(ways) * way.p_value <= examined.alpha]
+    if not clear:
+        return min(ways, key=lambda way: way.p_value)
+    best = max(clear, key=lambda way: way.test.deviance)
+    unit = best.time.unit if best.time else best.grouped
+    return next((way for way in clear if unit and way.grouped and way.grouped.name == unit.name), best)
+
+
+def _in_groups(examined: Examined, way: _Way, ways: list[_Way]) -> dict[str, Any]:
+    assert way.grouped is not None
+    assert isinstance(way.test, GroupEffects)
+    name, size, is_clear = way.grouped.name, way.grouped.size, way.p_value <= examined.alpha
+    is_block = any(way.grouped is block for block in examined.roles.blocks)
+    if is_block:
+        headline = f"The model ignores {name}, whose {size} levels are balanced against the predictors."
+    else:
+        headline = f"The rows are not independent: the model ignores that they come from {size:,} groups of {name}."
+    what = f"slopes in {way.slope}" if way.slope else "means"
+    share = f"account for {way.test.share:.0%} of the residual variance" if is_clear else "hardly differ"
+    return {
+        "headline": headline,
+        "evidence": f"The {what} of the groups of {name} {share} ({p_text(way.p_value)}).",
+        "remedies": _group_remedies(examined, way, ways) if is_clear else [],
+        "noun": f"dependence within the groups of {name}",
+        "plots": {"dependence": {"groups": groups_argument(way.grouped)}},
+    }
+
+
+def _in_time(examined: Examined, way: _Way) -> dict[str, Any]:
+    assert way.time is not None
+    assert isinstance(way.test, SerialPairs)
+    time = way.time
+    plot = {"order_by": time.argument} | ({"groups": groups_argument(time.unit)} if time.unit else {})
+    return {
+        "headline": f"The errors are serially correlated {time.words}.",
+        "evidence": f"Successive residuals {time.words} have a correlation of {way.test.correlation:z.2f} "
+        f"({p_text(way.p_value)}).",
+        "remedies": serial_remedies(examined, time) if way.p_value <= examined.alpha else [],
+        "noun": f"dependence {time.words}",
+        "plots": {"dependence": plot},
+    }
+
+
+def check_dependence(examined: Examined) -> Candidate:
+    if ways := _group_ways(examined) + _serial_ways(examined):
+        way, p_value = _chosen(examined, ways), min(len(ways) * min(way.p_value for way in ways), 1)
+        clear = (one.test.deviance for one in ways if len(ways) * one.p_value <= examined.alpha)
+        return Candidate(
+            clear=_CLEAR,
+            limit=f"It was sought {joined(list(dict.fromkeys(way.words for way in ways)))}.",
+            p_value=p_value,
+            deviance=max(clear, default=0),
+            parameters=3 if way.slope else 1,
+            caution="The standard errors take these rows as independent, so they may be far too small.",
+            **_in_time(examined, way) if way.time else _in_groups(examined, way, ways),
         )
-        remedies = _group_remedies(subject, way.group, groups[way.group])
-        if way.is_serial:
-            shared = links[_Way(way.group, None, False)]
-            evidence += f" The groups' means account for {shared.correlation:.0%} of the residual variance."
-            remedies = remedies if size >= _MIN_CLUSTERS else []
-    if way.is_serial:
-        remedies += _serial_remedies(subject, way)
-    return Candidate(
-        headline,
-        evidence,
-        "No clear sign of dependent errors.",
-        f"It was sought {joined([way.words for way in links])}.",
-        p_value,
-        gain=subject.gain(link.deviance, 1),
-        is_slight=link.inflation < _SLIGHT_INFLATION,
-        remedies=remedies if isinstance(subject.fit, Regression) else [],
-        noun=f"dependence {way.words if way.group is None else f'within the groups of {way.group}'}",
-        caution="The standard errors take the rows as independent, so they may be far too small.",
-        plots={"dependence": plot | ({"serial": True} if way.is_serial and way.group and not way.time else {})},
-        wanders=way.time is not None and link.correlation > 0,
-    )
-
-
-def check_dependence(subject: Subject) -> Candidate:
-    sandwich, tied, _ = subject.sandwich, list[str](), subject.resid
-    groups = subject.once(group_columns) if not subject.blocks or (sandwich and len(sandwich.clusters) == 1) else {}
-    tried = {_Way(name, None, False): group_correlation(subject, codes) for name, codes in groups.items()}
-    if not subject.blocks and not subject.fit.is_timed:
-        tried |= _serial_correlations(subject, groups, tied)
-    links = {way: link for way, link in tried.items() if link is not None}
-    ties = f" Rows share values of {joined(tied)}, and no column parts those tied times into series." if tied else ""
-    if links:
-        found = _found(subject, links, groups, bonferroni([link.p_value for link in links.values()]))
-        return replace(found, limit=found.limit + ties)
-    if sandwich is not None and subject.blocks:
-        evidence = f"They are {sandwich.description}."
-        return Candidate("", evidence, "The robust errors already allow for dependence.", "Other links are not sought.")
-    if subject.fit.is_timed:
-        evidence = "The model has its own order in time, and no other column puts the rows in groups."
-        return Candidate("", evidence, "The model already allows for serial correlation.")
-    raise DataError(f"The rows are too few or sorted by the response, and no column gives them a time or groups.{ties}")
+    if examined.sandwich is not None and examined.blocks:
+        evidence = f"They are {examined.sandwich.description}."
+        return Candidate("", evidence, "The robust errors allow for dependence.", is_allowed=True)
+    if examined.fit.is_correlated or examined.fit.random_groups:
+        evidence = "No other column puts the rows in groups or gives them a time."
+        return Candidate("", evidence, "The model allows for the dependence that the table shows.")
+    raise DataError("No column gives the rows a time or groups.")

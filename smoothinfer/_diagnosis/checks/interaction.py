@@ -1,4 +1,4 @@
-"""A product of two predictors that the model lacks."""
+"""A product of two predictors that the model lacks, or a main effect that a product has left out."""
 
 import itertools
 from collections.abc import Collection
@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.added import SLIGHT_SHARE, Added, columns_of, is_between, least_p, natural_spline
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._core.checking import Candidate, Remedy
+from smoothinfer._diagnosis.added import added_test, basis_argument, best_term, columns_of, natural_spline, screened
+from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._formula import Factor, Matrix
+from smoothinfer._inference.residual_tests import AddedTest
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -26,71 +27,109 @@ class _Product(NamedTuple):
     may_bend: bool
 
 
-def _pairs(subject: Subject) -> list[tuple[str, str]]:
-    """List the pairs of main effects that share no term and no column of the data, the strongest first."""
-    frame, estimates, terms = subject.frame, subject.regression.estimates, subject.regression.effect_terms
+def _pairs(examined: Examined) -> list[tuple[str, str]]:
+    """List the pairs of main effects that share no term and no column of the data, the strongest first.
+
+    Slopes that differ between many groups are random slopes, which have their own check.
+    """
+    frame, estimates, terms = examined.frame, examined.regression.estimates, examined.regression.effect_terms
     # The estimates are independent of the residuals, so choosing by them does not bias the tests.
     sizes = np.nan_to_num(np.abs(estimates.params / estimates.bse).to_numpy())
-    strength = {term.name: sizes[term.columns].max() for term in estimates.terms}
+    strength = {term.name: sizes[term.columns].max(initial=0) for term in estimates.terms}
+    groups = {name.strip("`") for one in (*examined.roles.fixed, *examined.fit.random_groups) for name in one.variables}
     firsts: dict[tuple[str, ...], str] = {}  # x stands for I(x^2) too
     for name in (term[0] for term in terms if len(term) == 1):
-        if not (isinstance(value := frame.variables[name], Factor) and len(value.levels) > _MAX_COLUMNS):
-            firsts.setdefault(tuple(frame.sources([name]) or [name]), name)
+        is_wide = isinstance(value := frame.variables[name], Factor) and len(value.levels) > _MAX_COLUMNS
+        if not is_wide and groups.isdisjoint(sources := frame.sources([name])):
+            firsts.setdefault(tuple(sources or [name]), name)
     taken = [{*frame.sources(term), *term} for term in terms]
     pairs = [
         (firsts[a], firsts[b])
         for a, b in itertools.combinations(firsts, 2)
         if not any({*a, *b} <= sources for sources in taken)
     ]
-    return sorted(pairs, key=lambda pair: -strength.get(pair[0], 0) * strength.get(pair[1], 0))
+    pairs.sort(key=lambda pair: -strength.get(pair[0], 0) * strength.get(pair[1], 0))
+    return [(_in_product(examined, a, b), _in_product(examined, b, a)) for a, b in pairs]
 
 
-def _columns(subject: Subject, name: str, may_bend: bool) -> Array:
-    value = subject.frame.variables[name][subject.frame.active]
+def _in_product(examined: Examined, name: str, other: str) -> str:
+    """A spline crosses a number only by its straight part, which a reader can still follow."""
+    variables = examined.frame.variables
+    if isinstance(variables[name], Matrix) and not isinstance(variables[other], Factor):
+        return (basis_argument(examined.frame, name) or [name])[0]
+    return name
+
+
+def _columns(examined: Examined, name: str, may_bend: bool) -> Array:
+    frame = examined.frame
+    value = (frame.variables[name] if name in frame.variables else frame.column("term", name))[frame.active]
     if may_bend and isinstance(value, np.ndarray) and (spline := natural_spline(value, _SPLINE_DF)) is not None:
-        return columns_of(subject, Matrix.numbered(spline))
-    return columns_of(subject, value)
+        return columns_of(examined, Matrix.numbered(spline))
+    return columns_of(examined, value)
 
 
-def _tests(subject: Subject, products: Collection[_Product] | None) -> dict[_Product, Added]:
-    frame, smoothed, tests = subject.frame, subject.regression.smoothed_variables, {}
+def _tests(examined: Examined, products: Collection[_Product] | None) -> dict[_Product, AddedTest]:
+    errors, smoothed, tests = examined.errors, examined.regression.smoothed_variables, {}
     if products is None:
-        pairs = subject.once(_pairs)
-        products = [_Product(*pair, False) for pair in pairs] + [
-            _Product(*pair, True) for pair in pairs if smoothed & {*pair}
-        ]
-    columns = cache(partial(_columns, subject))
-    between = cache(lambda name: is_between(subject, frame.variables[name][frame.active]))
-    budget = min(_MAX_CELLS / len(subject.resid), _MAX_WORK / max(subject.basis.size, 1))
-    budget = np.clip(budget, _MIN_TRIED, _MAX_TRIED)
+        pairs = examined.once(_pairs)
+        products = [_Product(*pair, False) for pair in pairs]
+        products += [_Product(*pair, True) for pair in pairs if smoothed & {*pair}]
+    columns = cache(partial(_columns, examined))
+    budget = np.clip(min(_MAX_CELLS / errors.nobs, _MAX_WORK / max(errors.basis.size, 1)), _MIN_TRIED, _MAX_TRIED)
     for product in products:
         first, second = (columns(name, product.may_bend and name in smoothed) for name in product[:2])
-        if 0 < (width := first.shape[1] * second.shape[1]) <= min(_MAX_COLUMNS, subject.df / 2, budget):
+        if 0 < (width := first.shape[1] * second.shape[1]) <= min(_MAX_COLUMNS, errors.df / 2, budget):
             budget -= width
-            crossed = (first[:, :, None] * second[:, None, :]).reshape(subject.nobs, -1)
-            if test := Added.of(subject, crossed, between=between(product.first) or between(product.second)):
+            if test := added_test(examined, (first[:, :, None] * second[:, None, :]).reshape(errors.nobs, -1)):
                 tests[product] = test
     return tests
 
 
-def check_interaction(subject: Subject) -> Candidate:
-    tests, tried = subject.search(_tests)
+def check_interaction(examined: Examined) -> Candidate:
+    tests, tried = screened(examined, _tests)
     if not tests:
         raise DataError("The model has no pair of predictors whose product it lacks and has room for.")
-    pair, pairs = least_p(tests), len(subject.once(_pairs))
-    if (p_value := min(len(tried) * tests[pair].p_value, 1)) <= subject.alpha:
-        pair = max(tests, key=lambda pair: tests[pair].gain)
-    (a, b, may_bend), test, pairs_tried = pair, tests[pair], len({product[:2] for product in tried})
+    (a, b, may_bend), best = best_term(examined, tests, len(tried))
+    pairs, pairs_tried = len(examined.once(_pairs)), len({product[:2] for product in tried})
     limit = f"Of {pairs:,} pairs, {pairs_tried:,} were tried. " if pairs_tried < pairs else ""
     term = f"a smooth interaction of {a} and {b}" if may_bend else f"{a}:{b}"
     return Candidate(
         f"The effect of {a} depends on {b}.",
-        f"Adding {term} {test.text}.",
+        f"Adding {term} {best.text}.",
         "No clear sign of a missing interaction.",
         f"{limit}Products of three predictors, or with columns outside the model, are not tried.",
-        p_value,
-        gain=test.gain,
-        is_slight=test.share < SLIGHT_SHARE,
-        remedies=[subject.regression.interaction_remedy(a, b)],
+        best.p_value,
+        deviance=best.test.deviance,
+        parameters=best.test.size,
+        remedies=[Remedy(f"Add the interaction of {a} and {b}", examined.changes.interaction(a, b))],
         plots={"interaction": {"terms": [a, b]}},
+    )
+
+
+def lacking_effects(examined: Examined) -> dict[str, AddedTest]:
+    """Test the variables that enter only through products, and the intercept if there is none."""
+    frame, terms = examined.frame, examined.regression.effect_terms
+    lacking = [name for name in dict.fromkeys(itertools.chain(*terms)) if (name,) not in frame.terms]
+    crossed = [name for name in lacking if any(len(term) > 1 and name in term for term in terms)]
+    columns = {name: _columns(examined, name, False) for name in crossed}
+    if not frame.intercept:
+        columns["1"] = np.ones((examined.nobs, 1))
+    return {name: test for name, own in columns.items() if own.size and (test := added_test(examined, own))}
+
+
+def check_main_effect(examined: Examined) -> Candidate:
+    if not (tests := examined.once(lacking_effects)):
+        raise DataError("The model's other terms already span every main effect.")
+    name, best = best_term(examined, tests, len(tests))
+    term = "the intercept" if name == "1" else f"the main effect of {name}"
+    return Candidate(
+        f"The model leaves out {term}, which the data need.",
+        f"Adding {term} {best.text}.",
+        "No clear sign that a left-out main effect is needed.",
+        "Without it, the other terms still depend on where each variable has its zero.",
+        best.p_value,
+        deviance=best.test.deviance,
+        parameters=best.test.size,
+        remedies=[Remedy(f"Add {term}", examined.changes.terms(f". ~ . + {name}"))],
+        plots={"predictors": {"terms": name}},
     )

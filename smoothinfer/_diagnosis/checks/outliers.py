@@ -1,47 +1,64 @@
-"""Rows that the fit misses by more than normal errors would."""
+"""Rows that the fit misses by more than its errors would."""
 
-from smoothinfer._core.checking import Candidate
-from smoothinfer._diagnosis.checks.family_outliers import outliers_of
-from smoothinfer._diagnosis.checks.outlier_search import MOST_OUTLIERS
-from smoothinfer._diagnosis.remedies import without_rows
-from smoothinfer._diagnosis.subject import Subject
+import numpy as np
+from scipy import special
+
+from smoothinfer._core.change import Change, DroppedRows
+from smoothinfer._core.checking import Candidate, Remedy
+from smoothinfer._diagnosis.added import loosened
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.outlying import outliers_of
 from smoothinfer._display.documents import cell
+from smoothinfer._inference.residual_tests import OutlyingRows
 from smoothinfer._numbers import p_text
+from smoothinfer._typing import Array
 
-_SLIGHT_DEVIANCE = 0.02  # for each row of the fit
+MOST_OUTLIERS = 10  # more rows than this are not listed, nor left out
+_ROUGH_DF = 20  # gives tails as heavy as a working model's errors may have
 
 
-def check_outliers(subject: Subject) -> Candidate:
-    outliers = outliers_of(subject)
-    (row, statistic, alone), named = outliers.worst, subject.name_rows(subject.index[outliers.rows])
-    evidence = (
-        f"The largest studentized residual is {cell(statistic, 3)}, in {subject.name_rows(subject.index[[row]])} "
-        f"(Bonferroni {p_text(alone)})."
-    )
-    is_few = len(outliers.rows) <= MOST_OUTLIERS
-    if is_few and list(outliers.rows) != [row] and outliers.p_value <= subject.alpha:
-        sizes = ", ".join(cell(float(t), 3) for t in outliers.statistics)
-        evidence += f" A fit without {named} misses by {sizes} standard errors."
-    if subject.sandwich is not None and alone <= subject.alpha < outliers.p_value:
-        evidence += f" That is within the spread that the {subject.sandwich.name} errors allow for."
-    advice = "A sound row should stay in the final fit. Check the data for mistakes, and compare the fit without them:"
-    advice = advice if len(outliers.rows) > 1 else advice.replace("them", "that row")
-    is_far = subject.working is not None and (1 - subject.one_minus_hat[outliers.rows]).max() > 2 * (
-        1 - subject.one_minus_hat.mean()
-    )
-    limit = "normal errors would" if subject.is_normal else "its family allows"
+def _own_rows(examined: Examined, outliers: OutlyingRows) -> Array:
+    """Whitening hands part of an outlier on to its neighbours, whose own residuals are then ordinary."""
+    if not examined.fit.is_correlated and not examined.blocks:
+        return outliers.rows
+    sizes = np.abs(examined.fit.residuals.values - np.median(examined.fit.residuals.values))[outliers.rows]
+    return outliers.rows[sizes >= sizes.max() / 3]
+
+
+def _remedies(examined: Examined, rows: Array) -> list[Remedy]:
+    reason = "Check the data for mistakes."
+    remedies = [Remedy("Use a fit that resists outliers", examined.changes.resistant(), reason)]
+    if len(rows) <= min(MOST_OUTLIERS, examined.nobs / 10) and not examined.is_repeated:
+        frame = examined.frame
+        dropped = DroppedRows.of(frame.data.index, frame.rows[frame.active][rows].tolist())
+        reason += " A sound row should stay in the final fit."
+        remedies.append(Remedy(f"Leave out {examined.name_rows(rows)}", Change(dropped=dropped), reason))
+    return remedies
+
+
+def check_outliers(examined: Examined) -> Candidate:
+    errors, outliers = examined.errors, examined.once(outliers_of)
+    p_value, worst = outliers.p_value, float(outliers.misses[np.abs(outliers.misses).argmax()])
+    if examined.family is None and examined.allows_any_variance:  # the working model's variances are only estimates
+        df = min([errors.df / 4, _ROUGH_DF, *(codes.max() for codes in examined.blocks)])
+        p_value = max(p_value, loosened(min(2 * len(errors.known) * special.stdtr(df, -abs(worst)), 1), examined.alpha))
+    rows = _own_rows(examined, outliers)
+    named, is_few = examined.name_rows(rows), len(rows) <= 2 * MOST_OUTLIERS
+    extent = "it by" if len(outliers.rows) == 1 else "them by up to"
+    limit = "normal errors would" if examined.family is None else "its family allows"
+    is_far = errors.leverage[rows].max() > 2 * errors.leverage.mean()
     return Candidate(
-        f"The fit misses {named} by more than {limit}." if is_few else "The errors have heavy tails.",
-        evidence,
-        "No row or small group of rows stands out.",
-        "Many outliers together can hide each other.",
-        outliers.p_value,
-        gain=subject.gain(
-            outliers.deviance, 2 * len(outliers.rows)
-        ),  # each costs its shift, and saying which row it is
-        is_slight=outliers.deviance < _SLIGHT_DEVIANCE * subject.nobs and float(outliers.moves @ outliers.moves) < 1,
-        remedies=[without_rows(subject, advice, outliers.rows.tolist()) if is_few else None],
-        caution="" if is_few else "So many rows are no accident, and prediction intervals will be too short.",
+        f"The fit misses {named} by more than {limit}." if is_few else f"The errors have {len(rows):,} outliers.",
+        f"A fit without {named} misses {extent} {cell(abs(worst), 3)} standard deviations "
+        f"(Bonferroni {p_text(p_value)}).",
+        "No row or group of rows stands out.",
+        "Outliers that make up half of a level's rows cannot be told from the rest.",
+        p_value,
+        deviance=outliers.deviance,
+        parameters=outliers.parameters,
+        remedies=_remedies(examined, rows),
+        sets_rows_aside=True,
+        caution="Check those rows for mistakes. Prediction intervals will be too short.",
+        explains=("skewness", "influence"),
         plots={"qq": {}} if not is_few else {"leverage": {}, "residuals": {}} if is_far else {"residuals": {}},
-        rows=outliers.rows.tolist() if is_few else (),
     )

@@ -1,125 +1,145 @@
-"""A response whose very values rule out normal errors of one variance: binary values, counts and proportions."""
+"""A response that normal errors of one variance do not suit: binary values, proportions and counts."""
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
-from smoothinfer._diagnosis.attempts import overheard
-from smoothinfer._diagnosis.remedies import cluster_bootstrap
-from smoothinfer._diagnosis.subject import Subject
+from smoothinfer._diagnosis.added import loosened
+from smoothinfer._diagnosis.checks.variance import unequal_remedies
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._display.documents import cell
 from smoothinfer._families import is_whole
 from smoothinfer._formula import updated_formula
-from smoothinfer._inference.dispersion import overdispersion_p
-from smoothinfer._numbers import format_number
-from smoothinfer._results import fit_of
+from smoothinfer._inference.box_cox import scaled_power
+from smoothinfer._numbers import format_number, p_text
 from smoothinfer.errors import SmoothinferError
 
-_MIN_ROWS = 8
+_FEWEST_ROWS = 8
+_SMALL_COUNT = 1  # a fit that has no form for counts is told of them only if they go down to this
 _SOME = 0.005  # of the model's probability, on values that cannot occur
 _SYMPTOMS = ("variance", "skewness", "outliers", "influence", "transform")
+_CLEAR = "No sign of a binary, count or proportion response."
+_LIMIT = "Large counts, and proportions far from 0 and 1, pass as measurements."
 
 
-def _beyond(subject: Subject, low: float, high: float) -> float:
-    """Give the probability that normal errors around the fitted values put outside these limits."""
-    fitted = subject.fitted
-    spread = max(np.sqrt(np.mean((subject.response - fitted) ** 2)), np.finfo(float).tiny)
-    return float(np.mean(special.ndtr((low - fitted) / spread) + special.ndtr((fitted - high) / spread)))
+class _CountModel(NamedTuple):
+    family: str
+    deviance: float  # its fall from the normal model's
+    parameters: float
 
 
-def _is_like_poisson(subject: Subject) -> bool:
-    """Say whether the variance is near the mean. Far from zero it must also follow the mean, outliers apart."""
-    mean, squares = np.maximum(subject.fitted, 0.5), (subject.response - subject.fitted) ** 2
-    is_usual = squares < 25 * np.median(squares)
-    if np.count_nonzero(is_usual) < _MIN_ROWS:
-        return False
-    mean, squares = mean[is_usual], squares[is_usual]
-    if not 0.55 < (dispersion := np.mean(squares / mean)) < 2.5:
-        return False
-    return bool(subject.response.min() <= 1 or len(mean) * np.log(squares.mean() / dispersion) - np.log(mean).sum() > 6)
+def _remedies(examined: Examined, order: str, family: str, formula: str = "") -> list[Remedy]:
+    # An offset is on the scale of the response, where a link has no place for it.
+    change = examined.changes.family(family, formula) if examined.frame.offset is None else None
+    reason = "This fit still estimates average effects."
+    robust = [] if examined.allows_any_variance else unequal_remedies(examined)
+    return [Remedy(order, change), *(remedy._replace(reason=reason) for remedy in robust)]
 
 
-def _kind(subject: Subject) -> tuple[str, str, str] | None:
-    """Give what the response is, the evidence, and the model that is made for it."""
-    y = subject.response
-    if len(y) < _MIN_ROWS or not np.ptp(y):
-        return None
-    low, high = format_number(y.min()), format_number(y.max())
-    if np.isin(y, [y.min(), y.max()]).all():
-        return "binary", f"It takes only the two values {low} and {high}.", "logistic regression"
-    if (
-        y.min() >= 0
-        and 0.5 < y.max() <= 1
-        and ((beyond := _beyond(subject, 0, 1)) > _SOME or np.isin(y, [0, 1]).sum() > 2)
-    ):
-        evidence = f"It runs from {low} to {high}, and the fit puts {beyond:.1%} of its probability outside 0 to 1."
-        return "a proportion", evidence, "binomial or beta regression"
-    is_count = y.min() >= 0 and (y == np.round(y)).all()
-    is_floored = y.min() == 0 and np.sum(y <= 2) > max(2, len(y) / 20) and _beyond(subject, -0.5, np.inf) > 2 * _SOME
-    if is_count and (is_floored or _is_like_poisson(subject)):
-        evidence = f"It holds whole numbers from {low} to {high}, and {np.mean(y == 0):.0%} of them are zero."
-        return "a count", evidence, "Poisson or negative binomial regression"
-    return None
-
-
-def _glm_remedies(subject: Subject, kind: str) -> list[Remedy | None]:
+def _bounded(examined: Examined, kind: str, evidence: str) -> Candidate:
     """Weights that are no counts of trials or rows rule out a likelihood, and leave a quasi family."""
-    frame, y, weights = subject.frame, subject.response, subject.regression.working.weights
-    if frame.offset is not None or subject.fit.call.obstacle:  # an offset is on the scale of the response
-        return []
-    formula, is_counted = frame.formula, is_whole(weights).all()
-    if kind == "a count":
-        advice = "Fit a model for counts:"
-        poisson = subject.fit.as_model(advice, "glm", family="poisson" if frame.weights is None else "quasipoisson")
-        if poisson and frame.weights is None and _is_overdispersed(subject, poisson):
-            return [subject.fit.as_model(advice, "glm", family="negative.binomial"), poisson]
-        return [poisson]
-    if kind == "binary" and (y.min(), y.max()) != (0, 1):
+    frame, y, formula = examined.frame, examined.response, ""
+    weights = np.ones(len(y)) if frame.weights is None else frame.weights[frame.active]
+    if kind == "binary" and (y.min(), y.max()) != (0, 1) and not examined.fit.call.obstacle:
         formula = updated_formula(frame, f"I(. > {format_number((y.min() + y.max()) / 2, 15)}) ~ .")
-    is_binomial = is_counted and (kind == "binary" or is_whole(weights * y).all())
-    family = "binomial" if is_binomial else "quasibinomial"
-    return [subject.fit.as_model("Fit a logistic regression:", "glm", formula, family=family)]
-
-
-def _is_overdispersed(subject: Subject, poisson: Remedy) -> bool:
-    assert poisson.run is not None
-    with suppress(SmoothinferError), overheard():
-        part = fit_of(poisson.run(subject.result, subject.frame.data)).deviance
-        return overdispersion_p(part.family, part.y, part.mean, part.weights, part.working.hat) <= subject.alpha
-    return False
-
-
-def _remedies(subject: Subject, kind: str, model: str) -> list[Remedy | None]:
-    start = f"The model made for it is {model}."
-    if subject.working is None:
-        return [
-            Remedy(
-                f"{start} The curve still estimates the mean. Use robust bands:", 'fit.plot("curve", variance="HC3")'
-            )
-        ]
-    remedies = _glm_remedies(subject, kind)
-    if subject.sandwich is not None:
-        return remedies
-    advice = f"{start} This fit still estimates average effects. Use standard errors that allow for unequal variances:"
-    return [*remedies, cluster_bootstrap(subject) if subject.is_correlated else Remedy.method(advice, "robust", "HC3")]
-
-
-def check_response(subject: Subject) -> Candidate:
-    name, clear = subject.frame.response_name, "No sign of a binary, count or proportion response."
-    if (kind := _kind(subject)) is None:
-        y = subject.response
-        evidence = f"The values of {name} run from {format_number(y.min())} to {format_number(y.max())}."
-        return Candidate("", evidence, clear, "Large counts, and proportions far from 0 and 1, pass as measurements.")
-    # We have no model for correlated counts. If none is zero, a fault that can be mended matters more.
-    is_minor = subject.is_correlated and kind[0] == "a count" and subject.response.min() > 0
+    is_binomial = is_whole(weights).all() and (kind == "binary" or is_whole(weights * y).all())
     return Candidate(
-        f"The response {name} is {kind[0]}, so its errors cannot be normal with one variance.",
-        kind[1],
-        clear,
+        f"The response {frame.response_name} is {kind}, so its errors cannot be normal with one variance.",
+        evidence,
+        _CLEAR,
         is_certain=True,
-        gain=0 if is_minor else np.inf,
-        remedies=_remedies(subject, kind[0], kind[2]),
-        explains=() if is_minor else _SYMPTOMS,
-        caution=f"The model made for it is {kind[2]}.",
+        deviance=np.inf,
+        remedies=_remedies(
+            examined, "Fit a logistic regression", "binomial" if is_binomial else "quasibinomial", formula
+        ),
+        explains=_SYMPTOMS,
+        caution="The model made for it is logistic regression.",
     )
+
+
+def _held_models(examined: Examined) -> list[_CountModel]:
+    """Compare the distributions around the fitted values, for a fit that has no form for counts."""
+    from scipy import stats
+
+    y, fitted = examined.response, examined.fit.residuals.fitted
+    mean = np.maximum(fitted, y.mean() / 10)
+    theta = 1 / max(np.mean(((y - mean) ** 2 - mean) / mean**2), 1e-6)
+    normal = stats.norm.logpdf(y, fitted, np.sqrt(np.mean((y - fitted) ** 2))).sum()
+    poisson, wider = stats.poisson.logpmf(y, mean), stats.nbinom.logpmf(y, theta, theta / (theta + mean))
+    return [
+        _CountModel("poisson", 2 * (poisson.sum() - normal), -1),
+        _CountModel("negative.binomial", 2 * (wider.sum() - normal), 0),
+    ]
+
+
+def _count_models(examined: Examined) -> list[_CountModel]:
+    fit, models = examined.fit, []
+    for family in ("poisson", "negative.binomial") if fit.frame.weights is None and fit.frame.offset is None else ():
+        with suppress(SmoothinferError):
+            if (change := examined.changes.family(family)) and (rival := examined.after(change).fit).converged:
+                models.append(_CountModel(family, fit.misfit - rival.misfit, rival.n_parameters - fit.n_parameters))
+    return [model for model in models if np.isfinite(model.deviance)] or _held_models(examined)
+
+
+def _power_fall(examined: Examined, powers: tuple[float, ...]) -> float:
+    """Give what a normal model of a power would save, since large counts and whole amounts look alike."""
+    if (y := examined.response).min() <= 0:
+        return 0.0
+    logs = np.log(y) - np.log(y).mean()
+    least = min(np.sum(examined.plain.residuals_of(scaled_power(logs, power)) ** 2) for power in (1, *powers))
+    plain = np.sum(examined.plain.residuals_of(scaled_power(logs, 1)) ** 2)
+    return float(len(y) * np.log(plain / least))
+
+
+def _count(examined: Examined, values: str) -> Candidate:
+    """A count model must fit better than a normal model of the response or of a power of it."""
+    y, name = examined.response, examined.frame.response_name
+    if y.min() > _SMALL_COUNT and not examined.changes.family("poisson"):
+        return Candidate("", values, _CLEAR, _LIMIT)
+    best = max(_count_models(examined), key=lambda model: examined.gain(*model[1:]))
+    # The density of a whole number stands for its chance only once the rounding has its variance of 1/12.
+    rounding = len(y) * np.log1p(1 / (12 * np.mean((y - examined.fit.residuals.fitted) ** 2) + 1e-300))
+    deviance = best.deviance + rounding
+    # A free dispersion makes a count model much like the cube root (Wilson and Hilferty 1931).
+    powers = (0,) if best.family == "poisson" else (0, 1 / 3, 1 / 2)
+    statistic = max((best.deviance if y.min() > 0 else deviance) - _power_fall(examined, powers), 0)
+    p_value = float(special.chdtrc(1, statistic))
+    if y.min() == 0:  # whole numbers with a floor are seldom anything else, so a better fit need only confirm that
+        p_value = loosened(float(special.chdtrc(1, max(examined.gain(deviance, best.parameters), 0))), examined.alpha)
+    model = "Poisson" if best.family == "poisson" else "negative binomial"
+    family = best.family if examined.frame.weights is None else "quasipoisson"
+    return Candidate(
+        f"The response {name} is a count, which normal errors of one variance do not suit.",
+        f"{values} They are whole, and {np.mean(y == 0):.0%} are zero. Against the best normal model, the {model} "
+        f"lowers the deviance by {cell(float(statistic), 3)} ({p_text(p_value)}).",
+        _CLEAR,
+        _LIMIT,
+        p_value,
+        deviance=deviance,
+        parameters=best.parameters,
+        remedies=_remedies(examined, f"Fit a {model} regression", family),
+        explains=_SYMPTOMS,
+        caution="The model made for it is Poisson or negative binomial regression.",
+    )
+
+
+def check_response(examined: Examined) -> Candidate:
+    y = examined.response
+    low, high = format_number(y.min()), format_number(y.max())
+    values = f"The values of {examined.frame.response_name} run from {low} to {high}."
+    if len(y) < _FEWEST_ROWS or not np.ptp(y):
+        return Candidate("", values, _CLEAR, _LIMIT)
+    if np.isin(y, [y.min(), y.max()]).all():
+        return _bounded(examined, "binary", f"It takes only the two values {low} and {high}.")
+    if y.min() >= 0 and 0.5 < y.max() <= 1:
+        spread = max(np.sqrt(np.mean((y - examined.fitted) ** 2)), np.finfo(float).tiny)
+        beyond = np.mean(special.ndtr(-examined.fitted / spread) + special.ndtr((examined.fitted - 1) / spread))
+        if beyond > _SOME or np.isin(y, [0, 1]).sum() > 2:
+            outside = f"The fit puts {beyond:.1%} of its probability outside 0 to 1."
+            return _bounded(examined, "a proportion", f"{values} {outside}")
+    if y.min() >= 0 and not (y % 1).any():
+        return _count(examined, values)
+    return Candidate("", values, _CLEAR, _LIMIT)

@@ -3,6 +3,7 @@
 from smoothinfer._display.documents.blocks import (
     STATUS_LABELS,
     Block,
+    Code,
     Document,
     Facts,
     Finding,

@@ -14,8 +14,13 @@ import pandas as pd
 
 from smoothinfer._numbers import format_number, format_p_value
 
-Status = Literal["found", "not_detected", "not_checked"]
-STATUS_LABELS: dict[Status, str] = {"found": "Found", "not_detected": "Not detected", "not_checked": "Not checked"}
+Status = Literal["found", "not_detected", "not_checked", "question"]
+STATUS_LABELS: dict[Status, str] = {
+    "question": "Question",
+    "found": "Found",
+    "not_detected": "Not detected",
+    "not_checked": "Not checked",
+}
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,17 @@ class Verbatim:
 
 
 @dataclass(frozen=True)
+class Code:
+    """A call to copy, after the sentence that leads up to it."""
+
+    lead: str
+    text: str
+    is_shell: bool = False
+
+
+@dataclass(frozen=True)
 class Finding:
-    """The outcome of one check. `advice` leads up to `call`, which is Python."""
+    """The outcome of one check, or a question. `advice` leads up to `call`, which is Python."""
 
     check: str
     status: Status
@@ -50,6 +64,13 @@ class Finding:
     @property
     def label(self) -> str:
         return "Symptom" if self.explained_by else "Slight" if self.is_slight else STATUS_LABELS[self.status]
+
+    @property
+    def line(self) -> str:
+        """All that is shown at first of a check that found nothing, and otherwise empty."""
+        if self.status == "not_checked":
+            return f"{self.headline} {self.evidence}"
+        return self.headline if self.status == "not_detected" else ""
 
     @property
     def text(self) -> str:
@@ -91,7 +112,7 @@ class Plot:
     draw: Callable[[], list[bytes]]
 
 
-Block = Paragraph | Verbatim | Finding | Table | Facts | Plot
+Block = Paragraph | Verbatim | Code | Finding | Table | Facts | Plot
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from smoothinfer._display.documents.blocks import (
     Block,
+    Code,
     Document,
     Facts,
     Finding,
@@ -48,6 +49,8 @@ def _shown(plot: Plot, links: Links | None, shows_calls: bool) -> str:
 
 
 def _finding_paragraphs(finding: Finding, links: Links | None, shows_calls: bool) -> list[str]:
+    if finding.line:
+        return [f"- **{finding.label}:** {_escaped(finding.line)}"]
     parts = [f"**{finding.label}: {_escaped(finding.headline)}** {_escaped(finding.text)}"]
     parts += [finding.code and _fenced(finding.code, "sh" if finding.command else "python"), _escaped(finding.effect)]
     if finding.plot:
@@ -62,6 +65,8 @@ def _paragraphs(block: Block, links: Links | None, shows_calls: bool) -> list[st
             return [_escaped(block.text)]
         case Verbatim():
             return [_fenced(block.text, "text")]
+        case Code():
+            return [_escaped(block.lead), _fenced(block.text, "sh" if block.is_shell else "python")]
         case Table():
             return [table_markdown(block)]
         case Finding():

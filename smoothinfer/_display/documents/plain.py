@@ -6,6 +6,7 @@ import unicodedata
 
 from smoothinfer._display.documents.blocks import (
     Block,
+    Code,
     Document,
     Facts,
     Finding,
@@ -53,6 +54,8 @@ def table_text(table: Table) -> str:
 
 
 def _finding_lines(finding: Finding, shows_calls: bool) -> list[str]:
+    if finding.line:
+        return _wrapped(f"[{finding.label}] {finding.line}", "", "  ")
     margin = "    " * bool(finding.explained_by)
     lines = _wrapped(f"[{finding.label}] {finding.headline}", margin, inner := f"{margin}  ")
     lines += _wrapped(finding.text, inner, inner)
@@ -69,6 +72,8 @@ def _lines(block: Block, shows_calls: bool) -> list[str]:
             return _wrapped(block.text)
         case Verbatim():
             return [visible(block.text)]
+        case Code():
+            return [*_wrapped(block.lead), f"      {visible(block.text)}"]
         case Table():
             return [table_text(block)]
         case Finding():
@@ -91,5 +96,7 @@ def document_text(document: Document) -> str:
         parts.append(["", section.title, "-" * len(section.title)])
         if document.plot_command and any(isinstance(block, Plot) for block in section.blocks):
             parts.append(["To see the plots:", f"      {visible(document.plot_command)}"])
-        parts += [_lines(block, not document.plot_command) for block in section.blocks]
+        shown = [_lines(block, not document.plot_command) for block in section.blocks]
+        is_list = all(isinstance(block, Finding) and block.line for block in section.blocks)
+        parts += [[line for lines in shown for line in lines]] if is_list else shown
     return "\n\n".join("\n".join(lines) for lines in parts)

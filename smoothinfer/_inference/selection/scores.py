@@ -48,7 +48,7 @@ def refitted(fit: Regression, change: str | None, rows: Array | None = None, **o
     if rows is None and len(frame.missing):
         rows = np.delete(np.arange(len(frame.data)), frame.missing)
     data = None if rows is None else frame.data.iloc[rows]
-    return refit_call(fit.call, change, data, fit.carried_options | options, ())._fit
+    return refit_call(fit.call, change, data, None, fit.carried_options | options, ())._fit
 
 
 def wider_design(fit: Regression, adds: Sequence[Variables]) -> Design:

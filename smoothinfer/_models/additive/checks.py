@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core import require_noise
-from smoothinfer._core.checking import Candidate, Check, bonferroni
+from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
 from smoothinfer._formula import Factor
 from smoothinfer._inference.lack_of_fit import lack_of_fit_test
 from smoothinfer._models.additive.adequacy import (
@@ -16,14 +16,12 @@ from smoothinfer._models.additive.adequacy import (
     enlarged,
     unweighted_root,
 )
-from smoothinfer._models.additive.remedies import term_remedy
 from smoothinfer._numbers import format_number, p_text
 from smoothinfer.errors import DataError
 
 if TYPE_CHECKING:
     from smoothinfer._models.additive.fit import AdditiveFit
 
-_SLIGHT_SHARE = 0.02  # of the residual variance
 _LARGE_CONCURVITY = 0.8
 _LARGE_RATIO = 1.25  # of two variances
 _QUICK_ROWS = 20_000
@@ -47,9 +45,9 @@ def _basis(fit: "AdditiveFit", alpha: float) -> Candidate:
         "No clear sign that a k is too small.",
         "A narrow spike could go unnoticed.",
         p_value,
-        gain=best.statistic - np.log(fit.nobs),
-        is_slight=best.shares.max() < _SLIGHT_SHARE,
-        remedies=[term_remedy(fit.call, "Raise k, which is only an upper limit:", change)],
+        deviance=-fit.nobs * np.log1p(-min(best.shares.max(), 1 - 1e-15)),
+        parameters=1 + int(best.shares.argmax()),
+        remedies=[Remedy(f"Raise the k of {name}", fit.changes.terms(change), "It is only an upper limit.")],
         plots={"predictors": {"terms": [name for name in best.request.variables if name in fit.predictors]}},
     )
 
@@ -81,7 +79,6 @@ def _concurvity(fit: "AdditiveFit", alpha: float) -> Candidate:
         "No strong concurvity.",
         f"The threshold of {_LARGE_CONCURVITY:.0%} is only a convention.",
         is_certain=bool(excess > _LARGE_CONCURVITY),
-        gain=-np.inf,
         caution="Predictions do not suffer, but the shape and the test of each smooth can change with small things.",
         plots={"smooths": {"terms": [label for label in (name, rival) if label in design.labels]}},
     )
@@ -104,8 +101,9 @@ def _smoothing(fit: "AdditiveFit", alpha: float) -> Candidate:
         "No clear sign of oversmoothing.",
         f"A ratio below {_LARGE_RATIO} never counts.",
         test.pvalue if test.statistic > _LARGE_RATIO else 1.0,
-        gain=np.inf if is_held else 0.0,
-        remedies=[term_remedy(fit.call, "Let the data choose the smoothing:", f". ~ . {change}".strip())]
+        deviance=fit.nobs * np.log(max(test.statistic, 1)),
+        parameters=1,
+        remedies=[Remedy("Let the data choose the smoothing", fit.changes.terms(f". ~ . {change}".strip()))]
         if is_held
         else [],
         caution="A larger k or an interaction may mend it. Correlated errors have the same effect.",

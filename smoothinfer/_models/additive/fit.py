@@ -16,7 +16,7 @@ from smoothinfer._core import (
     Working,
     residual_noun,
 )
-from smoothinfer._core.checking import Check, Convergence, OwnTable, Remedy
+from smoothinfer._core.checking import Check, Convergence, OwnTable, RowGroups
 from smoothinfer._families import (
     FamilyRegression,
     NegativeBinomial,
@@ -24,15 +24,15 @@ from smoothinfer._families import (
     family_state,
     restored_family,
 )
-from smoothinfer._formula import fixed_terms, updated_formula
+from smoothinfer._formula import Factor, fixed_terms, quote_name, updated_formula
 from smoothinfer._models.additive.adequacy import Richer, basis_table, basis_tests
 from smoothinfer._models.additive.arguments import KeptSp, penalty_labels
+from smoothinfer._models.additive.changes import AdditiveChanges
 from smoothinfer._models.additive.checks import additive_checks
 from smoothinfer._models.additive.design import additive_design
 from smoothinfer._models.additive.likelihood import PenalisedDeviance, PenalisedLikelihood
 from smoothinfer._models.additive.linearity import linearity_table
 from smoothinfer._models.additive.problem import THETA_RANGE, Choice, Problem
-from smoothinfer._models.additive.remedies import family_remedy, smooth_interaction, term_remedy
 from smoothinfer._models.additive.requests import SmoothRequest
 from smoothinfer._models.additive.significance import smooth_table
 from smoothinfer._models.additive.smoothing import PenalisedSmoothing
@@ -248,17 +248,20 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
             return {}
         return {"sp": KeptSp(zip(labels, self.call.options["sp"], strict=True))}
 
-    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
-        """An additive model takes another family or more smooths itself."""
-        if function == "glm":
-            return family_remedy(self.problem, advice, formula, **options)
-        return term_remedy(self.call, advice, formula) if function == "gam" else None
+    @property
+    def changes(self) -> AdditiveChanges:
+        return AdditiveChanges(self.call, self.design)
 
-    def with_family(self, advice: str, family: str, **options: Any) -> Remedy:
-        return family_remedy(self.problem, advice, "", family, **options)
-
-    def interaction_remedy(self, first: str, second: str) -> Remedy:
-        return smooth_interaction(self.call, self.design, first, second) or super().interaction_remedy(first, second)
+    @property
+    def random_groups(self) -> list[RowGroups]:
+        frame, found = self.frame, []
+        random = [request for request in self.design.requests if request.is_random]
+        for request in (request for request in random if request.by is None and len(request.variables) == 1):
+            if isinstance(value := frame.variables[request.variables[0]], Factor):
+                names = tuple(map(quote_name, frame.sources(request.variables)))
+                slopes = tuple(other.by for other in random if other.by and other.variables == request.variables)
+                found.append(RowGroups(names, pd.factorize(value.codes[frame.active])[0], slopes))
+        return found
 
     @property
     def table_rows(self) -> dict[str, float | int | str]:

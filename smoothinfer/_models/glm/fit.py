@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working
-from smoothinfer._core.checking import Convergence, Remedy
+from smoothinfer._core.checking import Convergence
 from smoothinfer._families import (
     Family,
     FamilyRegression,
@@ -18,6 +18,7 @@ from smoothinfer._families import (
     restored_family,
 )
 from smoothinfer._formula import Design
+from smoothinfer._models.glm.changes import GLMChanges
 from smoothinfer._models.glm.estimate import glm_maximum
 from smoothinfer._models.glm.faults import boundary_rows, fit_faults, unbounded_directions
 from smoothinfer._models.glm.separated import SeparatedEstimates
@@ -51,8 +52,9 @@ class GLMFit(FamilyRegression, kind="glm.fit"):
     def convergence(self) -> Convergence:
         return self._convergence
 
-    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
-        return Remedy.refit(advice, self.call, function, formula, options)
+    @property
+    def changes(self) -> GLMChanges:
+        return GLMChanges(self.call)
 
     @classmethod
     def estimated(cls, call: Call, prior: PriorWeighted, family: Family, sandwich: Sandwich | None = None) -> Self:

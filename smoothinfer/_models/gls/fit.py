@@ -18,6 +18,7 @@ from smoothinfer._covariance import (
 )
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
+from smoothinfer._models.gls.changes import GLSChanges
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -83,6 +84,10 @@ class GLSFit(CovarianceRegression, kind="gls.fit"):
         if self.request.sigma_root is None:
             return super().splits(clusters)
         return np.any((self.request.sigma_root != 0) & (clusters != clusters[:, None]), axis=1)
+
+    @property
+    def changes(self) -> GLSChanges:
+        return GLSChanges(self.call)
 
     @property
     def table_rows(self) -> dict[str, float | int | str]:

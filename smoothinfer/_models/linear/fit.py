@@ -13,7 +13,7 @@ from smoothinfer._core import (
     Smoothing,
     Working,
 )
-from smoothinfer._core.checking import Remedy
+from smoothinfer._core.change import Changes
 from smoothinfer._formula import GivenDesign, NewRows
 from smoothinfer._inference.comparison import LeastSquaresFit
 from smoothinfer._results import recovered_call
@@ -57,8 +57,11 @@ class LinearFit(LeastSquaresFit, kind="linear.fit"):
             raise DataError("A prediction from a GLS fit needs weights=: σ² over each new row's variance.")
         return super().noise(rows, mean, weights)
 
-    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
-        return None if self.is_correlated else Remedy.refit(advice, self.call, function, formula, options)
+    @property
+    def changes(self) -> Changes:
+        from smoothinfer._models.linear.changes import LinearChanges
+
+        return Changes(self.call) if self.is_correlated else LinearChanges(self.call)
 
     @property
     def smoothing(self) -> Smoothing:

@@ -166,8 +166,10 @@ class PartitionedResults(LinearResults, kind="partitions.results"):
         self._fit.working.with_residuals("a score test")
         return self._fit.partitions.score_tests(formula)(check_flag("studentize", studentize))
 
-    def update(self, formula: str | None = None, data: Any = None, **options: Any) -> Any:
+    def update(self, formula: str | None = None, data: Any = None, *, model: str | None = None, **options: Any) -> Any:
         """Fit the model again with some changes, to the same table or to another of either kind."""
+        if model not in (None, "lm"):
+            raise OptionError(f"Only si.lm fits partitions. For si.{model}, update fit.sample().")
         call = self._fit.call
         if unknown := options.keys() - call.defaults.keys():
             raise OptionError(f"si.lm has no option {listing(unknown)}. It takes {listing(call.defaults)}.")

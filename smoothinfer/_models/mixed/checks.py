@@ -1,14 +1,14 @@
 """A mixed fit's own checks for the report: the effects of each level, and the influence of whole groups."""
 
-from collections.abc import Iterator
-from numbers import Real
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from smoothinfer._checks import rows_named
+from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
-from smoothinfer._formula import level_name, quote_string
 from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.influence import exact_deletions, is_outermost, whitened_deletions
 from smoothinfer._numbers import format_number
@@ -16,7 +16,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 _FEWEST, _FEWEST_FOR_SKEW = 5, 20  # groups
-_SLIGHT_SKEW, _SLIGHT_SHIFT = 0.5, 0.5  # the second in standard errors
+_LARGE_SHIFT = 0.5  # in standard errors
 
 
 class _Sign(NamedTuple):
@@ -34,15 +34,19 @@ def _named(fit: MixedFit, level: int, group: int) -> str:
     return f"{own.term.name} {own._replace(labels=own.labels[[group]]).names(fit.separator)[0]}"
 
 
-def _without(fit: MixedFit, level: int, group: int) -> Remedy | None:
-    (term, _, labels), subset = fit.random.levels[level], fit.call.options.get("subset")
-    values = labels[group] if labels.nlevels > 1 else [labels[group]]
-    codes = [str(v) if isinstance(v, Real) and not isinstance(v, bool) else quote_string(level_name(v)) for v in values]
-    rule = " | ".join(f"{node} != {code}" for node, code in zip(term.groups, codes, strict=True))
-    if not isinstance(subset, str | None):
-        return None
-    advice = "Check that group's data, and compare the fit without it:"
-    return Remedy.method(advice, "update", subset=rule if subset is None else f"({subset}) & ({rule})")
+def _aliases(fit: MixedFit, groups: Iterable[tuple[int, int]]) -> dict[str, str]:
+    """Name each of these groups, given with its level, by its first row."""
+    aliases = {}
+    for level, group in groups:
+        own = fit.random.levels[level]
+        first = fit.working.index[np.flatnonzero(own.group == group)[:1]]
+        aliases[_named(fit, level, group)] = f"the {own.term.name} of {rows_named(first)}"
+    return aliases
+
+
+def _deviance(p_value: float) -> float:
+    """Give the fall in deviance for which one further parameter would have this p-value."""
+    return float(special.chdtri(1, max(p_value, 1e-300)))
 
 
 def standard_effects(fit: MixedFit) -> Iterator[tuple[int, str, Array, Array]]:
@@ -86,10 +90,9 @@ def _effects(fit: MixedFit, alpha: float) -> Candidate:
     if sign.group is None:
         headline = f"The random effects of {factor.name} are skewed."
         evidence = f"The standardised {sign.effect} effects of its {factor.size:,} groups have a skewness of {size}."
-        advice = "Look for a predictor that the groups differ in, or transform the response. See the effects:"
-        remedy: Remedy | None = Remedy(advice, 'fit.plot("effects_qq")')
+        caution = "Look for a predictor that the groups differ in. The fixed effects bear such skew well."
     else:
-        named, remedy = _named(fit, sign.level, sign.group), _without(fit, sign.level, sign.group)
+        named, caution = _named(fit, sign.level, sign.group), "Check that group's data."
         headline = f"The random effect of {named} stands apart from the others."
         evidence = (
             f"The most extreme is the {sign.effect} effect of {named}. It lies {size} standard deviations of the other "
@@ -102,10 +105,11 @@ def _effects(fit: MixedFit, alpha: float) -> Candidate:
         f"No outlying group or skew shows in the random effects of {checked}.",
         "Predicted effects are shrunk, so with few or small groups they look more normal than the true ones.",
         p_value,
-        gain=float(special.ndtri(max(sign.p_value, 1e-300) / 2) ** 2 - np.log(factor.size)),
-        is_slight=sign.group is None and abs(sign.size) < _SLIGHT_SKEW,
-        remedies=[remedy, Remedy("See the effects:", 'fit.plot("random_effects")')],
+        deviance=_deviance(sign.p_value),
+        parameters=1,
+        caution=caution,
         plots={"effects_qq": {}},
+        aliases=_aliases(fit, [] if sign.group is None else [(sign.level, sign.group)]),
     )
 
 
@@ -140,7 +144,7 @@ def _influence(fit: MixedFit, alpha: float) -> Candidate:
     if not fit.working.qr.rank or not (pulls := sorted(_pulls(fit), key=lambda pull: -pull.cooks_d)):
         raise DataError("It needs coefficients that can be estimated without any one group.")
     groups = sum(factor.size for factor in fit.random.factors)
-    large = [pull for pull in pulls if np.abs(pull.shifts).max() >= _SLIGHT_SHIFT]
+    large = [pull for pull in pulls if np.abs(pull.shifts).max() >= _LARGE_SHIFT]
     pull = min(large, key=lambda pull: pull.p_value) if any(own.p_value * groups < alpha for own in large) else pulls[0]
     named, moved = _named(fit, pull.level, pull.group), int(np.abs(pull.shifts).argmax())
     listed = [f"{_named(fit, own.level, own.group)} ({format_number(own.cooks_d, 2)})" for own in pulls[:3]]
@@ -152,10 +156,11 @@ def _influence(fit: MixedFit, alpha: float) -> Candidate:
         "No group moves the coefficients much more than the model expects.",
         "A group counts here only if its pull is also too large for chance. group_influence() lists them all.",
         min(pull.p_value * groups, 1),
-        gain=float(special.ndtri(max(pull.p_value, 1e-300) / 2) ** 2 - np.log(groups)),
-        is_slight=not any(pull is own for own in large),
-        remedies=[_without(fit, pull.level, pull.group), Remedy("See each group's pull:", "fit.group_influence()")],
+        deviance=_deviance(pull.p_value) if any(pull is own for own in large) else 0,
+        parameters=1,
+        remedies=[Remedy("See each group's pull", Change.method("group_influence"), "Check that group's data.")],
         plots={"random_effects": {}},
+        aliases=_aliases(fit, [(own.level, own.group) for own in (pull, *pulls[:3])]),
     )
 
 

@@ -3,7 +3,6 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -21,17 +20,18 @@ from smoothinfer._core import (
     Whitener,
     Working,
 )
-from smoothinfer._core.checking import Check, Remedy
+from smoothinfer._core.change import Changes
+from smoothinfer._core.checking import Check, RowGroups
 from smoothinfer._covariance import CovarianceRegression, check_same_rank
-from smoothinfer._formula import Design, NewRows, grouping, split_formula
+from smoothinfer._formula import Design, NewRows, grouping
+from smoothinfer._models.mixed.changes import MixedChanges, formula_with, random_groups_of
 from smoothinfer._models.mixed.components import VarianceIntervals, components_of
 from smoothinfer._models.mixed.containment import Containment
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
-from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System, is_nested
+from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System
 from smoothinfer._models.mixed.estimate import Estimated, estimate_random
 from smoothinfer._models.mixed.kenward_roger import KenwardRoger
-from smoothinfer._models.mixed.nlme_terms import random_texts
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
 from smoothinfer._models.mixed.singular import Advised, simpler_terms
 from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
@@ -109,16 +109,9 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
     def df_method(self) -> str:
         return self.call.options.get("df") or self.call.defaults["df"]
 
-    def _with_bars(self, terms: list[RandomTerm]) -> str:
-        """Write the formula that has only these random terms."""
-        formula = self.call.frame.formula
-        bars = [f"({block.text} | {term.name})" for term in terms for block in term.blocks]
-        right = " + ".join([str(read_mixed(formula)[0]), *bars]).removeprefix("1 + ")
-        return f"{split_formula(formula)[0]} ~ {right}"
-
     def simpler_call(self, terms: list[RandomTerm]) -> str:
         """Write the call that has only these random terms."""
-        return self.call.text("" if terms else "lm", self._with_bars(terms))
+        return self.call.text("" if terms else "lm", formula_with(self.call.frame.formula, terms))
 
     @property
     def scores(self) -> Scores:
@@ -131,14 +124,13 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
         """Kenward and Roger's df exist only under REML."""
         return super().comparable_options | ({"df": None} if self.df_method == "kenward-roger" else {})
 
-    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
-        """Write the same model as ``lme`` takes it, if its factors are nested."""
-        levels = sorted(self.random.levels, key=lambda level: len(level.labels))
-        if not all(is_nested(inner.group, outer.group) for outer, inner in pairwise(levels)):
-            return None
-        texts = random_texts([level.term for level in levels])
-        options = {"random": texts if len(texts) > 1 else texts[0], "df": "satterthwaite"}
-        return Remedy.refit(advice, self.call, "lme", self._with_bars([]), options | structure)
+    @property
+    def changes(self) -> Changes:
+        return MixedChanges(self.call, self.random.levels)
+
+    @property
+    def random_groups(self) -> list[RowGroups]:
+        return random_groups_of(self.random.levels)
 
     def _advice(self, factor: Array) -> str:
         causes, terms = simpler_terms(self.random, factor)

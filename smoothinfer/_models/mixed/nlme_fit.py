@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working, quoted
-from smoothinfer._core.checking import Remedy
-from smoothinfer._covariance import Covariance, CovarianceRegression, FittedStructures, Request, StructureDeviance
+from smoothinfer._covariance import Covariance, FittedStructures, Request, StructureDeviance
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
+from smoothinfer._models.mixed.changes import LMEChanges
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._models.mixed.estimate import Estimated, estimate_with_errors
@@ -35,8 +35,9 @@ class LMEFit(MixedFit, kind="mixed.lme_fit"):
         self.request, self.layout = self.structures.covariance.request, self.structures.covariance.family.layout
         self.is_timed = self.structures.is_timed
 
-    def with_structure(self, advice: str, **structure: Any) -> Remedy | None:
-        return CovarianceRegression.with_structure(self, advice, **structure)
+    @property
+    def changes(self) -> LMEChanges:
+        return LMEChanges(self.call, self.random.levels)
 
     def simpler_call(self, terms: list[RandomTerm]) -> str:
         kept = {term.name for term in terms}

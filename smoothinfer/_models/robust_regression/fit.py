@@ -18,11 +18,13 @@ from smoothinfer._core import (
     Scores,
     Simulated,
     Whitener,
+    WhiteResiduals,
     Working,
     WorkingRegression,
     residual_noun,
 )
-from smoothinfer._core.checking import Candidate, Check, Convergence, Remedy
+from smoothinfer._core.checking import Candidate, Check, Convergence
+from smoothinfer._models.robust_regression.changes import RobustChanges
 from smoothinfer._models.robust_regression.leverage import NO_BREAD
 from smoothinfer._models.robust_regression.mm_estimator.estimate import MMEstimate
 from smoothinfer._models.robust_regression.reweighting import MEstimate
@@ -42,7 +44,7 @@ def white_arrays(plain: Working) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RobustStep(Working):
-    """The last step of reweighting. Its scores are psi's, so the shared checks pay no heed to a rejected row."""
+    """The last step of reweighting. Its scores are psi's, so influence pays no heed to a rejected row."""
 
     plain: Working
     solution: Array
@@ -160,9 +162,24 @@ class RobustFit(WorkingRegression):
         rest /= np.sqrt(np.sum(rest**2, axis=0) / self.plain.df_resid)
         return Simulated(rest, rest)
 
-    def as_model(self, advice: str, function: str, formula: str = "", **options: Any) -> Remedy | None:
-        """Only a response that is no measurement is worth giving up the resistance to outliers."""
-        return Remedy.refit(advice, self.call, function, formula, options) if function == "glm" else None
+    @cached_property
+    def white(self) -> WhiteResiduals:
+        """Least squares on the rows that the fit keeps, for which the usual tests hold."""
+        plain = self.plain
+        figures = plain.white_resid, self.fitted[plain.active], plain.df_resid, plain.leverage
+        return WhiteResiduals(*figures, plain.basis, plain.whiten, plain.residual, True, self.rejected)
+
+    @property
+    def changes(self) -> RobustChanges:
+        return RobustChanges(self.call)
+
+    @property
+    def misfit(self) -> float:
+        return float(2 * self.nobs * np.log(self.solution.scale))
+
+    @property
+    def n_parameters(self) -> float:
+        return self.estimates.information.rank + 1
 
     def _outliers(self, alpha: float) -> Candidate:
         standard, index = self.residuals.standard, self.plain.index
@@ -178,7 +195,6 @@ class RobustFit(WorkingRegression):
         return {
             "outliers": Check("outliers", self._outliers),
             "influence": None,
-            "transform": Check("a wrong scale", _needs_likelihood),
             "skewness": Check("skewed errors", _needs_likelihood),
         }
 

@@ -63,5 +63,5 @@ def smoother_summary(curve: Curve, call: Call) -> Summary:
         "Residuals:" if frame.weights is None else "Weighted Residuals:",
         *quantile_lines(np.sqrt(curve.points.weights) * curve.resid),
     ]
-    notes = note_lines([curve.degeneracy, _guard_note(curve), method.caveat, _BIAS])
+    notes = note_lines([curve.degeneracy, _guard_note(curve), method.caveat, _BIAS, *call.notes])
     return summary_of(head, residuals, _fit_lines(curve), notes)

@@ -494,8 +494,3 @@ class CoefficientResults(FormulaResult):
         fit = fit_of(chosen := self.update(change))
         fit.call = replace(fit.call, steps=path)
         return chosen
-
-    @property
-    def steps(self) -> pd.DataFrame | None:
-        """The moves by which `step` chose this fit, with the AIC after each, or None. R: ``fit$anova``."""
-        return None if self._fit.call.steps is None else self._fit.call.steps.copy()

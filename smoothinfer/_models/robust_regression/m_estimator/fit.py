@@ -1,7 +1,6 @@
 """The M estimator as a fit."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -78,15 +77,14 @@ class MFit(RobustFit, kind="rlm.fit"):
         p_value = wald_f(other.estimates, np.eye(rank), self.estimates.coefficients)[3]
         evidence = f"The MM estimate lies {np.linalg.norm(moves) / self.solution.scale:.2g} standard errors away."
         named = rows_named(self.plain.index[other.rejected]) if len(other.rejected) else "no row"
-        call = replace(self.call, options={name: value for name, value in self.call.options.items() if name != "psi"})
         return Candidate(
             f"The fit is pulled by {named}, which an M estimate cannot resist.",
             f"{evidence} It rejects {named}.",
             "No outlier of high leverage pulls the fit.",
             "Good rows of high leverage can still carry it.",
             is_certain=bool(len(other.rejected)) and p_value < _FAR,
-            gain=np.inf,
-            remedies=[Remedy.refit("Use the MM estimator:", call, "lmrob", "", {})],
+            deviance=self.misfit - other.misfit,
+            remedies=[Remedy("Use the MM estimator", self.changes.resistant())],
             caution="Check those rows for mistakes, and fit si.lmrob.",
         )
 

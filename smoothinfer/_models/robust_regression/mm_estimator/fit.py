@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working
-from smoothinfer._core.checking import Candidate, Check
 from smoothinfer._models.robust_regression.fit import RobustFit, RobustStep, white_arrays
 from smoothinfer._models.robust_regression.mm_estimator.estimate import MMEstimate, mm_estimate, mm_refit
 from smoothinfer._models.robust_regression.mm_estimator.r_squared import robust_r_squared
@@ -66,7 +65,5 @@ class MMFit(RobustFit, kind="lmrob.fit"):
         return robust_r_squared(response, resid, self.working.robustness, rank, has_intercept=frame.intercept)
 
     @property
-    def checks(self) -> dict[str, Check | None]:
-        clear = "The errors of an MM estimate already allow for unequal variances."
-        allowed = Candidate("", "They are a sandwich.", clear, "Prediction bands still assume one variance.")
-        return super().checks | {"variance": Check("non-constant variance", lambda alpha: allowed)}
+    def has_robust_errors(self) -> bool:
+        return True

@@ -1,0 +1,229 @@
+"""What only the user can settle, because a remedy would change their question or rest on a guess.
+
+The questions are put to the model at the end of the route, and each comes with the fit under the other answer.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothinfer._core import Regression
+from smoothinfer._core.change import Change
+from smoothinfer._core.checking import Remedy
+from smoothinfer._diagnosis.added import added_test, columns_of
+from smoothinfer._diagnosis.checks.series import serial_remedies
+from smoothinfer._diagnosis.columns import DataColumn, is_sorted
+from smoothinfer._diagnosis.describe import percent
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.moves import moves_estimates
+from smoothinfer._diagnosis.ranking import review_of
+from smoothinfer._diagnosis.roles import Time
+from smoothinfer._diagnosis.trial import try_remedies
+from smoothinfer._diagnosis.weights import repeats_rows
+from smoothinfer._display.documents import cell
+from smoothinfer._families import is_whole
+from smoothinfer._formula import Factor
+from smoothinfer._inference.residual_tests import AddedTest, SerialPairs
+from smoothinfer._numbers import p_text
+from smoothinfer._results import fit_of
+from smoothinfer._typing import Array
+from smoothinfer.errors import SmoothinferError
+
+_MOST_COLUMNS, _MOST_LEVELS = 50, 15  # that are tried, and of a factor among them
+_MOST_REFITTED = 4
+_MOST_REPEATED = 1_000_000  # rows
+
+
+class Question(NamedTuple):
+    check: str
+    headline: str
+    evidence: str
+    answers: tuple[str, str]  # how the sentence on each estimate starts: the model as it is, and then the other
+    remedies: Sequence[Remedy]
+    is_due: bool = True  # whether or not the other answer moves an estimate
+
+
+class Asked(NamedTuple):
+    question: Question
+    change: Change | None
+    after: Examined | None
+
+
+def _covariate_tests(examined: Examined) -> dict[DataColumn, AddedTest]:
+    roles, tests = examined.roles, dict[DataColumn, AddedTest]()
+    labels = {name for one in (*roles.groups, *roles.pairs) if roles.measurement(one) is None for name in one.variables}
+    for column in (column for column in roles.unused if column.text not in labels and not column.is_date):
+        if len(tests) == _MOST_COLUMNS:
+            break
+        value: Array | Factor | None
+        if column.numbers is not None:
+            value = column.numbers if np.isfinite(column.numbers).all() and np.ptp(column.numbers) else None
+        else:
+            value = Factor(column.codes, []) if 1 < column.size < _MOST_LEVELS else None
+        if value is not None and not (
+            examined.is_repeated and column.name == fit_of(examined.result).frame.weights_name
+        ):
+            test = added_test(examined, columns_of(examined, value))
+            tests |= {} if test is None else {column: test}
+    return tests
+
+
+def _is_row_number(column: DataColumn) -> bool:
+    return column.is_whole and column.size == len(column.codes) and column.is_numbering and not column.is_calendar
+
+
+def _as_offset(examined: Examined, column: DataColumn) -> Change:
+    change = examined.changes.terms(f". ~ . + offset(log({column.text}))")
+    if not (column.values == 0).any():
+        return change
+    old = examined.fit.call.options.get("subset")
+    subset = f"({old}) & {column.text} > 0" if isinstance(old, str) else f"{column.text} > 0"
+    return replace(change, options={**change.options, "subset": subset})
+
+
+def _exposures(examined: Examined) -> dict[DataColumn, tuple[float, float]]:
+    """Give the p-value and the coefficient of the log of each amount for which that is about 1."""
+    y, found = examined.response, {}
+    if examined.scale_name != "log" or examined.frame.offset is not None or (y % 1).any():
+        return {}
+    amounts = {one: one.numbers for one in examined.roles.unused if one.numbers is not None and one.numbers.min() >= 0}
+    for column, values in list(amounts.items())[:_MOST_COLUMNS]:
+        is_empty = values == 0  # which an exposure is only where the count is
+        if not np.isfinite(values).all() or y[is_empty].any() or column.is_made_from(y):
+            continue
+        logs = np.log(np.where(is_empty, 1, values))[:, None]
+        test = added_test(examined, logs, examined.errors.without(np.flatnonzero(is_empty)))
+        if test and test.p_value * len(amounts) <= examined.alpha and test.coefficient > 0:
+            with suppress(SmoothinferError):
+                rest = added_test(examined.after(_as_offset(examined, column)), logs[~is_empty])
+                if rest and (abs(rest.coefficient) < 1 / 3 or rest.p_value > examined.alpha / 10):
+                    found[column] = test.p_value, 1 + rest.coefficient
+    return found
+
+
+def _exposure(examined: Examined) -> Iterator[Question]:
+    for column, (p_value, power) in sorted(examined.once(_exposures).items(), key=lambda item: item[1])[:1]:
+        yield Question(
+            "exposure",
+            f"Is {column.name} an exposure, so that you mean a rate for each unit of it?",
+            f"The counts grow about in proportion to it: its log has a coefficient of {cell(power, 2)} "
+            f"({p_text(p_value)}).",
+            ("For counts", "For rates"),
+            [Remedy("", _as_offset(examined, column))],
+        )
+
+
+def _covariates(examined: Examined) -> Iterator[Question]:
+    tests = _covariate_tests(examined)
+    exposures = examined.once(_exposures)
+    clear = [
+        column
+        for column, test in tests.items()
+        if len(tests) * test.p_value <= examined.alpha and examined.gain(test.deviance, test.size) > 0
+    ]
+    clear = [one for one in clear if not (one.is_made_from(examined.response) or _is_row_number(one))]
+    clear = sorted((one for one in clear if one not in exposures), key=lambda column: -tests[column].deviance)
+    for column in clear[:_MOST_REFITTED]:
+        yield Question(
+            "covariate",
+            f"Should the model adjust for {column.name}?",
+            f"It accounts for {percent(tests[column].share)} of the residual variance "
+            f"({p_text(tests[column].p_value)}). Adjust for a cause of the predictors, and never for a consequence.",
+            ("Without it", "With it"),
+            [Remedy(column.name, examined.changes.terms(f". ~ . + {column.text}"))],
+            examined.is_worth(tests[column].deviance, tests[column].size),
+        )
+
+
+def _dependence(examined: Examined) -> Iterator[Question]:
+    """The design says whether rows are linked, and a small sample may show that too weakly for a finding."""
+    review = review_of(examined)
+    one = review.candidate("dependence")
+    if one and one.p_value is not None and one.p_value <= examined.alpha and not review.shows("dependence"):
+        evidence = f"{one.evidence} Chance could give that among so many checks."
+        yield Question("dependence", f"Does the design imply {one.noun}?", evidence, ("If not", "If so"), one.remedies)
+
+
+def _order(examined: Examined) -> Iterator[Question]:
+    fit, roles = examined.fit, examined.roles
+    if examined.brief.time is not None or roles.times or fit.is_timed or examined.blocks or examined.is_repeated:
+        return
+    unit = max(fit.random_groups, key=lambda one: one.size, default=None)
+    time = Time("", "1", np.arange(float(examined.nobs)), unit)
+    pairs = SerialPairs(examined.errors, time.layout)
+    p_value = pairs.p_value(fit.has_normal_errors and not examined.allows_any_variance)
+    if p_value is None or p_value > examined.alpha / 10 or not examined.is_worth(pairs.deviance, 1):
+        return
+    evidence = f"Successive residuals {time.words} have a correlation of {pairs.correlation:z.2f} ({p_text(p_value)})."
+    if is_sorted(examined.response):
+        evidence += " The rows are sorted by the response, which would cause that by itself."
+    elif pairs.unit_root_p(1 + len(examined.predictors)) > examined.alpha:
+        evidence += " They wander like a random walk, so in a series the regression may be spurious."
+    else:
+        evidence += " Sorting the file would do that too."
+    remedies = serial_remedies(examined, time) if isinstance(fit, Regression) else []
+    yield Question("order", "Are the rows in order of time?", evidence, ("If not", "If so"), remedies)
+
+
+def _weights(examined: Examined) -> Iterator[Question]:
+    fit = fit_of(examined.result)
+    if (weights := fit.frame.weights) is None or not isinstance(fit, Regression) or fit.has_robust_errors:
+        return
+    name, robust = fit.frame.weights_name or "the weights", []
+    with suppress(Exception):
+        robust = [Remedy("", Change.method("robust", fit.usual_errors()["kind"]))] if not fit.is_correlated else []
+    if examined.is_repeated or (examined.family and examined.doubts_weights):
+        is_counted = examined.is_repeated or (examined.family is not None and repeats_rows(examined.family))
+        yield Question(
+            "weights",
+            f"Is {name} a survey's weight, or a frequency?",
+            "The model takes each row as that many observations"
+            + ("." if is_counted else ", though the weights are not whole.")
+            + " If they are a survey's, its standard errors are void, and robust ones are right.",
+            ("As frequencies", "As a survey's"),
+            robust,
+        )
+        return
+    if examined.family is not None:
+        return
+    active = weights[fit.frame.active]
+    is_whole_column = name in fit.frame.data.columns and is_whole(active).all() and active.sum() <= _MOST_REPEATED
+    # Equal variances must fit the same residuals better than variances of 1 / weight do.
+    plain = examined.plain.values**2
+    fall = len(active) * np.log(plain.mean() / np.mean(plain / active)) - np.log(active).sum()
+    evidence = "The model takes a row of twice the weight to have half the variance, and the residuals do not agree."
+    if is_whole_column and fall > 0 and fit.frame.data.index.is_unique and not fit.is_correlated:
+        change = Change(options={"weights": None}, repeated=name)
+        answers = ("As precisions", "As frequencies")
+        yield Question(
+            "weights", f"Is {name} a frequency, which counts like rows?", evidence, answers, [Remedy("", change)]
+        )
+    if examined.doubts_weights:
+        yield Question("weights", f"Is {name} a survey's weight?", evidence, ("As precisions", "As a survey's"), robust)
+
+
+_ASKERS: dict[str, Callable[[Examined], Iterator[Question]]] = {
+    "weights": _weights,
+    "exposure": _exposure,
+    "dependence": _dependence,
+    "order": _order,
+    "covariate": _covariates,
+}
+
+
+def ask(examined: Examined, name: str) -> list[Asked]:
+    """Put one kind of question, and fit the other answers."""
+    if name != "order" and not isinstance(examined.fit, Regression):
+        return []
+    asked = []
+    for question in _ASKERS[name](examined):
+        remedy, after, _ = try_remedies(examined, question.remedies)
+        if question.is_due or (after is not None and moves_estimates(examined, after)):
+            asked.append(Asked(question, remedy and remedy.change, after))
+    return asked
+
+
+KINDS = tuple(_ASKERS)
