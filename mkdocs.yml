@@ -39,6 +39,7 @@ nav:
       - Robust errors: guide/robust.md
       - Robust regression: guide/outliers.md
       - After the fit: guide/toolbox.md
+      - Effects: guide/effects.md
       - Binary responses and counts: guide/glm.md
       - Formulas: guide/formulas.md
       - Bootstrap: guide/bootstrap.md

@@ -19,7 +19,7 @@ def check_result(name: str, value: Any) -> Result:
     return result
 
 
-def named_results(fits: Any) -> dict[str, Result]:
+def by_name(fits: Any) -> dict[str, Any]:
     """Read one result, a list, or a dict by name."""
     if isinstance(fits, Mapping):
         named = {str(name): fit for name, fit in fits.items()}
@@ -29,7 +29,11 @@ def named_results(fits: Any) -> dict[str, Result]:
         named = {f"({i})": fit for i, fit in enumerate(fits if isinstance(fits, list | tuple) else [fits], 1)}
     if not named:
         raise OptionError("fits is empty. Give a list of results, or a dict of them by name.")
-    return {name: check_result(f"Model {name}", fit) for name, fit in named.items()}
+    return named
+
+
+def named_results(fits: Any) -> dict[str, Result]:
+    return {name: check_result(f"Model {name}", fit) for name, fit in by_name(fits).items()}
 
 
 def plot_coefficients(fits: Any, *, terms: Any = None, alpha: float = 0.05, ax: Any = None) -> "Figure":

@@ -311,3 +311,12 @@ class Estimates:
         """Linearise the marginal means. Those of a linear predictor need only the means of its columns."""
         columns, own = grid.mean_columns()
         return columns, own if offset is None else np.full(len(own), offset)
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether `margins` are those of a hidden variable, and not of what `at` predicts."""
+        return False
+
+    def predicted_margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
+        """Linearise the marginal means of what `at` predicts."""
+        return self.margins(grid, offset)

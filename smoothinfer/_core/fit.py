@@ -48,6 +48,11 @@ class Fit(Stored):
         return None
 
     @property
+    def ratios(self) -> str:
+        """What the exponentiated coefficients are, if they have a meaning."""
+        return self.link.ratios if self.link else ""
+
+    @property
     def convergence(self) -> Convergence | None:
         """How the search ended, unless the fit has a closed form."""
         return None

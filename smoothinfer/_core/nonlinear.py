@@ -66,6 +66,9 @@ class NonlinearEstimates(Estimates, ABC):
         raise OptionError("This needs a model with one linear predictor. Use predict() or emmeans().")
 
     def margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
+        return self.predicted_margins(grid, offset)
+
+    def predicted_margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
         return grid.mean_predictions(partial(self._linearised, offset))
 
     def _linearised(self, offset: float | None, table: pd.DataFrame) -> tuple[Array, Array]:

@@ -74,6 +74,10 @@ class Regression(MeanFit):
         other.call = replace(self.call, robust=arguments)
         return other
 
+    def for_means(self) -> Self:
+        """Return the fit whose `Estimates` serve averages of predictions. The mean of absorbed effects is then one."""
+        return self
+
     def require_residuals(self, purpose: str) -> None:
         if self.estimates.scores is not None:
             self.estimates.scores.with_residuals(purpose)

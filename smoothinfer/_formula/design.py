@@ -83,6 +83,11 @@ class Design(Stored, kind="formula.design"):
             for (name, variables, names), stop in zip(self._blocks, stops, strict=True)
         ]
 
+    @property
+    def random_terms(self) -> list[str]:
+        """The terms whose coefficients are random effects, which a mean of the population leaves out."""
+        return []
+
     def matrix(self) -> Array:
         """Build a new column-major matrix, which the caller may overwrite."""
         return self._build(self.frame.variables, len(self.frame))

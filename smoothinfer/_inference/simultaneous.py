@@ -25,7 +25,7 @@ def spread_out(points: Array, limit: int) -> Array:
     return np.union1d(np.linspace(0, len(points) - 1, limit // 2).astype(int), by_value)
 
 
-def _directions(covariance: Array) -> tuple[Array, int]:
+def error_directions(covariance: Array) -> tuple[Array, int]:
     """Return |C^½ z| over the root mean square of z, with a column for each draw, and the rank of C."""
     sd = np.sqrt(covariance.diagonal())
     values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
@@ -38,7 +38,7 @@ def _directions(covariance: Array) -> tuple[Array, int]:
 def _peaks(operator: Operator, points: Array, noise: Array, se: Array, probes: Probes) -> tuple[Array, int]:
     """Return the largest standardised error of each direction, and the dimension of z."""
     chosen = spread_out(points, _MAX_POINTS)
-    errors, rank = _directions(operator.covariance(points[chosen], noise))
+    errors, rank = error_directions(operator.covariance(points[chosen], noise))
     peaks = errors.max(axis=0)
     if len(chosen) == len(points) or errors[::2].max(axis=0).mean() > 0.997 * peaks.mean():
         return peaks, rank

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothinfer._core import Regression
 from smoothinfer._formula import Factor
 from smoothinfer._plots.canvas import PALETTE, Panel, legend, literal
 from smoothinfer._plots.marks import level_ticks
@@ -18,7 +19,8 @@ _MAX_PANELS = 24
 def _paint(ax: Any, x: Array | list[str], lines: dict[str, pd.DataFrame], names: tuple[str, ...], span: Any) -> None:
     for place, (label, line) in enumerate(lines.items()):
         style = {"color": PALETTE[place % len(PALETTE)], "label": literal(label)}
-        mean, low, high = (line[column].to_numpy() for column in ("estimate", "conf_low", "conf_high"))
+        along = line.set_index("place").reindex(range(len(x)))  # a nest has only some of the levels
+        mean, low, high = (along[column].to_numpy() for column in ("estimate", "conf_low", "conf_high"))
         if isinstance(x, list):
             at = np.arange(len(x)) + (place - (len(lines) - 1) / 2) * min(0.12, 0.6 / len(lines))
             ax.vlines(at, low, high, color=style["color"], linewidth=1.6)
@@ -36,17 +38,28 @@ def _paint(ax: Any, x: Array | list[str], lines: dict[str, pd.DataFrame], names:
         legend(ax)
 
 
-def means_panels(
-    table: pd.DataFrame, x: Array | list[str], lines: list[str], panels: list[str], names: tuple[str, str]
-) -> list[Panel]:
-    """The table's rows run through `x`, then the `lines`, and then the `panels`. `names` label the two axes."""
-    if len(panels) > _MAX_PANELS or len(lines) > 2 * len(PALETTE):
-        raise OptionError(
-            f"The plot would have {len(panels):,} panels of {len(lines):,} lines. Choose fewer levels with at=."
-        )
-    runs = (table.iloc[start : start + len(x)] for start in range(0, len(table), len(x)))
-    span = table["conf_low"].min(), table["conf_high"].max()
+def means_panels(table: pd.DataFrame, x: Array | list[str], names: tuple[str, str]) -> list[Panel]:
+    """The table gives each mean's ``place`` in `x`, its ``line`` and its ``panel``. `names` label the two axes."""
+    panels, lines = table["panel"].nunique(), table["line"].nunique()
+    if panels > _MAX_PANELS or lines > 2 * len(PALETTE):
+        raise OptionError(f"The plot would have {panels:,} panels of {lines:,} lines. Choose fewer levels with at=.")
+    span, labels = (table["conf_low"].min(), table["conf_high"].max()), table["line"].unique()
     return [
-        Panel(partial(_paint, x=x, lines={line: next(runs) for line in lines}, names=(*names, title), span=span))
-        for title in panels
+        Panel(partial(_paint, x=x, lines={n: own[own["line"] == n] for n in labels}, names=(*names, title), span=span))
+        for title, own in table.groupby("panel", sort=False)
     ]
+
+
+def predictor_effect_panels(
+    fit: Regression,
+    *,
+    terms: Any = None,
+    by: str | None = None,
+    at: Any = None,
+    scale: str = "response",
+    residuals: bool = True,
+    alpha: float = 0.05,
+) -> list[Panel]:
+    from smoothinfer._plots.effects import EffectPlot  # a first fit need not load it
+
+    return EffectPlot(fit, by, at, scale, residuals, alpha).panels(terms)

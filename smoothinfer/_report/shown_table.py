@@ -23,7 +23,7 @@ _NOTEBOOK_ROWS = 100  # of coefficients, which take two each
 
 
 class ModelTable:
-    """Models side by side, from `table`. It prints as text, and shows as HTML in a notebook. R: ``modelsummary``.
+    """Models, means or tests, from `table`. It prints as text, and shows as HTML in a notebook. R: ``modelsummary``.
 
     Examples
     --------
@@ -35,7 +35,7 @@ class ModelTable:
     ...
     """
 
-    def __init__(self, shown: Table, numbers: pd.DataFrame, words: dict[str, list[str]]) -> None:
+    def __init__(self, shown: Table, numbers: pd.DataFrame, words: dict[str, list[Any]]) -> None:
         self._shown = shown
         self._numbers = numbers
         self._words = words
@@ -47,7 +47,8 @@ class ModelTable:
         -------
         DataFrame
             Rows are indexed by ``term`` and ``statistic``. A term has the statistics of ``tidy()``. The term
-            ``"(model)"`` has those of ``glance()``, and each model's own, such as the SDs of random effects.
+            ``"(model)"`` has those of ``glance()``, and each model's own, such as the SDs of random effects. The table
+            of one frame has that frame's numeric columns, and is indexed by its labels.
 
         Examples
         --------
@@ -146,7 +147,8 @@ class ModelTable:
         """
         numbers = self._numbers
         rows = [[*labels, *values] for labels, values in zip(numbers.index, numbers.to_numpy().tolist(), strict=True)]
-        words = [["(model)", name, *texts] for name, texts in self._words.items()]
+        margin = ["(model)"] * (numbers.index.nlevels - 1)
+        words = [[*margin, name, *texts] for name, texts in self._words.items()]
         return csv_text([[*numbers.index.names, *numbers.columns], *rows, *words])
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -177,11 +179,12 @@ class ModelTable:
         return write_atomically(path, content)
 
     def _abridged(self) -> Table:
-        shown, size = self._shown, self._shown.rule or 0
+        shown, size = self._shown, len(self._shown.rows) if self._shown.rule is None else self._shown.rule
         if size <= _NOTEBOOK_ROWS:
             return shown
         note = f"{size - _NOTEBOOK_ROWS:,} more lines of coefficients are left out. print() shows them. {shown.note}"
-        return replace(shown, rows=[*shown.rows[:_NOTEBOOK_ROWS], *shown.rows[size:]], rule=_NOTEBOOK_ROWS, note=note)
+        rows = [*shown.rows[:_NOTEBOOK_ROWS], *shown.rows[size:]]
+        return replace(shown, rows=rows, rule=shown.rule and _NOTEBOOK_ROWS, note=note)
 
     def __repr__(self) -> str:
         return self.as_text()

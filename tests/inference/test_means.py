@@ -60,7 +60,8 @@ def test_an_extended_fit_and_a_pickle_give_the_same_means():
 
 def test_an_empty_cell_is_marked_where_it_is_shown():
     text = str(si.lm("Days ~ Age * Lrn + Sex", QUINE).emmeans("~ Age | Lrn"))
-    assert [line.split()[:3] for line in text.splitlines() if "nonEst" in line] == [["F3", "SL", "nonEst"]]
+    marked = [line.split()[:3] for line in text.splitlines() if "nonEst" in line]
+    assert marked == [["F3", "SL", "nonEst"], ["nonEst", "marks", "what"]]
     assert "equal weights over: Sex" in text
 
 
@@ -131,4 +132,4 @@ def test_a_model_matrix_says_that_it_left_rows_out():
 )
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(si.SmoothinferError, match=message):
-        call(si.lm("I(mpg^2) ~ factor(cyl) + wt", CARS))
+        call(si.lm("rank(mpg) ~ factor(cyl) + wt", CARS))

@@ -17,6 +17,22 @@ def _text(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "\ufffd", one_line(text))
 
 
+def _widths(columns: list[tuple[str, ...]]) -> list[float]:
+    """Fit the columns to the page. Spaces give way first, because Word would break a number between its digits."""
+
+    def points(texts: list[str]) -> float:
+        return 0.6 * _POINTS * max(map(len, texts), default=0) + 14
+
+    full = [points(list(texts)) for texts in columns]
+    least = [points(" ".join(texts).split()) for texts in columns]
+    if sum(full) <= _PAGE:
+        return full
+    if sum(least) >= _PAGE:
+        return [width * _PAGE / sum(least) for width in least]
+    share = (_PAGE - sum(least)) / (sum(full) - sum(least))
+    return [low + share * (high - low) for low, high in zip(least, full, strict=True)]
+
+
 def _draw_rules(document: Any, table: Table) -> None:
     from docx.oxml import parse_xml
     from docx.oxml.ns import nsdecls
@@ -52,9 +68,9 @@ def table_word(table: Table) -> bytes:
         document.add_paragraph(_text(table.title), "Caption").paragraph_format.keep_with_next = True
     grid = document.add_table(len(rows), len(table.heads))
     columns = list(zip(*rows, strict=True))
-    widths = [0.6 * _POINTS * max(map(len, texts)) + 14 for texts in columns]
+    widths = _widths(columns)
     for position, (column, texts) in enumerate(zip(grid.columns, columns, strict=True)):
-        column.width = width = Pt(widths[position] * min(1, _PAGE / sum(widths)))
+        column.width = width = Pt(widths[position])
         for cell, text in zip(column.cells, texts, strict=True):
             cell.width, paragraph = width, cell.paragraphs[0]
             paragraph.add_run(_text(text))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import listing, rows_named, warn
+from smoothinfer._checks import listing, warn
 from smoothinfer._formula import Factor
 from smoothinfer._inference.effects.predictors import Predictor
 from smoothinfer._typing import Array
@@ -35,7 +35,7 @@ def _crosses(predictor: Predictor, values: pd.Series, moved: pd.Series) -> Array
     return crosses
 
 
-def nudged(predictor: Predictor, values: pd.Series) -> tuple[Any, Any, Array]:
+def nudged(predictor: Predictor, values: pd.Series) -> tuple[pd.Series, pd.Series, Array]:
     """Give values just below and just above these, and the distance between them. That of times is in days."""
     if predictor.is_time:
         is_date = values.dtype == object
@@ -49,11 +49,11 @@ def nudged(predictor: Predictor, values: pd.Series) -> tuple[Any, Any, Array]:
         steps = listing(list(map(str, predictor.steps)))
         if (is_alone := falls & rises).any():
             raise DataError(
-                f"{predictor.name} has no slope in {rows_named(predictor.frame.index[is_alone])}, because {steps} "
-                "jumps on both sides of its value. Pass change=1 for the effect of one unit more."
+                f"{predictor.name} has no slope at {listing(values[is_alone].unique().tolist())}, because {steps} "
+                "jumps on both sides. slopes(change=1) gives the effect of one unit more."
             )
         low, high = low.where(~falls, values), high.where(~rises, values)
         if any(isinstance(predictor.frame.variables.get(name), Factor) for name in predictor.variables):
-            warn(f"The slope of {predictor.name} leaves out the jumps of {steps}. To count them, pass change=.")
+            warn(f"The slope of {predictor.name} leaves out the jumps of {steps}. slopes(change=) counts them.")
     width = pd.to_timedelta(high - low) / pd.Timedelta(days=1) if predictor.is_time else high - low
-    return low.array, high.array, width.fillna(1).to_numpy(dtype=float)
+    return low, high, width.fillna(1).to_numpy(dtype=float)

@@ -1,6 +1,6 @@
 """The columns behind a model's terms, and the way in which the model uses each: smoothly, or in steps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,14 +11,27 @@ import pandas as pd
 
 from smoothinfer._checks import listing, suggestion
 from smoothinfer._core import Estimates
-from smoothinfer._formula import Factor, ModelFrame, Node, as_factor, columns_named, held, on_new_rows, parse, within
+from smoothinfer._formula import (
+    Factor,
+    ModelFrame,
+    Node,
+    Term,
+    as_factor,
+    columns_named,
+    held,
+    on_new_rows,
+    parse,
+    quote_name,
+    within,
+)
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, FormulaError, OptionError
 
 _STEP_OPERATORS = {"==", "!=", "<", ">", "<=", ">=", "%in%", "%/%"}
-_STEP_FUNCTIONS = {"cut", "factor", "as.factor", "ordered", "as.integer", "is.na", "sign", "round", "signif"}
-_STEP_FUNCTIONS |= {"floor", "ceiling", "ceil", "trunc", "C"}
+_FACTOR_FUNCTIONS = {"cut", "factor", "as.factor", "ordered", "as.ordered", "C"}
+_STEP_FUNCTIONS = _FACTOR_FUNCTIONS | {"as.integer", "sign", "round", "signif", "floor", "ceiling", "ceil", "trunc"}
+_STEP_FUNCTIONS |= {"is.na"}
 
 
 class Levels(NamedTuple):
@@ -41,6 +54,10 @@ def read_columns(frame: ModelFrame, variable: str) -> list[str]:
     if variable in columns and not variable.isidentifier():  # a fit that R saved has a column for I(x^2) beside x
         return sorted(columns_named([variable], columns.drop(variable))) or [variable]
     return list(dict.fromkeys([*frame.sources([variable]), *sorted(columns_named([variable], columns))]))
+
+
+def term_columns(frame: ModelFrame, variables: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(name for variable in sorted(variables) for name in read_columns(frame, variable)))
 
 
 def _inputs(variable: str) -> set[str]:
@@ -101,23 +118,39 @@ class Predictor:
         """The expressions that jump as the column moves, such as ``cut(x, 3)`` or ``x > 2``."""
         return list({str(use): use for use in self._all_uses if use is not None}.values())
 
+    @property
+    def has_slope(self) -> bool:
+        """Whether the model takes it as a number somewhere."""
+        return (self.is_numeric or self.is_time) and None in self._all_uses and not self.is_coerced
+
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether the mean can have a slope in it. A code of 0 and 1 counts as a factor, as in marginaleffects."""
-        if not (self.is_numeric or self.is_time) or None not in self._all_uses:
-            return False
-        if self.is_numeric and ((self.numbers == 0) | (self.numbers == 1)).all():
-            return False
-        return not self.steps or len(self.levels.labels) < self.column.nunique() or not self._has_own_steps
+        """Whether its effect is a slope. A code of 0 and 1 counts as a factor, as in marginaleffects."""
+        return self.has_slope and not (self.is_numeric and ((self.numbers == 0) | (self.numbers == 1)).all())
+
+    @cached_property
+    def has_own_steps(self) -> bool:
+        """Whether it has steps, and they are the same in every row. Those of ``x > z`` are not."""
+        return bool(self.steps) and all(read_columns(self.frame, str(step)) == [self.name] for step in self.steps)
 
     @property
-    def _has_own_steps(self) -> bool:
-        return all(read_columns(self.frame, str(step)) == [self.name] for step in self.steps)
+    def makes_factor(self) -> bool:
+        """Whether a call such as ``factor()`` or ``cut()`` gives it levels. A bare comparison does not count."""
+        factors = [self.frame.variables.get(name) for name in self.variables]
+        return any(isinstance(factor, Factor) and factor.levels != ["FALSE", "TRUE"] for factor in factors) or any(
+            step.kind == "call" and str(step.children[0]) in _FACTOR_FUNCTIONS for step in self.steps
+        )
+
+    @cached_property
+    def is_coerced(self) -> bool:
+        """Whether the formula makes a level of each of its values, as ``factor(x)`` does."""
+        is_factor = any(isinstance(self.frame.variables.get(name), Factor) for name in self.variables)
+        return is_factor and self.has_own_steps and len(self.levels.labels) == len(self.distinct.labels)
 
     @property
     def has_levels(self) -> bool:
-        """Whether its levels are the same in every row. Those of ``x > z`` are not."""
-        return not self.is_smooth and (self._has_own_steps or not (self.is_numeric or self.is_time))
+        """Whether its effect is that of one level against another."""
+        return not self.is_smooth and (self.has_own_steps or not self.steps or not (self.is_numeric or self.is_time))
 
     def require_movable(self) -> None:
         """Refuse a saved column such as log(x) if another variable depends on the x that was not saved."""
@@ -131,25 +164,25 @@ class Predictor:
             )
 
     def step_values(self, step: Node, values: Any) -> Factor:
-        """Evaluate a step function on the rows used, with other values in the column."""
-        table = self.frame.data.iloc[self.frame.rows].copy(deep=False)
-        table[self.name] = pd.array(values) if not isinstance(values, np.ndarray) else values
+        """Evaluate a step function with these values in the column, and the rows' own in any others."""
+        table = self.frame.data.iloc[np.resize(self.frame.rows, len(values))].copy(deep=False)
+        table[self.name] = values
         return as_factor(on_new_rows(step, table, self.frame.data, self.frame.memory))
 
     @cached_property
-    def distinct(self) -> Factor:
-        return as_factor(held(self.column)).used()
+    def distinct(self) -> Levels:
+        return self._levels(as_factor(held(self.column)).used())
 
     @cached_property
     def levels(self) -> Levels:
         """Join the values that no step parts. A factor of the formula gives its own order and labels."""
-        if not (self.steps and self._has_own_steps):
-            return self._levels(self.distinct)
+        if not self.has_own_steps:
+            return self.distinct
         factors = [self._fitted_step(step) for step in self.steps]
         if len(factors) == 1 and isinstance(self.frame.variables.get(str(self.steps[0])), Factor):
             return self._levels(factors[0].used())
         if not self.is_numeric:
-            return self._levels(self.distinct)
+            return self.distinct
         codes = np.zeros(len(self.frame), dtype=np.intp)
         for factor in factors:
             codes = within(codes, factor.codes + 1)
@@ -169,15 +202,12 @@ class Predictor:
 
     def chosen(self, given: Any) -> tuple[pd.Series, list[str]]:
         """Read values from ``at=``, and label them. Those of a factor must be among its levels."""
-        if not np.size(given):
-            raise OptionError(f"at= gives no value for {self.name}.")
-        values = pd.Series(list(given) if np.ndim(given) else [given])
-        is_coerced = self.steps and len(self.levels.labels) == len(self.distinct.levels) and self._has_own_steps
-        if (self.is_numeric or self.is_time) and not is_coerced:
-            if values.isna().any() or not (self.is_time or values.dtype.kind in "iuf"):
+        values = pd.Series(np.ravel(given) if np.ndim(given) > 1 else list(given) if np.ndim(given) else [given])
+        if (self.is_numeric or self.column.dtype.kind in "Mm") and not self.is_coerced:
+            if values.isna().any() or values.dtype.kind not in ("iuf" if self.is_numeric else "Mm"):
                 raise OptionError(f"{self.name} is a covariate, so at= needs numbers for it, not {given!r}.")
             return values, [format_number(value, 7) if self.is_numeric else str(value) for value in values]
-        levels = self._levels(self.distinct)
+        levels = self.distinct
         places = as_factor(held(values)).spelled_like(levels.labels).with_levels(levels.labels).codes
         if places.min() < 0:
             raise OptionError(
@@ -217,3 +247,32 @@ def named_predictor(predictors: Mapping[str, Predictor], name: Any) -> Predictor
             return predictors.get(name) or readers[0]
     advice = suggestion(str(name), predictors) or f" Its predictors are {listing(predictors, 12) or 'none'}."
     raise OptionError(f"{name!r} is not a predictor of the model.{advice}")
+
+
+def measured_predictor(predictors: Mapping[str, Predictor], name: Any) -> Predictor:
+    """Find a predictor whose units matter, so that ``log(x)`` must not pass for x."""
+    predictor = named_predictor(predictors, name)
+    if name not in (predictor.name, quote_name(predictor.name)) and not predictor.has_levels:
+        raise OptionError(f"Name the column {predictor.name!r} in place of {name}. Values and slopes are in its units.")
+    return predictor
+
+
+def read_at(predictors: Mapping[str, Predictor], at: Any) -> dict[str, Any]:
+    """Give the values of ``at=`` by column."""
+    if not isinstance(at, Mapping | None):
+        raise OptionError("at must be a dict of values by predictor, such as {'age': [30, 50]}.")
+    given = {measured_predictor(predictors, name).name: values for name, values in (at or {}).items()}
+    for name, values in given.items():
+        if values is None or not np.size(values):
+            raise OptionError(f"at= gives no value for {name}.")
+    return given
+
+
+def fixed_part(estimates: Estimates, asked: Collection[str] = ()) -> list[Term]:
+    """Leave out the random effects, whose mean is zero, unless a column that only they read was `asked` for."""
+    frame, random = estimates.design.frame, estimates.design.random_terms
+    if not random:
+        return estimates.terms
+    read = {name for term in estimates.terms if term.name not in random for name in term_columns(frame, term.variables)}
+    groups = set(asked) - read
+    return [t for t in estimates.terms if t.name not in random or groups & {*term_columns(frame, t.variables)}]

@@ -16,16 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import rows_named
-from smoothinfer._core import Prediction, Regression
-from smoothinfer._formula import AS_FITTED
+from smoothinfer._checks import check_choice, rows_named
+from smoothinfer._core import Estimates, NonlinearEstimates, Prediction, Regression
+from smoothinfer._formula import AS_FITTED, Term
 from smoothinfer._inference.effects.predictors import model_variables, read_columns
 from smoothinfer._inference.effects.transforms import Transform, response_transform
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, SmoothinferWarning
+from smoothinfer.errors import DataError, OptionError, SmoothinferWarning
 
-SCALES = ("response", "link", "original")
 _SMEARED = 32  # how many points stand for the distribution of the residuals
+
+
+def check_scale(estimates: Estimates, scale: Any) -> None:
+    check_choice("scale", scale, ("response", "original", "link"))
+    if scale == "link" and isinstance(estimates, NonlinearEstimates):
+        raise OptionError("scale='link' needs a model with one linear predictor. Leave it out.")
 
 
 class Response(NamedTuple):
@@ -43,13 +48,22 @@ class _Names(frozenset[str]):
 
 
 class Responses:
-    def __init__(self, fit: Regression, scale: str) -> None:
+    def __init__(self, fit: Regression, scale: str, terms: list[Term]) -> None:
+        """The part of any terms beyond `terms` is among what each row keeps."""
         self.fit, self.estimates, self.frame = fit, fit.estimates, fit.estimates.design.frame
         link = self.estimates.link
         self.link = None if link is None or scale == "link" or link.name == "identity" else link
-        self.transform = response_transform(self.frame) if scale == "original" else Transform((), "")
+        self.transform = response_transform(self.frame, link) if scale == "original" else Transform((), "")
         self.table = self.frame.data if self.frame.selection is None else self.frame.data.iloc[self.frame.rows]
         self.sources = {name: set(read_columns(self.frame, name)) for name in model_variables(self.estimates)}
+        random = [column for term in self.estimates.terms if term not in terms for column in term.columns]
+        self.is_random = np.isin(self.estimates.information.kept, random)
+
+    @property
+    def name(self) -> str:
+        link, name = self.estimates.link, self.transform.original or self.frame.response_name
+        is_linked = link is not None and link.name != "identity" and self.link is None
+        return f"{link.name}({name})" if link and is_linked else name
 
     @property
     def is_smeared(self) -> bool:
@@ -71,7 +85,11 @@ class Responses:
         with warnings.catch_warnings():
             # A row that the data do not determine is NaN, and the average says so once.
             warnings.filterwarnings("ignore", "The data do not determine", SmoothinferWarning)
-            return self.estimates.at(table)
+            found = self.estimates.at(table)
+        if not self.is_random.any():
+            return found
+        values = found.values - found.jacobian @ (self.estimates.coefficients * self.is_random)
+        return found._replace(values=values, jacobian=found.jacobian * ~self.is_random)
 
     @cached_property
     def unchanged(self) -> Prediction:

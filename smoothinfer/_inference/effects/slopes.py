@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -14,7 +14,6 @@ from scipy import special
 
 from smoothinfer._checks import (
     check_alpha,
-    check_choice,
     check_flag,
     check_number,
     count,
@@ -23,12 +22,19 @@ from smoothinfer._checks import (
     suggestion,
     warn,
 )
-from smoothinfer._core import Regression, t_quantile, tidy_frame
+from smoothinfer._core import Estimates, Regression, t_quantile, tidy_frame
 from smoothinfer._formula import GIVE_THE_TABLE, ModelFrame, as_factor, held, left_out
 from smoothinfer._inference.effects.averages import Average, Averager
 from smoothinfer._inference.effects.nudges import nudged
-from smoothinfer._inference.effects.predictors import Predictor, model_predictors, named_predictor
-from smoothinfer._inference.effects.responses import SCALES, Response, Responses, repeated
+from smoothinfer._inference.effects.predictors import (
+    Predictor,
+    fixed_part,
+    measured_predictor,
+    model_predictors,
+    read_at,
+    term_columns,
+)
+from smoothinfer._inference.effects.responses import Response, Responses, check_scale, repeated
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError, SmoothinferError, SmoothinferWarning
 
@@ -113,7 +119,7 @@ class _Effects:
         try:
             # A nudge may cross the last knot of a spline, which is no extrapolation to warn of.
             with warnings.catch_warnings(action="ignore", category=SmoothinferWarning):
-                before, after = self._at(low), self._at(high)
+                before, after = self._at(low.array), self._at(high.array)
                 width = width + self._undetermined()
         except SmoothinferError as error:
             raise DataError(
@@ -182,13 +188,29 @@ def _groups(frame: ModelFrame, by: list[str], weights: Array) -> tuple[Array, pd
 
 
 def _chosen(predictors: Mapping[str, Predictor], at: Any) -> dict[str, pd.Series]:
-    if not isinstance(at, Mapping | None):
-        raise OptionError("at must be a dict of values by predictor, such as {'age': [30, 50]}.")
-    found = [(named_predictor(predictors, name), values) for name, values in (at or {}).items()]
-    chosen = {predictor.name: predictor.chosen(values)[0] for predictor, values in found}
+    chosen = {name: predictors[name].chosen(values)[0] for name, values in read_at(predictors, at).items()}
     if (size := math.prod(map(len, chosen.values()))) > _MAX_SETTINGS:
         raise DataError(f"at= gives {size:,} combinations of values, and the limit is {_MAX_SETTINGS:,}. Choose fewer.")
     return chosen
+
+
+def _wanted(
+    estimates: Estimates, predictors: Mapping[str, Predictor], variables: Any, held_still: Collection[str]
+) -> list[Predictor]:
+    """Read ``variables=``. The default leaves out offsets, the groups of random effects, and levels that are held."""
+    if variables is None:
+        read = {name for term in fixed_part(estimates) for name in term_columns(estimates.design.frame, term.variables)}
+        wanted = [one for name, one in predictors.items() if name in read]
+        if not wanted:
+            raise DataError("The model has no predictor among the columns of its data, so it has no slopes.")
+        wanted = [one for one in wanted if not (one.name in held_still and one.has_levels)] or wanted
+    else:
+        wanted = [measured_predictor(predictors, name) for name in _names("variables", variables)]
+    for predictor in wanted:
+        predictor.require_movable()
+        if predictor.name in held_still and predictor.has_levels:
+            raise OptionError(f"The levels of {predictor.name} are compared, so at= cannot hold it at one of them.")
+    return wanted
 
 
 def _inference(averager: Averager, averages: list[Average], are_logs: Array, alpha: float) -> tuple[Array, ...]:
@@ -226,6 +248,10 @@ def _report_gaps(fit: Regression, table: pd.DataFrame) -> None:
         warn(f"The effect of {named(has_no_error)} has no standard error: {estimates.hidden_reason}.")
 
 
+def inference_words(fit: Regression, alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}% intervals and {fit.covariance_name} standard errors"
+
+
 def average_slopes(
     fit: Regression,
     variables: Any = None,
@@ -244,36 +270,25 @@ def average_slopes(
     With `per_unit`, a number that the model cuts into levels gets one slope too. Its effect can then be compared
     between models that use it in different ways.
     """
-    check_choice("scale", scale, SCALES)
+    fit = fit.for_means()
+    check_scale(fit.estimates, scale)
     alpha, ratio = check_alpha(alpha), check_flag("ratio", ratio)
     if change is not None and not (change := check_number("change", change)):
         raise OptionError("change must not be 0. Leave it out for a slope.")
     frame, predictors = fit.estimates.design.frame, model_predictors(fit.estimates)
-    if variables is None:
-        offsets = set(frame.formula_offsets)
-        wanted = [one for one in predictors.values() if not offsets.issuperset(one.variables)]
-        if not wanted:
-            raise DataError("The model has no predictor among the columns of its data, so it has no slopes.")
-    else:
-        wanted = [named_predictor(predictors, name) for name in _names("variables", variables)]
-    for predictor in wanted:
-        predictor.require_movable()
+    chosen = _chosen(predictors, at)
+    wanted = _wanted(fit.estimates, predictors, variables, chosen)
     if ratio and change is None and not any(one.has_levels for one in wanted):
         raise OptionError("ratio=True compares levels, and a slope has none. Pass change=1 too, for one unit more.")
     if change is not None and all(one.has_levels for one in wanted):
         raise OptionError("change= has no effect on a predictor with levels, which are compared with the first.")
-    chosen = _chosen(predictors, at)
-    if fixed := [one.name for one in wanted if one.name in chosen and one.has_levels]:
-        if variables is not None or len(fixed) == len(wanted):
-            raise OptionError(f"The levels of {listing(fixed)} are compared, so at= cannot hold it at one of them.")
-        wanted = [one for one in wanted if one.name not in fixed]
 
     weights = np.ones(len(frame)) if frame.weights is None else frame.weights
     weights = weights if check_flag("weighted", weighted) else np.sign(weights)
-    codes, groups = _groups(
-        frame, [name for name in ([] if by is None else _names("by", by)) if name not in chosen], weights
-    )
-    averager = Averager(Responses(fit, scale), codes, weights / np.bincount(codes, weights)[codes])
+    grouping = [] if by is None else [name for name in _names("by", by) if name not in chosen]
+    codes, groups = _groups(frame, grouping, weights)
+    responses = Responses(fit, scale, fixed_part(fit.estimates, [*chosen, *(one.name for one in wanted)]))
+    averager = Averager(responses, codes, weights / np.bincount(codes, weights)[codes])
     found = []
     for predictor, places in product(wanted, product(*(range(len(values)) for values in chosen.values()))):
         setting = {name: repeated(chosen[name], at, len(frame)) for name, at in zip(chosen, places, strict=True)}
@@ -292,4 +307,5 @@ def average_slopes(
     for name, column in more.items():
         table[f"{name}_" if name in table.columns else name] = column.reset_index(drop=True)
     _report_gaps(fit, table)
+    table.attrs["note"] = f"Average effects on {responses.name}, with {inference_words(fit, alpha)}."
     return table

@@ -6,11 +6,12 @@ such as a ratio of two columns. So ``I(-1 / sqrt(y + 1))`` needs no entry of its
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from smoothinfer._core import LinkFunction
 from smoothinfer._formula import Evaluator, ModelFrame, Node, as_numbers, columns_named, parse
 from smoothinfer._typing import Array
 from smoothinfer.errors import FormulaError, OptionError, SmoothinferError
@@ -70,6 +71,7 @@ _FUNCTIONS = {
     **dict.fromkeys(["asinh", "arcsinh"], [Inverse("asinh", np.sinh, np.cosh)]),  # noqa: RUF024
     **dict.fromkeys(["atanh", "arctanh"], [Inverse("atanh", np.tanh, lambda z: 1 / np.cosh(z) ** 2)]),  # noqa: RUF024
 }
+_RECODINGS = ("Q", "cbind", "factor", "as.factor", "ordered", "relevel", "as.numeric", "as.integer", "as.logical")
 _Peeled = tuple[list[Inverse], Node] | None  # the inverses of the outermost function, and its argument
 
 
@@ -82,6 +84,16 @@ class Transform(NamedTuple):
     @property
     def is_linear(self) -> bool:
         return all(inverse.kind == "line" for inverse in self.inverses)
+
+    @property
+    def outer_log(self) -> tuple[str, float, tuple[Inverse, ...]]:
+        """Give the kind of the first inverse that is no line, the slope of those before it, and those after it."""
+        slope = 1.0
+        for place, inverse in enumerate(self.inverses):
+            if inverse.kind != "line":
+                return inverse.kind, slope, self.inverses[place + 1 :]
+            slope *= inverse.factor
+        return "", slope, ()
 
     def undo(self, values: Array) -> tuple[Array, Array]:
         """Give the original response and its derivative. A value that no response gives counts as the nearest one."""
@@ -189,13 +201,18 @@ class _Reader:
         return self.call(node) if node.kind == "call" and len(node.children) > 1 else None
 
 
-def _is_original(node: Node) -> bool:
-    """Say whether this is a response in its own right: a column, arithmetic on several, or successes."""
-    return node.kind != "call" or any(map(node.calls, ("Q", "cbind", "factor", "as.factor", "ordered", "as.numeric")))
+def _is_original(node: Node, frame: ModelFrame) -> bool:
+    """Say whether this is a response in its own right: a column, arithmetic on several, a condition or a recoding."""
+    if node.kind == "chain" and set(node.value) <= set("+-*/^"):
+        return len(columns_named([str(node)], frame.data.columns)) > 1
+    return node.kind != "call" or any(map(node.calls, _RECODINGS))
 
 
-def response_transform(frame: ModelFrame) -> Transform:
-    """Read the response. One that is not transformed has no inverses."""
+def response_transform(frame: ModelFrame, link: LinkFunction | None = None) -> Transform:
+    """Read the response. One that is not transformed has no inverses.
+
+    Under a link, a function that has no inverse only makes the response that the family takes, as ``round(y)`` does.
+    """
     name = frame.response_name
     try:
         node = parse(name)
@@ -206,13 +223,9 @@ def response_transform(frame: ModelFrame) -> Transform:
     reader, inverses = _Reader(frame), list[Inverse]()
     while peeled := reader.peel(node):
         inverses, node = [*inverses, *peeled[0]], peeled[1]
-    if not inverses and not _is_original(node):
+    if not (inverses or _is_original(node, frame) or (link is not None and link.name != "identity")):
         raise OptionError(
-            f"The transform in {name} cannot be undone. Those that can are made of logs, powers, roots, qlogis, qnorm, "
-            "asin, asinh, atanh, scale and arithmetic with numbers. Use the scale of the model, or write it with those."
+            f"We cannot undo {name}. The transforms that can be undone are made of logs, powers, roots, qlogis, qnorm, "
+            "asin, asinh, atanh, scale and arithmetic with numbers. Stay on the scale of the model, or use those."
         )
-    return Transform(tuple(inverses), _plain_name(node) if inverses else name)
-
-
-def _plain_name(node: Any) -> str:
-    return str(node.value if node.is_name else node)
+    return Transform(tuple(inverses), str(node.value if node.is_name else node) if inverses else name)

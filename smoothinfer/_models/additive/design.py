@@ -46,6 +46,10 @@ class AdditiveDesign(Design):
     def smoothed_variables(self) -> set[str]:
         return {name for request in self.requests if not request.is_random for name in request.variables}
 
+    @property
+    def random_terms(self) -> list[str]:
+        return [smooth.label for smooth in self.smooths if smooth.request.is_random]
+
     @cached_property
     def spans(self) -> list[slice]:
         """The columns of each smooth."""

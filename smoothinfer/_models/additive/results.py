@@ -137,13 +137,15 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         """
         return additive_summary(self._fit)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Give one row for each parametric coefficient. R: ``broom::tidy(fit, parametric = TRUE, conf.int = TRUE)``.
 
         Parameters
         ----------
         alpha : float
             One minus the level of the intervals.
+        exponentiate : bool
+            Give ratios and their limits, for a logged response or under the log, logit or cloglog link.
 
         Returns
         -------
@@ -160,7 +162,7 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         >>> fit.tidy()["term"].tolist()
         ['(Intercept)', 'z']
         """
-        return self._fit.tidy(alpha)
+        return super().tidy(alpha, exponentiate=exponentiate)
 
     def glance(self) -> pd.DataFrame:
         """Give one row that describes the fit. R: ``broom::glance(fit)``.

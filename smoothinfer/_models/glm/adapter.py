@@ -205,7 +205,8 @@ class GLMAdapterMethods(FamilyMethods, StatsmodelsResults):
     ) -> DiscreteMargins:
         """Give statsmodels' marginal effect of each column on the mean. R: ``margins::margins(fit)``.
 
-        Unlike R's, it moves each column of the design by itself, even a square or an interaction.
+        It moves each column of the design by itself, so it refuses a model with a square or an interaction, which
+        `slopes` handles. A factor's average effects are its levels' differences from the first, as in `slopes`.
 
         Parameters
         ----------
@@ -223,7 +224,7 @@ class GLMAdapterMethods(FamilyMethods, StatsmodelsResults):
         Returns
         -------
         statsmodels.discrete.discrete_margins.DiscreteMargins
-            With errors from the fit's own covariance.
+            With the fit's own covariance and degrees of freedom.
 
         Examples
         --------
@@ -233,13 +234,13 @@ class GLMAdapterMethods(FamilyMethods, StatsmodelsResults):
         [1.82]
         """
         if self._fit.frame.offset is not None or (at == "overall" and np.ptp(self._fit.deviance.weights)):
-            raise OptionError(
-                "statsmodels' marginal effects would ignore the offset or the weights. Use emmeans(), or "
-                "delta_method()."
-            )
+            raise OptionError("statsmodels' marginal effects would ignore the offset or the weights. Use slopes().")
+        from smoothinfer._results.statsmodels.margins import MarginalEffects
+
+        arguments = at, method, atexog, dummy, count
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "weights are not taken into account")  # the effects need none here
-            return self._plain.get_margeff(at, method, atexog, dummy, count)
+            return MarginalEffects(self._plain, self._fit.estimates, self._fit.deviance.family.link, arguments)
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, *, groups: Any = None, maxlags: int | None = None

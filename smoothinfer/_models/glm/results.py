@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.genmod import generalized_linear_model
 
-from smoothinfer._checks import check_alpha, check_choice, check_flag, check_unused
+from smoothinfer._checks import check_alpha, check_choice, check_unused
 from smoothinfer._display import Summary
 from smoothinfer._inference import regression_band, vif_table
 from smoothinfer._inference.comparison import BY_DEVIANCE, deviance_terms
@@ -21,7 +21,6 @@ from smoothinfer._plots import REGRESSION_PLOTS
 from smoothinfer._results import augmented
 from smoothinfer._results.regression import chosen_limits
 from smoothinfer._to_r import Script
-from smoothinfer.errors import OptionError
 
 _SCALES = ("mean", "linear")
 
@@ -197,19 +196,9 @@ class GLMResults(GLMAdapterMethods, generalized_linear_model.GLMResults, kind="g
         >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
         [0.395, 1.681]
         """
-        link = self._fit.deviance.family.link
-        if check_flag("exponentiate", exponentiate) and not link.ratios:
-            raise OptionError(
-                "exponentiate=True gives ratios only under the log, logit or cloglog link, and this is the "
-                f"{link.name}."
-            )
         table = self._fit.tidy(alpha)
         table[["conf_low", "conf_high"]] = self._limits(alpha, method).to_numpy()
-        if exponentiate:
-            shown = ["estimate", "conf_low", "conf_high"]
-            with np.errstate(over="ignore"):  # a limit under separation
-                table[shown] = np.exp(table[shown])
-        return table
+        return self._exponentiated(table, exponentiate)
 
     def predict(self, new: Any = None, transform: bool = True, *, exog: Any = None, which: str = "mean") -> pd.Series:
         """Predict for a table, or for the rows used. R: ``predict(fit, new, type = "response")``.

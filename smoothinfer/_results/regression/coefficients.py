@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,14 @@ from smoothinfer._core import Prediction, Regression, row_series
 from smoothinfer._inference import delta_table, regression_band, term_predictions
 from smoothinfer._inference.comparison import BY_LIKELIHOOD, term_table
 from smoothinfer._inference.selection import Neighbours, add_table, drop_table, stepwise
-from smoothinfer._plots import REGRESSION_PLOTS
+from smoothinfer._plots import REGRESSION_PLOTS, PlotKind
+from smoothinfer._plots.means import predictor_effect_panels
 from smoothinfer._results.base import fit_of
 from smoothinfer._results.formula import FormulaResult
-from smoothinfer._results.means import MarginalMeans
 from smoothinfer._results.regression.design_rows import design_rows, series_as_table
+
+if TYPE_CHECKING:
+    from smoothinfer._results.means import MarginalMeans
 
 
 def _penalty(k: float) -> float:
@@ -41,6 +44,11 @@ class CoefficientResults(FormulaResult):
     _intercept_tests: ClassVar[tuple[int, ...]] = (
         3,
     )  # the types of anova table in which R has a row for the intercept
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        """Whatever plots a model declares, its estimates allow that of a predictor's effect."""
+        super().__init_subclass__(kind)
+        cls._plots = {**cls._plots, "effect": PlotKind(predictor_effect_panels)}
 
     def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
         check_unused("without a smoother or a glm", **options)
@@ -146,13 +154,15 @@ class CoefficientResults(FormulaResult):
         limits = pd.DataFrame(self._fit.estimates.limits(alpha), index=self._fit.estimates.names)
         return chosen_limits(limits.iloc[: len(self.params)], cols)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
         """Give one row for each coefficient, aliased ones too. R: ``broom::tidy(fit, conf.int = TRUE)``.
 
         Parameters
         ----------
         alpha : float
             One minus the level of the intervals.
+        exponentiate : bool
+            Give ratios and their limits, for a logged response or under the log, logit or cloglog link.
 
         Returns
         -------
@@ -166,7 +176,14 @@ class CoefficientResults(FormulaResult):
         >>> fit.tidy().set_index("term")["estimate"].round(3).to_dict()
         {'(Intercept)': 0.24, 'x': 0.931}
         """
-        return self._fit.tidy(alpha)
+        return self._exponentiated(self._fit.tidy(alpha), exponentiate)
+
+    def _exponentiated(self, tidy: pd.DataFrame, exponentiate: bool) -> pd.DataFrame:
+        if not check_flag("exponentiate", exponentiate):
+            return tidy
+        from smoothinfer._inference.means.scales import as_ratios  # a first fit need not load it
+
+        return as_ratios(self._fit, tidy)
 
     def _at(self, new: Any, transform: bool, exog: Any = None) -> Prediction:
         """Read the arguments of statsmodels' ``predict``, and give what `Estimates.at` does."""
@@ -328,11 +345,14 @@ class CoefficientResults(FormulaResult):
         type: str = "link",
         weights: str = "equal",
         offset: float | None = None,
-    ) -> MarginalMeans:
+        regrid: bool | str = False,
+        nesting: bool = True,
+    ) -> "MarginalMeans":
         """Estimate the mean at each level of some predictors, adjusted for the others. R: ``emmeans::emmeans``.
 
         The other factors are averaged over, and each covariate is held at its mean. A covariate with two values counts
-        as a factor. The errors and degrees of freedom are the fit's own, so a robust fit gives robust ones.
+        as a factor, and so does one that ``factor()`` or ``cut()`` parts into levels. Random effects are zero. The
+        errors and degrees of freedom are the fit's own, so a robust fit gives robust ones.
 
         Parameters
         ----------
@@ -343,11 +363,16 @@ class CoefficientResults(FormulaResult):
         at : dict, optional
             The values to use for some predictors, such as ``{"age": [30, 50]}``.
         type : {"link", "response"}
-            Whether to undo the link, or a transform of the response such as a log, after averaging.
+            Whether to undo the link and any transform of the response, such as a log, after averaging.
         weights : {"equal", "proportional"}
             Whether the levels that are averaged over count alike, or by their rows.
         offset : float, optional
             The offset of every mean. With a log link, 0 gives rates. The default is the model's own, at the means.
+        regrid : bool or "after"
+            True takes every prediction to the scale of the response before it is averaged, so that comparisons are
+            differences on that scale. ``"after"`` does so for the finished means, as R's ``regrid(means)`` does.
+        nesting : bool
+            Whether a factor that is nested in another is averaged within that one, over the levels that it has there.
 
         Returns
         -------
@@ -361,7 +386,64 @@ class CoefficientResults(FormulaResult):
         >>> si.lm("y ~ g + x", data).emmeans("~ g", at={"x": 3}).tidy()["g"].tolist()
         ['a', 'b']
         """
-        request = {"specs": specs, "by": by, "at": at, "type": type, "weights": weights, "offset": offset}
+        return self._margins(
+            specs=specs, by=by, at=at, type=type, weights=weights, offset=offset, regrid=regrid, nesting=nesting
+        )
+
+    def emtrends(
+        self,
+        specs: str | Sequence[str],
+        var: str,
+        *,
+        by: str | Sequence[str] | None = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        offset: float | None = None,
+        regrid: bool = False,
+        nesting: bool = True,
+    ) -> "MarginalMeans":
+        """Estimate a covariate's slope at each level of some predictors. R: ``emmeans::emtrends``.
+
+        The slope is taken on the grid of `emmeans`, so at the covariate's mean unless `at` gives it values. For the
+        mean of the rows' own slopes, use `slopes`.
+
+        Parameters
+        ----------
+        specs : str or list of str
+            The predictors, as for `emmeans`.
+        var : str
+            The covariate.
+        by : str or list of str, optional
+            The predictors within whose levels the slopes are compared.
+        at : dict, optional
+            The values to use for some predictors.
+        weights : {"equal", "proportional"}
+            Whether the levels that are averaged over count alike, or by their rows.
+        offset : float, optional
+            The offset. The default is the model's own, at the means.
+        regrid : bool
+            Whether the slopes are those of the response, and not of the linear predictor.
+        nesting : bool
+            Whether a factor that is nested in another is averaged within that one.
+
+        Returns
+        -------
+        MarginalMeans
+            It prints as a table, and has ``tidy``, ``pairs``, ``versus``, ``contrast`` and ``plot``.
+
+        Examples
+        --------
+        >>> import smoothinfer as si
+        >>> data = {"g": list("aabbab"), "x": [1, 2, 3, 4, 5, 6], "y": [1.1, 1.9, 3.4, 3.5, 5.9, 5.2]}
+        >>> si.lm("y ~ g * x", data).emtrends("~ g", "x").tidy()["estimate"].round(2).tolist()
+        [1.23, 0.64]
+        """
+        request = {"specs": specs, "by": by, "at": at, "weights": weights, "offset": offset, "nesting": nesting}
+        return self._margins(**request, var=var, type="link", regrid=check_flag("regrid", regrid))
+
+    def _margins(self, **request: Any) -> "MarginalMeans":
+        from smoothinfer._results.means import MarginalMeans  # a first fit need not load it
+
         return MarginalMeans(self._fit, copy.deepcopy(request))
 
     def delta_method(
