@@ -5,7 +5,7 @@ The report decides across all the checks which are findings, ranks those, and tr
 are ranked with the shared ones. The name of a shared check replaces that check, and None leaves it out.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -34,7 +34,7 @@ class Candidate:
     is_allowed: bool = False  # the fit's robust errors allow for it, so it is no fault whatever the test says
     deviance: float = 0.0  # how much the rival lowers it. Infinite if the fit's own likelihood means nothing
     parameters: float = 0.0  # how many more the rival has
-    remedies: Sequence[Remedy] = ()  # the first that runs soundly is shown
+    remedies: Iterable[Remedy] = ()  # the first that runs soundly is shown. Those that cost a fit may come lazily
     last_remedy: Remedy | None = None  # a better one, on which no other remedy could build
     caution: str = ""  # the advice if there is no remedy
     explains: Sequence[str] = ()  # the checks whose findings follow from this one, if no remedy can show that

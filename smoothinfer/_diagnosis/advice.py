@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from smoothinfer._core.change import Change
+from smoothinfer._core.checking import Remedy
 from smoothinfer._diagnosis.attempts import overheard, reason_of
 from smoothinfer._diagnosis.draft import Draft
 from smoothinfer._diagnosis.examined import Examined
@@ -13,6 +14,7 @@ from smoothinfer._diagnosis.moves import before_and_after
 from smoothinfer._diagnosis.power import power_text
 from smoothinfer._diagnosis.questions import KINDS, Asked, ask
 from smoothinfer._diagnosis.route import Route
+from smoothinfer._diagnosis.trial import try_remedies
 from smoothinfer._display.documents import Code, Finding, Paragraph, Table, cell
 from smoothinfer._plots import level
 from smoothinfer._results import fit_of
@@ -74,15 +76,26 @@ def _move(asked: Asked, route: Route, focus: Focus | None) -> float:
 
 
 def _question(draft: Draft, route: Route, focus: Focus | None, asked: Asked) -> Finding:
-    (check, headline, evidence, (same, other), *_), change, after = asked
+    (check, headline, evidence, (same, other), *_), change, after, _ = asked
     if change is not None and after is not None:
         old, new = (focus and focus.effect(one) for one in (route.end, after))
         if focus and old and new:
             evidence += f" {same}, {focus.noun} is {old.text}. {other}, it is {new.text}."
-        whole: Change = route.change_to(len(route.steps), (change, after))
+        whole: Change = route.change_to(len(route.steps) if asked.steps is None else asked.steps, (change, after))
         command = draft.wording.command(whole)
         return Finding(check, "question", headline, evidence, f"{other}, fit:", whole.text, command)
     return Finding(check, "question", headline, evidence)
+
+
+def _with_fewer_steps(route: Route, asked: Asked) -> Asked:
+    """The other answer may leave a step nothing to mend, as an offset can leave no overdispersion."""
+    if asked.after is None or not asked.after.fit.notes or route.end.fit.notes:
+        return asked
+    for number in reversed(range(len(route.stages) - 1)):
+        _, after, _ = try_remedies(route.fits[number], [Remedy("", asked.change)])
+        if after is not None and not after.fit.notes and not Route.of(after).steps:
+            return asked._replace(after=after, steps=number)
+    return asked
 
 
 def questions_of(route: Route, focus: Focus | None, skipped: dict[str, str]) -> list[Asked]:
@@ -90,7 +103,7 @@ def questions_of(route: Route, focus: Focus | None, skipped: dict[str, str]) -> 
     for kind in KINDS:
         try:
             with overheard():
-                asked = ask(route.end, kind)
+                asked = [_with_fewer_steps(route, one) for one in ask(route.end, kind)]
         except DataError:  # the fit has no residuals, as its checks have said
             continue
         except Exception as error:  # one failed question must not cost the user the others

@@ -3,7 +3,7 @@
 The questions are put to the model at the end of the route, and each comes with the fit under the other answer.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from smoothinfer._diagnosis.describe import percent
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.moves import moves_estimates
 from smoothinfer._diagnosis.ranking import review_of
-from smoothinfer._diagnosis.roles import Time
+from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS, Time
 from smoothinfer._diagnosis.trial import try_remedies
 from smoothinfer._diagnosis.weights import repeats_rows
 from smoothinfer._display.documents import cell
@@ -42,7 +42,7 @@ class Question(NamedTuple):
     headline: str
     evidence: str
     answers: tuple[str, str]  # how the sentence on each estimate starts: the model as it is, and then the other
-    remedies: Sequence[Remedy]
+    remedies: Iterable[Remedy]
     is_due: bool = True  # whether or not the other answer moves an estimate
 
 
@@ -50,6 +50,12 @@ class Asked(NamedTuple):
     question: Question
     change: Change | None
     after: Examined | None
+    steps: int | None = None  # of the route that the other answer needs, unless it needs them all
+
+
+def _is_coded(column: DataColumn) -> bool:
+    """A handful of whole numbers may stand for levels that have no order."""
+    return column.is_whole and 2 < column.size < FEWEST_CLUSTERS
 
 
 def _covariate_tests(examined: Examined) -> dict[DataColumn, AddedTest]:
@@ -59,7 +65,7 @@ def _covariate_tests(examined: Examined) -> dict[DataColumn, AddedTest]:
         if len(tests) == _MOST_COLUMNS:
             break
         value: Array | Factor | None
-        if column.numbers is not None:
+        if column.numbers is not None and not _is_coded(column):
             value = column.numbers if np.isfinite(column.numbers).all() and np.ptp(column.numbers) else None
         else:
             value = Factor(column.codes, []) if 1 < column.size < _MOST_LEVELS else None
@@ -127,13 +133,14 @@ def _covariates(examined: Examined) -> Iterator[Question]:
     clear = [one for one in clear if not (one.is_made_from(examined.response) or _is_row_number(one))]
     clear = sorted((one for one in clear if one not in exposures), key=lambda column: -tests[column].deviance)
     for column in clear[:_MOST_REFITTED]:
+        term = f"factor({column.text})" if _is_coded(column) else column.text
         yield Question(
             "covariate",
             f"Should the model adjust for {column.name}?",
             f"It accounts for {percent(tests[column].share)} of the residual variance "
             f"({p_text(tests[column].p_value)}). Adjust for a cause of the predictors, and never for a consequence.",
             ("Without it", "With it"),
-            [Remedy(column.name, examined.changes.terms(f". ~ . + {column.text}"))],
+            [Remedy(column.name, examined.changes.terms(f". ~ . + {term}"))],
             examined.is_worth(tests[column].deviance, tests[column].size),
         )
 

@@ -11,7 +11,8 @@ def contents(fit, **options):
 
 
 def found(fit, **options):
-    return {one["check"]: one for one in contents(fit, **options)["findings"] if one["status"] == "found"}
+    """Give the first finding of each check that has any."""
+    return {one["check"]: one for one in contents(fit, **options)["findings"][::-1] if one["status"] == "found"}
 
 
 def run(call, fit):

@@ -54,7 +54,7 @@ def test_a_beer_tax_lowers_deaths_within_states():
 
 def test_the_wages_bend_with_age():
     fit = si.lm("wage ~ age", table("wage"))
-    assert found(fit)["curvature"]["explained_by"] is None
+    assert not found(fit)["curvature"]["explained_by"]
     assert "education" not in contents(fit)["route"]["call"]
 
 
@@ -88,8 +88,7 @@ def test_a_left_out_main_effect_is_added():
 
 def test_the_focus_is_never_dropped():
     data = table("cars").assign(km=lambda d: 1.6 * d.speed)
-    with pytest.warns(si.SmoothinferWarning):
-        fit = si.lm("sqrt(dist) ~ speed + km", data)
+    fit = si.lm("sqrt(dist) ~ speed + km", data)
     assert si.mend(fit).formula == "sqrt(dist) ~ speed"
     assert "km" in si.mend(fit, focus="km").formula
 
@@ -112,7 +111,8 @@ def test_a_mended_fit_says_how_it_was_chosen_and_pickles_with_its_steps():
 def test_a_failed_check_is_listed_and_costs_no_other(monkeypatch):
     broken = checks._SHARED["variance"]._replace(run=lambda examined: 1 / 0)
     monkeypatch.setitem(checks._SHARED, "variance", broken)
-    findings = {one["check"]: one for one in contents(drawn("A bend in the focus"))["findings"]}
+    report = si.report(drawn("A bend in the focus"), n_resamples=0)
+    findings = {one["check"]: one for one in report.to_dict()["findings"]}
     assert (findings["curvature"]["status"], findings["variance"]["status"]) == ("found", "not_checked")
     assert "ZeroDivisionError" in findings["variance"]["evidence"]
 

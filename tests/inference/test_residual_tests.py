@@ -1,5 +1,7 @@
 """The tests that need only residuals agree with fitting their rival models in full."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from statsmodels.tsa.stattools import coint
@@ -61,10 +63,11 @@ def test_serial_pairs_have_the_gain_of_ar1_errors():
     assert 0.99 < pairs.deviance / (2 * (serial.llf - fit.llf)) <= 1
 
 
-def test_the_serial_test_is_near_durbin_and_watsons_exact_one():
-    fit = si.lm("dist ~ speed", table("cars"))
-    pairs = SerialPairs(errors_of(fit), Layout.of(np.zeros(50, int), np.arange(50.0)))
-    assert pairs.p_value(True) == pytest.approx(fit.dw_test(alternative="two-sided").pvalue, rel=0.1)
+def test_the_serial_test_keeps_its_level_around_a_trend():
+    errors, rng = errors_of(si.lm("dist ~ poly(speed, 3)", table("cars"))), np.random.default_rng(0)
+    layout = Layout.of(np.zeros(50, int), np.arange(50.0))
+    drawn = (replace(errors, values=errors.residuals_of(rng.normal(size=50))) for _ in range(2000))
+    assert 0.04 < np.mean([SerialPairs(one, layout).p_value(True) < 0.05 for one in drawn]) < 0.06
 
 
 def test_the_unit_root_test_is_engle_and_grangers():

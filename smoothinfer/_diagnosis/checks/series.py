@@ -1,7 +1,9 @@
 """Faults of a series: a season, errors that wander, and correlation that a structure has left."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -120,7 +122,7 @@ def check_season(examined: Examined) -> Candidate:
     )
 
 
-def _wider_structures(examined: Examined) -> list[Remedy]:
+def _wider_structures(examined: Examined) -> Iterator[Remedy]:
     """Give an AR(1) structure a second term of either kind, the better one first."""
     old, gains = examined.fit.call.options.get("correlation"), {}
     for time in examined.roles.times:
@@ -131,7 +133,7 @@ def _wider_structures(examined: Examined) -> list[Remedy]:
                     with suppress(SmoothinferError):
                         gains[p, q] = examined.gain(*examined.compared(change)), change
     better = sorted((order for order in gains if gains[order][0] > 0), key=lambda order: -gains[order][0])
-    return [Remedy(f"Use ARMA({p}, {q}) errors", gains[p, q][1]) for p, q in better]
+    yield from (Remedy(f"Use ARMA({p}, {q}) errors", gains[p, q][1]) for p, q in better)
 
 
 def check_autocorrelation(examined: Examined) -> Candidate:
@@ -158,4 +160,4 @@ def check_autocorrelation(examined: Examined) -> Candidate:
     )
     if p_value > examined.alpha or examined.blocks:
         return found
-    return replace(found, remedies=_wider_structures(examined) + cluster_remedies(examined))
+    return replace(found, remedies=chain(_wider_structures(examined), cluster_remedies(examined)))

@@ -120,6 +120,11 @@ def check_transform(examined: Examined) -> Candidate:
         p_value = max(p_value, float(special.chdtrc(1, max(fall, 0))))
         how = "each scale has its own working model for the errors" if errors.basis.size else "each scale is smoothed"
         evidence += f" When {how}, the {noun} {'lowers' if fall > 0 else 'raises'} BIC by {cell(abs(fall), 3)}."
+    is_best = rival.power == max(falls, key=falls.__getitem__)
+    if rival.logged:
+        evidence += f" The log of {joined([name, *rival.logged])} lowers the deviance by {cell(rival.deviance, 3)}."
+    elif not is_best:
+        evidence += f" The {noun} does nearly as well, and is easier to read."
     return Candidate(
         f"The model suits the {noun} of {name} better than {name} itself.",
         evidence,
@@ -129,5 +134,5 @@ def check_transform(examined: Examined) -> Candidate:
         deviance=rival.deviance,
         parameters=rival.parameters + 1,  # the power
         remedies=[Remedy(f"Take the {noun} of {joined([name, *rival.logged])}", rival.change)],
-        plots={"box_cox": {}},
+        plots={"box_cox" if is_best and not rival.logged else "residuals": {}},
     )

@@ -114,6 +114,9 @@ class AdditiveResults(SmoothTermMethods, kind="additive.results"):
         return self._fit.estimates.cov_params()
 
     def _term_tests(self, kind: int | None, options: dict[str, Any]) -> pd.DataFrame:
+        terms = [set(term) for term in self._fit.effect_terms]
+        if kind == 3 or (kind == 2 and not any(small < large for small in terms for large in terms)):
+            kind = None  # those are the tests that it has
         check_unused("on an additive model, whose terms are each tested after all the others", type=kind, **options)
         return term_tests(self._fit.estimates, self._fit.smooth_table)
 

@@ -102,7 +102,7 @@ def test_methods():
         (lambda: fit.plot(bands="prediction"), "no prediction band"),
         (fit.lack_of_fit, "Only a Gaussian"),
         (lambda: si.f_test(fit.update(". ~ x"), fit), "Gaussian si.gam.*linearity_test"),
-        (lambda: si.anova(fit, type=2), "no effect"),
+        (lambda: si.anova(fit, type=1), "no effect"),
     ]:
         with pytest.raises(si.SmoothinferError, match=message):
             call()
