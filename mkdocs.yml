@@ -41,6 +41,8 @@ nav:
       - After the fit: guide/toolbox.md
       - Effects: guide/effects.md
       - Binary responses and counts: guide/glm.md
+      - Counts with extra zeros: guide/zeros.md
+      - Ordered responses: guide/ordinal.md
       - Formulas: guide/formulas.md
       - Bootstrap: guide/bootstrap.md
       - Additive models: guide/additive.md

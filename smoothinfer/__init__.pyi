@@ -45,6 +45,8 @@ from smoothinfer._models.mixed import LMEResults as LMEResults
 from smoothinfer._models.mixed import MixedResults as MixedResults
 from smoothinfer._models.mixed import lme as lme
 from smoothinfer._models.mixed import lmer as lmer
+from smoothinfer._models.ordinal import OrdinalResults as OrdinalResults
+from smoothinfer._models.ordinal import polr as polr
 from smoothinfer._models.robust_regression import MMResults as MMResults
 from smoothinfer._models.robust_regression import RLMResults as RLMResults
 from smoothinfer._models.robust_regression import lmrob as lmrob
@@ -56,6 +58,9 @@ from smoothinfer._models.smoothers import knn_smooth as knn_smooth
 from smoothinfer._models.smoothers import linear_smoother as linear_smoother
 from smoothinfer._models.smoothers import loess as loess
 from smoothinfer._models.smoothers import smooth_spline as smooth_spline
+from smoothinfer._models.two_part import TwoPartResults as TwoPartResults
+from smoothinfer._models.two_part import hurdle as hurdle
+from smoothinfer._models.two_part import zeroinfl as zeroinfl
 from smoothinfer._report import ModelTable as ModelTable
 from smoothinfer._report import Report as Report
 from smoothinfer._report import report as report

@@ -19,6 +19,7 @@ from smoothinfer._core.likelihood import Likelihood, NormalLikelihood, Outcome
 from smoothinfer._core.link import LinkFunction
 from smoothinfer._core.nonlinear import NonlinearEstimates
 from smoothinfer._core.operator import FULL_LEVERAGE, LowRank, Operator, gram
+from smoothinfer._core.outcomes import Outcomes, normal_scores
 from smoothinfer._core.perfect import ROUNDING, is_rounding, require_noise, warn_of_perfect
 from smoothinfer._core.pointwise import PointByPoint
 from smoothinfer._core.refit import refit_call

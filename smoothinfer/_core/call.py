@@ -188,6 +188,6 @@ class Call(Stored, kind="core.call"):
         """Leave out the contrasts of factors that `formula` lacks."""
         options = dict(self.options)
         if isinstance(contrasts := options.get("contrasts"), Mapping):
-            used = term_variables(formula, self.frame.data.columns)
+            used = term_variables(formula, self.frame.data.columns, self.frame.has_parts)
             options["contrasts"] = {k: v for k, v in contrasts.items() if {k, quote_name(str(k))} & used} or None
         return {name: value for name, value in options.items() if value is not None}

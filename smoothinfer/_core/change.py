@@ -137,6 +137,13 @@ class Changes:
     def family(self, family: str, formula: str = "") -> Change | None:
         return None
 
+    def two_parts(self, model: str, family: str, zero_terms: str) -> Change | None:
+        """Give the zeros a part of their own, by the fitting function `model`."""
+        return None
+
+    def ordinal(self, formula: str = "") -> Change | None:
+        return None
+
     def random_effects(self, groups: Sequence[Sequence[str]], slope: str = "") -> Change | None:
         """Give each of these groupings a random intercept, and the last one a random slope too."""
         return None

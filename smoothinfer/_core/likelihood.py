@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from smoothinfer._checks import listing, warn
+from smoothinfer._core.outcomes import Outcomes
 from smoothinfer._core.working import Working
 from smoothinfer._storage import Stored
 from smoothinfer._typing import Array
-from smoothinfer.errors import ConvergenceWarning
+from smoothinfer.errors import ConvergenceWarning, DataError
 
 
 def scale_df(rows: int, rank: int, method: str) -> int:
@@ -69,6 +70,11 @@ class Likelihood(ABC):
     @abstractmethod
     def simulate(self, deviates: Array) -> Array:
         """Turn a standard normal deviate for each active row into a response from the fitted model, on all rows."""
+
+    @property
+    def outcomes(self) -> Outcomes:
+        """The fitted distribution of a response that is a count or a level."""
+        raise DataError("This needs a model that gives each count or level of the response a chance.")
 
     def by(self, method: str) -> Self:
         """Give the full or the restricted likelihood at the same estimates, if the model has both."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -36,19 +36,31 @@ class NonlinearEstimates(Estimates, ABC):
     @cached_property
     def terms(self) -> list[Term]:
         return [
-            Term(prefix + term.name, term.variables, range(start + term.columns.start, start + term.columns.stop))
+            Term(prefix + name, variables, range(start + columns.start, start + columns.stop), prefix)
             for (prefix, design), start in zip(self.predictors.items(), self._starts, strict=False)
-            for term in design.terms
+            for name, variables, columns, _ in design.terms
         ]
 
     @property
     def df_model(self) -> float:
         return self.information.rank - sum(design.frame.intercept for design in self.predictors.values())
 
+    def _linear(self, parts: Sequence[NewRows]) -> list[Array]:
+        blocks = np.split(np.nan_to_num(self.information.spread(self.coefficients)), self._starts[1:-1])
+        return [rows.matrix @ own + rows.offset for rows, own in zip(parts, blocks, strict=True)]
+
+    def linear_predictors(self, new: Any) -> tuple[list[Array], pd.Index]:
+        """Give each linear predictor for a table, or for the rows used, and the labels of the rows."""
+        if new is None:
+            return self._linear([_own_rows(design) for design in self.predictors.values()]), self.design.frame.index
+        parts = [design.at(new) for design in self.predictors.values()]
+        index = parts[0].data.index
+        blanks = self.blanks(self._evaluated(parts)[1], index)[:, 0] if self.aliased else 0
+        return [values + blanks for values in self._linear(parts)], index
+
     def _evaluated(self, parts: Sequence[NewRows]) -> tuple[Array, Array]:
         """Give the mean, and its Jacobian in all the coefficients."""
-        blocks = np.split(np.nan_to_num(self.params.to_numpy()), self._starts[1:-1])
-        mean, slopes = self.mean(*(rows.matrix @ own + rows.offset for rows, own in zip(parts, blocks, strict=True)))
+        mean, slopes = self.mean(*self._linear(parts))
         return mean, np.hstack([rows.matrix * slope[:, None] for rows, slope in zip(parts, slopes, strict=True)])
 
     def at(self, new: Any) -> Prediction:
@@ -72,9 +84,20 @@ class NonlinearEstimates(Estimates, ABC):
         return grid.mean_predictions(partial(self._linearised, offset))
 
     def _linearised(self, offset: float | None, table: pd.DataFrame) -> tuple[Array, Array]:
-        first, *others = (design.at(table) for design in self.predictors.values())
+        first, *others = (_on_grid(design, table) for design in self.predictors.values())
         mean, jacobian = self._evaluated([first if offset is None else first._replace(offset=offset), *others])
         return jacobian, mean - jacobian[:, self.information.kept] @ self.coefficients
+
+
+def _on_grid(design: Design, table: pd.DataFrame) -> NewRows:
+    """Hold at their mean the offsets that a reference grid has no columns for, as that of ``offset=``."""
+    frame = design.frame
+    names = [name for name in frame.formula_offsets if set(frame.sources([name])) <= set(table.columns)]
+    if frame.offset is None or names == frame.offset_names:
+        return design.at(table)
+    known = replace(design, frame=replace(frame, offset_names=names, offset_argument=None))
+    rows, own = known.at(table), known.at(frame.data.iloc[frame.rows]).offset if names else 0
+    return rows._replace(offset=rows.offset + np.mean(frame.offset - own))
 
 
 def _own_rows(design: Design) -> NewRows:

@@ -94,7 +94,7 @@ def refit_call(call: Call, change: Any, data: Any, model: Any, given: dict[str, 
     for name in call.lost.keys() - given.keys() - ({"data"} if data is not None else set()):
         raise DataError(f"This fit cannot be updated without {name}=. {call.lost[name]}")
     frame, robust = call.frame, call.robust or {}
-    formula = frame.formula if change is None else updated_formula(frame, change)
+    formula = frame.formula if change is None else updated_formula(frame, change, model is not None)
     replaced = {*given, *(rivals if any(given.get(name) is not None for name in rivals) else ())}
     kept = {name: value for name, value in call.options.items() if name not in replaced}
     if isinstance(kept.get("contrasts"), dict):

@@ -178,10 +178,10 @@ class Regression(MeanFit):
 
     @cached_property
     def white(self) -> WhiteResiduals:
-        """The residuals as they are, since nothing is known of how the fit shrinks them."""
-        values, no_basis = self.residuals.values, np.empty((self.nobs, 0))
-        fitted, leverage = self.residuals.fitted, np.zeros(self.nobs)
-        return WhiteResiduals(values, fitted, self.estimates.df_resid, leverage, no_basis, np.copy, np.copy)
+        """Take the design out of the residuals, as the fit itself roughly does."""
+        plain, values = self.plain, self.residuals.values
+        figures = plain.residual(values), self.residuals.fitted, plain.df_resid, plain.leverage
+        return WhiteResiduals(*figures, plain.basis, plain.whiten, plain.residual, True)
 
 
 class WorkingRegression(Regression):

@@ -81,7 +81,7 @@ def _question(draft: Draft, route: Route, focus: Focus | None, asked: Asked) -> 
         old, new = (focus and focus.effect(one) for one in (route.end, after))
         if focus and old and new:
             evidence += f" {same}, {focus.noun} is {old.text}. {other}, it is {new.text}."
-        whole: Change = route.change_to(len(route.steps) if asked.steps is None else asked.steps, (change, after))
+        whole: Change = route.change_to(asked.steps, (change, after))
         command = draft.wording.command(whole)
         return Finding(check, "question", headline, evidence, f"{other}, fit:", whole.text, command)
     return Finding(check, "question", headline, evidence)
@@ -98,12 +98,20 @@ def _with_fewer_steps(route: Route, asked: Asked) -> Asked:
     return asked
 
 
+def _asked(route: Route, kind: str) -> list[Asked]:
+    """Ask of the last model. A rating is asked of the last one that has an ordinal form."""
+    number = len(route.steps)
+    if kind == "ordinal":
+        number = max((i for i, one in enumerate(route.fits) if one.changes.ordinal()), default=number)
+    return [_with_fewer_steps(route, one._replace(steps=number)) for one in ask(route.fits[number], kind)]
+
+
 def questions_of(route: Route, focus: Focus | None, skipped: dict[str, str]) -> list[Asked]:
     found = []
     for kind in KINDS:
         try:
             with overheard():
-                asked = [_with_fewer_steps(route, one) for one in ask(route.end, kind)]
+                asked = _asked(route, kind)
         except DataError:  # the fit has no residuals, as its checks have said
             continue
         except Exception as error:  # one failed question must not cost the user the others

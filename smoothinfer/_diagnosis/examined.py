@@ -32,6 +32,7 @@ T = TypeVar("T")
 
 FITTED = "the fitted values"
 _FEWEST_DF = 4
+_MOST_RATINGS = 11  # as on a scale from 0 to 10
 _LARGE_ROWS, _SKETCH_ROWS = 50_000, 20_000
 _SMALL_EFFECT = 0.02  # Cohen's (1988) small f²
 _AIC = 2  # what a parameter of the working model must save
@@ -123,6 +124,13 @@ class Examined:
     def response(self) -> Array:
         return self.frame.response[self.frame.active]
 
+    @cached_property
+    def is_rating(self) -> bool:
+        """Whether the response takes only a few whole values in a row."""
+        y = self.response
+        is_narrow = 2 <= np.ptp(y) < _MOST_RATINGS and not (y % 1).any()
+        return bool(is_narrow and len(y) > 3 * np.ptp(y) and len(np.unique(y)) >= max(np.ptp(y), 3))
+
     @property
     def predictors(self) -> dict[str, Array | Factor]:
         return self.fit.residuals.predictors
@@ -135,7 +143,9 @@ class Examined:
     @property
     def scale_name(self) -> str:
         """The function of the mean that the coefficients describe."""
-        return self.fit.link.name if self.fit.link else "identity"
+        if self.fit.link:
+            return self.fit.link.name
+        return "identity" if self.fit.has_normal_errors else self.fit.title
 
     @property
     def sandwich(self) -> Sandwich | None:
@@ -170,8 +180,9 @@ class Examined:
 
     @property
     def is_rough(self) -> bool:
-        """Whether the tests of least squares hold only roughly, as they do after smoothing or under a working model."""
-        return self.sandwich is not None or not self.fit.white.is_projection
+        """Whether the tests of least squares hold only roughly, as for a smoother, a working model or 0 and 1."""
+        is_binary = self.family is not None and self.family.is_binary
+        return is_binary or self.sandwich is not None or not self.fit.white.is_projection
 
     @cached_property
     def plain(self) -> Errors:

@@ -21,6 +21,10 @@ def _advice(remedy: Remedy) -> str:
     return f"{remedy.reason} {remedy.order}:".lstrip()
 
 
+def _after(number: int, evidence: str) -> str:
+    return f"After step {number}: {evidence[0].lower()}{evidence[1:]}" if number else evidence
+
+
 def effect_text(focus: Focus | None, before: Examined, after: Examined) -> str:
     """Tell a change in terms of the effect in focus."""
     if focus is None or (old := focus.effect(before)) is None or (new := focus.effect(after)) is None:
@@ -59,9 +63,7 @@ class Findings:
     def _found(self, review: Review, name: str) -> Finding:
         one, number = self._shown(review, name), self._steps_before(review)
         plot = self.draft.first_plot(review.examined.result, one.plots, self.route.change_to(number).text)
-        evidence = one.evidence
-        if number:
-            evidence = f"After step {number}: {evidence[0].lower()}{evidence[1:]}"
+        evidence = _after(number, one.evidence)
         self.draft.nouns[name] = self.draft.nouns.get(name) or one.noun or review.checks[name].noun
         return Finding(name, "found", one.headline, evidence, p_value=one.p_value, plot=plot)
 
@@ -133,7 +135,7 @@ class Findings:
                 f"Chance could give that among so many tests: this check has {p_text(p_value)}, and a finding needs "
                 f"{review.threshold:.2g}. "
             )
-        evidence = one.evidence
+        evidence = _after(self._steps_before(review), one.evidence)
         if review.examined.assumed is not None:
             evidence += " That is under a working model for the faults that the robust errors will allow for."
         return Finding(name, "not_detected", one.clear, evidence, chance + one.limit, p_value=p_value)
@@ -164,7 +166,8 @@ class Findings:
         draft.findings += self._causes()
         listed = {finding.check for finding in draft.findings}
         for name, check in (end.checks | start.first.checks).items():
-            review = start.last if name in start.first.checks else end
+            is_first = name in start.first.checks and (start.last.candidate(name) or not end.candidate(name))
+            review = start.last if is_first else end
             if (one := review.candidate(name)) and one.is_allowed and not start.first.finds(name):
                 review, one = start.first, start.first.candidate(name)
             if name in listed or (name not in review.checks and one is None):

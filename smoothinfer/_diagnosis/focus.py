@@ -55,7 +55,7 @@ def focal_coefficient(examined: Examined) -> str | None:
     own = [term for term in fit.formula_terms if column in fit.frame.sources(term) and not term[0].startswith("ave(")]
     if len(own) != 1 or len(own[0]) != 1:
         return None
-    term = next((term for term in fit.estimates.terms if term.name == own[0][0] and term.variables), None)
+    term = next((one for one in fit.estimates.terms if one.name == one.part + own[0][0] and one.variables), None)
     value = fit.frame.variables.get(own[0][0])
     if term is None or value is None or (isinstance(value, Matrix) and len(term.columns) > 1):
         return None
@@ -71,6 +71,7 @@ class Focus:
     response: str
     is_retransformed: bool  # a step has transformed the response, which must be undone
     is_factor: bool
+    unlike: Sequence[Examined]  # the fits that read the response otherwise than the last does, as yes or no
     _slopes: dict[Examined, pd.Series | None] = field(default_factory=dict)
 
     @classmethod
@@ -83,7 +84,10 @@ class Focus:
         frame, response = first.frame, first.frame.response_name
         own = (value for name, value in frame.variables.items() if frame.sources([name]) == [column])
         is_retransformed = any(one.frame.response_name != response for one in fits)
-        return cls(column, coefficient, response, is_retransformed, isinstance(next(own, None), Factor))
+        is_binary = [one.family is not None and one.family.is_binary for one in fits]
+        has_levels = len(np.unique(fits[-1].response[:1000])) > 2
+        unlike = [one for one, is_so in zip(fits, is_binary, strict=True) if is_so and has_levels]
+        return cls(column, coefficient, response, is_retransformed, isinstance(next(own, None), Factor), unlike)
 
     def _row(self, examined: Examined) -> pd.Series | None:
         if examined not in self._slopes:
@@ -102,7 +106,7 @@ class Focus:
 
     def effect(self, examined: Examined) -> Effect | None:
         row = self._row(examined)
-        if row is None or not np.isfinite(row["estimate"]):
+        if row is None or examined in self.unlike or not np.isfinite(row["estimate"]):
             return None
         return Effect(*(float(row[name]) for name in Effect._fields))
 

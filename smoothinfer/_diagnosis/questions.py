@@ -50,7 +50,7 @@ class Asked(NamedTuple):
     question: Question
     change: Change | None
     after: Examined | None
-    steps: int | None = None  # of the route that the other answer needs, unless it needs them all
+    steps: int = 0  # of the route, that come before the change
 
 
 def _is_coded(column: DataColumn) -> bool:
@@ -166,6 +166,8 @@ def _order(examined: Examined) -> Iterator[Question]:
         return
     evidence = f"Successive residuals {time.words} have a correlation of {pairs.correlation:z.2f} ({p_text(p_value)})."
     if is_sorted(examined.response):
+        if len(np.unique(examined.response)) < examined.nobs / 4:  # no series climbs through a few values so
+            return
         evidence += " The rows are sorted by the response, which would cause that by itself."
     elif pairs.unit_root_p(1 + len(examined.predictors)) > examined.alpha:
         evidence += " They wander like a random walk, so in a series the regression may be spurious."
@@ -173,6 +175,24 @@ def _order(examined: Examined) -> Iterator[Question]:
         evidence += " Sorting the file would do that too."
     remedies = serial_remedies(examined, time) if isinstance(fit, Regression) else []
     yield Question("order", "Are the rows in order of time?", evidence, ("If not", "If so"), remedies)
+
+
+def _rating(examined: Examined) -> Iterator[Question]:
+    if not examined.is_rating or (change := examined.changes.ordinal()) is None:
+        return
+    if examined.family is not None:  # a model for counts stands unless the ordinal one fits better
+        with suppress(SmoothinferError):
+            rival, fit = examined.after(change).fit, examined.fit
+            if not examined.is_worth(fit.misfit - rival.misfit, rival.n_parameters - fit.n_parameters):
+                return
+    y, name = examined.response, examined.frame.response_name
+    yield Question(
+        "ordinal",
+        f"Is {name} a rating, whose values have an order but no distances?",
+        f"It takes only the whole values from {y.min():.0f} to {y.max():.0f}.",
+        ("As an amount", "As a rating"),
+        [Remedy("", change)],
+    )
 
 
 def _weights(examined: Examined) -> Iterator[Question]:
@@ -214,6 +234,7 @@ def _weights(examined: Examined) -> Iterator[Question]:
 
 _ASKERS: dict[str, Callable[[Examined], Iterator[Question]]] = {
     "weights": _weights,
+    "ordinal": _rating,
     "exposure": _exposure,
     "dependence": _dependence,
     "order": _order,

@@ -8,6 +8,7 @@ from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS
 
 MANY_GROUPS = 30  # with fewer, clustered errors have little power, and a cluster bootstrap's intervals are too short
 _QUICK_CR2 = 100_000  # rows
+ANY_VARIANCE = Remedy("Use standard errors that do not rest on the family's variance", Change.method("robust", "HC3"))
 
 
 def groups_argument(grouped: RowGroups) -> str:

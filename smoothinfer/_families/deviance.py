@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.likelihood import Likelihood
+from smoothinfer._core import Likelihood, Outcomes, normal_scores
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.links import TINY
@@ -119,24 +119,25 @@ class Deviance(ABC):
         """Return the fitted distribution of each row, as `Family.distribution` does."""
         return self.family.distribution(self.mean, self.weights if weights is None else weights, self.working.scale)
 
+    @property
+    def outcomes(self) -> Outcomes | None:
+        """The counts with their fitted distribution, if the family gives them one."""
+        if self.is_binary:
+            return Outcomes(self.y, self.distribution(np.ones(len(self.y))), self.weights)
+        if self.family.is_discrete and self.family.has_known_scale and is_whole(self.weights * self.y).all():
+            return Outcomes(np.rint(self.weights * self.y), self.distribution())
+        return None
+
     def quantile_resid(self, rng: np.random.Generator) -> Array | None:
         """Give residuals that are normal under the model (Dunn and Smyth 1996), or None if it has no distribution."""
-        weights = np.ones(len(self.y)) if self.is_binary else self.weights
         if not self.family.is_discrete:
             fitted = self.distribution()
-            below, above = fitted.cdf(self.y), fitted.sf(self.y)
-        elif self.is_binary or (self.family.has_known_scale and is_whole(weights * self.y).all()):
-            share, counts = rng.uniform(size=len(self.y)), np.rint(weights * self.y)
-            if self.is_binary:
-                below, above = counts * (1 - self.mean), (1 - counts) * self.mean
-            else:
-                below, above = (fitted := self.distribution()).cdf(counts - 1), fitted.sf(counts)
-            own = np.maximum(1 - below - above, 0) if self.is_binary else fitted.pmf(counts)
-            below, above = below + share * own, above + (1 - share) * own
-        else:
-            return None
-        nearer = special.ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))  # each tail keeps its own digits
-        return np.where(below < above, nearer, -nearer)
+            return normal_scores(fitted.cdf(self.y), fitted.sf(self.y))
+        if self.is_binary:  # SciPy's binomial distribution is slow for a million rows
+            share, own = rng.uniform(size=len(self.y)), np.where(self.y, self.mean, 1 - self.mean)
+            return normal_scores(self.y * (1 - self.mean) + share * own, (1 - self.y) * self.mean + (1 - share) * own)
+        outcomes = self.outcomes
+        return None if outcomes is None else outcomes.quantile_resid(rng)
 
     def simulate(self, deviates: Array) -> Array:
         """Turn standard normal deviates into a response from the fitted model, by their quantiles."""
@@ -184,6 +185,10 @@ class FamilyLikelihood(Likelihood):
     @cached_property
     def value(self) -> float:
         return self.deviance.log_likelihood(self.deviance.mean)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return self.deviance.outcomes or super().outcomes
 
     def simulate(self, deviates: Array) -> Array:
         frame = self.deviance.working.frame

@@ -59,8 +59,10 @@ def numeric_values(description: str, value: Any) -> Array:
     if isinstance(value, Factor):
         numbers = pd.to_numeric(pd.Series(value.levels, dtype=object), errors="coerce")
         words = [level for level, number in zip(value.levels, numbers, strict=True) if np.isnan(number)]
+        is_rating = value.ordered and description.startswith("The response")
         raise DataError(
             f"{description} must be numeric, but it holds text or levels: {listing(words or value.levels, 3)}."
+            + (" For an ordered response, use si.polr." if is_rating else "")
         )
     numbers = as_numbers(value)
     if numbers.ndim != 1:

@@ -35,6 +35,7 @@ class Term(NamedTuple):
     name: str
     variables: frozenset[str]  # empty for the intercept
     columns: range
+    part: str = ""  # which linear predictor it belongs to, if the model has several
 
 
 class NewRows(NamedTuple):

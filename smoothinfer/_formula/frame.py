@@ -54,6 +54,7 @@ class ModelFrame(Stored, kind="formula.frame"):
     subset_name: str | None
     memory: Memory
     offset_argument: str | None = field(default=None, kw_only=True)  # offset= as text. Its term ends `offset_names`
+    has_parts: bool = field(default=False, kw_only=True)  # whether a bare "|" in the formula separates its parts
 
     def __len__(self) -> int:
         return len(self.response)

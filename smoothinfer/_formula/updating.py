@@ -33,10 +33,21 @@ def _written_out(left: Node, right: Node, columns: Sequence[str]) -> str:
     return " + ".join([*kept, *offsets] or ["1"]) + " - 1" * (not expansion.intercept)
 
 
-def term_variables(formula: str, columns: Iterable[str]) -> set[str]:
+def _parts(right: Node) -> list[Node]:
+    is_split = right.kind == "chain" and set(right.value) == {"|"}
+    return [part for child in right.children for part in _parts(child)] if is_split else [right]
+
+
+def formula_parts(formula: str) -> list[Node]:
+    """Split the right side at each bar that is not in parentheses."""
+    return _parts(split_formula(formula)[1])
+
+
+def term_variables(formula: str, columns: Iterable[str], has_parts: bool = False) -> set[str]:
     """Name the variables of a formula's fixed terms."""
     left, right = split_formula(formula)
-    return set().union(*Expansion(left, list(columns), keeps_bars=True).terms(_enclosed(right)))
+    expansion, parts = Expansion(left, list(columns), keeps_bars=True), _parts(right) if has_parts else [right]
+    return {name for part in parts for term in expansion.terms(_enclosed(part)) for name in term}
 
 
 def fixed_terms(formula: str) -> list[tuple[str, ...]]:
@@ -47,9 +58,16 @@ def fixed_terms(formula: str) -> list[tuple[str, ...]]:
     return [term for term in terms if not any(nodes[n].kind == "group" or nodes[n].calls("offset") for n in term)]
 
 
-def updated_formula(frame: ModelFrame, change: str) -> str:
+def updated_formula(frame: ModelFrame, change: str, for_other_model: bool = False) -> str:
+    """As in R's Formula package, a part that the change leaves out stays. One that is new starts from the last.
+
+    Another model may have parts where this one has none.
+    """
     (old_left, old_right), (left, right) = split_formula(frame.formula), split_formula(change)
     assert old_left is not None
-    old_right = parse(_written_out(old_left, old_right, list(frame.data.columns)))  # its own dot means the columns
+    olds = _parts(old_right) if frame.has_parts else [old_right]
+    news = _parts(right) if frame.has_parts or for_other_model else [right]
+    olds = [parse(_written_out(old_left, old, list(frame.data.columns))) for old in olds]  # their dot means the columns
     left = old_left if left is None else _substituted(left, old_left)
-    return f"{left} ~ {_written_out(left, _substituted(right, old_right), [])}"
+    parts = [_substituted(new, olds[min(place, len(olds) - 1)]) for place, new in enumerate(news)] + olds[len(news) :]
+    return f"{left} ~ {' | '.join(_written_out(left, part, []) for part in parts)}"

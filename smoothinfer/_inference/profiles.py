@@ -20,7 +20,7 @@ from smoothinfer.errors import ConvergenceWarning, DataError, OptionError
 _FAR = 1e3  # stands for the root of an infinite rise, where no mean is possible
 
 
-def _crossing(rise: Callable[[float], float], step: float, level: float) -> float:
+def profile_crossing(rise: Callable[[float], float], step: float, level: float) -> float:
     """Find how far from the estimate the root of the rise reaches `level`, or NaN if a fit on the way fails."""
     from scipy import optimize
 
@@ -62,9 +62,9 @@ def _limits(part: UnpenalisedDeviance, whole: Scoring, column: int, level: float
         if is_separated:
             rows, side = np.vstack([whole.basis, row]), np.append(sides(part.family, part.y), sign)
             step = min(level * error, 2 / np.abs(moved).max())
-            distance = np.inf if separated_rows(rows, side)[-1] else _crossing(rise, step, level)
+            distance = np.inf if separated_rows(rows, side)[-1] else profile_crossing(rise, step, level)
         else:
-            distance = _crossing(rise, level * error, level)
+            distance = profile_crossing(rise, level * error, level)
         limits.append(estimate + sign * distance)
     return limits
 

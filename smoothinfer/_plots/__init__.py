@@ -8,6 +8,7 @@ from smoothinfer._plots.kinds import (
     BOOTSTRAP_PLOTS,
     CURVE_PLOTS,
     DIFFERENCE_PLOTS,
+    FREQUENCY_PLOT,
     PREDICTOR_PLOT,
     REGRESSION_PLOTS,
     RESIDUAL_PLOTS,

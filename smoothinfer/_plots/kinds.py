@@ -17,6 +17,7 @@ from smoothinfer._plots.diagnostics import (
     scale_location_panels,
 )
 from smoothinfer._plots.differences import local_variance_panels
+from smoothinfer._plots.frequencies import frequency_panels
 from smoothinfer._plots.patterns import dependence_panels, interaction_panels
 from smoothinfer._plots.regression import (
     acf_panels,
@@ -87,6 +88,11 @@ PREDICTOR_PLOT = PlotKind(
     "Residuals against each predictor",
     "A trend that leaves the shaded band suggests that the predictor needs a curve or a transform.",
     terms=_predictors,
+)
+FREQUENCY_PLOT = PlotKind(
+    frequency_panels,
+    "Observed and expected frequencies",
+    "Under a right model, each bar ends within its range. A tall bar at 0 shows extra zeros.",
 )
 ACF_PLOT = PlotKind(
     acf_panels,

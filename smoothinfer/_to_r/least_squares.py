@@ -116,6 +116,11 @@ _SANDWICHES: dict[type, Callable[..., str]] = {Unequal: _unequal, Clustered: _cl
 _SANDWICHES |= {NeweyWest: _newey_west, KernelHAC: _kernel, AcrossPanels: _across_panels, WithinPanels: _within_panels}
 
 
+def sandwich_code(script: Script, frame: ModelFrame, sandwich: Sandwich, rows: str = "") -> str:
+    """Write the covariance of the R object `model`, which was fitted to these `rows` of the data."""
+    return _SANDWICHES[type(sandwich)](script, frame, sandwich, rows)
+
+
 def _obstacle(fit: WorkingRegression, sandwich: Sandwich) -> str | None:
     """Say why R cannot compute the same standard errors."""
     if not sandwich.is_repeatable:
@@ -149,7 +154,7 @@ def _run_sandwich(script: Script, working: Working, sandwich: Sandwich) -> str:
     if is_turned:
         script.run(_ORTHOGONAL)
     rows = "" if isinstance(working.active, slice) else "used"
-    code = _SANDWICHES[type(sandwich)](script, working.frame, sandwich, rows)
+    code = sandwich_code(script, working.frame, sandwich, rows)
     # vcovCL's factor (n - 1) / (n - k) is for least squares alone.
     if isinstance(sandwich, Clustered) and working.cluster_adjustment(working.df_resid) == 1:
         code = code.replace("HC1", "HC0")

@@ -145,9 +145,10 @@ class Variables:
         weights = self.frame.weights
         return None if weights is None else self.code(self.frame.weights_name or "weights", weights)
 
-    def offset(self) -> str | None:
-        """Return the term for all offsets together."""
-        names, values = self.frame.offset_names, self.frame.offset
+    def offset(self, part: ModelFrame | None = None) -> str | None:
+        """Return the term for all offsets together: those of the frame, or of another part of its formula."""
+        frame = self.frame if part is None else part
+        names, values = frame.offset_names, frame.offset
         if values is None:
             return None
         return self._in_r(" + ".join(names), values) or f"offset({self.table.add('offsets', values)})"

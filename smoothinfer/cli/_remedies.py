@@ -13,11 +13,11 @@ from smoothinfer.cli._tables import BY_FUNCTION
 def _updated(plan: FitPlan, fit: Any, change: Change) -> FitPlan:
     """Do to the plan what ``fit.update`` does to a call."""
     frame, rivals = fit_of(fit).call.frame, fit._rival_options
-    formula = updated_formula(frame, change.formula) if change.formula else plan.formula
+    formula = updated_formula(frame, change.formula, bool(change.model)) if change.formula else plan.formula
     replaced = rivals if any(change.options.get(name) is not None for name in rivals) else ()
     options = {name: value for name, value in plan.options.items() if name not in replaced}
     if isinstance(contrasts := options.get("contrasts"), dict):
-        used = term_variables(formula, frame.data.columns)
+        used = term_variables(formula, frame.data.columns, frame.has_parts or bool(change.model))
         options["contrasts"] = {name: coding for name, coding in contrasts.items() if {name, quote_name(name)} & used}
     options = {name: value for name, value in {**options, **change.options}.items() if value not in (None, {})}
     labels = frame.data.index[change.dropped.positions] if change.dropped else []

@@ -24,6 +24,7 @@ def _data():
 
 DATA = _data()
 COMPLETE = DATA.dropna().query("w > 0")
+_COUNTS = DATA.assign(y=np.round(2 ** (2 * DATA["y"] - 17)) * (DATA["t"] % 4 > 0))
 
 
 def _linear():
@@ -66,6 +67,9 @@ BUILDERS = {
     "robust gam": lambda: si.gam("y ~ s(x, k=5) + arm", DATA, family="Gamma", link="log").robust("CR2", groups="g"),
     "lmrob": lambda: si.lmrob("y ~ x + arm + z + I(2 * z) + offset(z / 9)", DATA, weights="w", rng=3),
     "rlm": lambda: si.rlm("y ~ x + arm + I(2 * x)", DATA, psi="hampel", weights="w").robust("HC1"),
+    "zeroinfl": lambda: si.zeroinfl("y ~ x + offset(z / 99) | z", _COUNTS, weights="w").robust("HC1"),
+    "hurdle": lambda: si.hurdle("y ~ x + arm", _COUNTS, family="negative.binomial"),
+    "polr": lambda: si.polr("y ~ x + arm + offset(z / 99)", DATA.round({"y": 0}), link="probit", weights="w"),
     "bootstrap": lambda: _linear().bootstrap("wild", n_resamples=399, rng=1),
     "smoother bootstrap": lambda: built("spline").bootstrap(new=[2, 5], n_resamples=399, rng=1),
     "sample bootstrap": lambda: si.bootstrap(COMPLETE["y"], np.mean, n_resamples=399, rng=si.RRandom(1)),

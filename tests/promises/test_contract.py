@@ -45,7 +45,7 @@ def test_rows_keep_their_labels(result):
     assert list(rows.index) == [label for label in DATA.index if label in rows.index]
     if hasattr(result, "resid"):
         assert list(result.resid.index) == list(rows.index)
-        assert_close(result.fittedvalues + result.resid, DATA["y"][rows.index])
+        assert_close(result.fittedvalues + result.resid, rows["y"] if "y" in rows else DATA["y"][rows.index])
 
 
 def test_what_is_returned_is_a_copy(result):

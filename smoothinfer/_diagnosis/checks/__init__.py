@@ -11,18 +11,19 @@ from smoothinfer._diagnosis.checks.collinearity import check_collinearity
 from smoothinfer._diagnosis.checks.convergence import check_convergence
 from smoothinfer._diagnosis.checks.curvature import check_curvature
 from smoothinfer._diagnosis.checks.dependence import check_dependence
-from smoothinfer._diagnosis.checks.dispersion import check_dispersion, check_zeros
+from smoothinfer._diagnosis.checks.dispersion import check_dispersion
 from smoothinfer._diagnosis.checks.influence import check_influence
 from smoothinfer._diagnosis.checks.interaction import check_interaction, check_main_effect, lacking_effects
 from smoothinfer._diagnosis.checks.link_function import check_link, check_offset, has_bare_offset
 from smoothinfer._diagnosis.checks.outliers import check_outliers
-from smoothinfer._diagnosis.checks.response import check_response
+from smoothinfer._diagnosis.checks.response import check_response, ordered_source
 from smoothinfer._diagnosis.checks.series import check_autocorrelation, check_season, check_unit_root, season_tests
 from smoothinfer._diagnosis.checks.skewness import check_skewness
 from smoothinfer._diagnosis.checks.slopes import check_random_slope, check_within_between, mean_tests, slope_tests
 from smoothinfer._diagnosis.checks.smoothing import check_smoothing, difference_variance
 from smoothinfer._diagnosis.checks.transform import check_transform
 from smoothinfer._diagnosis.checks.variance import check_variance
+from smoothinfer._diagnosis.checks.zeros import check_zeros
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer.errors import DataError
 
@@ -35,6 +36,10 @@ class _Shared(NamedTuple):
 
 def _is_normal(examined: Examined) -> bool:
     return examined.fit.has_normal_errors
+
+
+def _has_response(examined: Examined) -> bool:
+    return _is_normal(examined) or (examined.family is not None and ordered_source(examined) is not None)
 
 
 def _has_terms(examined: Examined) -> bool:
@@ -63,7 +68,7 @@ def _has_any(tests: Callable[[Examined], Any]) -> Callable[[Examined], bool]:
 # Of two faults with the same gain, the earlier is the cause.
 _SHARED = {
     "convergence": _Shared("an irregular estimate", check_convergence, lambda one: one.fit.convergence),
-    "response": _Shared("a response that cannot be normal", check_response, _is_normal),
+    "response": _Shared("a response that cannot be normal", check_response, _has_response),
     "offset": _Shared("an offset without its log", check_offset, has_bare_offset),
     "dependence": _Shared("dependence", check_dependence),
     "within_between": _Shared("groups that bias a slope", check_within_between, _has_any(mean_tests)),

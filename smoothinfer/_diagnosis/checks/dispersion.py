@@ -1,20 +1,18 @@
-"""A response that varies otherwise than its family says: too much, with too many zeros, or with the wrong shape."""
+"""A response that varies otherwise than its family says: too much, or with the wrong shape."""
 
 from contextlib import suppress
 
 import numpy as np
 
-from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.examined import FITTED, Examined
+from smoothinfer._diagnosis.remedies import ANY_VARIANCE
 from smoothinfer._display.documents import cell
 from smoothinfer._families import Deviance, is_whole
-from smoothinfer._inference.dispersion import overdispersion_p, zeros_test
+from smoothinfer._inference.dispersion import overdispersion_p
 from smoothinfer._inference.residual_tests import variance_trends
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError, SmoothinferError
-
-_ROBUST = Remedy("Use standard errors that do not rest on the family's variance", Change.method("robust", "HC3"))
 
 
 def _overdispersion(examined: Examined, part: Deviance) -> Candidate:
@@ -39,7 +37,7 @@ def _overdispersion(examined: Examined, part: Deviance) -> Candidate:
         p_value,
         deviance=deviance,
         parameters=1,
-        remedies=[*remedies, _ROBUST],
+        remedies=[*remedies, ANY_VARIANCE],
         plots={"qq": {}},
     )
 
@@ -61,7 +59,7 @@ def _changing_dispersion(examined: Examined, part: Deviance) -> Candidate:
         p_value,
         deviance=trend.deviance,
         parameters=1,
-        remedies=[_ROBUST],
+        remedies=[ANY_VARIANCE],
         plots={"scale_location": {}, "residuals": {}},
     )
 
@@ -79,35 +77,3 @@ def check_dispersion(examined: Examined) -> Candidate:
     if part.family.has_known_scale and not part.family.own_parameters and part.working.scale == 1:
         return _overdispersion(examined, part)
     return Candidate("", evidence, "The family already allows for overdispersion.", "Its shape is not tested.")
-
-
-def check_zeros(examined: Examined) -> Candidate:
-    """Overdispersion alone gives many zeros, so a Poisson fit's must also be too many for the negative binomial."""
-    part, _ = examined.family, examined.plain
-    assert part is not None
-    if not (part.family.has_known_scale and is_whole(part.y).all()) or examined.doubts_weights:
-        raise DataError("It needs whole counts, and a family that says how likely a zero is.")
-    (expected, p_value), zeros = zeros_test(part), int(np.sum(part.y == 0))
-    evidence = f"Of {examined.nobs:,} counts, {zeros:,} are zero, where the fit expects {cell(expected, 3)}"
-    if examined.sandwich is not None:
-        return Candidate("", f"{evidence}.", "The robust errors allow for any number of zeros.", is_allowed=True)
-    wider = examined.changes.family("negative.binomial")
-    deviance = 0.0
-    if wider and p_value <= examined.alpha and not part.family.own_parameters:
-        other = examined.after(wider)
-        assert other.family is not None
-        (expected, wider_p), deviance = zeros_test(other.family), examined.fit.misfit - other.fit.misfit
-        evidence, p_value = f"{evidence} and a negative binomial fit {cell(expected, 3)}", max(p_value, wider_p)
-    shares = np.array([zeros, examined.nobs - zeros]), np.array([expected, examined.nobs - expected])
-    return Candidate(
-        "There are more zeros than the family allows.",
-        f"{evidence} ({p_text(p_value)}).",
-        "No clear sign of excess zeros.",
-        "Among small counts, extra zeros look like overdispersion.",
-        p_value,
-        deviance=deviance
-        + float(2 * shares[0] @ np.log(np.maximum(shares[0], 1e-300) / np.maximum(shares[1], 1e-300))),
-        parameters=1,
-        remedies=[_ROBUST],
-        plots={"qq": {}},
-    )

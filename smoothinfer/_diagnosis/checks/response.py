@@ -1,9 +1,10 @@
-"""A response that normal errors of one variance do not suit: binary values, proportions and counts."""
+"""A response that normal errors of one variance do not suit: binary values, proportions, counts and levels."""
 
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy
@@ -12,7 +13,7 @@ from smoothinfer._diagnosis.checks.variance import unequal_remedies
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._display.documents import cell
 from smoothinfer._families import is_whole
-from smoothinfer._formula import updated_formula
+from smoothinfer._formula import quote_name, updated_formula
 from smoothinfer._inference.box_cox import scaled_power
 from smoothinfer._numbers import format_number, p_text
 from smoothinfer.errors import SmoothinferError
@@ -126,7 +127,33 @@ def _count(examined: Examined, values: str) -> Candidate:
     )
 
 
+def ordered_source(examined: Examined) -> str | None:
+    """Name the ordered factor whose codes are the response, or of which a binomial fit has kept only the first cut."""
+    frame = examined.frame
+    if len(sources := frame.sources([frame.response_name])) != 1:
+        return None
+    name, column = quote_name(sources[0]), frame.data[sources[0]]
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered and column.nunique() > 2
+    return name if is_ordered and frame.response_name in (name, f"as.numeric({name})", f"as.integer({name})") else None
+
+
+def _ordered(examined: Examined, name: str) -> Candidate:
+    how = "equally spaced numbers" if examined.family is None else "only the lowest against the rest"
+    return Candidate(
+        f"The response {name} is an ordered factor, and the model takes its levels as {how}.",
+        "Its levels have an order, but no distances.",
+        _CLEAR,
+        is_certain=True,
+        deviance=np.inf,
+        remedies=[Remedy("Fit an ordinal regression", examined.changes.ordinal(f"{name} ~ ."))],
+        explains=_SYMPTOMS,
+        caution="The model made for it is ordinal regression.",
+    )
+
+
 def check_response(examined: Examined) -> Candidate:
+    if name := ordered_source(examined):
+        return _ordered(examined, name)
     y = examined.response
     low, high = format_number(y.min()), format_number(y.max())
     values = f"The values of {examined.frame.response_name} run from {low} to {high}."

@@ -95,8 +95,8 @@ def check_transform(examined: Examined) -> Candidate:
     if y.min() <= 0:
         lowest = cell(float(y.min()), 3)
         raise DataError(f"A log or a power needs a positive response, and {name} goes down to {lowest}.")
-    if np.isin(y, [y.min(), y.max()]).all():
-        raise DataError("A power cannot change a response that has only two values.")
+    if examined.is_rating or np.isin(y, [y.min(), y.max()]).all():
+        raise DataError("No power makes a response normal that has only a few values.")
     ones = np.ones(len(y))
     if errors.basis.size and np.linalg.norm(errors.residuals_of(ones)) > 1e-6 * np.linalg.norm(errors.whiten(ones)):
         raise DataError("A power of the response moves its zero, so the model needs an intercept.")

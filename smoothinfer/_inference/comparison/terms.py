@@ -20,10 +20,11 @@ from smoothinfer.errors import DataError
 
 def columns_before(terms: list[Term], term: Term, kind: int) -> list[int]:
     """Give the columns that are in the model already when a test of this type adds the term."""
+    apart = [column for other in terms if other.part != term.part for column in other.columns]
     if kind == 1:
-        return list(range(term.columns.start))
+        return sorted({*range(term.columns.start), *apart})
     others = [other for other in terms if other != term and (kind == 3 or not term.variables < other.variables)]
-    return [column for other in others for column in other.columns]
+    return sorted({*(column for other in others for column in other.columns), *apart})
 
 
 def check_type(fit: Regression, kind: int) -> None:
@@ -36,7 +37,7 @@ def _hypotheses(fit: Regression, kind: int, terms: list[Term]) -> Iterator[tuple
     root = fit.estimates.information
     columns = root.all_columns()
     for term in terms:
-        if kind == 1:
+        if kind == 1 and not any(other.part for other in fit.estimates.terms):
             if len(directions := np.eye(root.rank)[np.isin(root.kept, term.columns)]):
                 yield term, directions, directions
             continue

@@ -97,15 +97,16 @@ class Resampler:
         # The same data with the clusters' levels dealt in two orders shows what depends on which has which.
         turns = [np.roll(np.arange(self.units.size), turn) for turn in (0, 1)] if self._nested else []
         carrying = self.fit.frame.memory.carrying
+        original = self.face(self.fit)
         return refit_plan(
             self.title,
-            original=self.face(self.fit),
+            original=original,
             draws=self.errors.draws if self.errors else self.units.draws,
             refit=self._refit,
             statistic=carrying(statistic),
             std_error=carrying(std_error),
             jackknife=(self.units.size, self._on_rows) if has_units else None,
-            df=self.fit.estimates.coefficient_df,
+            df=self.fit.estimates.coefficient_df[: len(original.params)],
             relabelled=[self._on_rows(drawn) for drawn in turns],
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from smoothinfer._checks import listing
-from smoothinfer._formula import ModelFrame, fixed_terms, updated_formula
+from smoothinfer._formula import ModelFrame, fixed_terms, formula_parts, updated_formula
 from smoothinfer.errors import OptionError
 
 Variables = tuple[str, ...]  # of one term
@@ -33,7 +33,12 @@ def scope_terms(frame: ModelFrame, scope: Any) -> list[Variables]:
         scope = " + ".join(scope) or "1"
     if not isinstance(scope, str):
         raise OptionError(f"scope must be a formula such as '~ . + z', or a list of terms, not {scope!r}.")
-    return fixed_terms(updated_formula(frame, scope if "~" in scope else f"~ {scope}"))
+    change = scope if "~" in scope else f"~ {scope}"
+    if not frame.has_parts:
+        return fixed_terms(updated_formula(frame, change))
+    if len(formula_parts(change)) > 1:
+        raise OptionError("scope takes terms of the formula's first part alone. Change another part with update().")
+    return fixed_terms(f"~ {formula_parts(updated_formula(frame, change))[0]}")
 
 
 def require_in_model(terms: Sequence[Variables], model: Sequence[Variables], argument: str) -> None:

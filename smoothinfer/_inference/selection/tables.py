@@ -53,7 +53,7 @@ def _table(near: Neighbours, terms: Sequence[Variables], is_adding: bool, test: 
         else:
             result = _by_scores(small, large, fit.nobs, test)
         rows.append((large.size - small.size, small.deviance - large.deviance, other.deviance, other.aic(k), *result))
-    names = {term.variables: term.name for term in fit.estimates.terms}
+    names = {term.variables: term.name.removeprefix(term.part) for term in fit.estimates.terms}
     index = ["<none>", *(names.get(frozenset(term), ":".join(term)) for term in terms)]
     table = pd.DataFrame(rows, index, ["df", "sum_sq", "rss", "aic", "statistic", "df_denom", "p_value"])
     table = table.assign(deviance=table["rss"])[[*near.columns, "statistic", "df_denom", "p_value"]]

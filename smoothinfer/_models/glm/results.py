@@ -17,7 +17,7 @@ from smoothinfer._models.glm.faults import separating_terms
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._models.glm.script import glm_script
 from smoothinfer._models.glm.summary import glm_summary
-from smoothinfer._plots import REGRESSION_PLOTS
+from smoothinfer._plots import FREQUENCY_PLOT, REGRESSION_PLOTS
 from smoothinfer._results import augmented
 from smoothinfer._results.regression import chosen_limits
 from smoothinfer._to_r import Script
@@ -37,7 +37,9 @@ class GLMResults(GLMAdapterMethods, generalized_linear_model.GLMResults, kind="g
     """
 
     _fit: GLMFit
-    _plots: ClassVar = {name: kind for name, kind in REGRESSION_PLOTS.items() if name != "box_cox"}
+    _plots: ClassVar = {name: kind for name, kind in REGRESSION_PLOTS.items() if name != "box_cox"} | {
+        "frequencies": FREQUENCY_PLOT._replace(suits=lambda fit: False)  # a report shows it only with a finding
+    }
     _comparison = BY_DEVIANCE
     _neighbours = DevianceNeighbours
 

@@ -13,6 +13,9 @@ class LinearChanges(Changes):
     def family(self, family: str, formula: str = "") -> Change:
         return self.as_model("glm", formula, family=family)
 
+    def ordinal(self, formula: str = "") -> Change | None:
+        return self.as_model("polr", formula) if self.call.frame.weights is None else None
+
     def random_effects(self, groups: Sequence[Sequence[str]], slope: str = "") -> Change:
         return self.as_model("lmer", with_bars(groups, slope))
 

@@ -185,13 +185,15 @@ class CoefficientResults(FormulaResult):
 
         return as_ratios(self._fit, tidy)
 
-    def _at(self, new: Any, transform: bool, exog: Any = None) -> Prediction:
-        """Read the arguments of statsmodels' ``predict``, and give what `Estimates.at` does."""
+    def _new_table(self, new: Any, exog: Any) -> Any:
         if exog is not None:
             check_unused("with exog=, which is statsmodels' name for it", new=new)
             new = exog
-        if isinstance(new, pd.Series):
-            new = series_as_table(self._fit.frame, new)
+        return series_as_table(self._fit.frame, new) if isinstance(new, pd.Series) else new
+
+    def _at(self, new: Any, transform: bool, exog: Any = None) -> Prediction:
+        """Read the arguments of statsmodels' ``predict``, and give what `Estimates.at` does."""
+        new = self._new_table(new, exog)
         if check_flag("transform", transform) or new is None:
             return self._fit.estimates.at(new)
         return design_rows(self._fit.estimates, new)

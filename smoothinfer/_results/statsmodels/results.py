@@ -172,7 +172,7 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
         lm(formula = y ~ x)
         ...
         """
-        names, level = coefficient_names(self._fit, xname), 0.05 if alpha is None else check_alpha(alpha)
+        names, level = coefficient_names(self, xname), 0.05 if alpha is None else check_alpha(alpha)
         layout = partial(self._tabled, yname, names, title, level, check_flag("slim", slim))
         is_plain = not slim and all(given is None for given in (yname, xname, title, alpha))
         text = (self._summary() if is_plain else layout()).as_text()
@@ -215,7 +215,7 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
         >>> fit.summary2().tables[1]["Coef."].round(3).to_dict()
         {'(Intercept)': 0.129, 'x': 0.98}
         """
-        return self._framed(yname, coefficient_names(self._fit, xname), title, check_alpha(alpha), float_format)
+        return self._framed(yname, coefficient_names(self, xname), title, check_alpha(alpha), float_format)
 
     def info_criteria(self, crit: str, dk_params: float = 0) -> float:
         """Give an information criterion, with the parameters counted as in R. R: ``AIC(fit)`` or ``BIC(fit)``.
@@ -514,8 +514,8 @@ class StatsmodelsResults(CoefficientResults, LikelihoodModelResults):
         levels, columns, coding = factors[term_name]
         if len(labels := levels if factor_labels is None else list(factor_labels)) != len(levels):
             raise OptionError(f"factor_labels needs {count(len(levels), 'name')}, for {listing(levels, 12)}.")
-        pairs = list(combinations(range(len(levels)), 2))
-        contrasts, heads = np.zeros((len(pairs), len(self.params))), [f"{labels[j]}-{labels[i]}" for i, j in pairs]
+        pairs, size = list(combinations(range(len(levels)), 2)), len(self._fit.estimates.names)
+        contrasts, heads = np.zeros((len(pairs), size)), [f"{labels[j]}-{labels[i]}" for i, j in pairs]
         contrasts[:, columns] = [coding[j] - coding[i] for i, j in pairs]
         frame = t_test_multi(self, contrasts, method=method, alpha=check_alpha(alpha), contrast_names=heads)
         return MultiCompResult(

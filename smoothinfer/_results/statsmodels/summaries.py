@@ -9,7 +9,6 @@ from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
 from smoothinfer._checks import count
-from smoothinfer._core import Regression
 from smoothinfer._display import Summary
 from smoothinfer._results.base import fit_of
 from smoothinfer.errors import OptionError
@@ -108,8 +107,8 @@ class FramedSummary(summary2.Summary):
         return blocks_html(self._as_blocks())
 
 
-def coefficient_names(fit: Regression, xname: Sequence[str] | None) -> list[str]:
-    names = fit.estimates.names
+def coefficient_names(result: Any, xname: Sequence[str] | None) -> list[str]:
+    names = result.params.index
     if xname is not None and (isinstance(xname, str) or len(xname) != len(names)):
         raise OptionError(f"xname must be a list of {count(len(names), 'name')}, one for each coefficient.")
     return [str(name) for name in (names if xname is None else xname)]

@@ -1,0 +1,90 @@
+"""More zeros than a family for counts allows."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smoothinfer._core.change import Change
+from smoothinfer._core.checking import Candidate, Remedy
+from smoothinfer._diagnosis.examined import Examined
+from smoothinfer._diagnosis.remedies import ANY_VARIANCE
+from smoothinfer._display.documents import cell
+from smoothinfer._families import is_whole
+from smoothinfer._inference.dispersion import zeros_test
+from smoothinfer._numbers import p_text
+from smoothinfer.errors import DataError, SmoothinferError
+
+_MODELS = {"zeroinfl": "zero-inflated", "hurdle": "hurdle"}
+_FAMILIES = {"poisson": "Poisson", "negative.binomial": "negative binomial"}
+_ZEROS_PER_COEFFICIENT = 5  # for the zero part to take the predictors (Vittinghoff and McCulloch 2007)
+
+
+class _Rival(NamedTuple):
+    name: str
+    change: Change
+    misfit: float
+    parameters: float
+
+
+def _rivals(examined: Examined, zeros: int) -> list[_Rival]:
+    """Fit the two-part models, and put the one with the lowest AIC first."""
+    terms = " + ".join(map(":".join, examined.frame.terms))
+    has_room = terms and min(zeros, examined.nobs - zeros) >= _ZEROS_PER_COEFFICIENT * examined.fit.n_parameters
+    forms = [("zeroinfl", "1"), *([("zeroinfl", terms), ("hurdle", terms)] if has_room else [])]
+    found = []
+    for model, zero_terms in forms if examined.scale_name == "log" else ():
+        for family, words in _FAMILIES.items():
+            with suppress(SmoothinferError):
+                change = examined.changes.two_parts(model, family, zero_terms)
+                if change and not (rival := examined.after(change).fit).notes:
+                    found.append(_Rival(f"{_MODELS[model]} {words}", change, rival.misfit, rival.n_parameters))
+    return sorted(found, key=lambda rival: rival.misfit + 2 * rival.parameters)
+
+
+def check_zeros(examined: Examined) -> Candidate:
+    """Overdispersion alone gives many zeros, so they are judged against the negative binomial.
+
+    Extra zeros that follow the predictors can leave their total as that expects, and show only in a two-part fit.
+    """
+    part, _ = examined.family, examined.plain
+    assert part is not None
+    if not (part.family.has_known_scale and is_whole(part.y).all()) or examined.doubts_weights:
+        raise DataError("It needs whole counts, and a family that says how likely a zero is.")
+    (expected, p_value), zeros = zeros_test(part), int(np.sum(part.y == 0))
+    evidence = f"Of {examined.nobs:,} counts, {zeros:,} are zero, where the fit expects {cell(expected, 3)}"
+    if examined.sandwich is not None:
+        return Candidate("", f"{evidence}.", "The robust errors allow for any number of zeros.", is_allowed=True)
+    wide, least_p = examined, 0.0
+    wider = examined.changes.family("negative.binomial")
+    if wider and p_value <= examined.alpha and not part.family.own_parameters:
+        wide, least_p = examined.after(wider), p_value
+        assert wide.family is not None
+        expected, p_value = zeros_test(wide.family)
+        evidence += f" and a negative binomial fit {cell(expected, 3)}"
+    evidence += f" ({p_text(p_value)})."
+    shares = np.array([zeros, examined.nobs - zeros]), np.array([expected, examined.nobs - expected])
+    deviance = examined.fit.misfit - wide.fit.misfit + 2 * special.rel_entr(*shares).sum()
+    is_suspect = wide is not examined or (bool(part.family.own_parameters) and zeros > expected)
+    rivals, parameters = _rivals(examined, zeros) if is_suspect else [], 1.0
+    if rivals:
+        best = rivals[0]
+        deviance, parameters = examined.fit.misfit - best.misfit, best.parameters - examined.fit.n_parameters
+        fall = wide.fit.misfit - best.misfit
+        ratio_p = float(special.chdtrc(max(best.parameters - wide.fit.n_parameters, 1), max(fall, 0)))
+        if len(rivals) * ratio_p < p_value:
+            evidence += f" Against the negative binomial, a {best.name} model lowers the deviance by {cell(fall, 3)}"
+            evidence += f" ({p_text(ratio_p)})."
+        p_value = min(2 * p_value, 2 * len(rivals) * ratio_p, 1)
+    return Candidate(
+        "There are more zeros than the family allows.",
+        evidence,
+        "No clear sign of excess zeros.",
+        "Among small counts, extra zeros look like overdispersion.",
+        max(p_value, least_p),
+        deviance=float(deviance),
+        parameters=parameters,
+        remedies=[*(Remedy(f"Fit a {rival.name} model", rival.change) for rival in rivals), ANY_VARIANCE],
+        plots={"frequencies": {}, "qq": {}},
+    )
