@@ -50,6 +50,7 @@ nav:
       - Variance without a fit: guide/variance.md
       - Generalised least squares: guide/gls.md
       - Mixed models: guide/mixed.md
+      - Fixed effects and instruments: guide/absorbed.md
       - Plots: guide/plots.md
       - Reports and tables: guide/reports.md
       - The command: guide/command.md

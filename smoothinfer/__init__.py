@@ -21,6 +21,7 @@ _HOMES = {
     "_models.glm": "glm GLMResults",
     "_models.two_part": "zeroinfl hurdle TwoPartResults",
     "_models.ordinal": "polr OrdinalResults",
+    "_models.absorbed": "feols feglm FEOLSResults FEGLMResults",
     "_models.robust_regression": "lmrob rlm MMResults RLMResults",
     "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults "
     "cor_exp cor_gaus cor_spher cor_lin cor_ratio",

@@ -13,6 +13,10 @@ from smoothinfer._inference import ConfidenceRegion as ConfidenceRegion
 from smoothinfer._inference import HypothesisTest as HypothesisTest
 from smoothinfer._inference import SpreadLevel as SpreadLevel
 from smoothinfer._inference.resampling import RRandom as RRandom
+from smoothinfer._models.absorbed import FEGLMResults as FEGLMResults
+from smoothinfer._models.absorbed import FEOLSResults as FEOLSResults
+from smoothinfer._models.absorbed import feglm as feglm
+from smoothinfer._models.absorbed import feols as feols
 from smoothinfer._models.additive import AdditiveResults as AdditiveResults
 from smoothinfer._models.additive import gam as gam
 from smoothinfer._models.differences import DiffMoments as DiffMoments

@@ -39,6 +39,8 @@ _KINDS = {
     "_models.glm": "glm.results glm.fit",
     "_models.two_part": "two_part.results two_part.fit",
     "_models.ordinal": "ordinal.results ordinal.fit",
+    "_models.absorbed": "absorbed.frame absorbed.design absorbed.within feols.results feols.fit "
+    "feols.instrumented_fit feglm.results feglm.fit",
     "_models.robust_regression": "lmrob.results lmrob.fit rlm.results rlm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
     "_models.mixed": "mixed.results mixed.fit mixed.lme_results mixed.lme_fit",

@@ -11,6 +11,7 @@ TABLES = {
     "birthwt": ("MASS", "birthwt", None),
     "bodyweight": ("nlme", "BodyWeight", None),
     "cars": ("datasets", "cars", None),
+    "cigarettes": ("AER", "CigarettesSW", None),
     "esoph": ("datasets", "esoph", None),
     "ethanol": ("lattice", "ethanol", None),
     "fatalities": ("AER", "Fatalities", ["state", "year", "deaths", "beertax"]),

@@ -176,6 +176,10 @@ class Estimates:
         """Return the estimates with which a term is tested. A model may give each term its own df."""
         return self
 
+    def absorbed_variance(self, rows: NewRows | None, kind: str) -> Array | float:
+        """Give what absorbed effects add to the variance of each prediction in a band of this kind."""
+        return 0.0
+
     @property
     def _noise(self) -> float:
         """The variance of an effect below which a sandwich has only summed residuals that the fit makes cancel."""

@@ -7,9 +7,10 @@ Q. Any other model passes its contributions and its bread to `GivenScores`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 if TYPE_CHECKING:
+    from smoothinfer._core.sandwich import Sandwich
     from smoothinfer._core.working import Working
 
 
@@ -53,7 +55,8 @@ def added_terms(white: Array, rest: Array, resid: Array, is_projection: bool, to
     return AddedTerms(basis, effects, resid - basis @ effects)
 
 
-def _confined(basis: Array, leverage: Array | None, codes: Array) -> Array:
+def confined(basis: Array, leverage: Array | None, codes: Array) -> Array:
+    """Give the directions of an orthonormal basis that lie in the rows of single clusters."""
     if leverage is not None and np.bincount(codes, leverage).max() <= FULL_LEVERAGE:
         return np.empty((0, basis.shape[1]))
     marks = np.random.default_rng(0).random((codes.max() + 1, N_MARKS))
@@ -143,6 +146,38 @@ class Scores(ABC):
         """The factor for the fitted coefficients in a cluster sandwich. As in R, only least squares has one."""
         return 1.0
 
+    def cluster_factor(self, clusters: int, df_resid: float, ways: Sequence[Array]) -> float:
+        """The whole small-sample factor for a meat of so many clusters, in a sandwich that has these `ways`."""
+        return clusters / (clusters - 1) * self.cluster_adjustment(df_resid)
+
+    def series_factor(self, times: int, df_resid: float) -> float:
+        """The small-sample factor of a sandwich for series that have so many times."""
+        return self.nobs / df_resid
+
+    def sandwich_options(self, kind: str, given: dict[str, Any]) -> dict[str, Any]:
+        """Add the model's own defaults to the options of ``robust``."""
+        return given
+
+    def usual_df(self, sandwich: "Sandwich") -> float | None:
+        """The df of a sandwich that was given none."""
+        return sandwich.df
+
+    @property
+    def n_absorbed(self) -> int:
+        """How many effects the model has beside `basis`. `edf`, `leverage` and `residual` include them."""
+        return 0
+
+    def absorbed_leverage(self, clusters: Array | None) -> Array | float:
+        """The leverage that comes from those effects, apart from any that lie inside the clusters."""
+        return 0.0
+
+    def absorbed_basis(self, clusters: Array | None) -> Array:
+        """Orthonormal columns for the same effects, if `has_absorbed_basis` says that they are few enough."""
+        return np.empty((self.nobs, 0))
+
+    def has_absorbed_basis(self, clusters: Array | None) -> bool:
+        return True
+
     @property
     def is_perfect(self) -> bool:
         return False
@@ -163,7 +198,7 @@ class Scores(ABC):
 
         The fit follows a shift of one cluster's responses in such a direction, and no residual shows it.
         """
-        return _confined(self.basis, self.leverage, codes)
+        return confined(self.basis, self.leverage, codes)
 
     @property
     def deletion(self) -> Deletion:
@@ -228,7 +263,7 @@ class GivenScores(Scores):
         span, sizes, axes = np.linalg.svd(self.contributions @ self.triangle.r_inverse, full_matrices=False)
         is_zero = sizes <= 1e-7 * sizes.max(initial=0)  # as is the score of a dummy for one row
         span = span[:, ~is_zero]
-        own = _confined(span, np.einsum("ij,ij->i", span, span), codes) / sizes[~is_zero] @ axes[~is_zero]
+        own = confined(span, np.einsum("ij,ij->i", span, span), codes) / sizes[~is_zero] @ axes[~is_zero]
         return np.linalg.qr(np.vstack([own, axes[is_zero]]).T)[0].T
 
     @property

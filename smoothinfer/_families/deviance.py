@@ -74,6 +74,10 @@ class Deviance(ABC):
         qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
         return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
 
+    def whitened(self, columns: Array, weights: Array) -> Array:
+        """Give columns as a step with these working weights sees them, beside any absorbed effects."""
+        return columns * np.sqrt(weights)[:, None]
+
     @cached_property
     def value(self) -> float:
         return self.family.deviance(self.y, self.mean, self.weights) if self.working.df_resid else 0.0

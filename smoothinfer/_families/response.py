@@ -5,7 +5,7 @@ the numbers of trials join the weights.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from smoothinfer.errors import DataError
 
 TRIALS, OUTCOME = "(trials)", "(outcome)"  # variables of no term, which follow their rows through a resample
 
+Frame = TypeVar("Frame", bound=ModelFrame)
 
-def _from_factor(frame: ModelFrame, factor: Factor) -> ModelFrame:
+
+def _from_factor(frame: Frame, factor: Factor) -> Frame:
     name, factor = frame.response_name, factor.used()
     if len(factor.levels) < 2:
         raise DataError(f"The response {name} is {listing(factor.levels)} in every row used, so there is no contrast.")
@@ -30,7 +32,7 @@ def _from_factor(frame: ModelFrame, factor: Factor) -> ModelFrame:
     return replace(frame, response=(factor.codes > 0).astype(float), variables=frame.variables | {OUTCOME: outcome})
 
 
-def _from_counts(frame: ModelFrame, counts: Any) -> ModelFrame:
+def _from_counts(frame: Frame, counts: Any) -> Frame:
     name = frame.response_name
     if counts.shape[1] != 2:
         raise DataError(f"The response {name} has {counts.shape[1]} columns. Write cbind(successes, failures).")
@@ -47,7 +49,7 @@ def _from_counts(frame: ModelFrame, counts: Any) -> ModelFrame:
     return replace(frame, response=response, weights=weights, variables=frame.variables | {TRIALS: trials})
 
 
-def _as_numbers(frame: ModelFrame, family: Family) -> ModelFrame:
+def _as_numbers(frame: Frame, family: Family) -> Frame:
     value: Any = frame.response
     if isinstance(value, Factor) or (isinstance(value, Matrix) and len(value.suffixes) > 1):
         if family.limits != (0, 1):
@@ -100,7 +102,7 @@ def _check_counts(frame: ModelFrame, family: Family, fractional: bool) -> None:
         warn(fault)
 
 
-def family_frame(frame: ModelFrame, family: Family, fractional: bool) -> ModelFrame:
+def family_frame(frame: Frame, family: Family, fractional: bool) -> Frame:
     """Take a frame that was made with ``any_response=True``, and check its response against the family."""
     frame = _as_numbers(frame, family)
     _check_range(frame, family)

@@ -193,6 +193,13 @@ def combinations(columns: list[Any]) -> Factor:
     return result
 
 
+def combination_keys(columns: list[Any]) -> Array:
+    """Give values that are equal just where `combinations` has the same label."""
+    if len(columns) == 1 and isinstance(column := columns[0], Exact) and column.kind == "integer":
+        return column.values.to_numpy()
+    return combinations(columns).codes
+
+
 def only_way(argument: str, ways: list[Factor]) -> Factor:
     if len(ways) != 1:
         raise OptionError(

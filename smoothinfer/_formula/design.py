@@ -178,7 +178,8 @@ def _check_size(frame: ModelFrame, indicators: list[list[str]]) -> None:
         raise DataError(
             f"The design would have {total:,} columns for {len(frame):,} rows, and the limits are "
             f"{_MAX_COLUMNS:,} columns and {_MAX_CELLS:,} cells. The term {widest} alone makes {widths[widest]:,} "
-            "columns. If it is an ID, or a number stored as text, leave it out or convert it."
+            "columns. If it is a number stored as text, convert it. If it is an ID, leave it out, or absorb it with "
+            "si.feols('y ~ x | id', data) or si.feglm."
         )
 
 

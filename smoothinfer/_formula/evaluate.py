@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula import contrasts, functions
+from smoothinfer._formula import contrasts, functions, panel
 from smoothinfer._formula.comparisons import COMPARISONS
 from smoothinfer._formula.exact import Exact
 from smoothinfer._formula.left_out import require_kept
@@ -27,9 +27,18 @@ from smoothinfer._formula.matching import call_builtin
 from smoothinfer._formula.names import Names
 from smoothinfer._formula.operators import BINARY, PREFIX, elementwise
 from smoothinfer._formula.scope import Memory
-from smoothinfer._formula.syntax import BY_NAME_ONLY, MAKE_A_COLUMN, Node
+from smoothinfer._formula.syntax import BY_NAME_ONLY, MAKE_A_COLUMN, Node, column_node
 from smoothinfer._formula.table import on_labels
-from smoothinfer._formula.values import Matrix, as_precise_as, from_python, held, is_column, is_missing, to_python
+from smoothinfer._formula.values import (
+    Matrix,
+    as_factor,
+    as_precise_as,
+    from_python,
+    held,
+    is_column,
+    is_missing,
+    to_python,
+)
 from smoothinfer._formula.vectors import cbind
 from smoothinfer._typing import Array
 from smoothinfer.errors import FormulaError, SmoothinferError, SmoothinferWarning
@@ -204,6 +213,10 @@ class Evaluator(Names):
             if len(arguments) != 1 or arguments[0].kind != "string":
                 raise node.error('Q() takes one column name in quotes, as in Q("my column").')
             return self._quoted(Node("quoted", arguments[0].value, (), arguments[0].origin))
+        if self.memory.panel is not None and node.calls("i"):
+            return as_factor(self.exact(panel.bound_arguments(node, panel.INDICATOR_PARAMETERS)["factor_var"]))
+        if self.memory.panel is not None and panel.is_lag(node):
+            return self._lag(node)
         if not (name := self.builtin(node)):
             return self.call_python(node, self.function(function, None if function.is_name else self.raw(function)))
         state = self.memory.states.setdefault(str(node), {})
@@ -218,6 +231,21 @@ class Evaluator(Names):
         result, values = self._called(node, name, functions.FUNCTIONS[name], state)
         result = as_precise_as(values, result) if name in functions.NUMERIC or name == "ifelse" else result
         return self.watched(node, values, result) if name in functions.NUMERIC else result
+
+    def _lag(self, node: Node) -> Any:
+        function, arguments = node.children[0].value, panel.bound_arguments(node, ("x", "k"))
+        if not self.memory.panel:
+            raise node.error("This needs the unit and the time of each row. Pass panel='~ firm + year'.")
+        steps = self.constant(arguments["k"]) if "k" in arguments else 1
+        if not isinstance(steps, int | float) or steps % 1:
+            raise node.error("The number of steps must be one whole number here.")
+        steps, state = int(-steps if function == "f" else steps), self.memory.states.setdefault("panel", {})
+        if state.get("is_steady"):  # for means and slopes, each value has lasted
+            rows = np.arange(len(self.data))
+        else:
+            unit, time = (self.exact(column_node(name)) for name in self.memory.panel)
+            rows = panel.earlier_rows(unit, time, steps, self.data.index, state)
+        return panel.lagged(function, self.exact(arguments["x"]), rows)
 
     def builtin(self, call: Node) -> str:
         """Name the function of R's that a call means, or give "" for one of Python's."""

@@ -75,6 +75,12 @@ class Exact:
     def factorized(self) -> tuple[Array, pd.Index]:
         """Number the distinct values in order, with -1 for missing."""
         values = self.values
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and len(values):
+            numbers = values.to_numpy()
+            if (low := int(numbers.min())) >= 0 and numbers.max() - low < len(numbers):  # ids, which need no hashing
+                is_used = np.bincount(places := numbers - low) > 0
+                codes = places.astype(np.intp, copy=False) if is_used.all() else (np.cumsum(is_used) - 1)[places]
+                return codes, pd.Index(np.flatnonzero(is_used) + low, dtype=values.dtype)
         if self.precision is np.float16:  # pandas has no index of these
             values = pd.Series(values.to_numpy().astype(str).astype(np.float32))
         elif self.kind == "single":

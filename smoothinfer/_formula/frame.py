@@ -1,6 +1,6 @@
 """The model frame: a formula's variables on the rows that a fit uses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothinfer._formula.arguments import combinations, group_ways, only_way, require_known, row_values, time_ranks
+from smoothinfer._formula.arguments import (
+    combination_keys,
+    combinations,
+    group_ways,
+    only_way,
+    require_known,
+    row_values,
+    time_ranks,
+)
 from smoothinfer._formula.evaluate import Evaluator
 from smoothinfer._formula.left_out import all_columns, columns_named, remembered_columns
 from smoothinfer._formula.new_rows import like_trained, on_new_rows
@@ -98,6 +106,10 @@ class ModelFrame(Stored, kind="formula.frame"):
         _, *rest = self.formula.split("~")
         return rest[0].strip() if len(rest) == 1 else str(split_formula(self.formula)[1])
 
+    def updated(self, change: str, update: Callable[[str, str], str]) -> str:
+        """Change the formula by `update`, which takes the old one and the change. One with parts changes each."""
+        return update(self.formula, change)
+
     @property
     def is_original(self) -> bool:
         """Whether `data` is all that a refit could need of the user's table."""
@@ -149,7 +161,8 @@ class ModelFrame(Stored, kind="formula.frame"):
         else:
             evaluator = Evaluator(self.data, self.memory.fresh())
             ways = group_ways(argument, given, evaluator) if as_groups else [[row_values(argument, given, evaluator)]]
-            ways = [[column[self.rows] for column in way] for way in ways]
+            if self.selection is not None:
+                ways = [[column[self.selection] for column in way] for way in ways]
         for column in chain(*ways):
             require_known(argument, column, self.index, _IN_FIT)
         return ways
@@ -165,6 +178,11 @@ class ModelFrame(Stored, kind="formula.frame"):
     def groupings(self, argument: str, given: Any) -> list[Factor]:
         """Evaluate groups like `column`. Any values can be labels, "a + b" gives two ways and "a:b" combinations."""
         return [combinations(way) for way in self._on_rows(argument, given, as_groups=True)]
+
+    def group_codes(self, argument: str, given: Any) -> list[Array]:
+        """Number the groups of the active rows as they appear, for each of the `groupings`. Naming them is slow."""
+        ways = self._on_rows(argument, given, as_groups=True)
+        return [as_they_appear(combination_keys(way)[self.active]) for way in ways]
 
     def labels(self, argument: str, given: Any) -> Factor:
         return only_way(argument, self.groupings(argument, given))
@@ -217,6 +235,15 @@ class ModelFrame(Stored, kind="formula.frame"):
             require_known(name, value, new.index, "of the new data. Fill it in, or leave out")
             found[name] = like_trained(name, value, self.variables.get(name))
         return found
+
+
+def as_they_appear(keys: Array) -> Array:
+    """Number the distinct keys from 0. Sorted ones, as a panel's units often are, need no hashing."""
+    if keys.dtype.kind not in "iu" or (keys[1:] < keys[:-1]).any():
+        return pd.factorize(keys)[0]
+    codes = np.zeros(len(keys), dtype=np.intp)
+    np.not_equal(keys[1:], keys[:-1], out=codes[1:], casting="unsafe")
+    return np.cumsum(codes, out=codes)
 
 
 def settled(value: Any) -> Any:

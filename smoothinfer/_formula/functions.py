@@ -111,8 +111,10 @@ NOT_PORTABLE = frozenset(
 # What to write for functions that formulas do not offer.
 INSTEAD = {
     **dict.fromkeys(["s", "te", "ti", "lo"], "si.gam fits smooth terms. For a fixed number of df, write ns(x, 4)."),
-    **dict.fromkeys(["lag", "L"], "For the value in the row before, write x.shift(1)."),
-    "d": "For the change since the row before, write x.diff().",
+    **dict.fromkeys(
+        ["lag", "L", "l"], "In a panel, si.feols has l(x, 1). For the value in the row before, write x.shift(1)."
+    ),
+    "d": "In a panel, si.feols has d(x). For the change since the row before, write x.diff().",
     "cycle": "A column has no seasons of its own. For quarters that start at the first row, write gl(4, 1, length(y)).",
     "time": "A column has no times of its own. For a trend, write seq_along(y).",
     "boxCoxVariable": "To choose a power of the response, fit without this term and call fit.box_cox().",

@@ -76,6 +76,7 @@ class Memory(Stored, kind="formula.memory"):
     is_sealed: bool = False
     dates: list[str] = field(default_factory=list)  # the columns that held dates
     in_doubles: bool = False  # whether R's functions saw dates and float32 as doubles, as they did in version 0.1
+    panel: list[str] | None = None  # in fixest's formulas, the columns of the unit and the time, if any were named
 
     def remember(self, name: str, value: Any) -> None:
         self.names[name] = copy.deepcopy(value) if is_plain(value) else value
@@ -124,4 +125,4 @@ class Memory(Stored, kind="formula.memory"):
 
     def fresh(self) -> Self:
         """Start the memory of another formula under the same restrictions."""
-        return type(self)(is_sealed=self.is_sealed)
+        return type(self)(is_sealed=self.is_sealed, panel=self.panel)

@@ -94,6 +94,7 @@ def model_frame(
     labels: Sequence[Node] = (),
     any_response: bool = False,
     learnt: Memory | None = None,
+    panel: list[str] | None = None,
 ) -> ModelFrame:
     """Evaluate a formula on a table.
 
@@ -101,7 +102,7 @@ def model_frame(
     variables in `also` belong to no term, but are kept and have a say in which rows are complete. So do those in
     `labels`, which need not be numbers. With `any_response`, the response may be logical, a factor or a matrix,
     and the caller converts it. If the table is one partition of a larger one, `learnt` has the states of the whole,
-    and no row need be left.
+    and no row need be left. With `panel`, even an empty one, the formula can call fixest's functions.
     """
     left, written = split_formula(formula)
     if left is None:
@@ -111,7 +112,7 @@ def model_frame(
         raise DataError("data has no rows.")
     columns = all_columns(table)
     expanded = expand(formula, left, right or written, list(columns))
-    evaluator = Evaluator(table, learnt or Memory(is_sealed=caller_scope() is None))
+    evaluator = Evaluator(table, learnt or Memory(list(panel or ()), is_sealed=caller_scope() is None, panel=panel))
     refuse_strata(expanded, written, evaluator, weights=weights, subset=subset, offset=offset)
     response_name = str(left)
 

@@ -38,6 +38,8 @@ def split_formula(text: Any) -> tuple[Node | None, Node]:
         return None, node.children[0]
     if node.kind == "chain" and node.value == ("~",):
         return node.children[0], node.children[1]
+    if node.kind == "chain" and node.value == ("~", "~") and is_bar(node.children[1]):  # instruments follow
+        return node.children[0], Node("chain", ("~",), node.children[1:], node.origin)
     if node.calls("terms"):
         raise node.error(
             "Write the formula without terms(). Main effects then come before interactions, which changes the order of "
@@ -100,9 +102,12 @@ class Expansion:
             inner = self.terms(node.children[0], adding == (node.value == "+"))
             return inner if node.value == "+" else {}
         if node.kind in ("chain", "prefix") and node.value[0] == "~":
-            raise node.error("A formula needs exactly one '~'.")
+            raise node.error("A formula needs exactly one '~'. For instruments, use si.feols.")
         if is_bar(node):
-            raise node.error("A '|' marks random coefficients, which si.lmer fits. For 'or', use I(a | b).")
+            raise node.error(
+                "A '|' marks random coefficients, which si.lmer fits, or effects that si.feols and si.feglm absorb. "
+                "For 'or', use I(a | b)."
+            )
         if node.kind == "chain" and node.value == ("^",):
             return self.power(node, adding)
         if node.kind == "chain" and set(node.value) <= {"+", "-", "*", "/", ":", "%in%"}:

@@ -6,6 +6,7 @@ so that a term which was taken out is gone, and no longer decides which rows are
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from smoothinfer._formula.frame import ModelFrame
 from smoothinfer._formula.syntax import Node, parse
@@ -22,6 +23,11 @@ def _substituted(node: Node, old: Node, is_operand: bool = False) -> Node:
 def _enclosed(right: Node) -> Node:
     """Put the parentheses around a bare random term, as in ``y ~ 1 | g``."""
     return Node("group", None, (right,), right.origin) if is_bar(right) else right
+
+
+def _first_part(right: Node) -> Node:
+    """Leave out what follows a bar that is in no parentheses, as absorbed effects and instruments do."""
+    return _first_part(right.children[0]) if is_bar(right) or right.value == ("~",) else right
 
 
 def _written_out(left: Node, right: Node, columns: Sequence[str]) -> str:
@@ -46,7 +52,8 @@ def formula_parts(formula: str) -> list[Node]:
 def term_variables(formula: str, columns: Iterable[str], has_parts: bool = False) -> set[str]:
     """Name the variables of a formula's fixed terms."""
     left, right = split_formula(formula)
-    expansion, parts = Expansion(left, list(columns), keeps_bars=True), _parts(right) if has_parts else [right]
+    expansion = Expansion(left, list(columns), keeps_bars=True)
+    parts = _parts(right) if has_parts else [_first_part(right)]
     return {name for part in parts for term in expansion.terms(_enclosed(part)) for name in term}
 
 
@@ -54,16 +61,18 @@ def fixed_terms(formula: str) -> list[tuple[str, ...]]:
     """List the terms of a formula that has no dot, in R's order and without its random terms and offsets."""
     left, right = split_formula(formula)
     expansion = Expansion(left, [], keeps_bars=True)
-    terms, nodes = expansion.ordered(expansion.terms(_enclosed(right))), expansion.variables
+    terms, nodes = expansion.ordered(expansion.terms(_first_part(right))), expansion.variables
     return [term for term in terms if not any(nodes[n].kind == "group" or nodes[n].calls("offset") for n in term)]
 
 
 def updated_formula(frame: ModelFrame, change: str, for_other_model: bool = False) -> str:
-    """As in R's Formula package, a part that the change leaves out stays. One that is new starts from the last.
+    """Another model may have parts where this one has none."""
+    return frame.updated(change, partial(_updated, frame, for_other_model))
 
-    Another model may have parts where this one has none.
-    """
-    (old_left, old_right), (left, right) = split_formula(frame.formula), split_formula(change)
+
+def _updated(frame: ModelFrame, for_other_model: bool, formula: str, change: str) -> str:
+    """As in R's Formula package, a part that the change leaves out stays. One that is new starts from the last."""
+    (old_left, old_right), (left, right) = split_formula(formula), split_formula(change)
     assert old_left is not None
     olds = _parts(old_right) if frame.has_parts else [old_right]
     news = _parts(right) if frame.has_parts or for_other_model else [right]

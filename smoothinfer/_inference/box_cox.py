@@ -80,7 +80,7 @@ class BoxCox(Stored, kind="linear.box_cox"):
         scaled = scaled_power(self._logs, power)
         if not self._has_constant:
             scaled += self._log_mean * special.exprel(-power * self._log_mean)
-        rest = working.qr.residual(working.whiten(scaled))
+        rest = working.residual(working.whiten(scaled))
         log_variance = np.log(max(rest @ rest / working.nobs, np.finfo(float).tiny)) + 2 * self._log_mean
         return working.log_likelihood(log_variance, working.nobs)
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Regression, Scores
 from smoothinfer._formula import Layout, is_split, within
-from smoothinfer._numerics import blocks
+from smoothinfer._numerics import blocks, by_column, run_starts
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -20,8 +20,7 @@ def group_codes(scores: Scores, groups: Any) -> list[Array]:
     frame = scores.frame
     if groups is None:
         raise OptionError("Clusters need groups=: a column, an array, or a list of two.")
-    ways = [way for given in clustering_ways(groups, len(frame)) for way in frame.groupings("groups", given)]
-    codes = [pd.factorize(way.codes[scores.active])[0] for way in ways]
+    codes = [way for given in clustering_ways(groups, len(frame)) for way in frame.group_codes("groups", given)]
     if scores.drawn is not None:
         codes = [carried(way, np.arange(scores.nobs), *scores.drawn) for way in codes]
     if not 1 <= len(codes) <= 4:
@@ -121,7 +120,14 @@ def carried_times(times: Array, rows: Array, copies: Array, drawn: Array | None)
 
 def group_sums(codes: Array, factors: Array, matrix: Array) -> Array:
     """Sum the rows of `matrix`, each times its factor, within each group."""
-    return sparse.csr_array((factors, (codes, np.arange(len(codes))))) @ matrix
+    summing: sparse.csc_array | sparse.csr_array
+    if (starts := run_starts(codes)) is None:
+        summing = sparse.csc_array((factors, codes, np.arange(len(codes) + 1)), (codes.max() + 1, len(codes)))
+    else:
+        summing = sparse.csr_array((factors, np.arange(len(codes)), np.append(starts, len(codes))))
+    if matrix.ndim == 2 and matrix.shape[1] and matrix.flags.f_contiguous:  # SciPy would first copy it by rows
+        return np.array(by_column(lambda k: summing @ matrix[:, k], matrix)).T
+    return summing @ matrix
 
 
 def equal_sized(codes: Array, width: int) -> Iterator[Array]:

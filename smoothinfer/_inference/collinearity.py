@@ -27,7 +27,8 @@ def vif_table(scores: Scores) -> pd.DataFrame:
         raise DataError("The model has no predictor, so no variance can be inflated.")
     centred = root.r
     if len(terms) == len(design.terms):
-        warn("The model has no intercept, so these VIFs are uncentred and also reflect the predictors' means.")
+        if not scores.n_absorbed:  # absorbed effects have centred the columns
+            warn("The model has no intercept, so these VIFs are uncentred and also reflect the predictors' means.")
     else:
         constant = root.r[:, next(term.columns[0] for term in design.terms if not term.variables)]
         centred = root.r - np.outer(constant, constant @ root.r) / (constant @ constant)

@@ -16,7 +16,7 @@ _OUTSIDE = 1e-6  # a column lies outside a model when this share of its length i
 def spans(working: Working, values: Array) -> bool:
     """Say whether the model could fit these values of the active rows exactly."""
     white = working.whiten(values)
-    return bool(np.linalg.norm(working.qr.residual(white)) <= _OUTSIDE * np.linalg.norm(white))
+    return bool(np.linalg.norm(working.residual(white)) <= _OUTSIDE * np.linalg.norm(white))
 
 
 def spans_constant(working: Working) -> bool:
@@ -60,7 +60,7 @@ def check_nested(small: Working, large: Working) -> tuple[Array, Array]:
     columns = np.column_stack([small.design.matrix()[:, small.qr.kept], large.target - small.target])
     white = large.whiten(columns[large.active])
     effects = large.qr.q.T @ white
-    check_inside(small, large, np.linalg.norm(white, axis=0), np.linalg.norm(white - large.qr.q @ effects, axis=0))
+    check_inside(small, large, np.linalg.norm(white, axis=0), np.linalg.norm(large.residual(white), axis=0))
     return effects[:, :-1], effects[:, -1]
 
 

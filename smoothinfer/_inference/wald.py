@@ -76,7 +76,7 @@ def regression_band(
         check_unused(f"on a {kind} band", weights=weights)
     estimates, rank = fit.estimates, fit.estimates.information.rank
     rows, matrix, mean, index = estimates.at(new)
-    variance = estimates.variance(matrix)
+    variance = estimates.variance(matrix) + estimates.absorbed_variance(rows, kind)
     if kind == "simultaneous":
         df = estimates.joint_df(np.eye(rank))
         multiple = np.sqrt(rank * f_quantile(alpha, rank, df) / estimates.joint_scale(np.eye(rank), df))

@@ -3,6 +3,7 @@
 Their Wald test is the score test of the column, under any sandwich. For least squares the step is the exact fit.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,8 +67,18 @@ class _Widened(Scores):
             return self.narrow.scale
         return float(self.white_resid @ self.white_resid) / self.df_resid if self.df_resid > 0 else np.nan
 
-    def cluster_adjustment(self, df_resid: float) -> float:
-        return self.narrow.cluster_adjustment(df_resid)
+    def cluster_factor(self, clusters: int, df_resid: float, ways: Sequence[Array]) -> float:
+        return self.narrow.cluster_factor(clusters, df_resid, ways)
+
+    def series_factor(self, times: int, df_resid: float) -> float:
+        return self.narrow.series_factor(times, df_resid)
+
+    @property
+    def n_absorbed(self) -> int:
+        return self.narrow.n_absorbed
+
+    def absorbed_basis(self, clusters: Array | None) -> Array:
+        return self.narrow.absorbed_basis(clusters)
 
     @property
     def is_perfect(self) -> bool:

@@ -4,7 +4,7 @@ from smoothinfer._numerics.banded import Recursion
 from smoothinfer._numerics.confinement import N_MARKS, confined_directions, marked_grams
 from smoothinfer._numerics.eigenvalues import DENSE_SIZE, Probes, Spectrum, in_blocks, orthonormal, spectrum
 from smoothinfer._numerics.memory import check_memory
-from smoothinfer._numerics.pieces import blocks, by_row, flip, in_threads
+from smoothinfer._numerics.pieces import blocks, by_column, by_row, flip, in_threads, run_starts
 from smoothinfer._numerics.qr import (
     ALIAS_TOLERANCE,
     QR,

@@ -6,12 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
 from smoothinfer._typing import Array
 
 _Piece = TypeVar("_Piece")
 _Result = TypeVar("_Result")
 
 _MAX_THREADS = 6
+_LONG = 200_000
 
 
 def blocks(length: int, width: int, cells: int = 2_000_000) -> Iterator[slice]:
@@ -31,6 +34,20 @@ def in_threads(work: Callable[[_Piece], _Result], pieces: Iterable[_Piece]) -> I
             if len(pending) > threads:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
+
+
+def by_column(work: Callable[[int], _Result], matrix: Array) -> list[_Result]:
+    """Call `work` with the position of each column, in threads if the columns are long enough to repay them."""
+    positions = range(matrix.shape[1])
+    return list(in_threads(work, positions) if len(matrix) >= _LONG and len(positions) > 1 else map(work, positions))
+
+
+def run_starts(codes: Array) -> Array | None:
+    """Give the first row of each code from 0, or None unless the codes are sorted and all occur."""
+    if (codes[1:] < codes[:-1]).any():
+        return None
+    starts = np.append(0, np.flatnonzero(codes[1:] != codes[:-1]) + 1)
+    return starts if len(starts) == codes[-1] + 1 else None
 
 
 def by_row(factors: Array, values: Array) -> Array:

@@ -33,8 +33,11 @@ def _formula_signs(node: Node) -> Iterator[str]:
 
 
 def _implied(formula: str, options: dict[str, Any]) -> str:
-    signs = {*_formula_signs(parse(formula)), *map(flag_name, options)}
-    return next((name for name, model in MODELS.items() if signs.intersection(model.signs)), "lm")
+    signs = {*_formula_signs(node := parse(formula)), *map(flag_name, options)}
+    if node.kind == "chain" and any(map(is_bar, node.children)):  # in no parentheses
+        signs.add("... | factors")
+    shown = (name for name, model in MODELS.items() for sign in model.signs if signs.issuperset(sign.split(" and ")))
+    return next(shown, "lm")
 
 
 def keywords(model: str) -> dict[str, set[str]]:

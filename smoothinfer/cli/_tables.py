@@ -16,6 +16,8 @@ MODELS = {
     "lm": Model("lm"),
     "gam": Model("gam", ("s(...)", "te(...)", "ti(...)")),
     "lme": Model("lme", ("--random",)),
+    "feglm": Model("feglm", ("... | factors and --family",)),
+    "feols": Model("feols", ("... | factors", "--panel")),
     "lmer": Model("lmer", ("(... | group)",)),
     "gls": Model("gls", ("--correlation", "--variance")),
     "glm": Model("glm", ("--family", "--link")),
@@ -92,6 +94,11 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "correlation": (_TEXT, "CALL", 'gls, lme: such as "cor_ar1(~ t | g)" or "cor_arma(~ t, p=1, q=1)"'),
         "variance": (_MANY, "CALL", 'gls, lme: such as "var_power(~ x)"; may be repeated'),
         "method": (_VALUE, "NAME", "gls, mixed: REML or ML; gam: GCV, REML or ML; differences: gsj, rice and others"),
+    },
+    "absorbed effects": {
+        "panel": (_TEXT, "COLUMNS", 'the unit and the time, for lags such as l(x, 1), as in "firm + year"'),
+        "keep_singletons": (_SWITCH, None, "keep the rows that are alone in a level"),
+        "exact_df": (_SWITCH, None, "allow for nested or disconnected effects, which fixest does not (default: yes)"),
     },
     "additive models": {
         "sp": (_VALUE, "VALUES", "a smoothing parameter for each penalty, as in [0.1,-1]; a negative one is chosen"),

@@ -58,8 +58,8 @@ def _score(fit: FamilyRegression, eta: Array, mean: Array, columns: Array) -> fl
     """Return Rao's statistic, times the dispersion, for the model of these columns at a smaller model's maximum."""
     part = fit.deviance
     weights, resid = part.family.step(part.y, eta, mean, part.weights)
-    root = np.sqrt(weights)
-    return float(np.sum((factorise(columns * root[:, None], fit.plain.alias_tolerance).q.T @ (root * resid)) ** 2))
+    basis = factorise(part.whitened(columns, weights), fit.plain.alias_tolerance).q
+    return float(np.sum((basis.T @ (np.sqrt(weights) * resid)) ** 2))
 
 
 def _table(rows: Sequence[Sequence[float]], index: Sequence[str], first: list[str]) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from smoothinfer._core import FULL_LEVERAGE
+from smoothinfer._core import FULL_LEVERAGE, Working
 from smoothinfer._inference.resampling.draws import Counts, Draws, Indices
 from smoothinfer._inference.resampling.engine import BATCH_CELLS, Scheme
 from smoothinfer._inference.resampling.error_models import ErrorModel
@@ -69,6 +69,7 @@ class DrawnErrors(Scheme):
 
     solution: Solution
     errors: ErrorModel
+    absorbing: Working | None = None  # the fit, if it has absorbed effects, which take their part of the errors too
 
     @property
     def draws(self) -> Draws:
@@ -82,8 +83,10 @@ class DrawnErrors(Scheme):
         qr, errors = self.solution.qr, self.errors(draws)
         shifts = errors @ qr.q
         total = np.einsum("ij,ij->i", errors, errors)
-        rss = total - np.einsum("ij,ij->i", shifts, shifts)
-        scale = np.where(rss > 1e-13 * total, rss, 0) / (len(qr.q) - qr.rank)
+        rss, df = total - np.einsum("ij,ij->i", shifts, shifts), float(len(qr.q) - qr.rank)
+        if self.absorbing is not None:
+            rss, df = np.square(self.absorbing.residual(errors.T)).sum(axis=0), self.absorbing.df_resid
+        scale = np.where(rss > 1e-13 * total, rss, 0) / df
         return self.solution.replicates(shifts, np.outer(scale, (qr.r_inverse**2).sum(axis=1)))
 
 

@@ -58,7 +58,7 @@ def regression_plan(
             "clusters' dummies out of the model, or draw rows within them by method='case' with strata=."
         )
     resampler = Resampler(fit, face, f"{title}: {fit.label}", units, errors, absorbed)
-    if statistic is None and is_linear:
+    if statistic is None and is_linear and (errors or not fit.plain.n_absorbed):  # other rows give other group means
         check_no_std_error(std_error)
         plan = resampler.coefficient_plan()
     else:
@@ -100,6 +100,7 @@ def _errors(
         return normal_errors(working.nobs, working.scale)
     # What a cluster's own terms take from its residuals never reaches the other coefficients, so it is not made up for.
     leverage = working.qr.leverage - (own.leverage if own and working.structure is None else 0)
+    leverage = leverage + working.absorbed_leverage(units.codes)
     chosen = options.get("residuals"), options.get("multipliers")
     return residual_errors(method, working.white_resid, leverage, *chosen, units.codes)
 

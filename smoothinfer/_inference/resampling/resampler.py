@@ -116,7 +116,7 @@ class Resampler:
         solution, withheld = Solution(working.qr, working.coefficients, working.white_resid), None
         scheme: DrawnErrors | DrawnRows
         if self.errors:
-            scheme = DrawnErrors(solution, self.errors)
+            scheme = DrawnErrors(solution, self.errors, working if working.n_absorbed else None)
         else:
             x, absorbed = working.whitener.whiten(working.design.matrix()[working.active]), None
             x = x[:, working.qr.kept] if len(working.qr.aliased) else x

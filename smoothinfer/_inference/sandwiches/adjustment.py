@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothinfer._core import FULL_LEVERAGE, Scores, Whitener
+from smoothinfer._core import FULL_LEVERAGE, Scores, Whitener, Working
 from smoothinfer._inference.clusters import equal_sized
 from smoothinfer._inference.sandwiches.wishart import ScoreMoments
 from smoothinfer._numerics import blocks, flip
@@ -46,12 +46,19 @@ def _colour_blocks(structure: Whitener, batches: list[Array], size: int) -> list
     return roots
 
 
+def ignorable(step: Working, codes: Array, kind: str) -> Array | None:
+    """Give the clusters if the absorbed effects inside them change nothing (Pustejovsky and Tipton 2018, 2023)."""
+    return codes if kind == "CR3" or (step.error_model is None and not np.ptp(step.weights)) else None
+
+
 class Adjustment:
     """Holds G = A'L for each cluster, in coordinates where Φ = I. The residuals' covariance is I + F diag(signs) F'."""
 
     def __init__(self, scores: Scores, codes: Array, kind: str) -> None:
         assert scores.step is not None
         q, resid, structure, weights = scores.basis, scores.white_resid, scores.step.error_model, scores.step.weights
+        if scores.n_absorbed:
+            q = np.hstack([q, scores.absorbed_basis(ignorable(scores.step, codes, kind))])
         left, self.factor, self.signs = q, q, -np.ones(q.shape[1])
         if is_weighted := structure is None and np.ptp(weights) > 0:
             root = np.sqrt(weights)
@@ -80,7 +87,7 @@ class Adjustment:
                 gain = span * _inverse_power(1 + values, is_lost, 0.5) @ (flip(span) @ left[rows])
             else:
                 gain = left[rows] @ flip(vt) * _inverse_power(room, is_lost, 0.5 if kind == "CR2" else 1) @ vt
-            self.gains.append(gain)
+            self.gains.append(gain[..., : scores.information.rank])
         self.totals = np.concatenate(
             [np.einsum("gi,gip->gp", resid[rows], gain) for rows, gain in zip(self.batches, self.gains, strict=True)]
         )

@@ -10,7 +10,7 @@ from smoothinfer._checks import check_choice, check_flag, check_number, check_un
 from smoothinfer._core import Estimates, Sandwich, Scores, kept_option
 from smoothinfer._formula import ModelFrame
 from smoothinfer._inference.clusters import clustering_ways, group_codes
-from smoothinfer._inference.sandwiches.adjustment import MOST_DENSE_ROWS
+from smoothinfer._inference.sandwiches.adjustment import MOST_DENSE_ROWS, ignorable
 from smoothinfer._inference.sandwiches.clustered import BiasReduced, Clustered
 from smoothinfer._inference.sandwiches.panels import AcrossPanels, chosen_hac
 from smoothinfer._inference.sandwiches.serial import NeweyWest
@@ -52,7 +52,9 @@ def choose_sandwich(
         raise DataError("The fit has no residual degrees of freedom, so no covariance can be estimated.")
     choose, given = _KINDS[kind], {name: value for name, value in options.items() if value is not None}
     check_unused(f"with {kind!r}", **{k: v for k, v in given.items() if k not in (choose.__kwdefaults__ or ())})
-    sandwich = choose(scores, kind, checked_df(df, scores), **given)
+    sandwich = choose(scores, kind, checked_df(df, scores), **scores.sandwich_options(kind, given))
+    if df is None:
+        sandwich = dataclasses.replace(sandwich, df=scores.usual_df(sandwich))
     if isinstance(sandwich, Unequal) and sandwich.uses_leverage and scores.isolated.any():
         rows = rows_named(scores.index[scores.isolated])
         warn(f"Leverage is 1 in {rows}, so no residual shows its variance. The pooled variance stands in.")
@@ -62,7 +64,7 @@ def choose_sandwich(
 def best_cluster_kind(scores: Scores, groups: Any) -> str:
     """Name the kind of cluster errors that holds its level best, among those that the fit and the clusters allow."""
     codes, *others = group_codes(scores, groups)
-    if others or scores.step is None:
+    if others or scores.step is None or not scores.has_absorbed_basis(ignorable(scores.step, codes, "CR2")):
         return "cluster"
     return "CR3" if scores.step.error_model and np.bincount(codes).max() > MOST_DENSE_ROWS else "CR2"
 

@@ -1,7 +1,7 @@
 """The sandwiches for clusters of rows that are independent of each other."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,15 +21,13 @@ from smoothinfer.errors import DataError, OptionError
 CLUSTER_KINDS = ("cluster", "CR2", "CR3")
 
 
-def _small_sample(scores: Scores, clusters: int) -> float:
-    return clusters / (clusters - 1) * scores.cluster_adjustment(scores.df_resid)
-
-
-def cluster_meat(scores: Scores, products: Iterable[tuple[int, int, Array]], adjust: bool, fix: bool) -> Array:
+def cluster_meat(
+    scores: Scores, products: Iterable[tuple[int, int, Array]], adjust: bool, fix: bool, groups: Sequence[Array] = ()
+) -> Array:
     """Each overlap gives its number of ways, its number of clusters, and the cross-products of their scores."""
     root, meat = scores.information, np.zeros((scores.information.rank,) * 2)
     for ways, clusters, product in products:
-        meat -= (-1) ** ways * product * _small_sample(scores, clusters) ** adjust
+        meat -= (-1) ** ways * product * scores.cluster_factor(clusters, scores.df_resid, groups) ** adjust
     if fix and root.rank and np.linalg.eigvalsh(meat)[0] < 0:
         # The repair depends on the basis, and the paper's is that of the coefficients.
         values, vectors = np.linalg.eigh(root.r_inverse @ meat @ root.r_inverse.T)
@@ -78,13 +76,16 @@ class Clustered(Sandwich, kind="sandwich.clustered"):
                 yield ways, len(totals), totals.T @ totals
 
     def meat(self, scores: Scores) -> Array:
-        return cluster_meat(scores, self._products(scores), self.adjust, self.fix)
+        return cluster_meat(scores, self._products(scores), self.adjust, self.fix, self.groups)
 
     def root(self, scores: Scores) -> Array | None:
         if len(self.groups) > 1:
             return None
         totals = group_sums(self.groups[0], scores.white_resid, scores.basis)
-        return triangular_factor(totals) * np.sqrt(_small_sample(scores, len(totals))) ** self.adjust
+        return (
+            triangular_factor(totals)
+            * np.sqrt(scores.cluster_factor(len(totals), scores.df_resid, self.groups)) ** self.adjust
+        )
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         return replace(self, groups=[carried(way, rows, copies, drawn) for way in self.groups])

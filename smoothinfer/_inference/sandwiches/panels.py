@@ -128,7 +128,7 @@ class WithinPanels(Sandwich, kind="sandwich.within_panels"):
         cells = np.unique(self.groups * (size := int(self.times.max()) + 1) + self.times)
         series = group_sums(within(self.groups, self.times), scores.white_resid, scores.basis)
         meat = _paired(series, cells, size, self.kernel, self.bandwidth)
-        return meat * (scores.nobs / scores.df_resid) ** self.adjust
+        return meat * scores.series_factor(size, scores.df_resid) ** self.adjust
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         times, groups = carried_times(self.times, rows, copies, drawn), carried(self.groups, rows, copies, drawn)

@@ -101,9 +101,8 @@ class NeweyWest(Serial, kind="sandwich.newey_west"):
         series, recolour = _serial_scores(scores, self.periods, self.prewhite)
         # The triangle is a box convolved with itself, so the meat is a Gram matrix of moving sums.
         sums = signal.convolve(series, np.ones((self.lags + 1, 1))) if series.size else series
-        return (
-            recolour @ (sums.T @ sums / (self.lags + 1)) @ recolour.T * (scores.nobs / scores.df_resid) ** self.adjust
-        )
+        factor = scores.series_factor(scores.nobs, scores.df_resid) ** self.adjust
+        return recolour @ (sums.T @ sums / (self.lags + 1)) @ recolour.T * factor
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         times = rows if self.order is None else np.argsort(self.order)[rows]
@@ -151,7 +150,7 @@ class KernelHAC(Serial, kind="sandwich.kernel"):
         window = np.append(weights[:0:-1], weights)[:, None]
         smooth = signal.fftconvolve(series, window, "same", axes=0) if series.size else series
         meat = recolour @ (series.T @ smooth) @ recolour.T
-        return (meat + meat.T) / 2 * (scores.nobs / scores.df_resid) ** self.adjust
+        return (meat + meat.T) / 2 * scores.series_factor(int(self.times.max()) + 1, scores.df_resid) ** self.adjust
 
     def on_rows(self, rows: Array, copies: Array, drawn: Array | None) -> Self:
         return replace(self, times=carried_times(self.times, rows, copies, drawn))

@@ -47,6 +47,8 @@ def refitted(fit: Regression, change: str | None, rows: Array | None = None, **o
     frame = fit.frame
     if rows is None and len(frame.missing):
         rows = np.delete(np.arange(len(frame.data)), frame.missing)
+    if rows is not None and frame.memory.panel:  # a lag reads rows that the fit leaves out
+        options["subset"], rows = np.isin(np.arange(len(frame.data)), np.intersect1d(rows, frame.rows)), None
     data = None if rows is None else frame.data.iloc[rows]
     return refit_call(fit.call, change, data, None, fit.carried_options | options, ())._fit
 

@@ -54,6 +54,7 @@ class RobustMethods(CoefficientResults):
             For ``"HAC"`` of one series: remove a VAR(1) fit from the scores first. On unless you give a width.
         adjust : bool, optional
             Apply the small-sample factors. On for ``"cluster"`` and ``"driscoll-kraay"``, and off for ``"HAC"``.
+            `feols` and `feglm` have fixest's factors and df, and the factors are on for ``"HAC"`` too.
         df : float or "residual", optional
             Degrees of freedom for every t and F. ``"residual"`` gives ``coeftest``'s, as do the HC kinds, and series
             with `lags`, `bandwidth` or `prewhite`. Other series count their independent stretches. ``"cluster"`` has
