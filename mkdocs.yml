@@ -51,6 +51,7 @@ nav:
       - Generalised least squares: guide/gls.md
       - Mixed models: guide/mixed.md
       - Fixed effects and instruments: guide/absorbed.md
+      - Counts and answers in groups: guide/glmer.md
       - Plots: guide/plots.md
       - Reports and tables: guide/reports.md
       - The command: guide/command.md
@@ -78,6 +79,7 @@ nav:
       - Inference for smoothers: methods/smoother-inference.md
       - Differences: methods/differences.md
       - GLS and mixed models: methods/gls.md
+      - Generalised mixed models: methods/glmer.md
       - Partitions: methods/partitions.md
   - Evidence:
       - Agreement with R: validation/sweep.md
@@ -85,6 +87,7 @@ nav:
       - The diagnosis: validation/diagnosis.md
       - Our defaults: validation/defaults.md
       - Dependent errors: validation/dependent_errors.md
+      - Few groups: validation/few_groups.md
       - Unequal variances: validation/unequal_variances.md
       - Additive models: validation/additive.md
       - Smoother tests: validation/smoother_tests.md

@@ -26,6 +26,7 @@ _HOMES = {
     "_models.gls": "gls cor_comp_symm cor_ar1 cor_car1 cor_arma cor_symm var_ident var_power var_exp GLSResults "
     "cor_exp cor_gaus cor_spher cor_lin cor_ratio",
     "_models.mixed": "lmer lme MixedResults LMEResults",
+    "_models.mixed.generalised": "glmer GLMMResults",
     "_models.additive": "gam AdditiveResults",
     "_models.smoothers": "smooth_spline loess kernel_smooth knn_smooth linear_smoother SmootherResults",
     "_models.differences": "diff_variance diff_moments diff_compare diff_optimal_delta DiffVarianceResults DiffMoments",
@@ -40,6 +41,7 @@ _MODULES = {name: module for module, names in _HOMES.items() for name in names.s
 _INSTEAD = {
     "aov": "Fit with lm, and test with anova.",
     "glm_nb": "Write glm(..., family='negative.binomial').",
+    "glmer_nb": "Write glmer(..., family='negative.binomial').",
     "var_fixed": "For a variance in proportion to v, write weights='1 / v'.",
     "var_comb": "Give variance= a list.",
     "var_const_power": "For a spread that stays above zero, write var_exp('~ v'), or var_power('~ I(v + 1)').",

@@ -49,6 +49,8 @@ from smoothinfer._models.mixed import LMEResults as LMEResults
 from smoothinfer._models.mixed import MixedResults as MixedResults
 from smoothinfer._models.mixed import lme as lme
 from smoothinfer._models.mixed import lmer as lmer
+from smoothinfer._models.mixed.generalised import GLMMResults as GLMMResults
+from smoothinfer._models.mixed.generalised import glmer as glmer
 from smoothinfer._models.ordinal import OrdinalResults as OrdinalResults
 from smoothinfer._models.ordinal import polr as polr
 from smoothinfer._models.robust_regression import MMResults as MMResults

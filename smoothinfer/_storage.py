@@ -44,6 +44,7 @@ _KINDS = {
     "_models.robust_regression": "lmrob.results lmrob.fit rlm.results rlm.fit",
     "_models.gls": "gls.results gls.fit gls.structure",
     "_models.mixed": "mixed.results mixed.fit mixed.lme_results mixed.lme_fit",
+    "_models.mixed.generalised": "mixed.glmer_results mixed.glmer_fit",
     "_models.additive": "additive.results additive.fit",
     "_models.smoothers": "smoothers.results smoothers.fit smoothers.spline smoothers.loess smoothers.kernel "
     "smoothers.knn smoothers.matrix",

@@ -38,7 +38,18 @@ A job whose cost is linear should take at most 13 times as long on ten times the
 processor's cache it can take longer. Where that happens, "Bare step" gives the growth of one step that the job cannot
 avoid, done in plain numpy on the same data."""
 
-LARGE_AREAS = ["absorbed", "additive", "files", "glm", "mixed", "mle", "robust", "robust_regression", "selection"]
+LARGE_AREAS = [
+    "absorbed",
+    "additive",
+    "files",
+    "glm",
+    "glmer",
+    "mixed",
+    "mle",
+    "robust",
+    "robust_regression",
+    "selection",
+]
 TITLES = {"benchmark": "Speed and memory", "large_jobs": "Speed and memory of large jobs"}
 
 
@@ -61,6 +72,7 @@ def _machine() -> str:
         "mgcv-rust",
         "mixedlm",
         "fereg",
+        "glmm",
     ]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in peers)
     r = subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)

@@ -8,6 +8,7 @@ from smoothinfer._covariance.intervals import has_curvature, interval_frame, int
 from smoothinfer._covariance.known import sigma_root
 from smoothinfer._covariance.profile import LIKELIHOOD_METHODS, Profile, check_same_rank, profile, standard_columns
 from smoothinfer._covariance.regression import CovarianceRegression, StructureChanges
+from smoothinfer._covariance.satterthwaite import Satterthwaite, error_axes, pooled_df
 from smoothinfer._covariance.spatial import DECAYS, METRICS, Spatial, coordinates_of, distances
 from smoothinfer._covariance.specification import FITTED_MEAN, Specification
 from smoothinfer._covariance.structure import Structure, check_known_weights, read_request

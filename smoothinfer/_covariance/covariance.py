@@ -180,16 +180,21 @@ class StructureDeviance:
         logs = self.matrix @ parameters.variance
         return columns * np.exp(logs.mean() - logs)[:, None]
 
-    def _evaluate(self, parameters: Parameters) -> tuple[Profile, Array, Decorrelator]:
+    def _evaluate(self, parameters: Parameters, method: str | None = None) -> tuple[Profile, Array, Decorrelator]:
         columns = self.evened(parameters, self.covariance.columns)
         whitener = self.family.whitener(parameters.correlation)
         triangle = linalg.qr(whitener.whiten(columns), mode="raw", overwrite_a=True, check_finite=False)[1]
-        return profile(triangle, whitener.log_determinant, len(columns), self.method), columns, whitener
+        return profile(triangle, whitener.log_determinant, len(columns), method or self.method), columns, whitener
 
     def log_sigma(self, point: Array) -> float:
         """Return the log of the best σ, less a constant."""
         parameters = self.parameters(point)
         return np.log(self._evaluate(parameters)[0].scale) / 2 - self.common_log(parameters)
+
+    def coefficient_covariance(self, point: Array) -> Array:
+        """Return the covariance of the coefficients of the standard columns, with the unbiased σ²."""
+        best = self._evaluate(self.parameters(point), "REML")[0]
+        return best.scale * best.rotation[:-1, :-1] @ best.rotation[:-1, :-1].T
 
     def gradient(self, parameters: Parameters, values: Array, whitener: Decorrelator) -> Array:
         """Differentiate log det V + tr(M' V⁻¹ M), where `values` is M, sorted and evened."""

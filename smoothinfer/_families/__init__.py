@@ -12,3 +12,4 @@ from smoothinfer._families.response import OUTCOME, TRIALS, family_frame
 from smoothinfer._families.reweighted import PriorWeighted, Reweighted
 from smoothinfer._families.scoring import Iterate, Maximum, Scoring
 from smoothinfer._families.separation import free_directions, separated_rows, sides
+from smoothinfer._families.unbounded import separating_terms, unbounded_columns, unbounded_directions

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from smoothinfer._families.family import Family, log_ratio
+from smoothinfer._families.family import Family, log_ratio, stirling_rest
 from smoothinfer._typing import Array
 
 
@@ -35,6 +34,9 @@ class Gaussian(Family):
         log_variance = _log(2 * np.pi * self.deviance(y, mean, weights) / len(y))
         return float(np.log(weights).sum() - len(y) * (log_variance + 1)) / 2
 
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        return -float(np.log(2 * np.pi * scale / weights).sum()) / 2
+
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats
 
@@ -58,10 +60,12 @@ class Gamma(Family):
         if not (deviance := self.deviance(y, mean, weights)):
             return np.inf
         shape = weights.sum() / deviance
-        each = shape * (np.log(shape) - 1) - special.gammaln(shape)
-        if shape > 1e4:  # those two cancel, and Stirling's series gives what is left
-            each = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape)
+        each = np.log(shape / (2 * np.pi)) / 2 - stirling_rest(shape)
         return float(weights.sum() * (each - 0.5) - weights @ np.log(y))
+
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        shapes = weights / scale
+        return float(np.sum(np.log(shapes / (2 * np.pi)) / 2 - stirling_rest(shapes) - np.log(y)))
 
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats
@@ -85,6 +89,9 @@ class InverseGaussian(Family):
     def log_likelihood(self, y: Array, mean: Array, weights: Array, trials: Array | None = None) -> float:
         log_variance = _log(2 * np.pi * self.deviance(y, mean, weights) / weights.sum())
         return -float(weights.sum() * (log_variance + 1) + 3 * weights @ np.log(y)) / 2
+
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        return -float(np.sum(np.log(2 * np.pi * scale / weights) + 3 * np.log(y))) / 2
 
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats

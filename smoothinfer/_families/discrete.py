@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from smoothinfer._families.family import Family, is_whole, log_ratio
+from smoothinfer._families.family import Family, is_whole, log_ratio, stirling_rest
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
 
@@ -40,6 +40,12 @@ class Binomial(Family):
         ways = -np.log1p(size) - special.betaln(successes + 1, size - successes + 1) if size.max() > 1 else 0
         return float(weights / trials @ (ways + successes * np.log(mean) + (size - successes) * np.log1p(-mean)))
 
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        mixed = np.flatnonzero(y * (1 - y))  # the other rows are certain
+        if not len(mixed):
+            return 0.0
+        return self.log_likelihood(y[mixed], y[mixed], weights[mixed], None if trials is None else trials[mixed])
+
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats
 
@@ -71,6 +77,9 @@ class Poisson(Family):
 
     def log_likelihood(self, y: Array, mean: Array, weights: Array, trials: Array | None = None) -> float:
         return float(weights @ (y * np.log(mean) - mean - special.gammaln(y + 1))) if is_whole(y).all() else -np.inf
+
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        return float(weights @ (special.xlogy(y, y) - y - special.gammaln(y + 1)))
 
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats
@@ -128,6 +137,11 @@ class NegativeBinomial(Family):
         theta = self.theta
         ways = -special.betaln(theta, y + 1) - np.log(theta + y)
         return float(weights @ (ways - theta * np.log1p(mean / theta) - y * np.log1p(theta / mean)))
+
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        theta = self.theta
+        beyond = stirling_rest(theta + y) - stirling_rest(theta) - np.log1p(y / theta) / 2
+        return Poisson(self.link_name).saturated(y, weights, scale) + float(weights @ beyond)
 
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats

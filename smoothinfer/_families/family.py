@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 from smoothinfer._core import LinkFunction
 from smoothinfer._families.links import LINKS
@@ -26,6 +27,13 @@ def log_ratio(y: Array, mean: Array, shift: float = 0.0) -> Array:
     gap = (y - mean) / (mean + shift)
     logs = np.log1p(np.maximum(gap, -0.5))
     return np.log(np.maximum((y + shift) / (mean + shift), 1e-300), out=logs, where=gap < -0.5)
+
+
+def stirling_rest(x: Any) -> Array:
+    """Give log Γ(x) less Stirling's formula. For a large x those two cancel, and the series gives what is left."""
+    small, square = np.minimum(x, 30), np.maximum(x, 30) ** -2.0
+    direct = special.gammaln(small) - (small - 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
+    return np.where(x < 30, direct, (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x)
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,10 @@ class Family(ABC):
     @abstractmethod
     def log_likelihood(self, y: Array, mean: Array, weights: Array, trials: Array | None = None) -> float:
         """Return R's log likelihood. `trials` is given when the weights are not the numbers of trials alone."""
+
+    @abstractmethod
+    def saturated(self, y: Array, weights: Array, scale: float, trials: Array | None = None) -> float:
+        """Return the log likelihood with each mean at its response. At others it is less by the deviance over 2φ."""
 
     @abstractmethod
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:

@@ -105,8 +105,8 @@ class Expansion:
             raise node.error("A formula needs exactly one '~'. For instruments, use si.feols.")
         if is_bar(node):
             raise node.error(
-                "A '|' marks random coefficients, which si.lmer fits, or effects that si.feols and si.feglm absorb. "
-                "For 'or', use I(a | b)."
+                "A '|' marks random coefficients, which si.lmer and si.glmer fit, or effects that si.feols and "
+                "si.feglm absorb. For 'or', use I(a | b)."
             )
         if node.kind == "chain" and node.value == ("^",):
             return self.power(node, adding)

@@ -33,6 +33,7 @@ class Minimum(NamedTuple):
     value: float
     converged: bool
     is_flat: bool = False  # some direction has no curvature, so the minimum is not unique
+    curvature: Array | None = None  # the Hessian that was measured last, if the search could measure one
 
 
 def jacobian(function: Callable[[Array], Array | float], at: Array, centre: Array | None = None) -> Array:
@@ -54,7 +55,7 @@ class _Search:
     def __init__(
         self, objective: Objective, start: Array, limits: Array, rows: int, known: Iterable[Minimum] = ()
     ) -> None:
-        self.objective, self.limits = objective, limits
+        self.objective, self.limits, self.rows = objective, limits, rows
         self.known = [minimum for minimum in known if minimum.converged and not minimum.is_flat]
         self.noise = 1e-11 + 1e-14 * rows  # the rounding error in a deviance
         self.point = self.visit(start)
@@ -103,10 +104,22 @@ class _Search:
                 half = np.outer(moved, (1 + turned @ image / product) * moved / 2 - image) / product
                 inverse = inverse + half + half.T
 
+    def approach(self, guess: Callable[[Array], Array]) -> None:
+        """Take Newton's steps by a guess of the Hessian while the minimum is far, and then let BFGS correct it."""
+        if not np.isfinite(self.point.value):
+            return
+        for _ in range(MAX_RESTARTS):
+            inverse = np.linalg.pinv(guess(self.point.at), hermitian=True)
+            step = -inverse @ self.point.gradient
+            if -step @ self.point.gradient < 1e-2 * self.rows or not self.advance(step, self.noise):
+                break
+        self.descend(inverse)
+
     def run(self) -> Minimum:
         for _ in range(MAX_RESTARTS):
             before, loose = self.point, self.loose
-            matrix = hessian(self.objective, before.at, before.gradient)[np.ix_(loose, loose)]
+            whole = hessian(self.objective, before.at, before.gradient)
+            matrix = whole[np.ix_(loose, loose)]
             if not (np.isfinite(before.value) and np.isfinite(matrix).all()):
                 break
             units = np.maximum(np.abs(before.at), 1)
@@ -122,7 +135,7 @@ class _Search:
             is_saddle = curvatures.min(initial=0) < -1e-4
             if not (is_saddle and any(self.advance(side * axes[:, 0], -100 * self.noise) for side in (1, -1))):
                 is_flat = curvatures.min(initial=1) < 1e-5
-                return Minimum(self.point.at, self.point.value, bool(promised < _CLOSE_ENOUGH), bool(is_flat))
+                return Minimum(self.point.at, self.point.value, bool(promised < _CLOSE_ENOUGH), bool(is_flat), whole)
         return Minimum(self.point.at, self.point.value, converged=False)
 
 
@@ -159,10 +172,12 @@ def minimise(
     rows: int,
     tick: Tick = no_progress,
     corners: int | None = None,
+    guess: Callable[[Array], Array] | None = None,
 ) -> Minimum:
     """Search from each start, between minus and plus `limits`. In each coordinate, 1 should be a large step.
 
-    `tick` counts the evaluations, and `corners` is a coordinate along which the objective is not smooth.
+    `tick` counts the evaluations, and `corners` is a coordinate along which the objective is not smooth. `guess`
+    gives a cheap positive stand-in for the Hessian, so that the true one need be measured only at the minimum.
     """
 
     def counted(at: Array) -> tuple[float, Array]:
@@ -171,7 +186,10 @@ def minimise(
 
     minima: list[Minimum] = []
     for start in starts:
-        minima.append(_Search(counted, start, limits, rows, minima if corners is None else ()).run())
+        search = _Search(counted, start, limits, rows, minima if corners is None else ())
+        if guess is not None:
+            search.approach(guess)
+        minima.append(search.rejoined or search.run())
     if corners is not None:
         minima = [
             _over_corners(counted, found, limits, rows, corners)

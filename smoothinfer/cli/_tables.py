@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 class Model(NamedTuple):
     function: str  # a public name
-    signs: tuple[str, ...] = ()  # the flags, and the things in a formula, that choose it without --model
+    signs: tuple[str, ...] = ()  # the flags and things in a formula that choose it without --model; 'and' joins two
 
 
 # The first model that shows one of its signs is the default, and otherwise lm is.
@@ -18,6 +18,7 @@ MODELS = {
     "lme": Model("lme", ("--random",)),
     "feglm": Model("feglm", ("... | factors and --family",)),
     "feols": Model("feols", ("... | factors", "--panel")),
+    "glmer": Model("glmer", ("(... | group) and --family", "(... | group) and --link")),
     "lmer": Model("lmer", ("(... | group)",)),
     "gls": Model("gls", ("--correlation", "--variance")),
     "glm": Model("glm", ("--family", "--link")),
@@ -85,9 +86,11 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "offset": (_TEXT, "TERM", "a column or an expression whose coefficient is 1"),
         "family": (_TEXT, "NAME", "such as binomial or poisson; loess: gaussian (default) or symmetric"),
         "link": (_TEXT, "NAME", "such as probit or log (default: R's for the model and its family)"),
-        "theta": (_VALUE, "THETA", "glm, gam: that of the negative.binomial family (default: estimated)"),
+        "theta": (_VALUE, "THETA", "that of the negative.binomial family (default: estimated)"),
         "robust_theta": (_SWITCH, None, "zeroinfl, hurdle: count theta in robust errors, as R does not (default: on)"),
-        "fractional": (_SWITCH, None, "glm, gam: let a family for counts take fractions, as R does"),
+        "fractional": (_SWITCH, None, "let a family for counts take fractions, as R does"),
+        "n_agq": (_VALUE, "N", "glmer: the points of adaptive quadrature (default: 1, Laplace's approximation)"),
+        "information": (_TEXT, "KIND", "glmer: observed (default), or expected as in lme4"),
         "psi": (_TEXT, "NAME", "rlm: huber (default), hampel or bisquare"),
         "random": (_MANY, "FORMULA", 'lme: such as "~ x | g"; repeat it for each level, the outermost first'),
         "progress": (_SWITCH, None, "whether a long fit shows its progress on a terminal (default: yes)"),
@@ -125,7 +128,7 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         "multipliers": (_TEXT, "KIND", "wild: rademacher (default), mammen or webb"),
     },
     "smoothers": {
-        "df": (_VALUE, "DF", "spline: effective df; robust errors: those of t and F; mixed: such as kenward-roger"),
+        "df": (_VALUE, "DF", "spline: effective df; robust errors: those of t and F; gls, mixed: their method"),
         "lam": (_VALUE, "LAMBDA", "spline: the penalty's factor, as in R"),
         "spar": (_VALUE, "SPAR", "spline: R's spar"),
         "knots": (_MANY, "N", "spline: their number, or all; gam: as in month=0.5,12.5"),

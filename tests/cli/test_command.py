@@ -87,10 +87,11 @@ def test_json_gives_the_published_weighted_fit(run):
             for arguments in ("~ 1 | factor(Days %/% 5), value=c('1'=2)", "'~ 1 | factor(Days %/% 5)', value={'1': 2}")
         ),
         ("--method ML", lambda f, d: si.lmer(f, d, method="ML")),
+        ("--family Gamma --link log --n-agq 3", lambda f, d: si.glmer(f, d, family="Gamma", link="log", n_agq=3)),
     ],
 )
 def test_the_flags_reach_each_model(run, flags, fit):
-    formula = "Reaction ~ Days" + " + (Days | Subject)" * ("ML" in flags)
+    formula = "Reaction ~ Days" + " + (Days | Subject)" * ("ML" in flags or "agq" in flags)
     _, out, _ = run(f"sleepstudy.csv '{formula}' {flags} --resamples 0 --format json")
     assert json.loads(out)["summary"] == str(fit(formula, table("sleepstudy")).summary())
 

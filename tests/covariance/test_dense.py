@@ -156,7 +156,7 @@ def test_intervals_follow_the_full_hessian(method):
 
 def test_prediction_band_follows_the_variance_function(panel):
     variance = [si.var_ident("~ 1 | k"), si.var_exp("~ x")]
-    fit = si.gls("y ~ x", panel, correlation=si.cor_ar1("~ t | g"), variance=variance, weights="w")
+    fit = si.gls("y ~ x", panel, correlation=si.cor_ar1("~ t | g"), variance=variance, weights="w", df="residual")
     new = pd.DataFrame({"x": [0.0, 5.0, 2.0], "k": ["c", "a", "b"], "w": [1, 2, 4]})
     ratios = [fit.variance_params.get(f"A.{level}", 1) for level in new["k"]]
     noise = fit.scale * (ratios * np.exp(fit.variance_params["B.expon"] * new["x"])) ** 2 / new["w"]

@@ -60,6 +60,7 @@ BUILDERS = {
     "lmer": lambda: si.lmer("y ~ x + arm + (1 | g)", DATA, weights="w"),
     "crossed": lambda: si.lmer("y ~ z + I(2 * z) + (1 | g) + (1 | round(x))", DATA, weights="w", df="kenward-roger"),
     "lme": lambda: si.lme("y ~ x + I(2 * x)", DATA, random="~ 1 | g", correlation=si.cor_ar1("~ t"), weights="w"),
+    "glmer": lambda: si.glmer("y ~ x + arm + I(2 * x) + (1 | g)", DATA, family="Gamma", link="log", weights="w"),
     "spatial": lambda: si.gls("y ~ z", DATA, correlation=si.cor_exp("~ x + g", nugget=True), weights="w"),
     "glm": lambda: si.glm("y ~ x + arm + I(2 * x) + offset(z / 99)", DATA, family="Gamma", link="log", weights="w"),
     "gam": lambda: si.gam("y ~ s(x, k=6) + te(z, t, k=3) + s(factor(g), bs='re') + arm + z", DATA, weights="w"),
@@ -87,7 +88,12 @@ def built(name):
 def figures(result, *, whole_table=False):
     """Give numbers that need every stored part of a result, as a plain list. A pickle lacks the unused columns."""
     rows = result.augment()
-    parts = [result.tidy(), result.glance(), rows if whole_table else rows.filter(regex=r"^\.")]
+    later = ["r_squared_marginal", "r_squared_conditional", "icc"]  # than the stored samples of mixed fits
+    parts = [
+        result.tidy(),
+        result.glance().drop(columns=later, errors="ignore"),
+        rows if whole_table else rows.filter(regex=r"^\."),
+    ]
     if hasattr(result, "predict") and "x" in (rows if whole_table else re.findall(r"\w+", result.formula)):
         parts.append(result.band(COMPLETE[:3]))
     return np.concatenate([part.select_dtypes("number").to_numpy(dtype=float).ravel() for part in parts]).tolist()

@@ -67,6 +67,8 @@ def test_every_name_answers_or_gives_a_clear_error(name):
 def test_every_number_of_a_least_squares_fit_is_that_of_statsmodels(name):
     if not isinstance(result := built(name), si.LinearResults | si.GLSResults):
         return
+    if isinstance(result, si.GLSResults):
+        result = result.update(df="residual")
     fit, working = fit_of(result), fit_of(result).working
     exog, endog = working.design.matrix()[working.active][:, working.qr.kept], working.target[working.active]
     sigma = np.linalg.inv((root := working.whiten(np.eye(working.nobs))).T @ root)

@@ -85,7 +85,7 @@ def test_a_comparison_needs_nested_linear_fits(name):
 
 
 def test_the_model_of_a_gls_fit_has_the_data_as_given():
-    ours = si.gls("mpg ~ wt + hp", CARS, correlation=si.cor_ar1())
+    ours = si.gls("mpg ~ wt + hp", CARS, correlation=si.cor_ar1(), df="residual")
     sigma = ours.correlation_params.iloc[0] ** np.abs(np.subtract.outer(np.arange(32), np.arange(32)))
     theirs = smf.gls("mpg ~ wt + hp", CARS, sigma=sigma).fit()
     for name in ("endog", "exog", "sigma"):

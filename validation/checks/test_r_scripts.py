@@ -152,6 +152,13 @@ CASES: dict[str, Callable[[], Any]] = {
         "Reaction ~ Days + (Days || Subject)", SLEEP, method="ML", weights=SOME_ZERO[:180]
     ),
     "lmer, two groups": lambda: si.lmer("distance ~ Sex * age + offset(log(age)) + (1 | Sex:Subject)", TEETH),
+    "glmer": lambda: si.glmer("cbind(incidence, size - incidence) ~ factor(period) + (1 | herd)", table("cbpp")),
+    "glmer, quadrature": lambda: si.glmer("y ~ trt + (1 | subject)", table("epil"), family="poisson", n_agq=7),
+    "glmer, theta": lambda: si.glmer("y ~ trt + (1 | subject)", table("epil"), family="negative.binomial"),
+    "glmer, cauchit": lambda: si.glmer("I(y > 4) ~ period + (1 | subject)", table("epil"), link="cauchit"),
+    "glmer, Gamma": lambda: si.glmer(
+        "Reaction ~ Days + (Days | Subject)", SLEEP, family="Gamma", link="log", weights=SOME_ZERO[:180]
+    ),
     "lmer, odd names": lambda: si.lmer('`@y\\n# x` ~ `größe (m)` + (1 | `\\`); file.create("ran"); (\\``)', ODD),
 }
 KINDS = ["lm", "HC3", "bootstrap", "spline", "loess", "kernel, gaussian", "neighbours", "gsj", "gls, AR(1)", "lmer"]

@@ -36,7 +36,7 @@ fails in R, takes over ten seconds or reaches outside R is passed over.
 The formula, weights, subset and offset are replayed here as they were typed. The other arguments are translated as
 in [Coming from R](../coming-from-r.md), and those that only steer R's search or say what it stores are left out.
 The script's variables and earlier fits are in scope. The groups that nlme takes from a `groupedData` table are
-written out.
+written out. A `glmer` fit takes lme4's form of Laplace's approximation, `information="expected"`.
 
 A regression agrees when its coefficients have R's names, and the estimates, their errors and the log likelihood are
 close to R's. The first two must be within 1e-7 of a standard error for `lm` and `aov`, 1e-3 for `glm`, and 1e-2 for
@@ -64,8 +64,8 @@ def _row(stem: Path) -> dict[str, str]:
 
 def _totals(found: pd.DataFrame) -> pd.DataFrame:
     groups = {f"`{kind}`".replace("`lm`", "`lm`, `aov`"): rows for kind, rows in found.groupby("Model")}
-    last = {name: groups.pop(name) for name in ("`glm`", "`gam`") if name in groups}
-    groups |= {"**All of the above**": found[~found["Model"].isin(["glm", "gam"])]} | last
+    last = {name: groups.pop(name) for name in ("`glm`", "`glmer`", "`gam`") if name in groups}
+    groups |= {"**All of the above**": found[~found["Model"].isin(["glm", "glmer", "gam"])]} | last
     counts = [(name, len(rows), int((rows["Outcome"] == AGREES).sum())) for name, rows in groups.items()]
     totals = pd.DataFrame(counts, columns=["Model", "Fits", "Agree"])
     return totals.assign(Share=(totals["Agree"] / totals["Fits"]).map("{:.1%}".format))

@@ -12,6 +12,7 @@ from validation.sweep.judge import judged, largest_gap
 
 # For the estimates and errors, as shares of the errors, and for the log likelihood.
 _TOLERANCES = {"lm": (1e-7, 1e-7), "glm": (1e-3, 1e-4), "gls": (1e-2, 1e-4), "lme": (1e-2, 1e-4), "lmer": (1e-2, 1e-4)}
+_TOLERANCES["glmer"] = _TOLERANCES["lmer"]
 
 # The first pattern that an error's message matches names its cause.
 _REFUSALS = {
@@ -26,6 +27,7 @@ _REFUSALS = {
     "interpolated surface takes one": "Loess interpolates in two predictors. Pass `surface='direct'`",
     "cannot be identified": "A random effect has one row for each level. Leave it out",
     "family takes positive numbers": "A `quasi` fit with the variance μ² has zeros. Take `quasipoisson`",
+    "n_agq=0": "`nAGQ = 0`, lme4's quick and rough fit. Leave it out",
     "must be a string.*not a list|family=.* is not offered": "A family that we lack",
     "bs=.* is not offered|t2.* is not offered|smooths at most": "A basis that we lack",
     "has the option .* does not offer": "An option of a smooth that we lack, such as `m`, `xt` or `id`",
@@ -40,7 +42,7 @@ _REFUSALS = {
 
 def _regression_gap(fit: Any, kind: str, r: Record) -> float:
     params, errors = fit.params, fit.bse
-    if kind == "lmer":  # lme4 leaves out an aliased column
+    if kind in ("lmer", "glmer"):  # lme4 leaves out an aliased column
         params, errors = params.dropna(), errors.dropna()
     if list(params.index) != r["names"]:
         return np.inf
@@ -105,6 +107,12 @@ def outcome(stem: Path) -> str:
         return "lme" in earlier and _regression_gap(fit, "lme", r) <= 1
 
     causes = {
+        "Differs: lme4 settles its modes roughly. With a small `tolPwrss` they agree": lambda: (
+            "settled" in r and _gap(fit, kind, r | r["settled"]) <= 1
+        ),
+        "Differs: Under quadrature, lme4's log likelihood lacks the saturated model's. All else agrees": lambda: (
+            "saturated" in r and _gap(fit, kind, r | {"log_lik": r["log_lik"] + r["saturated"]}) <= 1
+        ),
         "Differs: R 4.2 numbers the columns of `C(g, base = 2)`. We name them by level, as R 4.5 does": lambda: (
             kind == "lm" and is_numbered()
         ),
@@ -116,7 +124,9 @@ def outcome(stem: Path) -> str:
             "settled_se" in r and _gap(fit, kind, r | {"se": r["settled_se"]}) <= 1
         ),
         "Differs: R stops at a lower likelihood than ours": lambda: (
-            kind in ("gls", "lme", "lmer") and list(fit.params.index) == r["names"] and fit.llf > r["log_lik"] + 1e-4
+            kind in ("gls", "lme", "lmer", "glmer")
+            and list(fit.params.index) == r["names"]
+            and fit.llf > r["log_lik"] + 1e-4
         ),
         "Differs: mgcv stops at a higher criterion than ours. At its smoothing the fits agree": lambda: (
             kind == "gam" and is_better_smoothed()

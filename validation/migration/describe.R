@@ -1,7 +1,7 @@
 # Describe a fit so that another program can make it again: its arguments as typed, its data and its results.
 
 KINDS <- c(negbin = "glm", glm = "glm", gam = "gam", aov = "lm", aovlist = "lm", maov = "lm", mlm = "lm", lm = "lm",
-           gls = "gls", lme = "lme", lmerMod = "lmer", lmerModLmerTest = "lmer", loess = "loess",
+           gls = "gls", lme = "lme", lmerMod = "lmer", lmerModLmerTest = "lmer", glmerMod = "glmer", loess = "loess",
            smooth.spline = "smooth.spline")
 
 kind_of <- function(fit) unname(KINDS[class(fit)[1]])
@@ -63,10 +63,26 @@ results <- function(fit, kind) {
     return(list(fitted = I(unname(c(fit$fitted.values))), spread = sd(fit$y), edf = edf, sp = I(unname(fit$sp)), score = unname(fit$gcv.ubre)))
   }
   if (inherits(fit, "aov")) class(fit) <- "lm"
-  estimates <- if (kind %in% c("lme", "lmer")) nlme::fixef(fit) else coef(fit)
+  estimates <- if (kind %in% c("lme", "lmer", "glmer")) nlme::fixef(fit) else coef(fit)
   with_aliased <- function(errors) I(unname(replace(estimates, !is.na(estimates), errors)))
   found <- list(names = I(as.character(names(estimates))), coefficients = I(unname(estimates)), log_lik = c(logLik(fit)),
                 se = with_aliased(coef(summary(fit))[, 2]))
+  if (kind == "glmer" && lme4::getME(fit, "devcomp")$dims[["nAGQ"]] > 0) {
+    # lme4 settles its modes only roughly, which moves its likelihood and errors. It is started again without that.
+    tight <- lme4::glmerControl("bobyqa", tolPwrss = 1e-13, optCtrl = list(rhoend = 1e-9, maxfun = 1e5))
+    rows <- list(fr = model.frame(fit), X = lme4::getME(fit, "X"), family = family(fit), control = tight,
+                 reTrms = lme4::getME(fit, c("Zt", "theta", "Lambdat", "Lind", "lower", "flist", "cnms", "Gp")))
+    points <- lme4::getME(fit, "devcomp")$dims[["nAGQ"]]
+    deviance <- lme4::updateGlmerDevfun(do.call(lme4::mkGlmerDevfun, rows), rows$reTrms, points)
+    best <- minqa::bobyqa(c(rows$reTrms$theta, estimates), deviance, control = list(rhobeg = 1e-3, rhoend = 1e-9))
+    own <- -seq_along(rows$reTrms$theta)
+    errors <- sqrt(diag(solve(optimHess(best$par, deviance, control = list(ndeps = rep(1e-4, length(best$par)))) / 2)))
+    found$settled <- list(coefficients = I(unname(best$par[own])), se = I(unname(errors[own])), log_lik = -best$fval / 2)
+    if (points > 1) {
+      weights <- weights(fit)
+      found$saturated <- -family(fit)$aic(lme4::getME(fit, "y"), weights, lme4::getME(fit, "y"), weights, 0) / 2
+    }
+  }
   if (class(fit)[1] == "glm" && fit$rank > 0) {
     # One more step, from R's own estimates, gives the errors that belong to them.
     again <- glm.fit(model.matrix(fit)[, !is.na(estimates), drop = FALSE], fit$y, fit$prior.weights, na.omit(estimates),
@@ -103,10 +119,10 @@ describe <- function(fit, kind, caller, stem, earlier) {
     reads <- c(reads, lapply(forms, str2lang))
     given[c("random", "correlation", "weights")] <- NULL
   }
-  if (kind %in% c("glm", "gam")) {
-    is_estimated <- inherits(fit, "negbin") || inherits(fit$family, "extended.family") && isTRUE(fit$family$n.theta > 0)
-    about$family <- list(name = fit$family$family, link = fit$family$link, variance = fit$family$varfun,
-                         is_estimated = is_estimated)
+  if (kind %in% c("glm", "gam", "glmer")) {
+    family <- family(fit)
+    is_estimated <- inherits(fit, "negbin") || inherits(family, "extended.family") && isTRUE(family$n.theta > 0)
+    about$family <- list(name = family$family, link = family$link, variance = family$varfun, is_estimated = is_estimated)
     given[c("family", "link")] <- NULL
   }
   coding <- function(one) if (is.function(one)) {

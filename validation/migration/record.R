@@ -7,7 +7,8 @@ source("r/common.R")
 source("migration/describe.R")
 
 FITTERS <- c(lm = "stats", aov = "stats", glm = "stats", loess = "stats", smooth.spline = "stats", glm.nb = "MASS",
-             gls = "nlme", lme = "nlme", lmer = "lme4", gam = "mgcv", update = "stats")
+             gls = "nlme", lme = "nlme", lmer = "lme4", glmer = "lme4", glmer.nb = "lme4",
+             gam = "mgcv", update = "stats")
 SECONDS_FOR_EXPRESSION <- 10
 SECONDS_FOR_SCRIPT <- 300
 MOST_REPEATS <- 25  # a call in a loop counts once, but a later fit may use any of its results

@@ -19,7 +19,7 @@ Record = dict[str, Any]
 # These say what R's object keeps, how its search runs, or what it does with the missing values that we always drop.
 _IDLE = {"x", "y", "model", "qr", "projections", "keep.data", "singular.ok", "na.action", "verbose", "trace"}
 _IDLE |= {"start", "etastart", "mustart", "init.theta", "maxit", "epsilon", "control.spar", "statistics", "optimizer"}
-_RENAMED = {"lambda": "lam", "nknots": "knots"}
+_RENAMED = {"lambda": "lam", "nknots": "knots", "nAGQ": "n_agq"}
 _STRUCTURES = {"corAR1": "cor_ar1", "corCAR1": "cor_car1", "corARMA": "cor_arma"}
 _FAMILIES = {"constant": "gaussian", "mu": "quasipoisson", "mu(1-mu)": "quasibinomial", "mu^2": "Gamma"}
 
@@ -94,6 +94,8 @@ def options_of(record: Record) -> dict[str, Any]:
     options |= {_RENAMED.get(name, name): value for name, value in given.items()}
     if "family" in record:
         options |= _family_options(record["family"])
+    if record["kind"] == "glmer":
+        options["information"] = "expected"
     if record.get("knots"):
         options["knots"] = {name: _value(value) for name, value in record["knots"].items()}
     if record["kind"] not in ("loess", "smooth.spline") and (contrasts := _contrasts(record)):

@@ -16,11 +16,12 @@ from smoothinfer._families import (
     UnpenalisedDeviance,
     family_state,
     restored_family,
+    unbounded_directions,
 )
 from smoothinfer._formula import Design
 from smoothinfer._models.glm.changes import GLMChanges
 from smoothinfer._models.glm.estimate import glm_maximum
-from smoothinfer._models.glm.faults import boundary_rows, fit_faults, unbounded_directions
+from smoothinfer._models.glm.faults import boundary_rows, fit_faults
 from smoothinfer._models.glm.separated import SeparatedEstimates
 from smoothinfer._typing import Array
 

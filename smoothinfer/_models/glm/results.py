@@ -9,11 +9,11 @@ from statsmodels.genmod import generalized_linear_model
 
 from smoothinfer._checks import check_alpha, check_choice, check_unused
 from smoothinfer._display import Summary
+from smoothinfer._families import separating_terms
 from smoothinfer._inference import regression_band, vif_table
 from smoothinfer._inference.comparison import BY_DEVIANCE, deviance_terms
 from smoothinfer._inference.selection import DevianceNeighbours
 from smoothinfer._models.glm.adapter import GLMAdapterMethods
-from smoothinfer._models.glm.faults import separating_terms
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._models.glm.script import glm_script
 from smoothinfer._models.glm.summary import glm_summary

@@ -3,8 +3,6 @@
 import numpy as np
 
 from smoothinfer._core import row_series
-from smoothinfer._families import TRIALS
-from smoothinfer._formula import Matrix
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._to_r import (
     EXACT,
@@ -20,18 +18,9 @@ from smoothinfer._to_r import (
     r_string,
     spread,
 )
+from smoothinfer._to_r.families import family_response
 
 _TOLERANCE = 1e-6
-
-
-def _response(fit: GLMFit, variables: Variables) -> tuple[str, str | None]:
-    """Give the response and the weights. Counts of successes and failures are taken apart from the weights again."""
-    frame = fit.frame
-    if (trials := frame.variables.get(TRIALS)) is None or frame.weights is None:
-        return variables.response(), variables.weights()
-    successes, weights = frame.response * trials, frame.weights / np.where(trials > 0, trials, 1)
-    counts = variables.code(frame.response_name, Matrix.numbered(np.column_stack([successes, trials - successes])))
-    return counts, variables.code(frame.weights_name or "weights", weights) if "weights" in fit.call.options else None
 
 
 def _family(fit: GLMFit) -> str:
@@ -44,7 +33,7 @@ def _family(fit: GLMFit) -> str:
 
 def glm_script(fit: GLMFit) -> Script:
     part, variables = fit.deviance, Variables(fit.frame)
-    script, (response, weights) = Script(variables.table), _response(fit, variables)
+    script, (response, weights) = Script(variables.table), family_response(fit.call, fit.frame, variables)
     model = formula(response, [*variables.terms(fit.working.design), variables.offset()])
     # R's own start can fail unless the link maps the whole line onto the family's range.
     is_safe = part.family.link.limits == part.family.limits

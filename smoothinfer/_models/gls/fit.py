@@ -1,5 +1,6 @@
 """A GLS fit: least squares under the structures' estimated covariance."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from smoothinfer._covariance import (
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
 from smoothinfer._models.gls.changes import GLSChanges
+from smoothinfer._models.gls.estimates import GLSEstimates
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -37,7 +39,12 @@ class GLSFit(CovarianceRegression, kind="gls.fit"):
         check_same_rank(covariance.plain, working)
         # The estimates take the unbiased σ², as nlme does even under ML.
         self.likelihood = NormalLikelihood(working, self.request.method, outcome, int(covariance.loose.sum()))
-        super().__init__(call, covariance.plain, working, Estimates.of(working, sandwich))
+        self.has_own_df = bool(self.likelihood.searched) and call.options.get("df") != "residual"
+        if self.has_own_df:
+            estimates: Estimates = GLSEstimates.of(working, sandwich, structures=structures)
+        else:
+            estimates = Estimates.of(working, sandwich)
+        super().__init__(call, covariance.plain, working, estimates)
         if self.request.correlation is not None:
             self.groups, self.is_timed = covariance.group, structures.is_timed
 
@@ -52,17 +59,20 @@ class GLSFit(CovarianceRegression, kind="gls.fit"):
             state["call"], FittedStructures(covariance, state["parameters"]), state["outcome"], state["sandwich"]
         )
 
-    _changed_in = 2
+    _changed_in = 3
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> Self:
-        old, root = state["request"], state["request"].sigma_root  # it held the structures as users have them
-        options = {"correlation": old.correlation, "variance": old.variance or None, "method": old.method}
-        call = recovered_call(
-            "gls", state["design"], state["sandwich"], sigma=None if root is None else root @ root.T, **options
-        )
+        if version == 1:
+            old, root = state["request"], state["request"].sigma_root  # it held the structures as users have them
+            options = {"correlation": old.correlation, "variance": old.variance or None, "method": old.method}
+            call = recovered_call(
+                "gls", state["design"], state["sandwich"], sigma=None if root is None else root @ root.T, **options
+            )
+            state = state | {"call": call, "request": read_request(old.method, old.correlation, old.variance, root)}
+        # Up to format 2 the tests took the residual df, and a stored fit keeps its numbers.
         return cls._restore(
-            state | {"call": call, "request": read_request(old.method, old.correlation, old.variance, root)}
+            state | {"call": replace(state["call"], options=state["call"].options | {"df": "residual"})}
         )
 
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:

@@ -30,6 +30,7 @@ def gls(
     weights: Any = None,
     sigma: Any = None,
     method: str = "REML",
+    df: str = "satterthwaite",
     subset: Any = None,
     contrasts: Any = None,
     offset: Any = None,
@@ -57,6 +58,9 @@ def gls(
         DataFrame aligns on its labels.
     method : {"REML", "ML"}
         Which likelihood to maximise. Only ML fits can be compared in their mean.
+    df : {"satterthwaite", "residual"}
+        The degrees of freedom of tests and intervals. Satterthwaite's allow for the error in the estimated covariance.
+        nlme takes the rows less the coefficients, which is too many for a comparison between groups.
     subset : str or array, optional
         The rows to use, such as ``"age > 30"``.
     contrasts : str or dict, optional
@@ -81,6 +85,7 @@ def gls(
     """
     arguments = dict(locals())
     check_choice("method", method, LIKELIHOOD_METHODS)
+    check_choice("df", df, ("satterthwaite", "residual"))
     check_known_weights(weights)
     if sigma is not None:
         check_unused("beside sigma=, the whole covariance", correlation=correlation, variance=variance, weights=weights)

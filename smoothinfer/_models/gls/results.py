@@ -31,8 +31,7 @@ from smoothinfer.errors import OptionError
 class GLSResults(StructureMethods, kind="gls.results"):
     """A generalised least squares fit, from `gls`. It is a statsmodels ``RegressionResults``.
 
-    As in nlme, tests and bands take the estimated structure as known, and use t on the residual df. R: the class
-    ``gls``.
+    Tests and bands use the degrees of freedom that ``df=`` chose. R: the class ``gls``.
 
     Examples
     --------

@@ -16,7 +16,7 @@ def gls_summary(fit: GLSFit) -> Summary:
     return summary_of(
         criterion_lines(fit, "Generalized least squares"),
         structure_lines(fit.structures),
-        nlme_coefficient_lines(fit, "Coefficients:"),
+        nlme_coefficient_lines(fit, "Coefficients:", with_df=fit.has_own_df and fit.sandwich is None),
         correlation_lines(fit.estimates, " Correlation:"),
         ["Standardized residuals:", *quartile_lines(fit.pearson)],
         foot,

@@ -9,7 +9,7 @@ from scipy import special
 from smoothinfer._checks import rows_named
 from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
-from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._models.mixed.grouped import GroupedFit
 from smoothinfer._models.mixed.influence import exact_deletions, is_outermost, whitened_deletions
 from smoothinfer._numbers import format_number
 from smoothinfer._typing import Array
@@ -29,12 +29,12 @@ class _Sign(NamedTuple):
     group: int | None
 
 
-def _named(fit: MixedFit, level: int, group: int) -> str:
+def _named(fit: GroupedFit, level: int, group: int) -> str:
     own = fit.random.levels[level]
     return f"{own.term.name} {own._replace(labels=own.labels[[group]]).names(fit.separator)[0]}"
 
 
-def _aliases(fit: MixedFit, groups: Iterable[tuple[int, int]]) -> dict[str, str]:
+def _aliases(fit: GroupedFit, groups: Iterable[tuple[int, int]]) -> dict[str, str]:
     """Name each of these groups, given with its level, by its first row."""
     aliases = {}
     for level, group in groups:
@@ -49,7 +49,7 @@ def _deviance(p_value: float) -> float:
     return float(special.chdtri(1, max(p_value, 1e-300)))
 
 
-def standard_effects(fit: MixedFit) -> Iterator[tuple[int, str, Array, Array]]:
+def standard_effects(fit: GroupedFit) -> Iterator[tuple[int, str, Array, Array]]:
     """Give each effect's predictions over their own standard deviations, and the share that β takes from each group.
 
     A prediction varies less than the effect, by its conditional variance and by what the fixed effects absorb.
@@ -58,13 +58,13 @@ def standard_effects(fit: MixedFit) -> Iterator[tuple[int, str, Array, Array]]:
     for level, factor in enumerate(fit.random.factors):
         for k, column in enumerate(range(factor.columns.start, factor.columns.stop)):
             whole = fit.cov_re[column, column] - fit.effect_covariances[level][:, k, k]
-            taken = fit.likelihood.scale * np.square(absorbed[level][:, k]).sum(axis=1) if absorbed else 0 * whole
+            taken = fit.scale * np.square(absorbed[level][:, k]).sum(axis=1) if absorbed else 0 * whole
             is_seen = whole - taken > 1e-8 * fit.cov_re[column, column]
             spread, share = np.sqrt(np.where(is_seen, whole - taken, np.nan)), taken / np.where(is_seen, whole, np.nan)
             yield level, fit.random.names[column], fit.effects[level][:, k] / spread, share
 
 
-def _signs(fit: MixedFit) -> Iterator[_Sign]:
+def _signs(fit: GroupedFit) -> Iterator[_Sign]:
     from scipy.stats import skew, skewtest
 
     for level, name, values, share in standard_effects(fit):
@@ -79,7 +79,7 @@ def _signs(fit: MixedFit) -> Iterator[_Sign]:
             yield _Sign(skewtest(seen).pvalue, skew(seen), level, name, None)
 
 
-def _effects(fit: MixedFit, alpha: float) -> Candidate:
+def _effects(fit: GroupedFit, alpha: float) -> Candidate:
     if not (signs := list(_signs(fit))):
         raise DataError(f"It needs random effects that vary, in at least {_FEWEST} groups.")
     sign, p_value = min(signs, key=lambda sign: sign.p_value), bonferroni([sign.p_value for sign in signs])
@@ -121,9 +121,9 @@ class _Pull(NamedTuple):
     shifts: Array  # of the coefficients, in standard errors
 
 
-def _pulls(fit: MixedFit) -> Iterator[_Pull]:
+def _pulls(fit: GroupedFit) -> Iterator[_Pull]:
     """Give the most influential groups of each level."""
-    working, scale, inverse = fit.working, fit.likelihood.scale, fit.working.qr.r_inverse
+    working, scale, inverse = fit.working, fit.scale, fit.working.qr.r_inverse
     most = 2 if fit.random.links.seconds > 0.02 or working.nobs > 20_000 else 8
     for level, factor in enumerate(fit.random.factors):
         found = whitened_deletions(working, factor.group)
@@ -140,7 +140,7 @@ def _pulls(fit: MixedFit) -> Iterator[_Pull]:
                 )
 
 
-def _influence(fit: MixedFit, alpha: float) -> Candidate:
+def _influence(fit: GroupedFit, alpha: float) -> Candidate:
     if not fit.working.qr.rank or not (pulls := sorted(_pulls(fit), key=lambda pull: -pull.cooks_d)):
         raise DataError("It needs coefficients that can be estimated without any one group.")
     groups = sum(factor.size for factor in fit.random.factors)
@@ -164,7 +164,7 @@ def _influence(fit: MixedFit, alpha: float) -> Candidate:
     )
 
 
-def level_checks(fit: MixedFit) -> dict[str, Check | None]:
+def level_checks(fit: GroupedFit) -> dict[str, Check | None]:
     return {
         "effects": Check("outlying or skewed random effects", lambda alpha: _effects(fit, alpha)),
         "influence": Check("influential groups", lambda alpha: _influence(fit, alpha)),

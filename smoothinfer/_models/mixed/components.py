@@ -1,10 +1,4 @@
-"""The standard deviations and correlations of the random effects, with their intervals.
-
-A profile interval holds the values at which the ML deviance, at its best over all else, has risen by less than a
-chi-square quantile. Holding one standard deviation or correlation would need other coordinates for each. Instead a
-penalty pulls it towards a target, in the coordinates of the fit. Wherever that search ends is an exact point of the
-profile, and the target is moved until the rise there is the right one.
-"""
+"""The standard deviations and correlations of the random effects, with their intervals."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from smoothinfer._checks import check_alpha, warn
+from smoothinfer._checks import check_alpha
 from smoothinfer._core import NormalLikelihood
 from smoothinfer._covariance import FittedStructures, has_curvature, interval_table, wald_limits
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
-from smoothinfer._numerics import jacobian, minimise
+from smoothinfer._models.mixed.profile import Profiler, warn_of_lost_limits
 from smoothinfer._progress import Tick
 from smoothinfer._typing import Array
 
@@ -79,53 +73,36 @@ def components_of(random: RandomDesign) -> list[Component]:
     return found
 
 
-class _Profile:
-    """A point's last coordinate is the log of the errors' variance, in the units of the deviance."""
+def component_limits(
+    profile: Profiler, random: RandomDesign, sigma: Callable[[Array], Array], scale: float, unit: Array
+) -> list[Array]:
+    """Profile them all. `sigma` gives Σ at a point, `scale` is σ², and `unit` a regular factor near the best."""
 
-    def __init__(self, deviance: MixedDeviance, point: Array, alpha: float, tick: Tick) -> None:
-        self.deviance, self.tick, self.reach = deviance, tick, -special.ndtri(alpha / 2)
-        self.limits = np.append(deviance.limits, 200)
-        start = np.append(point, np.log(deviance.evaluate(point, "ML").best.scale))
-        self.best = minimise(deviance.with_scale, [start], self.limits, deviance.rows, tick)
+    def ends_of(own: Component) -> Array:
+        groups, highest = next(f.size for f in random.factors if own.row < f.columns.stop), 1.0
+        if own.other is None:
+            margin, highest = scale * np.square(random.to_user[own.row] * random.noise).sum() / 4, np.inf
+        else:
+            root = random.to_user @ unit
+            margin = 0.05 * (1 - own.value(root @ root.T) ** 2)
 
-    def _pulled(self, measure: Callable[[Array], float], target: float, stiffness: float, start: Array) -> Array:
-        def objective(at: Array) -> tuple[float, Array]:
-            value, gradient = self.deviance.with_scale(at)
-            gap = measure(at) - target
-            return value + stiffness * gap**2, gradient + 2 * stiffness * gap * jacobian(measure, at)
+        def measure(at: Array) -> float:
+            return own.linked(np.nan_to_num(own.value(sigma(at))), margin)
 
-        return minimise(objective, [start], self.limits, self.deviance.rows, self.tick).at
+        sides = (-1, own.lowest), (1, highest)
+        ends = [(profile.end(measure, own.linked(bound, margin), side, groups), bound) for side, bound in sides]
+        return np.array([bound if end is None else own.value(sigma(end)) for end, bound in ends])
 
-    def _end(
-        self, measure: Callable[[Array], float], bound: float, side: int, stiffness: float
-    ) -> tuple[Array | None, bool]:
-        from scipy.optimize import brentq
-
-        centre, visited = measure(self.best.at), {0.0: (self.best.at, -self.reach)}
-
-        def excess(step: float) -> float:
-            if step not in visited:
-                start = visited[max(known for known in visited if known < step)][0]
-                at = self._pulled(measure, centre + side * step, stiffness, start)
-                visited[step] = at, np.sqrt(max(self.deviance.with_scale(at)[0] - self.best.value, 0)) - self.reach
-            return visited[step][1]
-
-        low, high = 0.0, self.reach * np.sqrt(2 / stiffness)
-        while excess(high) < 0:
-            if side * (bound - measure(visited[high][0])) < 1e-7 or high > 1e9:
-                return None, True
-            low, high = high, high * min(max(1.1 * self.reach / (excess(high) + self.reach + 1e-9), 1.2), 4)
-        brentq(lambda step: excess(step) * (abs(excess(step)) > 2e-6), low, high, xtol=1e-7 * high)
-        at, miss = min(visited.values(), key=lambda found: abs(found[1]))
-        return at, abs(miss) < 1e-3
-
-    def end(self, measure: Callable[[Array], float], bound: float, side: int, groups: int) -> Array | None:
-        """Find the point where the interval ends, or None if it reaches `bound`. A weak pull can jump over the end."""
-        for stiffness in (20.0 + 2 * groups) * np.array([1, 30, 1000]):
-            at, is_found = self._end(measure, bound, side, stiffness)
-            if is_found:
-                return at
-        return np.full(len(self.limits), np.nan)
+    components, limits = components_of(random), []
+    deviations = {own.row: ends_of(own) for own in components if own.other is None}
+    for own in components:
+        if own.other is None:
+            limits.append(deviations[own.row])
+        elif any(deviations.get(i, [1])[0] == 0 for i in (own.row, own.column)):
+            limits.append(np.array([own.lowest, 1]))  # where a standard deviation may be zero, it may be anything
+        else:
+            limits.append(ends_of(own))
+    return limits
 
 
 class VarianceIntervals:
@@ -186,50 +163,19 @@ class VarianceIntervals:
             own = [component.unlinked(end) for component, end in zip(self.components, ends.T, strict=False)]
             return self._table(self._natural(own, ends[:, size:-1], ends[:, -1]))
 
-    def _component_ends(self, profile: _Profile, own: Component) -> Array:
-        random, at = self.deviance.random, profile.best.at
-        groups, highest = next(f.size for f in random.factors if own.row < f.columns.stop), 1.0
-        if own.other is None:
-            noise = np.square(random.to_user[own.row] * random.noise).sum()
-            margin, highest = random.plain.scale * np.exp(at[-1]) * noise / 4, np.inf
-        else:
-            unit = random.to_user @ self.deviance.unit
-            margin = 0.05 * (1 - own.value(unit @ unit.T) ** 2)
-
-        def measure(extended: Array) -> float:
-            return own.linked(np.nan_to_num(own.value(self._sigma(extended))), margin)
-
-        sides = (-1, own.lowest), (1, highest)
-        ends = [(profile.end(measure, own.linked(bound, margin), side, groups), bound) for side, bound in sides]
-        return np.array([bound if end is None else own.value(self._sigma(end)) for end, bound in ends])
-
-    def _linked_ends(self, profile: _Profile, measure: Callable[[Array], float], width: float) -> Array:
-        """`width` is the change in the measure that counts as large."""
-        centre, ends = measure(profile.best.at), []
-        for side in (-1, 1):
-            end = profile.end(lambda at: (measure(at) - centre) / width, side * 12, side, self.deviance.rows // 4)
-            ends.append(side * np.inf if end is None else np.nan if np.isnan(end).any() else measure(end))
-        return np.array(ends)
-
     def profile(self, alpha: float, tick: Tick) -> pd.DataFrame:
-        profile, errors = _Profile(self.deviance, self.point, check_alpha(alpha), tick), self.deviance.errors
-        ends = {own.row: self._component_ends(profile, own) for own in self.components if own.other is None}
-        limits = []
-        for own in self.components:
-            # Where a standard deviation may be zero, its correlations may be anything.
-            is_free = any(ends.get(i, [1])[0] == 0 for i in (own.row, own.column))
-            if own.other is None:
-                limits.append(ends[own.row])
-            else:
-                limits.append(np.array([own.lowest, 1]) if is_free else self._component_ends(profile, own))
+        """A point's last coordinate is the log of the errors' variance, in the units of the deviance."""
+        deviance, errors, random = self.deviance, self.deviance.errors, self.deviance.random
+        start = np.append(self.point, np.log(deviance.evaluate(self.point, "ML").best.scale))
+        bounds, groups = np.append(deviance.limits, 200), deviance.rows // 4
+        profile = Profiler(deviance.with_scale, start, bounds, deviance.rows, check_alpha(alpha), tick)
+        scale = random.plain.scale * np.exp(profile.best.at[-1])
+        limits = component_limits(profile, random, self._sigma, scale, deviance.unit)
         others = np.zeros((2, len(self._errors(profile.best.at))))
         if errors is not None:
             for k in np.flatnonzero(errors.loose).tolist():
-                others[:, k] = self._linked_ends(profile, partial(self._error, k), 1 / errors.units[k])
-        table = self._table(self._natural(limits, others, self._linked_ends(profile, self._log_sigma, 1)))
+                others[:, k] = profile.ends(partial(self._error, k), 1 / errors.units[k], groups)
+        table = self._table(self._natural(limits, others, profile.ends(self._log_sigma, 1, groups)))
         is_held = np.concatenate([np.zeros(len(limits), bool), ~errors.loose if errors else [], [False]]).astype(bool)
-        if len(lost := table.index[table[["conf_low", "conf_high"]].isna().any(axis=1) & ~is_held]):
-            warn(
-                f"The profile of {', '.join(lost)} jumps from one peak to another, so a limit is NaN. Use bootstrap()."
-            )
+        warn_of_lost_limits(list(table.index[table[["conf_low", "conf_high"]].isna().any(axis=1) & ~is_held]))
         return table

@@ -51,16 +51,18 @@ def _search(deviance: MixedDeviance, starts: list[Array], tick: Tick) -> tuple[M
     return deviance, minimum
 
 
-def _starts(deviance: MixedDeviance) -> list[Array]:
+def has_one_peak(random: RandomDesign) -> bool:
     """The likelihood can have several peaks when groups are few, or when uncorrelated effects compete."""
-    random, start = deviance.random, deviance.point(deviance.unit)
     has_enough = all(random.factors[block.level].size >= 10 * len(block.shapes) for block in random.blocks)
     is_easy = (
         has_enough and len(random.blocks) == len(random.levels) and "diagonal" not in (b.pattern for b in random.blocks)
     )
-    if is_easy or (len(random.levels) > 1 and random.links.seconds > _COSTLY):
-        return [start]
-    return [start, start / 10, start * 30]
+    return is_easy or (len(random.levels) > 1 and random.links.seconds > _COSTLY)
+
+
+def _starts(deviance: MixedDeviance) -> list[Array]:
+    start = deviance.point(deviance.unit)
+    return [start] if has_one_peak(deviance.random) else [start, start / 10, start * 30]
 
 
 def _independent(

@@ -15,30 +15,28 @@ from smoothinfer._core import (
     Outcome,
     Residuals,
     Sandwich,
-    Scores,
     Simulated,
     Whitener,
     Working,
 )
 from smoothinfer._core.change import Changes
-from smoothinfer._core.checking import Check, RowGroups
+from smoothinfer._core.checking import Check
 from smoothinfer._covariance import CovarianceRegression, check_same_rank
-from smoothinfer._formula import Design, NewRows, grouping
-from smoothinfer._models.mixed.changes import MixedChanges, formula_with, random_groups_of
-from smoothinfer._models.mixed.components import VarianceIntervals, components_of
+from smoothinfer._formula import NewRows
+from smoothinfer._models.mixed.changes import MixedChanges
+from smoothinfer._models.mixed.components import VarianceIntervals
 from smoothinfer._models.mixed.containment import Containment
-from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System
 from smoothinfer._models.mixed.estimate import Estimated, estimate_random
+from smoothinfer._models.mixed.grouped import GroupedFit, lme4_design
 from smoothinfer._models.mixed.kenward_roger import KenwardRoger
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
-from smoothinfer._models.mixed.singular import Advised, simpler_terms
-from smoothinfer._models.mixed.terms import RandomTerm, read_mixed
+from smoothinfer._models.mixed.singular import Advised
+from smoothinfer._models.mixed.terms import read_mixed
 from smoothinfer._progress import no_progress
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
-from smoothinfer.errors import NotOfferedError
 
 _QUICK_PROFILE = 40_000  # rows times squared parameters, up to which a report waits for profile intervals
 
@@ -56,22 +54,10 @@ class _GivenEffects(NormalLikelihood):
         return response
 
 
-def lme4_design(plain: Working, terms: list[RandomTerm], designs: list[Design] | None = None) -> RandomDesign:
-    """Put the factors in lme4's order, which has the most groups first."""
-    levels = [Grouping.of(term, plain) for term in terms]
-    if (np.diff([len(level.labels) for level in levels]) > 0).any():
-        levels = sorted(levels, key=lambda level: len(level.labels))[::-1]
-    return RandomDesign(plain, levels, designs or [own for level in levels for own in level.term.designs(plain.frame)])
-
-
-class MixedFit(CovarianceRegression, kind="mixed.fit"):
-    """`factor` is one of Σ / σ² on the user's columns, and is block diagonal by grouping factor."""
-
+class MixedFit(GroupedFit, CovarianceRegression, kind="mixed.fit"):
     title = "Linear mixed model"
-    separator: ClassVar = ":"  # between the parts of a group's name
     counts_all_rows: ClassVar = True  # in BIC
     estimates: MixedEstimates
-    holds_effects = False  # whether a simulation keeps the fitted effects
 
     def __init__(self, call: Call, estimated: Estimated) -> None:
         deviance, self.factor, self.outcome, self.structures = estimated
@@ -86,8 +72,8 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
             at_estimate, deviance = deviance.errors.at(parameters), copy(deviance)
             deviance.errors = at_estimate
             scaled = standard / np.exp(deviance.errors.common_log(parameters))
-        self.whitener = RandomEffects(errors, Factorised(system or random.system, standard))
-        working = Working(random.plain.design, self.whitener)
+        whitener = RandomEffects(errors, Factorised(system or random.system, standard))
+        working = Working(random.plain.design, whitener)
         check_same_rank(random.plain, working)
         outcome = Advised(**vars(self.outcome), advice=self._advice(scaled) if self.outcome.notes else "")
         self.likelihood = likelihood = NormalLikelihood(
@@ -97,7 +83,7 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
         parts |= {"scale": likelihood.scale, "df_resid": working.nobs - likelihood.n_parameters}
         estimates = self.satterthwaite = MixedEstimates.of(working, **parts)
         if self.df_method == "kenward-roger":
-            estimates = KenwardRoger.of(working, whitener=self.whitener, **parts)
+            estimates = KenwardRoger.of(working, whitener=whitener, **parts)
         elif self.df_method == "containment":
             # nlme's summary and anova take the unbiased σ² even under ML.
             parts["scale"] = working.scale
@@ -109,16 +95,6 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
     def df_method(self) -> str:
         return self.call.options.get("df") or self.call.defaults["df"]
 
-    def simpler_call(self, terms: list[RandomTerm]) -> str:
-        """Write the call that has only these random terms."""
-        return self.call.text("" if terms else "lm", formula_with(self.call.frame.formula, terms))
-
-    @property
-    def scores(self) -> Scores:
-        raise NotOfferedError(
-            'A mixed fit has no sandwich or influence of single rows. For robust errors, call fit.bootstrap("cluster").'
-        )
-
     @property
     def comparable_options(self) -> dict[str, Any]:
         """Kenward and Roger's df exist only under REML."""
@@ -127,14 +103,6 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
     @property
     def changes(self) -> Changes:
         return MixedChanges(self.call, self.random.levels)
-
-    @property
-    def random_groups(self) -> list[RowGroups]:
-        return random_groups_of(self.random.levels)
-
-    def _advice(self, factor: Array) -> str:
-        causes, terms = simpler_terms(self.random, factor)
-        return " ".join([*causes, f"A simpler model is {self.simpler_call(terms)}."]) if causes else ""
 
     def report(self) -> None:
         """Warn of whatever limits the fit."""
@@ -180,14 +148,6 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
         return other
 
     @property
-    def label(self) -> str:
-        return self.frame.formula + ", given its effects" * self.holds_effects
-
-    @property
-    def cov_re(self) -> Array:
-        return self.likelihood.scale * self.factor @ self.factor.T
-
-    @property
     def variance_intervals(self) -> VarianceIntervals:
         return VarianceIntervals(
             self.satterthwaite.deviance, self.satterthwaite.factor, self.likelihood, self.structures
@@ -203,16 +163,7 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
 
     @property
     def table_rows(self) -> dict[str, float | int | str]:
-        rows: dict[str, float | int | str] = {}
-        for own in components_of(self.random):
-            label = (
-                f"SD: {own.group} {own.effect}"
-                if own.other is None
-                else f"Correlation: {own.group} {own.effect}, {own.other}"
-            )
-            rows[label] = own.value(self.cov_re)
-        rows |= self.structures.table_rows if self.structures else {}
-        return rows | {f"Groups: {factor.name}": factor.size for factor in self.random.factors}
+        return self.component_rows | (self.structures.table_rows if self.structures else {}) | self.group_rows
 
     @property
     def checks(self) -> dict[str, Check | None]:
@@ -220,47 +171,17 @@ class MixedFit(CovarianceRegression, kind="mixed.fit"):
 
         return level_checks(self)
 
-    def effects_given(self, resid: Array) -> list[Array]:
-        """Give each level's predicted effects, by group, effect and column of these residuals from the population."""
-        solved, to_user = self.whitener.solved, self.random.to_user
-        projected = solved.project(solved.system.reduce(self.whitener.errors.whiten(resid.copy())))
-        pairs = zip(self.random.factors, solved.effects(projected), strict=True)
-        return [np.einsum("ij,jgc->gic", to_user[f.columns, f.columns], own) for f, own in pairs]
-
-    @cached_property
-    def effects(self) -> list[Array]:
-        return [own[:, :, 0] for own in self.effects_given(self.working.resid[self.frame.active, None])]
-
-    @cached_property
-    def effect_covariances(self) -> list[Array]:
-        """The covariance of each group's effects, given the data."""
-        maps = [self.random.to_user[factor.columns, factor.columns] for factor in self.random.factors]
-        pairs = zip(maps, self.whitener.solved.covariances(), strict=True)
-        return [self.likelihood.scale * own @ stack.transpose(2, 0, 1) @ own.T for own, stack in pairs]
-
-    def group_part(self, level: int, codes: Array, new: pd.DataFrame | None = None) -> Array:
-        """Give what each row's group adds to the population's mean. The code -1 adds nothing."""
-        return np.einsum("ij,ij->i", self.random.matrix(new, level), self.effects[level][codes]) * (codes >= 0)
-
-    def own_codes(self, level: int) -> Array:
-        """Number the groups of all rows. A group with no active row gets -1."""
-        term, group, known = self.random.levels[level]
-        if isinstance(self.frame.active, slice):
-            return group
-        codes, labels = grouping(self.frame, term.groups, slice(None))
-        return known.get_indexer(labels)[codes]
-
-    @cached_property
-    def _own_part(self) -> Array:
-        return np.sum([self.group_part(i, self.own_codes(i)) for i in range(len(self.random.levels))], axis=0)
-
     @property
     def fitted(self) -> Array:
-        return self.working.fitted + self._own_part
+        return self.working.fitted + self.own_part
 
     @property
     def resid(self) -> Array:
-        return self.working.resid - self._own_part
+        return self.working.resid - self.own_part
+
+    @property
+    def row_variance(self) -> float:
+        return float(np.mean(self.deviations**2))
 
     def new_variance(self, rows: NewRows | None, mean: Array) -> tuple[Any, Any]:
         loaded = self.random.matrix(None if rows is None else rows.data) @ self.factor

@@ -12,14 +12,14 @@ from scipy import special
 from smoothinfer._checks import check_alpha, check_integer, listing, suggestion
 from smoothinfer._models.mixed.components import components_of
 from smoothinfer._models.mixed.engine import is_nested
-from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._models.mixed.grouped import GroupedFit
 from smoothinfer._models.mixed.influence import exact_deletions, is_outermost, whitened_deletions
 from smoothinfer._progress import Tick
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 
-def chosen_levels(fit: MixedFit, level: Any) -> list[int]:
+def chosen_levels(fit: GroupedFit, level: Any) -> list[int]:
     """Read ``level=``: a name, a list of names, or how many of the nested levels to take from the outside."""
     factors = fit.random.factors
     if level is None:
@@ -42,41 +42,41 @@ def chosen_levels(fit: MixedFit, level: Any) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
-def some_levels(fit: MixedFit, level: Any) -> list[int]:
+def some_levels(fit: GroupedFit, level: Any) -> list[int]:
     if not (levels := chosen_levels(fit, level)):
         raise OptionError(f"level={level!r} chooses no grouping factor. Name one, or leave level out for them all.")
     return levels
 
 
-def group_names(fit: MixedFit, level: int) -> pd.Index:
+def group_names(fit: GroupedFit, level: int) -> pd.Index:
     """Name a level's groups by their labels, which are joined if there are several."""
     own = fit.random.levels[level]
     return own.names(fit.separator) if own.labels.nlevels > 1 else own.labels
 
 
-def group_labels(fit: MixedFit, level: int) -> pd.Index:
+def group_labels(fit: GroupedFit, level: int) -> pd.Index:
     own = fit.random.levels[level]
     if len(fit.random.levels) > 1:
         return group_names(fit, level).rename("group")
     return own.labels.set_names([str(node) for node in own.term.groups][: own.labels.nlevels])
 
 
-def effect_names(fit: MixedFit, level: int) -> list[str]:
+def effect_names(fit: GroupedFit, level: int) -> list[str]:
     return fit.random.names[fit.random.factors[level].columns]
 
 
-def _stacked(fit: MixedFit, frames: list[pd.DataFrame], levels: Sequence[int]) -> pd.DataFrame:
+def _stacked(fit: GroupedFit, frames: list[pd.DataFrame], levels: Sequence[int]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
     return pd.concat(frames, keys=[fit.random.factors[i].name for i in levels], names=["level"])
 
 
-def by_group(fit: MixedFit, values: list[Array]) -> pd.DataFrame:
+def by_group(fit: GroupedFit, values: list[Array]) -> pd.DataFrame:
     frames = [pd.DataFrame(own, group_labels(fit, i), effect_names(fit, i), copy=True) for i, own in enumerate(values)]
     return _stacked(fit, frames, range(len(frames)))
 
 
-def covariance_frame(fit: MixedFit) -> pd.DataFrame:
+def covariance_frame(fit: GroupedFit) -> pd.DataFrame:
     names: Any = fit.random.names
     if len(fit.random.levels) > 1:
         owners = [factor.name for factor in fit.random.factors for _ in range(factor.width)]
@@ -84,7 +84,7 @@ def covariance_frame(fit: MixedFit) -> pd.DataFrame:
     return pd.DataFrame(fit.cov_re, index=names, columns=names)
 
 
-def conditional_covariances(fit: MixedFit) -> pd.DataFrame:
+def conditional_covariances(fit: GroupedFit) -> pd.DataFrame:
     frames = []
     for level, stack in enumerate(fit.effect_covariances):
         names = effect_names(fit, level)
@@ -95,7 +95,7 @@ def conditional_covariances(fit: MixedFit) -> pd.DataFrame:
     return _stacked(fit, frames, range(len(frames)))
 
 
-def effects_frame(fit: MixedFit, level: Any, alpha: float) -> pd.DataFrame:
+def effects_frame(fit: GroupedFit, level: Any, alpha: float) -> pd.DataFrame:
     frames, reach = [], -special.ndtri(check_alpha(alpha) / 2)
     for i in some_levels(fit, level):
         own, names = fit.random.levels[i], effect_names(fit, i)
@@ -107,17 +107,16 @@ def effects_frame(fit: MixedFit, level: Any, alpha: float) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def component_frame(fit: MixedFit) -> pd.DataFrame:
-    sigma, scale = fit.cov_re, fit.likelihood.scale
+def component_frame(fit: GroupedFit) -> pd.DataFrame:
+    sigma, scale = fit.cov_re, fit.residual_variance
     order = {factor.name: i for i, factor in enumerate(fit.random.factors)}
     found = sorted(components_of(fit.random), key=lambda own: (order[own.group], own.other is not None))
     rows = [(own.group, own.effect, own.other, sigma[own.row, own.column], own.value(sigma)) for own in found]
-    return pd.DataFrame(
-        [*rows, ("Residual", None, None, scale, scale**0.5)], columns=["level", "term", "other", "vcov", "sdcor"]
-    )
+    residual = [] if scale is None else [("Residual", None, None, scale, scale**0.5)]
+    return pd.DataFrame([*rows, *residual], columns=["level", "term", "other", "vcov", "sdcor"])
 
 
-def influence_frame(fit: MixedFit, level: Any, tick: Tick) -> pd.DataFrame:
+def influence_frame(fit: GroupedFit, level: Any, tick: Tick) -> pd.DataFrame:
     working, frames, levels = fit.working, [], some_levels(fit, level)
     if not working.qr.rank:
         raise DataError("The model has no coefficients for a group to influence.")
@@ -129,7 +128,7 @@ def influence_frame(fit: MixedFit, level: Any, tick: Tick) -> pd.DataFrame:
             shifts = exact_deletions(working, fit.whitener, i, np.arange(factor.size), tick).shifts
         names = [f"dfbeta_{name}" for name in working.design.names]
         frame = pd.DataFrame(working.qr.spread(shifts @ working.qr.r_inverse.T), group_labels(fit, i), names)
-        frame.insert(0, "cooks_d", np.square(shifts).sum(axis=1) / (fit.likelihood.scale * working.qr.rank))
+        frame.insert(0, "cooks_d", np.square(shifts).sum(axis=1) / (fit.scale * working.qr.rank))
         frame.insert(0, "n_rows", np.bincount(factor.group))
         frames.append(frame)
     return _stacked(fit, frames, levels)

@@ -57,11 +57,18 @@ class Alone(NamedTuple):
         return np.pad(root, [(0, 0), (0, len(r) - root.shape[1])])
 
 
+def _check_several(factor: Grouped) -> None:
+    if factor.size < 2:
+        raise DataError(
+            f"The random effects of {factor.name} cannot be identified, because the data has only one group: "
+            f"{factor.name} has one level. Leave it out."
+        )
+
+
 def _check_alone(alone: Alone, rows: int, may_saturate: bool) -> None:
     factor, r = alone.factor, alone.bases.r
     problem = f"The random effects of {factor.name} cannot be identified"
-    if factor.size < 2:
-        raise DataError(f"{problem}, because the data has only one group: {factor.name} has one level. Leave it out.")
+    _check_several(factor)
     if factor.size == rows:
         raise DataError(
             f"{problem}: it has one row for each level, so its effects can fit all {rows:,} rows and cannot be told "
@@ -76,31 +83,31 @@ def _check_alone(alone: Alone, rows: int, may_saturate: bool) -> None:
         raise DataError(f"{problem}, because the model fits each group exactly. No error variance is left.")
 
 
-def _check_not_fixed(alone: Alone, block: EffectBlock) -> None:
+def _check_not_fixed(factor: Grouped, bases: GroupBases, inside: Array, block: EffectBlock) -> None:
     """The information on Σ at zero comes from each group's Z'Z, less the part that the fixed effects take."""
-    start = alone.factor.columns.start
-    r = alone.bases.r[:, block.columns.start - start : block.columns.stop - start]
-    whole, taken = cross(r, r).sum(axis=2), cross(r, alone.inside[:, :-1]).reshape(block.size, -1)
+    start = factor.columns.start
+    r = bases.r[:, block.columns.start - start : block.columns.stop - start]
+    whole, taken = cross(r, r).sum(axis=2), cross(r, inside).reshape(block.size, -1)
     if block.pattern == "general":
         least = linalg.eigvalsh(whole - taken @ taken.T, whole)[0]
     else:
         least = min(1 - np.square(shape @ taken).sum() / np.vdot(shape, whole) for shape in block.shapes)
     if least < 1e-9:
-        name = alone.factor.name
+        name = factor.name
         raise DataError(
             f"The random effects of {name} cannot be identified, because the fixed effects already fit each group. "
             f"Take {name} out of them, or leave out its random term."
         )
 
 
-def _overlaps(random: RandomDesign, alone: list[Alone]) -> tuple[Array, list[EffectBlock | None]]:
+def _overlaps(random: RandomDesign, bases: list[GroupBases]) -> tuple[Array, list[EffectBlock | None]]:
     """Give the inner products of the matrices that each parameter multiplies in V, and each one's block."""
     shapes = random.shapes + random.shapes.transpose(0, 2, 1)
     owners: list[EffectBlock | None] = [block for block in random.blocks for _ in block.shapes]
     levels, result = np.array([block.level for block in owners if block]), np.zeros((len(owners) + 1,) * 2)
     for (i, one), (j, other) in combinations_with_replacement(enumerate(random.factors), 2):
         if i == j:
-            shared = cross(alone[i].bases.r, alone[i].bases.r)
+            shared = cross(bases[i].r, bases[i].r)
         else:
             keys, cell = compact(one.group * other.size + other.group, one.size * other.size)
             shared = products_within(cell, random.z[:, one.columns].T, random.z[:, other.columns].T, len(keys))
@@ -119,8 +126,8 @@ def block_text(random: RandomDesign, block: EffectBlock) -> str:
     return f"({block.effects.text} | {random.levels[block.level].term.name})"
 
 
-def _check_distinct(random: RandomDesign, alone: list[Alone], with_errors: bool) -> None:
-    overlaps, owners = _overlaps(random, alone)
+def _check_distinct(random: RandomDesign, bases: list[GroupBases], with_errors: bool) -> None:
+    overlaps, owners = _overlaps(random, bases)
     overlaps = overlaps if with_errors else overlaps[:-1, :-1]
     sizes = np.sqrt(np.where(overlaps.diagonal() > 0, overlaps.diagonal(), 1))
     values, vectors = np.linalg.eigh(overlaps / np.outer(sizes, sizes))
@@ -158,7 +165,20 @@ def check_random(deviance: MixedDeviance, *, may_saturate: bool, has_structures:
     for own in alone:
         _check_alone(own, deviance.rows, may_saturate)
     for block in random.blocks:
-        _check_not_fixed(alone[block.level], block)
+        own = alone[block.level]
+        _check_not_fixed(own.factor, own.bases, own.inside[:, :-1], block)
     if len(random.shapes) > 1 or may_saturate:
-        _check_distinct(random, alone, with_errors=not has_structures)
+        _check_distinct(random, [own.bases for own in alone], with_errors=not has_structures)
     return alone
+
+
+def check_effects(random: RandomDesign, *, has_errors: bool) -> None:
+    """Check the terms under a family. Unless it `has_errors` of unknown size, a row may have its own effect."""
+    bases = [GroupBases.of(factor.group, random.z[:, factor.columns]) for factor in random.factors]
+    for level, (factor, own) in enumerate(zip(random.factors, bases, strict=True)):
+        _check_several(factor)
+        inside = own.coordinates(random.plain.qr.q)
+        for block in (block for block in random.blocks if block.level == level):
+            _check_not_fixed(factor, own, inside, block)
+    if len(random.shapes) > 1 or has_errors:
+        _check_distinct(random, bases, with_errors=has_errors)

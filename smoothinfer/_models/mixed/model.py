@@ -10,7 +10,8 @@ from smoothinfer._formula import KeptContrasts, build_design, grouping, model_fr
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.engine import is_nested
 from smoothinfer._models.mixed.estimate import estimate_random, estimate_with_errors
-from smoothinfer._models.mixed.fit import MixedFit, lme4_design
+from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._models.mixed.grouped import lme4_design
 from smoothinfer._models.mixed.nlme_fit import LMEFit, error_covariance
 from smoothinfer._models.mixed.nlme_results import LMEResults
 from smoothinfer._models.mixed.nlme_terms import read_random

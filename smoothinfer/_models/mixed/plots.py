@@ -11,8 +11,8 @@ from smoothinfer._checks import check_alpha, check_choice
 from smoothinfer._formula import Factor, as_factor, from_python
 from smoothinfer._models.mixed.checks import standard_effects
 from smoothinfer._models.mixed.engine import is_nested
-from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.frames import effect_names, group_names, some_levels
+from smoothinfer._models.mixed.grouped import GroupedFit
 from smoothinfer._plots import (
     BLUE,
     ORANGE,
@@ -45,7 +45,7 @@ def _spread_over(order: Array) -> Array:
     return order[np.unique(np.linspace(0, len(order) - 1, _MAX_GROUPS).round().astype(int))]
 
 
-def _effects(fit: MixedFit) -> dict[str, tuple[int, int]]:
+def _effects(fit: GroupedFit) -> dict[str, tuple[int, int]]:
     """Name each effect, with its grouping factor if there are several. Give its level and its place there."""
     several = len(fit.random.levels) > 1
     return {
@@ -55,13 +55,13 @@ def _effects(fit: MixedFit) -> dict[str, tuple[int, int]]:
     }
 
 
-def _chosen_effects(fit: MixedFit, terms: Any, level: Any) -> dict[str, tuple[int, int]]:
+def _chosen_effects(fit: GroupedFit, terms: Any, level: Any) -> dict[str, tuple[int, int]]:
     levels = some_levels(fit, level)
     effects = {name: place for name, place in _effects(fit).items() if place[0] in levels}
     return {name: effects[name] for name in panel_terms(terms, list(effects))}
 
 
-def line_columns(fit: MixedFit) -> list[str]:
+def line_columns(fit: GroupedFit) -> list[str]:
     """Name the columns along which lines can be drawn: those of the random slopes first, and numbers before factors."""
     frame = fit.frame
     columns: list[str] = []
@@ -71,7 +71,7 @@ def line_columns(fit: MixedFit) -> list[str]:
     return list(dict.fromkeys(columns))
 
 
-def _with_parents(fit: MixedFit, level: int) -> Array:
+def _with_parents(fit: GroupedFit, level: int) -> Array:
     """Give each group its own effects and those of the groups that hold it, on the columns of all the levels."""
     own = fit.random.factors[level]
     effects, member = np.zeros((own.size, len(fit.random.names))), np.unique(own.group, return_index=True)[1]
@@ -81,7 +81,7 @@ def _with_parents(fit: MixedFit, level: int) -> Array:
     return effects
 
 
-def group_panels(fit: MixedFit, *, by: str | None = None, labels: int = 3, level: Any = None) -> list[Panel]:
+def group_panels(fit: GroupedFit, *, by: str | None = None, labels: int = 3, level: Any = None) -> list[Panel]:
     columns = line_columns(fit)
     if not columns and by is None:
         return effect_panels(fit, level=level)
@@ -90,7 +90,7 @@ def group_panels(fit: MixedFit, *, by: str | None = None, labels: int = 3, level
     return [_lines(fit, i, by, labels, len(columns) > 1) for i in some_levels(fit, level)]
 
 
-def _lines(fit: MixedFit, level: int, by: str, labels: int, has_others: bool) -> Panel:
+def _lines(fit: GroupedFit, level: int, by: str, labels: int, has_others: bool) -> Panel:
     """Other columns are held at a typical row, and the points are each group's line plus its residuals."""
     working, frame, factor = fit.working, fit.frame, fit.random.factors[level]
     rows = frame.rows[working.active]
@@ -102,9 +102,10 @@ def _lines(fit: MixedFit, level: int, by: str, labels: int, has_others: bool) ->
     new = frame.data.iloc[np.full(len(steps), rows[typical])].assign(**{by: column.iloc[steps].array})
     grid, population, design = x[steps], fit.estimates.at(new)[2], fit.random.matrix(new)
     effects = _with_parents(fit, level)
-    y = np.interp(x, grid, population) + fit.resid[working.active]
+    y, mean_of = np.interp(x, grid, population), fit.estimates.mean_of
     for effect, loading in zip(effects.T, design.T, strict=True):
         y += effect[factor.group] * np.interp(x, grid, loading)
+    y = mean_of(y) + fit.resid[working.active]
     gaps = effects @ design[-1]
     named, names = notable(gaps, labels), group_names(fit, level)
     shown = np.union1d(_spread_over(np.argsort(gaps)), named)
@@ -117,17 +118,19 @@ def _lines(fit: MixedFit, level: int, by: str, labels: int, has_others: bool) ->
 
     def paint(ax: Any) -> None:
         scatter(ax, positions(value), y, size=3)
-        lines = ax.plot(grid, population[:, None] + design @ effects[shown].T, color=BLUE, linewidth=0.8)
+        lines = ax.plot(grid, mean_of(population[:, None] + design @ effects[shown].T), color=BLUE, linewidth=0.8)
         for line in lines:
             line.set_alpha(np.interp(len(shown), [20, _MAX_GROUPS], [0.6, 0.25]))
         lines[0].set_label(caption)
-        ax.plot(grid, population, color=ORANGE, linewidth=2.6, label="population")
+        ax.plot(
+            grid, mean_of(population), color=ORANGE, linewidth=2.6, label="typical group" if fit.link else "population"
+        )
         held = "\n(others at a typical row)" * has_others
         ax.set(xlabel=literal(by) + held, ylabel=literal(frame.response_name))
         if isinstance(value, Factor):
             level_ticks(ax.xaxis, value)
         legend(ax)
-        label_rows(ax, np.full(len(gaps), grid[-1]), population[-1] + gaps, names, named)
+        label_rows(ax, np.full(len(gaps), grid[-1]), mean_of(population[-1] + gaps), names, named)
 
     return Panel(paint)
 
@@ -146,7 +149,7 @@ def _caterpillar(name: str, effects: Array, half_widths: Array, groups: pd.Index
         label_rows(ax, effects[order], np.arange(len(order)) + 1, groups[order], np.array([0, len(order) - 1]))
 
 
-def effect_panels(fit: MixedFit, *, terms: Any = None, level: Any = None, alpha: float = 0.05) -> list[Panel]:
+def effect_panels(fit: GroupedFit, *, terms: Any = None, level: Any = None, alpha: float = 0.05) -> list[Panel]:
     reach, panels = -special.ndtri(check_alpha(alpha) / 2), []
     for i, k in _chosen_effects(fit, terms, level).values():
         title, axis = (
@@ -170,7 +173,7 @@ def _effect_qq(name: str, values: Array, groups: pd.Index, labels: int, ax: Any)
     label_rows(ax, expected, values[order], groups[order], notable(values[order], labels))
 
 
-def effect_qq_panels(fit: MixedFit, *, terms: Any = None, level: Any = None, labels: int = 2) -> list[Panel]:
+def effect_qq_panels(fit: GroupedFit, *, terms: Any = None, level: Any = None, labels: int = 2) -> list[Panel]:
     values = [own[2] for own in standard_effects(fit)]
     return [
         Panel(partial(_effect_qq, name, values[fit.random.factors[i].columns][k], group_names(fit, i), labels))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothinfer._models.mixed.design import EffectBlock, Grouping
+from smoothinfer._models.mixed.design import EffectBlock, Grouping, RandomDesign
 from smoothinfer._models.mixed.fit import MixedFit
 from smoothinfer._models.mixed.nlme_fit import LMEFit
 from smoothinfer._models.mixed.terms import PATTERNS
@@ -37,6 +37,11 @@ def _group(variables: Variables, level: Grouping) -> str:
     return variables.variable(str(nodes[0])) if is_column else variables.table.add("group", level.group + 1)
 
 
+def random_bars(random: RandomDesign, variables: Variables) -> list[str]:
+    groups = [_group(variables, level) for level in random.levels]
+    return [f"({wrapped(variables.terms(block.design), ' +')} | {groups[block.level]})" for block in random.blocks]
+
+
 def _theta(fit: MixedFit) -> list[float]:
     """Give lme4's parameters: by columns, each block's lower Cholesky factor over sigma. A block may be singular."""
     theta, start = [], 0
@@ -53,9 +58,7 @@ def mixed_script(fit: MixedFit) -> Script:
     variables = Variables(design.frame)
     script = Script(variables.table)
     response, fixed = variables.response(), variables.terms(design)
-    groups = [_group(variables, level) for level in random.levels]
-    bars = [f"({wrapped(variables.terms(block.design), ' +')} | {groups[block.level]})" for block in random.blocks]
-    model = formula(response, [*fixed, variables.offset(), *bars])
+    model = formula(response, [*fixed, variables.offset(), *random_bars(random, variables)])
     script.run("# lme4's default search can stop short of the maximum.")
     script.run('control <- lme4::lmerControl(optimizer = "bobyqa", optCtrl = list(rhoend = 1e-10))')
     options = {"weights": variables.weights(), "REML": r_flag(fit.likelihood.method == "REML"), "control": "control"}

@@ -56,3 +56,9 @@ def simpler_terms(random: RandomDesign, factor: Array) -> tuple[list[str], list[
             causes.append(f"In {block_text(random, block)}, {cause}.")
         kept[block.level] += [effects] if effects else []
     return causes, [replace(level.term, blocks=own) for level, own in zip(random.levels, kept, strict=True) if own]
+
+
+def terms_without(random: RandomDesign, blocks: list[EffectBlock]) -> list[RandomTerm]:
+    left = [block for block in random.blocks if not any(block is own for own in blocks)]
+    kept = [[block.effects for block in left if block.level == i] for i in range(len(random.levels))]
+    return [replace(level.term, blocks=own) for level, own in zip(random.levels, kept, strict=True) if own]

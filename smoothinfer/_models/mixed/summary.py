@@ -4,13 +4,14 @@ import numpy as np
 
 from smoothinfer._display import Summary, coefficient_lines, quantile_lines, summary_of, table_lines
 from smoothinfer._models.mixed.fit import MixedFit
+from smoothinfer._models.mixed.grouped import GroupedFit
 from smoothinfer._numbers import format_column
 from smoothinfer._results import METHOD_NAMES, absent_lines, correlation_lines, footnote_lines, model_lines, note_lines
 from smoothinfer._typing import Array
 
 
-def _criterion_lines(fit: MixedFit) -> list[str]:
-    if fit.likelihood.method == "REML":
+def likelihood_lines(fit: GroupedFit) -> list[str]:
+    if fit.method == "REML":
         return [f"REML criterion at convergence: {-2 * fit.likelihood.value:.1f}"]
     values = {
         "AIC": fit.likelihood.aic,
@@ -28,9 +29,10 @@ def correlations(covariance: Array) -> Array:
         return covariance / np.outer(deviations, deviations)
 
 
-def _random_lines(fit: MixedFit) -> list[str]:
+def random_lines(fit: GroupedFit) -> list[str]:
     random, correlation = fit.random, correlations(fit.cov_re)
-    variances, groups, shown = np.append(fit.cov_re.diagonal(), fit.likelihood.scale), [], []
+    residual = [] if fit.residual_variance is None else [fit.residual_variance]
+    variances, groups, shown = np.append(fit.cov_re.diagonal(), residual), [], []
     for level, factor in enumerate(random.factors):
         for k, block in enumerate(block for block in random.blocks if block.level == level):
             groups += [f"{factor.name}.{k}" if k else factor.name] + [""] * (block.size - 1)
@@ -47,10 +49,11 @@ def _random_lines(fit: MixedFit) -> list[str]:
             "",
         ],
     ]
+    columns = [column[: len(variances) + 1] for column in columns]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     counts = "; ".join(f"{factor.name}, {factor.size}" for factor in random.factors)
     rows = [" " + " ".join(row) for row in zip(*padded, strict=True)]
-    return ["Random effects:", *rows, f"Number of obs: {fit.working.nobs}, groups:  {counts}"]
+    return ["Random effects:", *rows, f"Number of obs: {fit.nobs}, groups:  {counts}"]
 
 
 def _aligned(values: Array) -> list[str]:
@@ -65,9 +68,9 @@ def mixed_summary(fit: MixedFit) -> Summary:
     table = coefficient_lines(fit.tidy(), fit.estimates.coefficient_df) if fit.working.design.names else ["None"]
     return summary_of(
         [title, *model_lines(fit.call, "Formula")],
-        _criterion_lines(fit),
+        likelihood_lines(fit),
         ["Scaled residuals:", *quantile_lines(fit.pearson)],
-        _random_lines(fit) + absent_lines(fit.frame),
+        random_lines(fit) + absent_lines(fit.frame),
         ["Fixed effects:", *table, *footnote_lines(fit.estimates)],
         correlation_lines(fit.estimates, "Correlation of Fixed Effects:"),
         note_lines(fit.likelihood.notes),

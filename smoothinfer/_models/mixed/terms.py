@@ -140,8 +140,8 @@ def _operands(node: Node) -> list[tuple[str, Node]]:
     return found
 
 
-def read_mixed(text: str) -> tuple[Node, list[RandomTerm]]:
-    """Return the right side without its random terms, and those terms."""
+def read_mixed(text: str, instead: str = "si.lm or si.gls") -> tuple[Node, list[RandomTerm]]:
+    """Return the right side without its random terms, and those terms. A formula with none is sent to `instead`."""
     right = split_formula(text)[1]
     if is_bar(right):  # as in lme4, 'y ~ x | g' is 'y ~ (x | g)'
         if right.children[0].kind == "chain" and "+" in right.children[0].value:
@@ -154,7 +154,7 @@ def read_mixed(text: str) -> tuple[Node, list[RandomTerm]]:
         if operand.kind != "call" and any(part.kind == "group" and _bar(part) for part in operand.walk()):
             raise operand.error("A random term can only be added to the others, as in 'y ~ x + (x | subject)'.")
     if not bars and not any(operand.calls("Error") for _, operand in fixed):  # whose refusal needs the data
-        raise right.error("The formula has no random term such as '(1 | subject)'. Without one, use si.lm or si.gls.")
+        raise right.error(f"The formula has no random term such as '(1 | subject)'. Without one, use {instead}.")
     one = Node("number", 1.0, (), right.origin)
     signs, nodes = tuple(sign for sign, _ in fixed), tuple(operand for _, operand in fixed)
     terms = [

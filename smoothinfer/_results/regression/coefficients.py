@@ -110,6 +110,11 @@ class CoefficientResults(FormulaResult):
         return self._fit.estimates.bse
 
     @property
+    def coefficient_df(self) -> pd.Series:
+        """The degrees of freedom of each coefficient's t statistic. They are infinite for a z test."""
+        return pd.Series(self._fit.estimates.coefficient_df, self.params.index, copy=True)
+
+    @property
     def tvalues(self) -> pd.Series:
         """The t statistics."""
         return self.params / self.bse

@@ -80,9 +80,9 @@ MODELS = {
 
 
 @cache
-def fitted_model(name, method="REML", rows="whole"):
+def fitted_model(name, method="REML", rows="whole", df="satterthwaite"):
     data, options = MODELS[name]
-    return si.gls(MEANS[data], prepared(data, rows == "thinned"), method=method, **options)
+    return si.gls(MEANS[data], prepared(data, rows == "thinned"), method=method, df=df, **options)
 
 
 def assert_same_words(lines, expected):

@@ -74,7 +74,7 @@ def test_arma_coefficients_give_nlmes_correlations_where_its_own_do_not():
 
 @pytest.mark.parametrize("case", STORED["details"])
 def test_inference(case):
-    fit, expected = fitted_model(*case.split(), "whole"), STORED["details"][case]
+    fit, expected = fitted_model(*case.split(), "whole", "residual"), STORED["details"][case]
     assert list(fit.params.index) == expected["terms"]
     assert_close(np.log(fit.pvalues), np.log(expected["p_values"]), 1e-4)
     assert_close(fit.conf_int(0.1), expected["conf_int"], 0, 1e-4)
@@ -109,7 +109,7 @@ def test_cluster_sandwich():
 
 def test_summary_is_laid_out_as_nlmes():
     options = MODELS["comp_symm_sleep"][1]
-    ours = str(si.gls("Reaction ~ Days", table("sleepstudy"), **options).summary()).splitlines()
+    ours = str(si.gls("Reaction ~ Days", table("sleepstudy"), df="residual", **options).summary()).splitlines()
     assert_same_words(ours, [line for line in STORED["summary"] if not line.startswith("  Data:")])
 
 

@@ -79,7 +79,7 @@ def test_verbs_and_pickling(model):
 def test_aliased_and_empty_means():
     data = SLEEP.assign(twice=2 * SLEEP["Days"])
     for fit_of in (
-        lambda mean: si.gls(f"Reaction ~ {mean}", data, correlation=si.cor_comp_symm("~ 1 | Subject")),
+        lambda mean: si.gls(f"Reaction ~ {mean}", data, correlation=si.cor_comp_symm("~ 1 | Subject"), df="residual"),
         lambda mean: si.lmer(f"Reaction ~ {mean} + (1 | Subject)", data),
     ):
         fit = fit_of("Days + twice")

@@ -45,6 +45,13 @@ def cross(left: Array, right: Array) -> Array:
     return np.einsum("kig,kjg->ijg", left, right)
 
 
+def between(left: Array, stack: Array, right: Array) -> Array:
+    """Multiply each matrix of a stack by one matrix on the left and another on the right."""
+    if left.size == right.size == 1:
+        return stack * (left.item() * right.item())
+    return right.T @ np.tensordot(left, stack, 1)
+
+
 def products_within(codes: Array, left: Array, right: Array, size: int) -> Array:
     """Stack the cross-products of two sets of columns, which are given as rows, within each code."""
     return np.array([[np.bincount(codes, a * b, size) for b in right] for a in left]).reshape(

@@ -63,12 +63,7 @@ class _Full:
 
     def __init__(self, links: Links, loads: sparse.csr_array) -> None:
         self.loads = loads.toarray().reshape(links.first.width, links.first.size, links.size)
-        sides = [
-            links.unknowns(p.factors[0], p.left)[:, None] * links.size + links.unknowns(p.factors[1], p.right)
-            for p in links.pairs
-        ]
-        self.size, self.places = links.size, np.concatenate([side.ravel() for side in sides])
-        self.mirrored = self.places % self.size * self.size + self.places // self.size
+        self.size, (self.places, self.mirrored) = links.size, links.dense_places
 
     def products(self, inner: Array) -> Array:
         weighted = np.einsum("abg,bgq->agq", inner, self.loads).reshape(-1, self.size)

@@ -137,6 +137,11 @@ class Links:
         """Number the effects of some groups of a factor of `rest`, with a row for each of its columns."""
         return self.starts[i] + np.arange(self.rest[i].width)[:, None] * self.rest[i].size + groups
 
+    def in_order(self, first: Array, rest: list[Array]) -> list[Array]:
+        """Put something of each factor back in the order of `factors`."""
+        others = iter(rest)
+        return [first if factor is self.first else next(others) for factor in self.factors]
+
     def split(self, values: Array) -> list[Array]:
         """View a matrix with a row for each effect as one array for each factor, by column and group."""
         parts = np.split(values, self.starts[1:-1])
@@ -154,3 +159,13 @@ class Links:
         for pairs, same in self.own:
             pairs.stack(counts)[:, :, same] = 1
         return counts
+
+    @cached_property
+    def dense_places(self) -> tuple[Array, Array]:
+        """Where each entry lies in a flat dense matrix, and where its mirror image does."""
+        sides = [
+            self.unknowns(p.factors[0], p.left)[:, None] * self.size + self.unknowns(p.factors[1], p.right)
+            for p in self.pairs
+        ]
+        places = np.concatenate([side.ravel() for side in sides])
+        return places, places % self.size * self.size + places // self.size

@@ -16,6 +16,7 @@ from scipy import linalg
 
 from smoothinfer._models.mixed.engine.bases import (
     GroupBases,
+    between,
     cholesky,
     cross,
     identities,
@@ -31,13 +32,6 @@ from smoothinfer._typing import Array
 
 def triangle_of(columns: Array) -> Array:
     return linalg.qr(columns, mode="raw", overwrite_a=True, check_finite=False)[1]
-
-
-def _between(left: Array, stack: Array, right: Array) -> Array:
-    """Multiply each matrix of a stack by one matrix on the left and another on the right."""
-    if left.size == right.size == 1:
-        return stack * (left.item() * right.item())
-    return right.T @ np.tensordot(left, stack, 1)
 
 
 class Reduced(NamedTuple):
@@ -94,7 +88,7 @@ class Factorised:
 
     def _congruent(self, entries: Array, factors: list[Array]) -> Array:
         """Return the entries of F C F', given those of C."""
-        stacks = [_between(factors[p.factors[0]], p.stack(entries), factors[p.factors[1]].T) for p in self.links.pairs]
+        stacks = [between(factors[p.factors[0]], p.stack(entries), factors[p.factors[1]].T) for p in self.links.pairs]
         return np.concatenate([stack.ravel() for stack in stacks])
 
     def scaled(self, values: Array, *, transposed: bool = False) -> Array:
@@ -162,10 +156,6 @@ class Factorised:
         result[links.first.columns, links.first.columns] = 2 * by_sigma @ self.first
         return result
 
-    def _in_order(self, first: Array, rest: list[Array]) -> list[Array]:
-        others = iter(rest)
-        return [first if factor is self.links.first else next(others) for factor in self.links.factors]
-
     def first_effects(self, white: Array) -> Array:
         """Give the first factor's effects, by effect, column and group, from whitened coordinates."""
         return np.tensordot(self.first, cross(self.first.T @ self.loads, white), 1)
@@ -173,7 +163,7 @@ class Factorised:
     def effects(self, projected: Projected) -> list[Array]:
         """Give each factor's conditional means, by effect, group and projected column."""
         rest = [] if self.coupling is None else self.links.split(self.scaled(projected.modes))
-        return self._in_order(self.first_effects(projected.white).transpose(0, 2, 1), rest)
+        return self.links.in_order(self.first_effects(projected.white).transpose(0, 2, 1), rest)
 
     @cached_property
     def first_root(self) -> Array:
@@ -188,7 +178,7 @@ class Factorised:
         if self.coupling is None:
             return [first]
         rest = [pairs.stack(self.rest_covariance)[:, :, same] for pairs, same in self.links.own]
-        return self._in_order(first + _between(sigma, self._explained, sigma), rest)
+        return self.links.in_order(first + between(sigma, self._explained, sigma), rest)
 
     def fitted(self, effects: list[Array], z: Array) -> Array:
         """Return z @ effects, for columns `z` that need not be whitened."""
