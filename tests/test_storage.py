@@ -10,7 +10,7 @@ import pytest
 
 import smoothinfer as si
 from smoothinfer._storage import FORMAT, HOMES, load
-from tests.promises.catalogue import figures
+from tests.promises.catalogue import built, figures
 from tests.promises.samples import SAMPLES
 from tests.support import assert_close
 
@@ -24,6 +24,8 @@ def test_stored_results_open_whole_and_can_be_stored_again(path):
             assert_close(figures(opened, whole_table=whole_table), expected, rtol=1e-6, atol=1e-9)
         assert_close(figures(pickle.loads(pickle.dumps(result))), figures(result), atol=1e-12)
     for other, text in sample["others"]:
+        if isinstance(other, si.MarginalMeans) and "s(factor(g))" in repr(other):
+            text = repr(built("gam").emmeans("~ arm"))  # 0.2.0 averaged over the random effects, which was wrong
         assert repr(other) == repr(pickle.loads(pickle.dumps(other))) == text
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from smoothinfer._core.call import Call, python_text, quoted
 from smoothinfer._storage import Stored
+
+if TYPE_CHECKING:
+    from smoothinfer._core.checking import RowGroups
 
 
 class Then(NamedTuple):
@@ -152,7 +155,7 @@ class Changes:
         """Add a slope to groups that the model has already."""
         return None
 
-    def absorbed(self, group: Sequence[str], is_needed: bool) -> Change | None:
+    def absorbed(self, group: "RowGroups", is_needed: bool) -> Change | None:
         """Give these groups fixed effects. Unless that `is_needed`, only a model that absorbs others offers it."""
         return None
 
@@ -165,6 +168,13 @@ class Changes:
 
     def resistant(self) -> Change | None:
         return None
+
+
+def absorbing(change: Change, group: "RowGroups") -> Change:
+    """Add the groups to a change to ``feols`` or ``feglm``, which then must keep every row."""
+    options = {"keep_singletons": True} if np.bincount(group.codes).min() == 1 else {}
+    formula = f"{change.formula or '. ~ .'} | {'' if change.model else '. + '}{'^'.join(group.variables)}"
+    return replace(change, formula=formula, options={**change.options, **options})
 
 
 def with_bars(groups: Sequence[Sequence[str]], slope: str = "") -> str:

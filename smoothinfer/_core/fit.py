@@ -181,6 +181,11 @@ class MeanFit(FormulaFit):
         return []
 
     @property
+    def absorbed_groups(self) -> list[RowGroups]:
+        """The groups whose fixed effects the model has, though they are not among its terms."""
+        return []
+
+    @property
     def has_robust_errors(self) -> bool:
         """Whether the standard errors hold under unequal variances."""
         return self.sandwich is not None

@@ -75,6 +75,8 @@ def _as_model(call: Call, model: Any, given: dict[str, Any]) -> Call:
     if not _is_fitting_function(model):
         check_choice("model", model, [name for name in dir(smoothinfer) if _is_fitting_function(name)])
     other = replace(call, function=model)
+    if "family" in call.defaults and "family" in other.defaults:  # whose defaults differ
+        other = replace(other, options={"family": call.defaults["family"], **call.options})
     for name in call.options.keys() - other.defaults.keys() - given.keys():
         raise OptionError(f"si.{model} has no option {name}=, which the old fit has. Pass {name}=None to drop it.")
     if call.robust and not hasattr(getattr(smoothinfer, model).__annotations__["return"], "robust"):

@@ -34,6 +34,7 @@ class WhiteResiduals(NamedTuple):
     of_errors: Callable[[Array], Array]  # gives the residuals of whitened errors, with all but the coefficients held
     is_projection: bool = False  # the fit smooths nothing, so that the tests of least squares hold
     rejected: Any = ()  # the positions of rows to which the fit pays no heed, and nor should a test
+    has_whole_basis: bool = True  # False if the projection also takes out effects that are too many for `basis`
 
 
 class Simulated(NamedTuple):

@@ -37,7 +37,7 @@ def columns_of(examined: Examined, value: Value) -> Array:
     if isinstance(value, Factor):
         return 1.0 * (value.codes[:, None] == np.unique(value.codes)[1:])
     columns = value.values if isinstance(value, Matrix) else value[:, None]
-    columns = columns - examined.frame.intercept * columns.mean(axis=0)
+    columns = columns - examined.has_constant * columns.mean(axis=0)
     return columns / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)
 
 
@@ -109,7 +109,7 @@ class Confirmed(NamedTuple):
 
 def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
     """`number` counts the tests among which this one was chosen."""
-    total = "the residual sum of squares" if examined.family is None else "Pearson's statistic"
+    total = "the residual sum of squares" if examined.fit.has_normal_errors else "Pearson's statistic"
     text = (
         f"takes {percent(test.share)} off {total} "
         f"(F = {cell(test.statistic, 3)} on {test.size} and {test.df:.0f} df, {p_text(test.p_value)})"

@@ -83,9 +83,14 @@ class DataColumn:
 
     @cached_property
     def is_numbering(self) -> bool:
-        """Whether its whole numbers follow each other, and are not more common in one part of their range."""
+        """Whether its whole numbers follow each other, and could be labels."""
         if self.numbers is None or not self.is_whole or self.size < _MOST * (np.ptp(self.numbers) + 1):
             return False
+        return self.is_flat
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether its values are no more common in one part of their range, as those of a measurement would be."""
         if self.size < 5:
             return True
         logs, places = np.log(self.counts), np.linspace(-1, 1, self.size)

@@ -20,7 +20,7 @@ from smoothinfer._diagnosis.attempts import overheard
 from smoothinfer._diagnosis.brief import Brief
 from smoothinfer._diagnosis.roles import Roles
 from smoothinfer._diagnosis.weights import are_counted, as_frequencies
-from smoothinfer._families import Deviance, FamilyRegression
+from smoothinfer._families import Deviance, FamilyRegression, WithFamily
 from smoothinfer._formula import Factor, Layout, ModelFrame, is_split, within
 from smoothinfer._inference.blocks import independent_blocks
 from smoothinfer._inference.residual_tests import Errors, GroupEffects, SerialPairs, best_variance, variance_trends
@@ -102,6 +102,16 @@ class Examined:
         return fit.deviance if isinstance(fit, FamilyRegression) and not fit.has_normal_errors else None
 
     @property
+    def given_effects(self) -> Deviance | None:
+        """The same, or that of a mixed model given its random effects."""
+        fit = self.fit
+        return fit.deviance if isinstance(fit, WithFamily) and not fit.has_normal_errors else None
+
+    @property
+    def has_constant(self) -> bool:
+        return self.frame.intercept or bool(self.fit.absorbed_groups)
+
+    @property
     def frame(self) -> ModelFrame:
         return self.fit.frame
 
@@ -180,9 +190,8 @@ class Examined:
 
     @property
     def is_rough(self) -> bool:
-        """Whether the tests of least squares hold only roughly, as for a smoother, a working model or 0 and 1."""
-        is_binary = self.family is not None and self.family.is_binary
-        return is_binary or self.sandwich is not None or not self.fit.white.is_projection
+        """Whether the tests of least squares hold only roughly, as for a smoother, a working model or a family."""
+        return not self.fit.has_normal_errors or self.sandwich is not None or not self.fit.white.is_projection
 
     @cached_property
     def plain(self) -> Errors:

@@ -57,6 +57,7 @@ def moves_estimates(before: Examined, after: Examined) -> bool:
     if not isinstance(old, Regression) or not isinstance(new, Regression):
         return False
     counts_errors = old.nobs == new.nobs and set(old.formula_terms) == set(new.formula_terms)
+    counts_errors &= before.assumed is None  # or the old errors are not yet the right ones
     if before.brief.focus:
         return moves_focus(before, after, counts_errors)
     is_one_scale = (old.frame.response_name, before.scale_name) == (new.frame.response_name, after.scale_name)

@@ -98,7 +98,7 @@ def _exposures(examined: Examined) -> dict[DataColumn, tuple[float, float]]:
     amounts = {one: one.numbers for one in examined.roles.unused if one.numbers is not None and one.numbers.min() >= 0}
     for column, values in list(amounts.items())[:_MOST_COLUMNS]:
         is_empty = values == 0  # which an exposure is only where the count is
-        if not np.isfinite(values).all() or y[is_empty].any() or column.is_made_from(y):
+        if not np.isfinite(values).all() or y[is_empty].any() or column.is_made_from(y) or _is_row_number(column):
             continue
         logs = np.log(np.where(is_empty, 1, values))[:, None]
         test = added_test(examined, logs, examined.errors.without(np.flatnonzero(is_empty)))
@@ -148,10 +148,12 @@ def _covariates(examined: Examined) -> Iterator[Question]:
 def _dependence(examined: Examined) -> Iterator[Question]:
     """The design says whether rows are linked, and a small sample may show that too weakly for a finding."""
     review = review_of(examined)
-    one = review.candidate("dependence")
-    if one and one.p_value is not None and one.p_value <= examined.alpha and not review.shows("dependence"):
-        evidence = f"{one.evidence} Chance could give that among so many checks."
-        yield Question("dependence", f"Does the design imply {one.noun}?", evidence, ("If not", "If so"), one.remedies)
+    for name in ("dependence", "within_between"):
+        one = review.candidate(name)
+        if one and one.p_value is not None and one.p_value <= examined.alpha and not review.shows(name):
+            headline = f"Does the design make you expect {one.noun or review.checks[name].noun}?"
+            evidence = f"{one.evidence} Chance could give that among so many checks."
+            yield Question(name, headline, evidence, ("If not", "If so"), one.remedies)
 
 
 def _order(examined: Examined) -> Iterator[Question]:

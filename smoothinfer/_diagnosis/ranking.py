@@ -49,14 +49,23 @@ class Review:
         return candidate
 
     @property
+    def _level(self) -> float:
+        """Rough tests reject too often in their far tails."""
+        return self.examined.alpha / (2 if self.examined.is_rough else 1)
+
+    @cached_property
     def threshold(self) -> float:
-        """The tests of a smoother or under a working model are rough, and reject too often in their far tails."""
-        return self.examined.alpha / len(self.checks) / (2 if self.examined.is_rough else 1)
+        """Only the checks that make a test share the level."""
+        made = (self.candidate(name) for name in self.checks)
+        return self._level / max(sum(one is not None and one.p_value is not None for one in made), 1)
 
     def shows(self, name: str) -> bool:
         """Say whether the fault is there, whether or not the robust errors allow for it."""
-        one = self.candidate(name)
-        return one is not None and (one.is_certain or (one.p_value is not None and one.p_value <= self.threshold))
+        if (one := self.candidate(name)) is None or one.is_certain:
+            return one is not None
+        if one.p_value is None or one.p_value > self._level:
+            return False
+        return one.p_value <= self._level / len(self.checks) or one.p_value <= self.threshold
 
     def finds(self, name: str) -> bool:
         return self.shows(name) and not self[name].is_allowed

@@ -3,6 +3,7 @@
 from smoothinfer._core import Regression
 from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Remedy, RowGroups
+from smoothinfer._diagnosis.added import is_constant_within
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS
 
@@ -42,3 +43,13 @@ def cluster_remedies(examined: Examined) -> list[Remedy]:
             Remedy("For errors that allow for it, draw whole groups", Change.method("bootstrap", "cluster"))
         )
     return remedies
+
+
+def within_changes(examined: Examined, grouped: RowGroups) -> list[Change]:
+    """Absorb the groups and cluster by them, unless that would take away a predictor that is constant within them."""
+    if any(is_constant_within(value, grouped.codes) for value in examined.predictors.values()):
+        return []
+    if (absorbed := examined.changes.absorbed(grouped, True)) is None:
+        return []
+    is_clustered = examined.covers(grouped.codes) and not examined.assumed
+    return [absorbed] if is_clustered else clustered(examined, grouped, absorbed)

@@ -104,7 +104,7 @@ class Roles:
 
     @cached_property
     def _factors(self) -> list[DataColumn]:
-        """The columns that the model's terms take as factors."""
+        """The columns that the model takes as factors, among its terms or absorbed."""
         frame = self.fit.frame
         factors = (name for term in frame.terms for name in term if isinstance(frame.variables[name], Factor))
         found = {}
@@ -112,6 +112,8 @@ class Roles:
             column = self._columns.get(sources[0]) if len(sources) == 1 else None
             if column and column.size == len(np.unique(frame.variables[name].codes[frame.active])):
                 found[column.name] = column
+        absorbed = [groups.variables for groups in self.fit.absorbed_groups]
+        found |= {column.name: column for column in self._columns.values() if (column.text,) in absorbed}
         return list(found.values())
 
     @cached_property
@@ -133,7 +135,8 @@ class Roles:
         if is_balanced(column.codes) or is_in_runs(column.codes) or self._is_panel_unit(column):
             return True
         if column.numbers is not None:
-            return column.is_numbering
+            are_ids = column.size >= _MANY_LEVELS and np.median(column.counts) > 3 and column.is_flat
+            return are_ids or column.is_numbering
         is_even = column.counts.max() <= 4 * np.quantile(column.counts, 0.25)
         return column.size >= _MANY_LEVELS or (is_even and not column.is_ordered)
 
@@ -167,7 +170,7 @@ class Roles:
     @cached_property
     def groups(self) -> list[RowGroups]:
         """The groups that the model gives no effects."""
-        known = [*self.fit.random_groups, *map(_grouped, self._factors)]
+        known = [*self.fit.random_groups, *self.fit.absorbed_groups, *map(_grouped, self._factors)]
         if self.brief.groups is not None:
             return self._new(self._given, known)
         columns = (one for one in self._repeating if one.size >= FEWEST_CLUSTERS and one not in self.seasons)
@@ -203,7 +206,8 @@ class Roles:
         for single in (one for one in singles if len(one.variables) == 1):
             for other in (one for one in others if single.size * one.size <= len(one.codes)):
                 codes = within(single.codes, other.codes)
-                is_finer = max(single.size, other.size, FEWEST_CLUSTERS - 1) < codes.max() + 1 <= len(codes) / 2
+                fewest = max(1.5 * single.size, 1.5 * other.size, FEWEST_CLUSTERS)
+                is_finer = fewest <= codes.max() + 1 <= len(codes) / 2
                 if is_finer and (is_balanced(codes) or is_in_runs(codes)):
                     found.append(RowGroups((*single.variables, other.text), codes))
         return self._new(found, singles)
@@ -282,6 +286,9 @@ class Roles:
         def panel(column: DataColumn) -> Time | None:
             fitting = (one for one in units if column.text not in one.variables and _identifies(one.codes, column))
             unit = min(fitting, key=lambda one: one.size, default=None)
+            is_label = not column.is_calendar and any(one.variables == (column.text,) for one in self.groups)
+            if unit and is_label and unit.size < FEWEST_CLUSTERS and not self.brief.time:
+                return None  # these are more likely many units at a few times
             return unit and _time_of(column, unit)
 
         whole = [time.column for time in self.series]

@@ -57,7 +57,8 @@ def _best_step(review: Review, names: Collection[str] | None, may_drop: bool) ->
         if remedy is None or after is None:
             explained.update(review[name].explains)
         elif review.matters(name) and (may_drop or not (remedy.change and remedy.change.dropped)):
-            return Step(name, review, remedy, after)
+            groups = _best_step(review, ["dependence"], may_drop) if remedy.ends_groups else None
+            return groups if groups and groups.change.refits else Step(name, review, remedy, after)
     return None
 
 

@@ -7,7 +7,7 @@ from smoothinfer._families.estimates import LinkedEstimates
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.links import LINKS
-from smoothinfer._families.regression import FamilyRegression
+from smoothinfer._families.regression import FamilyRegression, WithFamily
 from smoothinfer._families.response import OUTCOME, TRIALS, family_frame
 from smoothinfer._families.reweighted import PriorWeighted, Reweighted
 from smoothinfer._families.scoring import Iterate, Maximum, Scoring

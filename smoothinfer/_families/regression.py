@@ -20,7 +20,13 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 
-class FamilyRegression(WorkingRegression):
+class WithFamily(WorkingRegression):
+    """A fit whose response has a family, if only given its random effects."""
+
+    deviance: Deviance
+
+
+class FamilyRegression(WithFamily):
     working: Linearised
 
     def __init__(self, call: Call, plain: Working, deviance: Deviance, estimates: Estimates) -> None:

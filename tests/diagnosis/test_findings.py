@@ -54,9 +54,10 @@ def test_the_evidence_agrees_with_refits_and_scipy():
     assert (
         f"row 160. Leaving that row out moves {moved.idxmax()} by {moved.max():.1f} " in checks["influence"]["evidence"]
     )
-    rest = smf.ols("time ~ t1 + t2", TRANSACT.drop(index=[63, 160])).fit()
-    worst = (TRANSACT.time - rest.predict(TRANSACT)).abs().max() / np.sqrt(rest.scale)
-    assert f"without rows 63, 160 misses them by up to {worst:.2f} " in checks["outliers"]["evidence"]
+    phones = table("telef")
+    rest = smf.ols("Calls ~ Year", phones.drop(index=range(14, 20))).fit()
+    worst = (phones.Calls - rest.predict(phones)).abs().max() / np.sqrt(rest.scale)
+    assert f"misses them by up to {worst:.3g} " in found(si.lm("Calls ~ Year", phones))["outliers"]["evidence"]
     skew = stats.skew(peer.get_influence().resid_studentized_internal)
     assert f"skewness {skew:.2f} " in checks["skewness"]["evidence"]
 

@@ -191,7 +191,7 @@ def test_the_report_has_exact_tables_and_remedies_that_run():
     sampled = [finding for finding in values["findings"] if finding["check"] not in ("outliers", "influence")]
     assert all("sample of 19,99" in finding["evidence"] for finding in sampled)
     calls = {finding["call"] for finding in values["findings"] if finding["call"]}
-    assert 'fit.robust("cluster", groups="firm")' in calls
+    assert values["route"]["call"].endswith('.robust("cluster", groups="firm")')
     with warnings.catch_warnings(action="error"):
         assert all(eval(call, {"si": si, "fit": fit, "data": parts}) is not None for call in calls)
     plt.close("all")

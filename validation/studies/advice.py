@@ -38,16 +38,15 @@ class Table:
 
     def __init__(self, rng: np.random.Generator, layout: str) -> None:
         self.rng, self.formula, self.family, self.is_logged = rng, "y ~ x + z", "", False
-        units, length = (
-            (rng.integers(12, 41), rng.integers(6, 13)) if layout == "panel" else (1, rng.integers(100, 400))
-        )
+        sizes = {"panel": [(12, 41), (6, 13)], "large panel": [(40, 81), (8, 16)]}.get(layout, [(1, 2), (100, 400)])
+        units, length = (rng.integers(*bounds) for bounds in sizes)
         self.unit, self.time = np.repeat(np.arange(units), length), np.tile(np.arange(length), units)
         self.size, self.length = units * length, length
         self.x, self.z, self.errors = rng.normal(size=(3, self.size))
         self.slope, self.more, self.shifts = np.ones(self.size), np.zeros(self.size), np.zeros(self.size)
         self.columns: dict[str, Any] = {"noise": rng.normal(size=self.size)}
         names = rng.choice(list("abcdefgh"), 2, replace=False)
-        if layout == "panel":
+        if units > 1:
             self.columns[names[0]] = rng.choice([self.unit + 1, np.char.add("u", self.unit.astype(str))])
         if layout != "plain":
             self.columns[names[1]] = 1700 + self.time
@@ -147,6 +146,11 @@ class Table:
         self.shifts += np.log(self.rng.gamma(shape := self.between(1, 3), 1 / shape, self.size)) / 0.4
         return "dispersion"
 
+    def zeros(self) -> str:
+        self.shifts[self.rng.random(self.size) < special.expit(self.between(0.5, 1.2) * self.x - 1)] = -np.inf
+        self.more += 1.5
+        return "zeros"
+
     def bare_offset(self) -> str:
         self.columns["area"] = area = self.rng.uniform(0.5, 6, self.size)
         self.more += np.log(area) / 0.4
@@ -169,7 +173,7 @@ class Table:
 
 
 class Design(NamedTuple):
-    layout: str  # "plain", "series" or "panel"
+    layout: str  # "plain", "series", "panel" or "large panel"
     faults: tuple[Callable[[Table], str], ...]
 
 
@@ -190,6 +194,10 @@ TUNED = {
     "A series with a season": Design("series", (Table.serial, Table.season)),
     "Unrelated random walks": Design("series", (Table.walks,)),
     "Overdispersed counts with a bend": Design("plain", (Table.counts, Table.bend, Table.overdispersion)),
+    "Counts in groups": Design("panel", (Table.counts, Table.groups)),
+    "Counts in groups that confound": Design("panel", (Table.counts, Table.confounding)),
+    "Yes or no in groups": Design("large panel", (Table.binary, Table.groups)),
+    "Extra zeros": Design("plain", (Table.counts, Table.zeros)),
     "An offset without its log": Design("plain", (Table.counts, Table.bare_offset)),
 }
 LATER: dict[str, Design] = {}

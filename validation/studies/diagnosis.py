@@ -126,6 +126,38 @@ def _wave(d: Draw, more: Array | float = 0) -> Array:
     return np.exp(1 + np.sin(5 * d.u) + d.z / 3 + more)
 
 
+def _panel(d: Draw, errors: Array, per: int = 5) -> pd.DataFrame:
+    g = d.t // per
+    x = d.x + (unit := d.shared(g))
+    return d.table(x + d.z + unit + errors, x=x, g=g, year=2000 + d.t % per)
+
+
+def _instrumented(d: Draw) -> Any:
+    price = d.z + d.w + d.e + d.rng.normal(size=d.size)
+    return si.feols("y ~ x | price ~ z + w", d.table(d.x - price + d.e, price=price))
+
+
+def _glmer(d: Draw, y: Array, family: str, formula: str = FORMULA, per: int = 5) -> Any:
+    return si.glmer(f"{formula} + (1 | g)", d.table(y, g=d.t // per), family=family)
+
+
+def _grouped_rate(d: Draw, level: float = 1, more: Array | float = 0) -> Array:
+    return _rate(d, level, 0.7 * d.shared(d.g) + more)
+
+
+def _grouped_chance(d: Draw, per: int = 5, more: Array | float = 0) -> Array:
+    return special.expit(0.5 * (d.mean - 10) + d.shared(d.t // per) + more)
+
+
+def _inflated(d: Draw, function: Callable[..., Any], spread: Array | float = 1, **options: Any) -> Any:
+    counts = d.rng.poisson(_rate(d, 1.5) * spread) * (d.u > special.expit(d.x - 1))
+    return function(FORMULA, d.table(counts), **options)
+
+
+def _rated(d: Draw, more: Array | float = 0) -> Any:
+    return si.polr(FORMULA, d.table(np.digitize(0.6 * (d.mean - 10) + more + special.logit(d.u), [-2, -0.5, 0.5, 2])))
+
+
 RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
     "lm, one predictor": (lambda d: d.lm(10 + d.x + d.e, "y ~ x"), (20, 100)),
     "lm, three predictors": (lambda d: d.lm(d.mean + d.e), (20, 100, 1000)),
@@ -170,6 +202,30 @@ RIGHT: dict[str, tuple[Maker, tuple[int, ...]]] = {
         lambda d: _gam(d, np.log(_wave(d)) + d.shared(d.g) + d.e).robust("CR2", groups="g"),
         (150,),
     ),
+    "feols": (lambda d: si.feols("y ~ x + z | g + year", _panel(d, d.e)), (100, 2000)),
+    "feols, serial errors with CR2": (
+        lambda d: si.feols("y ~ x + z | g", _panel(d, d.series(0.6, 8), 8)).robust("CR2", groups="g"),
+        (200,),
+    ),
+    "feols, instruments": (_instrumented, (200,)),
+    "feglm": (lambda d: si.feglm(f"{FORMULA} | g", d.table(d.rng.poisson(_grouped_rate(d)), g=d.g)), (200,)),
+    "glmer, 0 or 1": (lambda d: _glmer(d, 1.0 * (d.u < _grouped_chance(d, 10)), "binomial", per=10), (100, 500)),
+    "glmer, 10 trials": (
+        lambda d: _glmer(d, d.rng.binomial(10, _grouped_chance(d)), "binomial", "cbind(y, 10 - y) ~ x + z + w"),
+        (100,),
+    ),
+    "glmer, Poisson": (lambda d: _glmer(d, d.rng.poisson(_grouped_rate(d)), "poisson"), (50, 300)),
+    "glmer, negative binomial": (
+        lambda d: _glmer(d, d.rng.poisson(_grouped_rate(d) * d.rng.gamma(2, 0.5, d.size)), "negative.binomial"),
+        (200,),
+    ),
+    "zeroinfl": (lambda d: _inflated(d, si.zeroinfl), (200,)),
+    "zeroinfl, negative binomial": (
+        lambda d: _inflated(d, si.zeroinfl, d.rng.gamma(3, 1 / 3, d.size), family="negative.binomial"),
+        (500,),
+    ),
+    "hurdle": (lambda d: _inflated(d, si.hurdle), (200,)),
+    "polr": (_rated, (60, 500)),
     "lmrob": (lambda d: si.lmrob(FORMULA, d.table(d.mean + d.e)), (30, 200)),
     "rlm": (lambda d: si.rlm(FORMULA, d.table(d.mean + d.e)), (30, 200)),
     "spline": (_curve(si.smooth_spline), (20, 100)),
@@ -192,6 +248,12 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         ),
         "a square, in lmrob": (lambda d: si.lmrob(FORMULA, d.table(d.mean + 0.8 * d.x**2 + d.e)), (100,)),
         "a square, in lmer": (lambda d: _mixed(d, 0.8 * d.x**2), (100,)),
+        "a square, in feols": (lambda d: si.feols("y ~ x + z | g", _panel(d, d.z**2 + d.e)), (200,)),
+        "a square, in glmer": (
+            lambda d: _glmer(d, d.rng.poisson(_grouped_rate(d, 2, -0.4 * d.x**2)), "poisson"),
+            (200,),
+        ),
+        "a square, in polr": (lambda d: _rated(d, 0.7 * (d.x**2 - 1)), (400,)),
         "a square, in a logistic glm": (lambda d: _binary(d, d.x**2 - 1), (500,)),
         "a square, in a Poisson glm": (lambda d: _glm(d, d.rng.poisson(_rate(d, 2, -0.4 * d.x**2)), "poisson"), (200,)),
     },
@@ -218,6 +280,13 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
             (300,),
         ),
     },
+    ("A missing random slope", "random_slope"): {
+        "in lmer": (lambda d: _mixed(d, d.shared(d.t // 10) * d.x, per=10), (200,)),
+        "in glmer": (
+            lambda d: _glmer(d, d.rng.poisson(_grouped_rate(d, 1.5, 0.5 * d.shared(d.g) * d.x)), "poisson"),
+            (300,),
+        ),
+    },
     ("A missing interaction", "interaction"): {
         "x z": (lambda d: d.lm(d.mean + d.x * d.z + d.e), (60, 500)),
         "a slope for each of three levels": (
@@ -241,7 +310,13 @@ PLANTED: dict[tuple[str, str], dict[str, tuple[Maker, tuple[int, ...]]]] = {
         "Poisson counts": (lambda d: d.lm(d.rng.poisson(np.exp(1 + d.x / 2))), (50,)),
         "proportions of 20": (lambda d: d.lm(d.rng.binomial(20, special.expit(1.5 * d.x)) / 20), (50,)),
     },
-    ("Overdispersion", "dispersion"): {"negative binomial counts, θ = 2": (_counts, (100, 500))},
+    ("Overdispersion", "dispersion"): {
+        "negative binomial counts, θ = 2": (_counts, (100, 500)),
+        "the same, in glmer": (
+            lambda d: _glmer(d, d.rng.poisson(_grouped_rate(d, 1.5) * d.rng.gamma(2, 0.5, d.size)), "poisson"),
+            (200,),
+        ),
+    },
     ("Excess zeros", "zeros"): {
         "a quarter of the counts set to zero": (
             lambda d: _glm(d, d.rng.poisson(_rate(d, 2)) * (d.u > 0.25), "poisson"),

@@ -82,7 +82,7 @@ _SHARED = {
     "interaction": _Shared("a missing interaction", check_interaction, _has_terms),
     "transform": _Shared("a wrong scale", check_transform, _is_normal),
     "variance": _Shared("non-constant variance", check_variance, _is_normal),
-    "link": _Shared("a wrong link", check_link, lambda one: one.family),
+    "link": _Shared("a wrong link", check_link, lambda one: one.given_effects),
     "zeros": _Shared("excess zeros", check_zeros, _has_counts),
     "dispersion": _Shared("a wrong dispersion", check_dispersion, lambda one: one.family),
     "outliers": _Shared("outliers", check_outliers),

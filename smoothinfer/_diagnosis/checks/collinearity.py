@@ -51,7 +51,7 @@ def _widening(examined: Examined, working: Working) -> pd.Series:
             firsts.setdefault(tuple(sources) or term, term)
     if len(firsts) < 2:
         raise DataError("The model has fewer than two predictors.")
-    if len(firsts) < sum(bool(term.variables) for term in working.design.terms) or not frame.intercept:
+    if len(firsts) < sum(bool(term.variables) for term in working.design.terms) or not examined.has_constant:
         working = Working(build_design(replace(frame, terms=list(firsts.values()), intercept=True)), working.structure)
     return vif_table(working)["gvif_scaled"].sort_values(ascending=False, kind="stable")
 

@@ -83,7 +83,7 @@ def _shapes(examined: Examined, name: str, predictor: _Predictor) -> list[_Bend]
     distinct = len(np.unique(values[:1000]))
     distinct = distinct if distinct >= 2 * max(_SPLINES) else len(np.unique(values))
     bends = [_Bend(name, 2, False, f"+ I({name}^2)")] if width == 1 and distinct > 2 else []
-    if not examined.frame.intercept or _is_crossed(examined.frame, terms):
+    if not examined.has_constant or _is_crossed(examined.frame, terms):
         if name in terms and width < 3 and distinct > 4:
             bends.append(_Bend(name, 3, False, f"+ I({name}^2) + I({name}^3)"))
         return bends

@@ -1,22 +1,26 @@
 """Errors that are not independent: within groups that the model omits, or from one time to the next."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Remedy, RowGroups
-from smoothinfer._diagnosis.added import columns_of
+from smoothinfer._diagnosis.added import columns_of, loosened
 from smoothinfer._diagnosis.checks.series import serial_remedies
 from smoothinfer._diagnosis.checks.slopes import has_room_for_slopes, varying_predictors
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.remedies import clustered_remedies, groups_argument
 from smoothinfer._diagnosis.roles import Time
-from smoothinfer._formula import is_split
+from smoothinfer._display.documents import cell
+from smoothinfer._formula import Factor, is_split
 from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
-from smoothinfer.errors import DataError
+from smoothinfer.errors import DataError, SmoothinferError
 
 _FEWEST_RANDOM = 5  # groups from which a variance can be estimated
 _MOST_DUMMIES = 50
@@ -45,6 +49,15 @@ def _is_measurement(examined: Examined, grouped: RowGroups, effects: GroupEffect
     return curve is not None and curve.deviance >= effects.deviance
 
 
+def _inside_random_groups(examined: Examined, grouped: RowGroups) -> float | None:
+    """Test groups within those that the model has, whose own differences would only dilute the test."""
+    outer = [one for one in examined.fit.random_groups if not is_split(grouped.codes, one.codes).any()]
+    if not outer or (parent := max(outer, key=lambda one: one.size)).size > _MOST_DUMMIES or examined.is_large:
+        return None
+    dummies = examined.errors.added(columns_of(examined, Factor(parent.codes, [])))
+    return GroupEffects(examined.errors.given(dummies), grouped.codes).p_value
+
+
 def _group_ways(examined: Examined) -> list[_Way]:
     roles, errors, ways = examined.roles, examined.errors, []
     if examined.blocks and not (examined.sandwich and examined.sandwich.clusters):
@@ -53,6 +66,7 @@ def _group_ways(examined: Examined) -> list[_Way]:
         effects = GroupEffects(errors, grouped.codes)
         if examined.covers(grouped.codes) or (p_value := effects.p_value) is None:
             continue
+        p_value = _inside_random_groups(examined, grouped) or p_value
         if p_value <= examined.alpha and _is_measurement(examined, grouped, effects):
             continue
         ways.append(_Way(effects, p_value, grouped))
@@ -77,11 +91,17 @@ def _serial_ways(examined: Examined) -> list[_Way]:
     return ways
 
 
+def _parent(way: _Way, ways: list[_Way]) -> _Way | None:
+    assert way.grouped is not None
+    return next((one for one in ways if one.grouped and one.grouped.variables == way.grouped.variables[:-1]), None)
+
+
 def _with_parent(examined: Examined, way: _Way, ways: list[_Way]) -> list[RowGroups]:
     """Whole plots need their blocks too, and ids that are numbered within centres do not need the bare numbers."""
     assert way.grouped is not None
-    parents = (one.grouped for one in ways if one.grouped and one.grouped.variables == way.grouped.variables[:-1])
-    if (parent := next(parents, None)) is None or parent.size < _FEWEST_RANDOM:
+    outer = _parent(way, ways)
+    parent = None if outer is None else outer.grouped
+    if parent is None or parent.size < _FEWEST_RANDOM:
         return [way.grouped]
     p_value = GroupEffects(way.test.whitened(), parent.codes).p_value
     return [parent, way.grouped] if p_value is not None and p_value <= examined.alpha else [way.grouped]
@@ -103,13 +123,14 @@ def _sandwich_remedies(examined: Examined, grouped: RowGroups) -> list[Remedy]:
 def _group_remedies(examined: Examined, way: _Way, ways: list[_Way]) -> list[Remedy]:
     assert way.grouped is not None
     grouped, changes, remedies = way.grouped, examined.changes, []
+    levels = _with_parent(examined, way, ways)
     if grouped.size >= _FEWEST_RANDOM and not examined.doubts_weights:
-        random = changes.random_effects([one.variables for one in _with_parent(examined, way, ways)], way.slope)
+        random = changes.random_effects([one.variables for one in levels], way.slope)
         effect = f"intercept and slope in {way.slope}" if way.slope else "intercept"
         remedies.append(Remedy(f"Give each {grouped.name} a random {effect}", random))
-    remedies += _sandwich_remedies(examined, grouped)
+    remedies += _sandwich_remedies(examined, levels[0]) or _sandwich_remedies(examined, grouped)
     if not way.slope:
-        remedies.append(Remedy(f"Absorb the effects of {grouped.name}", changes.absorbed(grouped.variables, False)))
+        remedies.append(Remedy(f"Absorb the effects of {grouped.name}", changes.absorbed(grouped, False)))
     if grouped.size <= _MOST_DUMMIES and len(grouped.variables) == 1 and not way.slope:
         remedies.append(Remedy(f"Add {grouped.name} as a factor", changes.terms(f". ~ . + factor({grouped.name})")))
     return remedies
@@ -122,6 +143,9 @@ def _chosen(examined: Examined, ways: list[_Way]) -> _Way:
         return min(ways, key=lambda way: way.p_value)
     best = max(clear, key=lambda way: way.test.deviance)
     unit = best.time.unit if best.time else best.grouped
+    if best.grouped and (parent := _parent(best, clear)) and parent.grouped:
+        own = GroupEffects(parent.test.whitened(), best.grouped.codes).p_value
+        unit = unit if own is not None and own <= examined.alpha else parent.grouped
     return next((way for way in clear if unit and way.grouped and way.grouped.name == unit.name), best)
 
 
@@ -160,11 +184,28 @@ def _in_time(examined: Examined, way: _Way) -> dict[str, Any]:
     }
 
 
+def _by_likelihood(examined: Examined, found: Candidate, way: _Way, number: int) -> Candidate:
+    """A family knows its scale, which the F test must estimate. So either test may confirm the other."""
+    change = next(iter(found.remedies), Remedy("", None)).change
+    if examined.given_effects is None or way.time or change is None or change.then or examined.sandwich:
+        return found
+    with suppress(SmoothinferError):
+        rival = examined.after(change).fit
+        fall, df = max(examined.fit.misfit - rival.misfit, 0), max(rival.n_parameters - examined.fit.n_parameters, 1)
+        ratio_p = float(special.chdtrc(df, fall) / 2)  # this fit lies on the other's boundary
+        evidence = f"{found.evidence} Their effects lower the deviance by {cell(fall, 3)} ({p_text(ratio_p)})."
+        lesser, greater = sorted([ratio_p, way.p_value])
+        p_value = max(min(number * lesser, 1), loosened(greater, examined.alpha))
+        if rival.converged:
+            return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=df)
+    return found
+
+
 def check_dependence(examined: Examined) -> Candidate:
     if ways := _group_ways(examined) + _serial_ways(examined):
         way, p_value = _chosen(examined, ways), min(len(ways) * min(way.p_value for way in ways), 1)
         clear = (one.test.deviance for one in ways if len(ways) * one.p_value <= examined.alpha)
-        return Candidate(
+        found = Candidate(
             clear=_CLEAR,
             limit=f"It was sought {joined(list(dict.fromkeys(way.words for way in ways)))}.",
             p_value=p_value,
@@ -173,6 +214,7 @@ def check_dependence(examined: Examined) -> Candidate:
             caution="The standard errors take these rows as independent, so they may be far too small.",
             **_in_time(examined, way) if way.time else _in_groups(examined, way, ways),
         )
+        return _by_likelihood(examined, found, way, len(ways))
     if examined.sandwich is not None and examined.blocks:
         evidence = f"They are {examined.sandwich.description}."
         return Candidate("", evidence, "The robust errors allow for dependence.", is_allowed=True)

@@ -112,7 +112,7 @@ def lacking_effects(examined: Examined) -> dict[str, AddedTest]:
     lacking = [name for name in dict.fromkeys(itertools.chain(*terms)) if (name,) not in frame.terms]
     crossed = [name for name in lacking if any(len(term) > 1 and name in term for term in terms)]
     columns = {name: _columns(examined, name, False) for name in crossed}
-    if not frame.intercept:
+    if not examined.has_constant:
         columns["1"] = np.ones((examined.nobs, 1))
     return {name: test for name, own in columns.items() if own.size and (test := added_test(examined, own))}
 

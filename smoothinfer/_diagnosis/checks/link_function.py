@@ -16,8 +16,8 @@ _USUAL_LINKS = ("log", "logit", "cloglog", "probit")  # those whose coefficients
 
 def _better_links(examined: Examined) -> dict[str, float]:
     """Fit the family's other usual links, and give the fall in deviance under each that does clearly better."""
-    assert examined.family is not None
-    family, falls = examined.family.family, {}
+    assert examined.given_effects is not None
+    family, falls = examined.given_effects.family, {}
     for link in family.links:
         is_usual = link == family.links[0] or (link in _USUAL_LINKS and (link != "log" or family.limits[1] > 1))
         if is_usual and link != family.link_name:

@@ -47,15 +47,16 @@ def _bounded(examined: Examined, kind: str, evidence: str) -> Candidate:
     if kind == "binary" and (y.min(), y.max()) != (0, 1) and not examined.fit.call.obstacle:
         formula = updated_formula(frame, f"I(. > {format_number((y.min() + y.max()) / 2, 15)}) ~ .")
     is_binomial = is_whole(weights).all() and (kind == "binary" or is_whole(weights * y).all())
+    remedies = _remedies(examined, "Fit a logistic regression", "binomial" if is_binomial else "quasibinomial", formula)
+    is_allowed = examined.allows_any_variance and remedies[0].change is None
     return Candidate(
         f"The response {frame.response_name} is {kind}, so its errors cannot be normal with one variance.",
         evidence,
-        _CLEAR,
+        f"The robust errors allow for a response that is {kind}.",
         is_certain=True,
+        is_allowed=is_allowed,
         deviance=np.inf,
-        remedies=_remedies(
-            examined, "Fit a logistic regression", "binomial" if is_binomial else "quasibinomial", formula
-        ),
+        remedies=remedies,
         explains=_SYMPTOMS,
         caution="The model made for it is logistic regression.",
     )

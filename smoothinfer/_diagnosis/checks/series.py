@@ -15,7 +15,13 @@ from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.added import added_test, best_term, columns_of
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._diagnosis.remedies import MANY_GROUPS, cluster_remedies, clustered_remedies, groups_argument
+from smoothinfer._diagnosis.remedies import (
+    MANY_GROUPS,
+    cluster_remedies,
+    clustered_remedies,
+    groups_argument,
+    within_changes,
+)
 from smoothinfer._diagnosis.roles import Time
 from smoothinfer._inference import acf_table
 from smoothinfer._inference.residual_tests import AddedTest, SerialPairs
@@ -37,7 +43,10 @@ def serial_remedies(examined: Examined, time: Time) -> list[Remedy]:
     """Many series are clustered, which leaves the estimates alone and needs no guess at the form of the correlation."""
     remedies = [Remedy(f"Model the correlation {time.words}", examined.changes.correlation(_structure(time)))]
     if time.unit and time.unit.size >= MANY_GROUPS and not examined.blocks:
-        remedies = clustered_remedies(examined, time.unit) + remedies
+        order = f"Compare within the groups of {time.unit.name}, and cluster by them"
+        is_random = any(one.name == time.unit.name for one in examined.fit.random_groups)
+        within = [Remedy(order, change) for change in within_changes(examined, time.unit)] if is_random else []
+        remedies = (within or clustered_remedies(examined, time.unit)) + remedies
     if examined.fit.is_correlated:
         return remedies + cluster_remedies(examined)
     if examined.blocks:

@@ -8,7 +8,7 @@ from smoothinfer._diagnosis.added import basis_argument, best_term, groups_df, i
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.focus import focal_column
-from smoothinfer._diagnosis.remedies import cluster_remedies, clustered, clustered_remedies, groups_argument
+from smoothinfer._diagnosis.remedies import cluster_remedies, clustered_remedies, groups_argument, within_changes
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS, is_same
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
@@ -118,11 +118,8 @@ def mean_tests(examined: Examined) -> dict[tuple[str, str], AddedTest]:
 
 def _within_remedies(examined: Examined, grouped: RowGroups, name: str) -> list[Remedy]:
     frame, order, changes = examined.frame, f"Compare within the groups of {grouped.name}", examined.changes
-    remedies = []
+    remedies = [Remedy(order, change) for change in within_changes(examined, grouped)]
     has_outer_terms = any(is_constant_within(value, grouped.codes) for value in examined.predictors.values())
-    if not has_outer_terms and (absorbed := changes.absorbed(grouped.variables, True)):
-        ways = [absorbed] if examined.covers(grouped.codes) and not examined.assumed else []
-        remedies += [Remedy(order, change) for change in ways or clustered(examined, grouped, absorbed)]
     tested = [other for group, other in examined.once(mean_tests) if group == grouped.name]
     names = dict.fromkeys([name, *(other for other in tested[:1] if focal_column(examined) in frame.sources([other]))])
     means = " + ".join(f"ave({_as_number(examined, one)}, {', '.join(grouped.variables)})" for one in names)

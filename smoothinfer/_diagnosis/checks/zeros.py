@@ -85,6 +85,9 @@ def check_zeros(examined: Examined) -> Candidate:
         max(p_value, least_p),
         deviance=float(deviance),
         parameters=parameters,
-        remedies=[*(Remedy(f"Fit a {rival.name} model", rival.change) for rival in rivals), ANY_VARIANCE],
+        remedies=[
+            *(Remedy(f"Fit a {rival.name} model", rival.change, ends_groups=True) for rival in rivals),
+            ANY_VARIANCE,
+        ],
         plots={"frequencies": {}, "qq": {}},
     )

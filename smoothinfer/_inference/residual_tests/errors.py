@@ -30,6 +30,7 @@ class Errors:
     whiten: Transform
     residuals_of: Transform  # another response, or further columns
     is_projection: bool
+    has_whole_basis: bool
     log_determinant: float = 0.0  # of the working model's covariance
     parameters: int = 0  # of the working model
 
@@ -38,9 +39,8 @@ class Errors:
         def residuals_of(columns: Array) -> Array:
             return white.of_errors(white.whiten(columns))
 
-        errors = cls(
-            white.values, white.df, white.leverage, white.basis, white.whiten, residuals_of, white.is_projection
-        )
+        figures = white.values, white.df, white.leverage, white.basis
+        errors = cls(*figures, white.whiten, residuals_of, white.is_projection, white.has_whole_basis)
         return errors.without(white.rejected) if len(white.rejected) else errors
 
     @property
@@ -81,11 +81,13 @@ class Errors:
             white = transform(rest)
             return white - basis @ (basis.T @ white - turn.T @ (old.T @ rest))
 
+        apart = self.leverage - np.einsum("ij,ij->i", old, old) if not self.has_whole_basis else 0
+        leverage = np.minimum(np.einsum("ij,ij->i", basis, basis) + apart, 1)
         return replace(
             self,
             values=refitted(self.values),
             df=self.df + np.count_nonzero(~is_kept),
-            leverage=np.where(self.leverage > FULL_LEVERAGE, 1, np.einsum("ij,ij->i", basis, basis)),
+            leverage=np.where(self.leverage > FULL_LEVERAGE, 1, leverage),
             basis=basis,
             whiten=lambda columns: transform(self.whiten(columns)),
             residuals_of=lambda columns: refitted(self.residuals_of(columns)),

@@ -17,6 +17,7 @@ from smoothinfer._typing import Array
 
 _CORRELATIONS = np.tanh(np.linspace(-2, 3.5, 45))
 _FEWEST_PAIRS = 5
+_DRAWS = 8
 _MOST_MOVING = 150  # with more coefficients, they are held while the correlation is sought
 
 
@@ -36,6 +37,14 @@ class SerialPairs:
         before, after = (self.errors.values[rows] for rows in self._rows)
         return float(np.clip(2 * before @ after / max(before @ before + after @ after, 1e-300), -0.999, 0.999))
 
+    @cached_property
+    def _simulated_mean(self) -> float:
+        """Absorbed effects shift the correlation as dummies do, by about one over the length of a series."""
+        errors, (earlier, later) = self.errors, self._rows
+        drawn = np.random.default_rng(0).standard_normal((errors.nobs, _DRAWS))
+        rest = errors.residuals_of(drawn / errors.whiten(np.ones(errors.nobs))[:, None])
+        return float(np.sum(rest[earlier] * rest[later]) / np.sum(rest**2))
+
     def p_value(self, has_equal_variances: bool) -> float | None:
         """Return None if there are too few pairs."""
         errors, (earlier, later), df = self.errors, self._rows, self.errors.df
@@ -49,6 +58,8 @@ class SerialPairs:
         inner = basis.T @ moved
         mean = -np.trace(inner) / df
         variance = 2 * (len(later) / 2 - 2 * np.sum(moved**2) + np.sum(inner**2) - df * mean**2) / (df * (df + 2))
+        if not errors.has_whole_basis:
+            mean, variance = self._simulated_mean, (1 + 1 / _DRAWS) * len(later) / (errors.nobs * df)
         if variance < 1e-12:  # the design fixes the correlation, as dummies do for series of two
             return None
         products = errors.values[earlier] * errors.values[later]

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Call, NormalLikelihood, Sandwich, WhiteResiduals, Working, WorkingRegression
-from smoothinfer._core.checking import Check
+from smoothinfer._core.change import Changes
+from smoothinfer._core.checking import Check, RowGroups
 from smoothinfer._families import Family, FamilyRegression, family_state, restored_family
 from smoothinfer._inference.comparison import LeastSquaresFit
+from smoothinfer._models.absorbed.changes import AbsorbedChanges, WithinChanges
+from smoothinfer._models.absorbed.checks import instrument_checks
 from smoothinfer._models.absorbed.estimates import AbsorbedEstimates, AbsorbedLinkedEstimates
 from smoothinfer._models.absorbed.family import AbsorbedDeviance, WithinStep, maximum_over
 from smoothinfer._models.absorbed.frame import AbsorbedFrame
@@ -19,6 +22,8 @@ from smoothinfer._models.absorbed.two_stage import TwoStage
 from smoothinfer._models.absorbed.within import Within
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
+
+_QUICK_DUMMIES = 2e7  # rows × effects², up to which the checks are given a column for each effect
 
 
 class AbsorbedFit(WorkingRegression):
@@ -60,8 +65,33 @@ class AbsorbedFit(WorkingRegression):
 
     @cached_property
     def white(self) -> WhiteResiduals:
-        """The basis lacks the dummies, so it does not give the residuals' covariance."""
-        return super().white._replace(basis=np.empty((self.nobs, 0)), is_projection=False)
+        """The basis has the dummies only if they are few. Further columns lose what the second stage spans."""
+        working, is_whole = self.working, self.nobs * self.working.n_absorbed**2 <= _QUICK_DUMMIES
+        basis = working.basis
+        if is_whole and working.n_absorbed:
+            basis = np.column_stack([basis, working.absorbed_basis(None)])
+        leverage = working.leverage if working.absorber.has_leverage else working.qr.leverage
+        figures = working.white_resid, self._index, working.df_resid, leverage, basis
+
+        def of_errors(errors: Array) -> Array:
+            return working.qr.residual(working.within(errors))
+
+        return WhiteResiduals(*figures, working.whiten, of_errors, is_projection=True, has_whole_basis=is_whole)
+
+    @property
+    def _index(self) -> Array:
+        """A linear predictor that the errors do not move."""
+        return self.working.fitted
+
+    @property
+    def absorbed_groups(self) -> list[RowGroups]:
+        return [
+            RowGroups(names, codes) for names, (codes, _) in zip(self.frame.absorbed, self.frame.groups, strict=True)
+        ]
+
+    @property
+    def changes(self) -> Changes:
+        return AbsorbedChanges(self.call)
 
     def usual_errors(self) -> dict[str, Any]:
         return super().usual_errors() if self.working.absorber.has_leverage else {"kind": "HC1"}
@@ -94,6 +124,10 @@ class WithinFit(AbsorbedFit, LeastSquaresFit, kind="feols.fit"):
         return type(self)(call, plain, sandwich)
 
     @property
+    def changes(self) -> Changes:
+        return WithinChanges(self.call)
+
+    @property
     def table_rows(self) -> dict[str, float | int | str]:
         return super().table_rows | (
             {"Within R-squared": within_r_squared(self.working)} if self.frame.absorbed else {}
@@ -124,7 +158,17 @@ class InstrumentedFit(AbsorbedFit, kind="feols.instrumented_fit"):
     @property
     def checks(self) -> Mapping[str, Check | None]:
         """The residuals are correlated with the endogenous predictors, which these checks would take for a fault."""
-        return dict.fromkeys(["curvature", "interaction", "transform"])
+        unfit = dict.fromkeys(["curvature", "transform", "influence"])
+        return instrument_checks(self.working, self.sandwich) | unfit
+
+    @property
+    def effect_terms(self) -> list[tuple[str, ...]]:
+        """Only the exogenous ones, since the errors are related to the others."""
+        return self.frame.exogenous
+
+    @property
+    def _index(self) -> Array:
+        return self.working.whitener.colour(self.working.basis @ self.working.effects)
 
 
 class AbsorbedGLMFit(AbsorbedFit, FamilyRegression, kind="feglm.fit"):

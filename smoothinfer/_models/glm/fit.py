@@ -55,7 +55,7 @@ class GLMFit(FamilyRegression, kind="glm.fit"):
 
     @property
     def changes(self) -> GLMChanges:
-        return GLMChanges(self.call)
+        return GLMChanges(self.call, self.deviance.family)
 
     @classmethod
     def estimated(cls, call: Call, prior: PriorWeighted, family: Family, sandwich: Sandwich | None = None) -> Self:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from smoothinfer._core.change import Change, Changes, with_bars
+from smoothinfer._core.change import Change, Changes, absorbing, with_bars
+from smoothinfer._core.checking import RowGroups
 from smoothinfer._storage import Stored
 
 
@@ -21,6 +22,9 @@ class LinearChanges(Changes):
 
     def random_slope(self, group: Sequence[str], slope: str, is_correlated: bool) -> Change | None:
         return None if is_correlated else self.as_model("lmer", with_bars([group], f"0 + {slope}"))
+
+    def absorbed(self, group: RowGroups, is_needed: bool) -> Change | None:
+        return absorbing(self.as_model("feols"), group) if is_needed else None
 
     def correlation(self, structure: Stored) -> Change:
         return self.as_model("gls", correlation=structure)

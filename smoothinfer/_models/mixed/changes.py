@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from smoothinfer._core.change import Change, Changes, with_bars
+from smoothinfer._core.change import Change, Changes, absorbing, with_bars
 from smoothinfer._core.checking import RowGroups
 from smoothinfer._covariance import StructureChanges
 from smoothinfer._formula import parse, split_formula
@@ -48,6 +48,12 @@ class BarChanges(Changes):
             return None
         return [_with_slope(term, slope, is_correlated) if term is own else term for term in terms]
 
+    def _absorbing(self, model: str, group: RowGroups) -> Change | None:
+        """Fixed effects for the groups replace the random terms, if those are all of these groups or of larger ones."""
+        if not all(is_nested(group.codes, level.group) for level in self.levels):
+            return None
+        return absorbing(self.as_model(model, formula_with(self.call.frame.formula, [])), group)
+
     def random_effects(self, groups: Sequence[Sequence[str]], slope: str = "") -> Change | None:
         return Change(with_bars(groups, slope))
 
@@ -71,11 +77,28 @@ class MixedChanges(BarChanges):
         formula, random = formula_with(self.call.frame.formula, []), _as_random([level.term for level in levels])
         return self.as_model("lme", formula, random=random, df="satterthwaite", **structure)
 
+    def family(self, family: str, formula: str = "") -> Change | None:
+        if family.startswith("quasi"):
+            return None
+        change = self.as_model("glmer", formula, family=family)
+        return replace(change, options={**change.options, **dict.fromkeys({"df"} & self.call.options.keys())})
+
+    def absorbed(self, group: RowGroups, is_needed: bool) -> Change | None:
+        return self._absorbing("feols", group) if is_needed else None
+
     def correlation(self, structure: Stored) -> Change | None:
         return self._as_lme(correlation=structure)
 
     def variance(self, structure: Stored) -> Change | None:
         return self._as_lme(variance=structure)
+
+
+class GLMMChanges(BarChanges):
+    def family(self, family: str, formula: str = "") -> Change | None:
+        return None if family.startswith("quasi") else Change(formula, options={"family": family})
+
+    def absorbed(self, group: RowGroups, is_needed: bool) -> Change | None:
+        return self._absorbing("feglm", group) if is_needed and self.call.options.get("family") == "poisson" else None
 
 
 class LMEChanges(StructureChanges, BarChanges):

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Outcome, Scores, Working, WorkingRegression
-from smoothinfer._core.change import Changes
 from smoothinfer._core.checking import RowGroups
 from smoothinfer._formula import Design, grouping
-from smoothinfer._models.mixed.changes import BarChanges, formula_with, random_groups_of
+from smoothinfer._models.mixed.changes import formula_with, random_groups_of
 from smoothinfer._models.mixed.components import components_of
 from smoothinfer._models.mixed.design import Grouping, RandomDesign
 from smoothinfer._models.mixed.engine import RandomEffects
@@ -57,10 +56,6 @@ class GroupedFit(WorkingRegression):
     def residual_variance(self) -> float | None:
         """The σ² that is shown below the effects' variances, if the model estimates one."""
         return self.scale
-
-    @property
-    def changes(self) -> Changes:
-        return BarChanges(self.call, self.random.levels)
 
     @property
     def random_groups(self) -> list[RowGroups]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from smoothinfer._formula import Design
 from smoothinfer._mle import LATENTS, Derivatives, Latent, LinearPredictor, LogLikelihood, SearchAxes, weighted_basis
-from smoothinfer._models.ordinal.levels import Levels
+from smoothinfer._models.ordinal.levels import OrderedLevels
 from smoothinfer._numerics import check_memory
 from smoothinfer._typing import Array
 
@@ -48,7 +48,7 @@ def limits_likelihood(
     return LogLikelihood(partial(_derivatives, LATENTS[link], top), codes, weights, predictors)
 
 
-def ordinal_likelihood(link: str, design: Design, levels: Levels) -> tuple[LogLikelihood, SearchAxes, Array]:
+def ordinal_likelihood(link: str, design: Design, levels: OrderedLevels) -> tuple[LogLikelihood, SearchAxes, Array]:
     """`design` has an intercept, whose place the thresholds take. The search has the other columns centred."""
     frame, n_thresholds = design.frame, len(levels.thresholds)
     codes = np.searchsorted(levels.values, frame.response[frame.active])

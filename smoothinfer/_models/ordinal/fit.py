@@ -14,7 +14,7 @@ from smoothinfer._core.estimates import MeansGrid
 from smoothinfer._formula import Design, Term
 from smoothinfer._mle import LATENTS, MaximumLikelihood, MLEEstimates, MLEFit, estimate_fields
 from smoothinfer._models.ordinal.cumulative import Cumulative, ordinal_likelihood
-from smoothinfer._models.ordinal.levels import Levels
+from smoothinfer._models.ordinal.levels import OrderedLevels
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -63,7 +63,7 @@ class OrdinalFit(MLEFit, kind="ordinal.fit"):
         call: Call,
         link: str,
         plain: Working,
-        levels: Levels,
+        levels: OrderedLevels,
         maximum: MaximumLikelihood,
         sandwich: Sandwich | None = None,
     ) -> None:
@@ -78,7 +78,9 @@ class OrdinalFit(MLEFit, kind="ordinal.fit"):
         super().__init__(call, plain, estimates, maximum)
 
     @classmethod
-    def estimated(cls, call: Call, link: str, plain: Working, levels: Levels, sandwich: Sandwich | None = None) -> Self:
+    def estimated(
+        cls, call: Call, link: str, plain: Working, levels: OrderedLevels, sandwich: Sandwich | None = None
+    ) -> Self:
         maximum = MaximumLikelihood.found(*ordinal_likelihood(link, plain.design, levels))
         return cls(call, link, plain, levels, maximum, sandwich)
 
@@ -96,7 +98,7 @@ class OrdinalFit(MLEFit, kind="ordinal.fit"):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        link, design, levels = state["link"], state["design"], Levels(state["levels"], state["values"])
+        link, design, levels = state["link"], state["design"], OrderedLevels(state["levels"], state["values"])
         search = ordinal_likelihood(link, design, levels)
         maximum = MaximumLikelihood.placed(*search, state["parameters"], state["steps"])
         return cls(state["call"], link, Working(design), levels, maximum, state["sandwich"])

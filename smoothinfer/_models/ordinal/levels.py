@@ -15,7 +15,7 @@ from smoothinfer.errors import DataError
 _MAX_LEVELS = 200  # each has a column in the search, and a response with more is a measurement
 
 
-class Levels(NamedTuple):
+class OrderedLevels(NamedTuple):
     names: list[str]
     values: Array  # which rise
 
@@ -23,10 +23,10 @@ class Levels(NamedTuple):
     def thresholds(self) -> list[str]:
         return [f"{low}|{high}" for low, high in zip(self.names, self.names[1:], strict=False)]
 
-    def chosen(self, frame: ModelFrame) -> "Levels":
+    def chosen(self, frame: ModelFrame) -> "OrderedLevels":
         """Keep those that some active row has."""
         is_chosen = np.isin(self.values, frame.response[frame.active])
-        return Levels(list(compress(self.names, is_chosen)), self.values[is_chosen])
+        return OrderedLevels(list(compress(self.names, is_chosen)), self.values[is_chosen])
 
 
 def _factor_values(name: str, factor: Factor) -> Array:
@@ -44,7 +44,7 @@ def _factor_values(name: str, factor: Factor) -> Array:
     return np.arange(1.0, len(factor.levels) + 1)
 
 
-def ordered_response(frame: ModelFrame) -> tuple[ModelFrame, Levels]:
+def ordered_response(frame: ModelFrame) -> tuple[ModelFrame, OrderedLevels]:
     """Take a frame that was made with ``any_response=True``."""
     name = frame.response_name
     response: Any = frame.response
@@ -53,12 +53,12 @@ def ordered_response(frame: ModelFrame) -> tuple[ModelFrame, Levels]:
             f"The response {name} has several columns. Give each level a row of its own, with its count as weights=."
         )
     if isinstance(response, Factor):
-        levels = Levels(response.levels, _factor_values(name, response))
+        levels = OrderedLevels(response.levels, _factor_values(name, response))
         frame = replace(frame, response=levels.values[response.codes])
     else:
         frame = replace(frame, response=as_numbers(response).ravel())
         values = np.unique(frame.response)
-        levels = Levels(as_factor(values).labels().tolist(), values)
+        levels = OrderedLevels(as_factor(values).labels().tolist(), values)
     chosen = levels.chosen(frame)
     if len(chosen.names) < 3:
         advice = " For two, use si.glm(..., family='binomial')." if len(chosen.names) == 2 else ""

@@ -61,7 +61,7 @@ def part_checks(fit: MLEFit, family: str, zero: ModelFrame) -> dict[str, Check |
         return checks
     if family == "poisson":
         checks["dispersion"] = Check("overdispersion", lambda alpha: _dispersion(fit))
-    known = set(zero.sources(zero.variables))
+    known = {source for term in zero.terms for source in zero.sources(term)}
     if terms := [":".join(term) for term in fit.frame.terms if known.isdisjoint(fit.frame.sources(term))]:
         checks["zeros"] = Check("a zero part that lacks terms", lambda alpha: _zero_part(fit, " + ".join(terms)))
     return checks

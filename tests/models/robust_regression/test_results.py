@@ -57,7 +57,7 @@ def test_the_report_on_an_m_estimate_finds_the_far_cluster_and_ends_at_the_mm_es
     x, y = far_cluster(0)
     data = pd.DataFrame({"x": x[:, 1], "y": y}).sample(frac=1, random_state=0)
     first = si.report(si.rlm("y ~ x", data), n_resamples=0).to_dict()["findings"][0]
-    assert (first["check"], first["call"]) == ("influence", 'si.lmrob("y ~ x", data)')
+    assert (first["check"], first["call"]) == ("influence", 'fit.update(model="lmrob")')
     findings = si.report(si.lmrob("y ~ x", data), n_resamples=0).to_dict()["findings"]
     assert "found" not in {finding["status"] for finding in findings}
 

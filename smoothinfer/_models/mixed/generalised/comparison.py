@@ -46,4 +46,4 @@ def _table(given: Sequence[Fit]) -> pd.DataFrame:
     return likelihood_table(fits).drop(columns="sum_sq")
 
 
-BY_MARGINAL_LIKELIHOOD = Comparison(BY_DEVIANCE.generality + 1, _table)
+BY_MARGINAL_LIKELIHOOD: Comparison = Comparison(BY_DEVIANCE.generality + 1, _table)

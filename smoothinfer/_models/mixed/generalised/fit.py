@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Call, Regression, Residuals, Sandwich, Simulated, Working, quoted
-from smoothinfer._core.checking import Convergence
-from smoothinfer._families import Family, NegativeBinomial, PriorWeighted, family_state, restored_family
-from smoothinfer._models.mixed.changes import formula_with
+from smoothinfer._core.change import Changes
+from smoothinfer._core.checking import Check, Convergence
+from smoothinfer._families import Family, NegativeBinomial, PriorWeighted, WithFamily, family_state, restored_family
+from smoothinfer._models.mixed.changes import GLMMChanges, formula_with
 from smoothinfer._models.mixed.design import RandomDesign
+from smoothinfer._models.mixed.generalised.checks import family_checks
 from smoothinfer._models.mixed.generalised.estimate import GLMMSolution, estimate_generalised
 from smoothinfer._models.mixed.generalised.explained import link_variance
 from smoothinfer._models.mixed.generalised.faults import (
@@ -24,6 +26,7 @@ from smoothinfer._models.mixed.generalised.faults import (
 )
 from smoothinfer._models.mixed.generalised.intervals import wald_intervals
 from smoothinfer._models.mixed.generalised.likelihood import ConditionalDeviance, GivenEffects, MarginalLikelihood
+from smoothinfer._models.mixed.generalised.predictive import Predictive
 from smoothinfer._models.mixed.generalised.request import Approximation
 from smoothinfer._models.mixed.generalised.uncertainty import GLMMEstimates, Uncertainty
 from smoothinfer._models.mixed.generalised.working import MixedStep
@@ -48,7 +51,7 @@ def _information(plain: Working, solution: GLMMSolution) -> Triangle:
     return Triangle(turn @ first.r, first.kept, first.aliased, first.alias)
 
 
-class GLMMFit(GroupedFit, kind="mixed.glmer_fit"):
+class GLMMFit(GroupedFit, WithFamily, kind="mixed.glmer_fit"):
     """`deviance` is the model given the groups' modes, and `working` the linear mixed model at the maximum."""
 
     title = "Generalised linear mixed model"
@@ -83,7 +86,7 @@ class GLMMFit(GroupedFit, kind="mixed.glmer_fit"):
         return self.solution.family
 
     @cached_property
-    def deviance(self) -> ConditionalDeviance:
+    def deviance(self) -> ConditionalDeviance:  # type: ignore[override]
         design, fixed = self.plain.design, self.estimates.at(None).values
         given = GivenEffects(design, family=self.family, fixed=fixed, effects_part=self.own_part, dispersion=self.scale)
         return ConditionalDeviance(given, np.empty(0, dtype=np.intp))
@@ -237,12 +240,25 @@ class GLMMFit(GroupedFit, kind="mixed.glmer_fit"):
         return np.sqrt(self.scale * self.family.variance(self.deviance.mean) / self.deviance.weights)
 
     @cached_property
+    def predictive(self) -> Predictive:
+        return Predictive.of(self.deviance, self.random, self.solution)
+
+    @cached_property
     def residuals(self) -> Residuals:
-        """Quantile residuals around each row's own groups, randomised by a fixed seed."""
-        values, noun = self.deviance.quantile_resid(np.random.default_rng(0)), "Quantile residual"
-        if values is None:
-            values, noun = self.deviance.working.deviance_resid, "Deviance residual"
-        return Residuals(self.plain.index, self.deviance.mean, values, noun, values, self.predictors)
+        """Simulated quantile residuals, from a fixed seed. Fractions of counts have none."""
+        values, noun = self.deviance.working.deviance_resid, "Deviance residual"
+        if self.converged and (self.deviance.outcomes or not self.family.is_discrete):
+            values, noun = self.predictive.quantile_resid, "Quantile residual"
+        typical = self.estimates.mean_of(self.deviance.working.fixed[self.frame.active])  # which no residual moves
+        return Residuals(self.plain.index, typical, values, noun, values, self.predictors)
+
+    @property
+    def checks(self) -> dict[str, Check | None]:
+        return family_checks(self)
+
+    @property
+    def changes(self) -> Changes:
+        return GLMMChanges(self.call, self.random.levels)
 
     @property
     def independent_residuals(self) -> tuple[Array, str]:
