@@ -19,7 +19,7 @@ class Remedy(NamedTuple):
     order: str  # what to do, with no full stop
     change: Change | None  # None if the model has no such form
     reason: str = ""  # sentences that lead up to the order
-    ends_groups: bool = False  # its model can take no random effects, so any that are needed come first
+    waits_for: str = ""  # a check whose random effects come first, since this model would hide them or take none
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from smoothinfer._diagnosis.describe import percent
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._diagnosis.outlying import outliers_of
+from smoothinfer._diagnosis.outlying import is_long_tail, outliers_of
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import FUNCTIONS, Factor, Matrix, ModelFrame, parse
 from smoothinfer._inference.residual_tests import AddedTest, Errors
@@ -96,7 +96,7 @@ def screened(
 
 def _without_outliers(examined: Examined) -> tuple[Errors, str] | None:
     with suppress(DataError):
-        if (outliers := examined.once(outliers_of)).p_value <= examined.alpha:
+        if (outliers := examined.once(outliers_of)).p_value <= examined.alpha and not examined.once(is_long_tail):
             return examined.errors.without(outliers.rows), examined.name_rows(outliers.rows)
     return None
 

@@ -101,7 +101,7 @@ def _with_fewer_steps(route: Route, asked: Asked) -> Asked:
 def _asked(route: Route, kind: str) -> list[Asked]:
     """Ask of the last model. A rating is asked of the last one that has an ordinal form."""
     number = len(route.steps)
-    if kind == "ordinal":
+    if kind == "ordinal" and route.end.fit.has_normal_errors:
         number = max((i for i, one in enumerate(route.fits) if one.changes.ordinal()), default=number)
     return [_with_fewer_steps(route, one._replace(steps=number)) for one in ask(route.fits[number], kind)]
 

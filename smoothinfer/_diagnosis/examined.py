@@ -136,9 +136,9 @@ class Examined:
 
     @cached_property
     def is_rating(self) -> bool:
-        """Whether the response takes only a few whole values in a row."""
+        """Whether the response takes only a few whole values in a row, from 1 or lower."""
         y = self.response
-        is_narrow = 2 <= np.ptp(y) < _MOST_RATINGS and not (y % 1).any()
+        is_narrow = y.min() <= 1 and 2 <= np.ptp(y) < _MOST_RATINGS and not (y % 1).any()
         return bool(is_narrow and len(y) > 3 * np.ptp(y) and len(np.unique(y)) >= max(np.ptp(y), 3))
 
     @property

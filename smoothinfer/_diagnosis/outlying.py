@@ -5,12 +5,14 @@ from contextlib import suppress
 import numpy as np
 
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._inference.residual_tests import Errors, OutlyingRows, family_outliers, outlying_rows
+from smoothinfer._inference.residual_tests import Errors, OutlyingRows, family_outliers, outlying_rows, skewness_test
 from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 _MOST_ROWS, _MOST_COLUMNS = 2000, 20  # beyond which the search for a robust fit is thinned, or too slow
+_FEWEST_IN_TAIL = 6
+_GAP = 1.5  # times the farthest other row, at which outliers stand apart from a tail
 
 
 def _robust_residuals(errors: Errors) -> Array | None:
@@ -33,3 +35,14 @@ def outliers_of(examined: Examined) -> OutlyingRows:
     if not len(errors.known):
         raise DataError("The fit passes through every row, whatever its response.")
     return outlying_rows(errors, _robust_residuals(errors), examined.alpha)
+
+
+def is_long_tail(examined: Examined) -> bool:
+    """Say whether the outliers merely continue the skew of the rest. To resist them would then change the question."""
+    outliers = examined.once(outliers_of)
+    if not examined.fit.has_normal_errors or len(outliers.rows) < _FEWEST_IN_TAIL:
+        return False
+    rest, side = examined.errors.without(outliers.rows), np.sign(np.median(outliers.misses))
+    skew, p_value = skewness_test(rest)
+    is_apart = np.quantile(side * outliers.misses, 0.1) > _GAP * np.max(side * rest.standard)
+    return bool(skew * side > 0 and p_value <= examined.alpha and not is_apart)

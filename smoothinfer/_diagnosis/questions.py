@@ -101,6 +101,8 @@ def _exposures(examined: Examined) -> dict[DataColumn, tuple[float, float]]:
         if not np.isfinite(values).all() or y[is_empty].any() or column.is_made_from(y) or _is_row_number(column):
             continue
         logs = np.log(np.where(is_empty, 1, values))[:, None]
+        if np.ptp(logs[~is_empty]) < np.log(2):  # an amount that hardly varies has about any power
+            continue
         test = added_test(examined, logs, examined.errors.without(np.flatnonzero(is_empty)))
         if test and test.p_value * len(amounts) <= examined.alpha and test.coefficient > 0:
             with suppress(SmoothinferError):

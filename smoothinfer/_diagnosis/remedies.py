@@ -6,8 +6,10 @@ from smoothinfer._core.checking import Remedy, RowGroups
 from smoothinfer._diagnosis.added import is_constant_within
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS
+from smoothinfer._formula import is_split
 
 MANY_GROUPS = 30  # with fewer, clustered errors have little power, and a cluster bootstrap's intervals are too short
+_TWO_WAY_GROUPS = 50  # in each way
 _QUICK_CR2 = 100_000  # rows
 ANY_VARIANCE = Remedy("Use standard errors that do not rest on the family's variance", Change.method("robust", "HC3"))
 
@@ -53,3 +55,26 @@ def within_changes(examined: Examined, grouped: RowGroups) -> list[Change]:
         return []
     is_clustered = examined.covers(grouped.codes) and not examined.assumed
     return [absorbed] if is_clustered else clustered(examined, grouped, absorbed)
+
+
+def sandwich_remedies(examined: Examined, grouped: RowGroups) -> list[Remedy]:
+    """Cluster by these groups, and lose none of the dependence that the fit allows for already."""
+    clusters = examined.sandwich.clusters if examined.sandwich else []
+    if examined.fit.is_correlated and examined.regression.splits(grouped.codes).any():
+        return []
+    if not any(is_split(codes, grouped.codes).any() for codes in clusters):
+        return clustered_remedies(examined, grouped)
+    old = examined.roles.named(clusters[0])
+    if old is None or len(clusters) > 1 or min(old.size, grouped.size) <= _TWO_WAY_GROUPS:
+        return []
+    both = Change.method("robust", "cluster", groups=[groups_argument(old), groups_argument(grouped)])
+    return [Remedy(f"Cluster the standard errors by both {old.name} and {grouped.name}", both)]
+
+
+def panel_remedies(examined: Examined) -> list[Remedy]:
+    """Many random groups can be absorbed and clustered by, which allows for any errors within them."""
+    grouped = max(examined.fit.random_groups, key=lambda one: one.size, default=None)
+    if grouped is None or grouped.size < MANY_GROUPS:
+        return []
+    order = f"Compare within the groups of {grouped.name}, and cluster by them"
+    return [Remedy(order, change) for change in within_changes(examined, grouped)]

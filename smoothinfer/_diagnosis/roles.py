@@ -135,7 +135,8 @@ class Roles:
         if is_balanced(column.codes) or is_in_runs(column.codes) or self._is_panel_unit(column):
             return True
         if column.numbers is not None:
-            are_ids = column.size >= _MANY_LEVELS and np.median(column.counts) > 3 and column.is_flat
+            usual = np.median(column.counts)
+            are_ids = column.size >= _MANY_LEVELS and max(3, column.counts.max() / 4) < usual and column.is_flat
             return are_ids or column.is_numbering
         is_even = column.counts.max() <= 4 * np.quantile(column.counts, 0.25)
         return column.size >= _MANY_LEVELS or (is_even and not column.is_ordered)
@@ -276,7 +277,7 @@ class Roles:
     @cached_property
     def times(self) -> list[Time]:
         """The series, and the times of a panel with its units. Any column could part one series into such units."""
-        units = [*self.fit.random_groups, *self._given]
+        units = [*self.fit.random_groups, *self._given, *self.fixed]
         if not self.series:
             labels = [*self._factors, *(one for one in self._repeating if one.size < FEWEST_CLUSTERS)]
             units += [*self.groups, *map(_grouped, labels), *self.pairs]

@@ -47,6 +47,20 @@ class Stage(NamedTuple):
     step: Step | None  # to the next model
 
 
+def _awaited(review: Review, remedy: Remedy, after: Examined) -> Step | None:
+    """Give the step that a remedy waits for, unless the remedy shows that fault to be a mere symptom.
+
+    Only a new mean can show that. A new dispersion or correlation may hide the fault.
+    """
+    if not remedy.waits_for or not review.finds(remedy.waits_for):
+        return None
+    has_new_mean = after.scale_name != review.examined.scale_name
+    if has_new_mean and not review_of(after).shows(remedy.waits_for):
+        return None
+    step = _best_step(review, [remedy.waits_for], False)
+    return step if step and step.change.refits else None
+
+
 def _best_step(review: Review, names: Collection[str] | None, may_drop: bool) -> Step | None:
     """A fault that has no remedy can still account for others, as skew does for outliers."""
     explained = set[str]()
@@ -57,8 +71,7 @@ def _best_step(review: Review, names: Collection[str] | None, may_drop: bool) ->
         if remedy is None or after is None:
             explained.update(review[name].explains)
         elif review.matters(name) and (may_drop or not (remedy.change and remedy.change.dropped)):
-            groups = _best_step(review, ["dependence"], may_drop) if remedy.ends_groups else None
-            return groups if groups and groups.change.refits else Step(name, review, remedy, after)
+            return _awaited(review, remedy, after) or Step(name, review, remedy, after)
     return None
 
 

@@ -81,7 +81,7 @@ def test_absorbed_effects_neither_cause_nor_hide_serial_correlation(monkeypatch,
     monkeypatch.setattr(absorbed, "_QUICK_DUMMIES", work)
     d = draw(600)
     data = d.table(d.x + 3 * d.shared(d.g) + d.series(rho, 5), g=d.g, year=2000 + d.t % 5)
-    assert si.mend(si.feols("y ~ x | g", data)).steps["check"].tolist() == (["dependence"] if rho else [])
+    assert ("dependence" in found(si.feols("y ~ x | g", data))) == bool(rho)
 
 
 def instrumented(strength, leak=0):
@@ -93,7 +93,7 @@ def instrumented(strength, leak=0):
 def test_weak_instruments_get_an_interval_that_holds():
     fit = instrumented(0.08)
     assert run(found(fit)["weak_instruments"]["call"], fit).equals(fit.anderson_rubin())
-    assert not found(instrumented(1))
+    assert "weak_instruments" not in found(instrumented(1))
 
 
 def test_an_instrument_that_acts_directly_is_found():

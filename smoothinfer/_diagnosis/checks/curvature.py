@@ -26,6 +26,7 @@ from smoothinfer.errors import DataError, SmoothinferError
 
 _SPLINES = (4, 9, 20)  # the df that are tried
 _ROWS_PER_DF = 6
+_WIDE_RANGE = 10  # a predictor that spans such a factor may need its log (Weisberg 2014, section 8.1)
 _MOST = 3  # predictors in one finding
 _BASIS = 10  # mgcv's default k
 _CLEAR = "No clear sign of curvature."
@@ -40,7 +41,7 @@ class _Predictor(NamedTuple):
 
 class _Bend(NamedTuple):
     name: str  # of the predictor
-    df: int  # of a spline, or the degree of a polynomial
+    df: int  # of a spline, or the degree of a polynomial, or 1 for a log
     is_spline: bool
     change: str  # to the formula
 
@@ -48,7 +49,17 @@ class _Bend(NamedTuple):
     def words(self) -> str:
         if self.is_spline:
             return f"a spline of {self.name} with {self.df} df"
+        if self.df == 1:
+            return f"the log of {self.name}"
         return f"the {'square' if self.df == 2 else 'square and cube'} of {self.name}"
+
+
+def _square(name: str) -> _Bend:
+    return _Bend(name, 2, False, f"+ I({name}^2)")
+
+
+def _logged(name: str) -> _Bend:
+    return _Bend(name, 1, False, f"- {name} + {log_of(name)}")
 
 
 def _numeric_predictors(examined: Examined) -> dict[str, _Predictor]:
@@ -82,7 +93,9 @@ def _shapes(examined: Examined, name: str, predictor: _Predictor) -> list[_Bend]
     values, terms, width = predictor
     distinct = len(np.unique(values[:1000]))
     distinct = distinct if distinct >= 2 * max(_SPLINES) else len(np.unique(values))
-    bends = [_Bend(name, 2, False, f"+ I({name}^2)")] if width == 1 and distinct > 2 else []
+    bends = [_square(name)] if width == 1 and distinct > 2 else []
+    if bends and is_loggable(examined.frame, name) and values.max() > _WIDE_RANGE * values.min():
+        bends.append(_logged(name))
     if not examined.has_constant or _is_crossed(examined.frame, terms):
         if name in terms and width < 3 and distinct > 4:
             bends.append(_Bend(name, 3, False, f"+ I({name}^2) + I({name}^3)"))
@@ -95,6 +108,8 @@ def _test(examined: Examined, bend: _Bend, errors: Errors | None = None) -> Adde
     values = examined.once(_numeric_predictors)[bend.name].values
     if bend.is_spline:
         columns = natural_spline(values, bend.df)
+    elif bend.df == 1:
+        columns = np.log(values)[:, None]
     else:
         columns = columns_of(examined, values) ** np.arange(2, bend.df + 1)
     return None if columns is None else added_test(examined, columns, errors)
@@ -131,9 +146,10 @@ def _as_log(examined: Examined, bend: _Bend, test: AddedTest) -> _Bend:
     """Take the predictor's log, which costs no parameter, unless the other shape is better by enough to matter."""
     if not is_loggable(examined.frame, bend.name):
         return bend
+    bend = _square(bend.name) if bend.df == 1 else bend  # which serves if the log cannot replace the predictor
     beside = added_test(examined, np.log(examined.once(_numeric_predictors)[bend.name].values)[:, None])
     if beside and beside.deviance >= test.deviance / 2:  # or the log alone cannot
-        logged = bend._replace(df=1, is_spline=False, change=f"- {bend.name} + {log_of(bend.name)}")
+        logged = _logged(bend.name)
         with suppress(SmoothinferError):
             changes = [examined.changes.terms(f". ~ . {one.change}") for one in (logged, bend)]
             gains = [examined.gain(*examined.compared(change)) for change in changes]

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Remedy, RowGroups
 from smoothinfer._diagnosis.added import columns_of, loosened
 from smoothinfer._diagnosis.checks.series import serial_remedies
 from smoothinfer._diagnosis.checks.slopes import has_room_for_slopes, varying_predictors
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._diagnosis.remedies import clustered_remedies, groups_argument
+from smoothinfer._diagnosis.focus import focal_column
+from smoothinfer._diagnosis.remedies import groups_argument, sandwich_remedies
 from smoothinfer._diagnosis.roles import Time
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor, is_split
@@ -107,17 +107,13 @@ def _with_parent(examined: Examined, way: _Way, ways: list[_Way]) -> list[RowGro
     return [parent, way.grouped] if p_value is not None and p_value <= examined.alpha else [way.grouped]
 
 
-def _sandwich_remedies(examined: Examined, grouped: RowGroups) -> list[Remedy]:
-    clusters = examined.sandwich.clusters if examined.sandwich else []
-    if examined.fit.is_correlated and examined.regression.splits(grouped.codes).any():
-        return []
-    if not any(is_split(codes, grouped.codes).any() for codes in clusters):
-        return clustered_remedies(examined, grouped)
-    old = examined.roles.named(clusters[0])
-    if old is None or len(clusters) > 1 or min(old.size, grouped.size) <= _MOST_DUMMIES:
-        return []
-    both = Change.method("robust", "cluster", groups=[groups_argument(old), groups_argument(grouped)])
-    return [Remedy(f"Cluster the standard errors by both {old.name} and {grouped.name}", both)]
+def _swallows_focus(examined: Examined, grouped: RowGroups) -> bool:
+    """Say whether fixed effects for the groups would inflate the variance of the effect in focus twentyfold."""
+    focus, codes = focal_column(examined), grouped.codes
+    for name, value in examined.predictors.items():
+        if isinstance(value, np.ndarray) and focus in (name, *examined.frame.sources([name])):
+            return bool(np.var(value - (np.bincount(codes, value) / np.bincount(codes))[codes]) < np.var(value) / 20)
+    return False
 
 
 def _group_remedies(examined: Examined, way: _Way, ways: list[_Way]) -> list[Remedy]:
@@ -128,10 +124,13 @@ def _group_remedies(examined: Examined, way: _Way, ways: list[_Way]) -> list[Rem
         random = changes.random_effects([one.variables for one in levels], way.slope)
         effect = f"intercept and slope in {way.slope}" if way.slope else "intercept"
         remedies.append(Remedy(f"Give each {grouped.name} a random {effect}", random))
-    remedies += _sandwich_remedies(examined, levels[0]) or _sandwich_remedies(examined, grouped)
-    if not way.slope:
-        remedies.append(Remedy(f"Absorb the effects of {grouped.name}", changes.absorbed(grouped, False)))
-    if grouped.size <= _MOST_DUMMIES and len(grouped.variables) == 1 and not way.slope:
+    if (parent := _parent(way, ways)) and parent.grouped and parent.p_value <= examined.alpha:
+        remedies += sandwich_remedies(examined, parent.grouped)
+    remedies += sandwich_remedies(examined, grouped)
+    if way.slope or _swallows_focus(examined, grouped):
+        return remedies
+    remedies.append(Remedy(f"Absorb the effects of {grouped.name}", changes.absorbed(grouped, False)))
+    if grouped.size <= _MOST_DUMMIES and len(grouped.variables) == 1:
         remedies.append(Remedy(f"Add {grouped.name} as a factor", changes.terms(f". ~ . + factor({grouped.name})")))
     return remedies
 
@@ -187,7 +186,7 @@ def _in_time(examined: Examined, way: _Way) -> dict[str, Any]:
 def _by_likelihood(examined: Examined, found: Candidate, way: _Way, number: int) -> Candidate:
     """A family knows its scale, which the F test must estimate. So either test may confirm the other."""
     change = next(iter(found.remedies), Remedy("", None)).change
-    if examined.given_effects is None or way.time or change is None or change.then or examined.sandwich:
+    if examined.given_effects is None or way.time or way.slope or change is None or change.then or examined.sandwich:
         return found
     with suppress(SmoothinferError):
         rival = examined.after(change).fit

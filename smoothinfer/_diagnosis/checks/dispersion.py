@@ -20,7 +20,9 @@ def _overdispersion(examined: Examined, part: Deviance) -> Candidate:
     if part.is_binary:
         raise DataError("A response of single successes and failures cannot show overdispersion.")
     ratio, p_value = working.pearson_scale, overdispersion_p(family, part.y, part.mean, part.weights, working.hat)
-    remedies = [Remedy("Estimate the dispersion", examined.changes.family(f"quasi{family.name}"), ends_groups=True)]
+    remedies = [
+        Remedy("Estimate the dispersion", examined.changes.family(f"quasi{family.name}"), waits_for="dependence")
+    ]
     typical = max(part.value / working.df_resid, 1)
     deviance = examined.nobs * (typical - 1 - np.log(typical))  # what a free dispersion saves
     wider = examined.changes.family("negative.binomial")

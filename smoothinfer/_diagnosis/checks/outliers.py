@@ -1,5 +1,7 @@
 """Rows that the fit misses by more than its errors would."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -7,7 +9,7 @@ from smoothinfer._core.change import Change, DroppedRows
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.added import loosened
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._diagnosis.outlying import outliers_of
+from smoothinfer._diagnosis.outlying import is_long_tail, outliers_of
 from smoothinfer._display.documents import cell
 from smoothinfer._inference.residual_tests import OutlyingRows
 from smoothinfer._numbers import p_text
@@ -47,7 +49,7 @@ def check_outliers(examined: Examined) -> Candidate:
     extent = "it by" if len(outliers.rows) == 1 else "them by up to"
     limit = "normal errors would" if examined.family is None else "its family allows"
     is_far = errors.leverage[rows].max() > 2 * errors.leverage.mean()
-    return Candidate(
+    found = Candidate(
         f"The fit misses {named} by more than {limit}." if is_few else f"The errors have {len(rows):,} outliers.",
         f"A fit without {named} misses {extent} {cell(abs(worst), 3)} standard deviations "
         f"(Bonferroni {p_text(p_value)}).",
@@ -62,3 +64,7 @@ def check_outliers(examined: Examined) -> Candidate:
         explains=("skewness", "influence"),
         plots={"qq": {}} if not is_few else {"leverage": {}, "residuals": {}} if is_far else {"residuals": {}},
     )
+    if p_value > examined.alpha or not examined.once(is_long_tail):
+        return found
+    caution = "They are the end of a long tail, and belong to the mean that the model estimates. Keep them."
+    return replace(found, deviance=0.0, parameters=0, remedies=[], caution=caution, explains=("influence",))

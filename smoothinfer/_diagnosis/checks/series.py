@@ -20,7 +20,7 @@ from smoothinfer._diagnosis.remedies import (
     cluster_remedies,
     clustered_remedies,
     groups_argument,
-    within_changes,
+    panel_remedies,
 )
 from smoothinfer._diagnosis.roles import Time
 from smoothinfer._inference import acf_table
@@ -41,12 +41,10 @@ def _structure(time: Time) -> Stored:
 
 def serial_remedies(examined: Examined, time: Time) -> list[Remedy]:
     """Many series are clustered, which leaves the estimates alone and needs no guess at the form of the correlation."""
-    remedies = [Remedy(f"Model the correlation {time.words}", examined.changes.correlation(_structure(time)))]
+    structured = examined.changes.correlation(_structure(time))
+    remedies = [Remedy(f"Model the correlation {time.words}", structured, waits_for="random_slope")]
     if time.unit and time.unit.size >= MANY_GROUPS and not examined.blocks:
-        order = f"Compare within the groups of {time.unit.name}, and cluster by them"
-        is_random = any(one.name == time.unit.name for one in examined.fit.random_groups)
-        within = [Remedy(order, change) for change in within_changes(examined, time.unit)] if is_random else []
-        remedies = (within or clustered_remedies(examined, time.unit)) + remedies
+        remedies = (panel_remedies(examined) or clustered_remedies(examined, time.unit)) + remedies
     if examined.fit.is_correlated:
         return remedies + cluster_remedies(examined)
     if examined.blocks:
@@ -99,7 +97,7 @@ def _cycles(time: Time) -> list[str]:
     step = float(np.median(np.diff(np.unique(column.numbers))))
     if step < 1 and column.is_year:
         return [f"factor(round({column.text} * {round(1 / step)}) %% {round(1 / step)})"]
-    is_counted = step == 1 and column.is_whole and not column.is_year
+    is_counted = step == 1 and column.is_whole and not column.is_year and time.unit is None
     return [f"factor({column.text} %% {period})" for period in _PERIODS] if is_counted else []
 
 

@@ -8,7 +8,7 @@ from smoothinfer._diagnosis.added import basis_argument, best_term, groups_df, i
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.focus import focal_column
-from smoothinfer._diagnosis.remedies import cluster_remedies, clustered_remedies, groups_argument, within_changes
+from smoothinfer._diagnosis.remedies import cluster_remedies, groups_argument, sandwich_remedies, within_changes
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS, is_same
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
@@ -42,7 +42,9 @@ def varying_predictors(examined: Examined, grouped: RowGroups) -> dict[str, Arra
 
 
 def has_room_for_slopes(examined: Examined, grouped: RowGroups) -> bool:
-    return grouped.size >= _FEWEST_FOR_SLOPES and examined.nobs > 2.5 * grouped.size
+    """A row that is 0 or 1 says about half as much as another."""
+    is_binary = examined.given_effects is not None and examined.given_effects.is_binary
+    return grouped.size >= _FEWEST_FOR_SLOPES and examined.nobs > (5 if is_binary else 2.5) * grouped.size
 
 
 def slope_tests(examined: Examined) -> dict[tuple[str, str], tuple[RowGroups, GroupEffects]]:
@@ -69,7 +71,7 @@ def check_random_slope(examined: Examined) -> Candidate:
         Remedy(order, examined.changes.random_slope(grouped.variables, name, True)),
         Remedy(order, examined.changes.random_slope(grouped.variables, slope, False)),
     ]
-    remedies += cluster_remedies(examined) if examined.fit.is_correlated else clustered_remedies(examined, grouped)
+    remedies += cluster_remedies(examined) if examined.fit.is_correlated else sandwich_remedies(examined, grouped)
     share = f"account for {effects.share:.0%} of the residual variance" if clear else "hardly differ"
     return Candidate(
         f"The effect of {name} differs between the groups of {group}, and the model gives them all one slope.",

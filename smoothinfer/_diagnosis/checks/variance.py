@@ -8,7 +8,7 @@ from smoothinfer._core.change import Change
 from smoothinfer._core.checking import Candidate, Remedy
 from smoothinfer._diagnosis.added import CONFIRMATION
 from smoothinfer._diagnosis.examined import FITTED, Examined
-from smoothinfer._diagnosis.remedies import cluster_remedies
+from smoothinfer._diagnosis.remedies import cluster_remedies, panel_remedies
 from smoothinfer._display.documents import cell
 from smoothinfer._inference.residual_tests import SHAPES, VarianceTrend, best_variance, variance_trends
 from smoothinfer._numbers import format_number, p_text
@@ -75,6 +75,7 @@ def check_variance(examined: Examined) -> Candidate:
         if trend.name in (FITTED, *examined.predictors) and not is_modelled:
             modelled = examined.changes.variance(_structure(examined, best))
             remedies.insert(0, Remedy(f"Let the variance change with {trend.name}", modelled))
+        remedies = panel_remedies(examined) + remedies
     return Candidate(
         headline,
         evidence,

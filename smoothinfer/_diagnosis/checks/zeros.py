@@ -86,7 +86,7 @@ def check_zeros(examined: Examined) -> Candidate:
         deviance=float(deviance),
         parameters=parameters,
         remedies=[
-            *(Remedy(f"Fit a {rival.name} model", rival.change, ends_groups=True) for rival in rivals),
+            *(Remedy(f"Fit a {rival.name} model", rival.change, waits_for="dependence") for rival in rivals),
             ANY_VARIANCE,
         ],
         plots={"frequencies": {}, "qq": {}},
