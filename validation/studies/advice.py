@@ -200,7 +200,19 @@ TUNED = {
     "Extra zeros": Design("plain", (Table.counts, Table.zeros)),
     "An offset without its log": Design("plain", (Table.counts, Table.bare_offset)),
 }
-LATER: dict[str, Design] = {}
+LATER = {
+    "Groups that confound, with a bend": Design("panel", (Table.confounding, Table.bend)),
+    "Random slopes that need a log": Design("panel", (Table.slopes, Table.log)),
+    "Groups with outliers": Design("panel", (Table.groups, Table.outliers)),
+    "Groups with an interaction": Design("panel", (Table.groups, Table.product)),
+    "A series with a bend": Design("series", (Table.serial, Table.bend)),
+    "A series with outliers": Design("series", (Table.serial, Table.outliers)),
+    "A cluster of outliers with a bend": Design("plain", (Table.bend, Table.far_cluster)),
+    "An interaction that needs a log": Design("plain", (Table.product, Table.log)),
+    "Overdispersed counts in groups": Design("panel", (Table.counts, Table.groups, Table.overdispersion)),
+    "Counts with random slopes": Design("panel", (Table.counts, Table.slopes)),
+    "Extra zeros with a bend": Design("plain", (Table.counts, Table.bend, Table.zeros)),
+}
 
 
 def covers(table: Table, first: Examined, last: Examined) -> bool:
