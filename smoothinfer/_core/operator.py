@@ -45,6 +45,10 @@ class Operator(ABC):
         """Return the diagonal of L diag(noise) L'."""
         return np.concatenate([self.kernels(points[part]) ** 2 @ noise for part in blocks(len(points), len(noise))])
 
+    def variances(self, points: Array, noises: Array) -> Array:
+        """Return a row of `variance` for each row of `noises`."""
+        return np.array([self.variance(points, noise) for noise in noises])
+
     def covariance(self, points: Array, noise: Array) -> Array:
         """Return L diag(noise) L'."""
         parts = blocks(len(points), len(noise), 8_000_000)

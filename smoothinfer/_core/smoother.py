@@ -1,7 +1,8 @@
 """A smoother whose parameter is settled: the recipe from which its operator is built."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -144,17 +145,22 @@ class Method(Stored, ABC):
             rows.append(method.settings | {"edf": operator.trace, "criterion": score})
         return pd.DataFrame(rows)
 
+    def residual_squares(self, points: Points, responses: Array) -> Callable[[Operator, Array], Array]:
+        """Return a function that gives ``factors @ residuals**2`` for a candidate's operator and some factors."""
+        return partial(_weighted_squares, responses)
+
     def _guarded(self, points: Points, responses: Array) -> tuple[list[Self], Reselected]:
         """Choose for each response among the candidates within half, unless leaving out each row rejects them all.
 
         That score is the steadier one, because it counts the error of predicting a row that the curve passes through.
         """
         methods, traces, sums = [], [], []
+        squares_of = self.residual_squares(points, responses)
         for method, operator in self.operators(points):
             if (factors := self._score_weights(operator)) is None:
                 continue
             left_out = points.weights / (1 - np.minimum(operator.diagonal, FULL_LEVERAGE)) ** 2
-            squares = _weighted_squares(operator, responses, np.array([factors, left_out, points.weights]))
+            squares = squares_of(operator, np.array([factors, left_out, points.weights]))
             if operator.diagonal.max() > FULL_LEVERAGE:  # some row cannot be predicted from the others at all
                 squares[1] = np.inf
             methods.append(method)
@@ -170,12 +176,12 @@ class Method(Stored, ABC):
 
     def refit(self, points: Points, responses: Array) -> Reselected:
         """Choose the parameter again for each column of `responses`. A smoother may know a quicker way."""
-        count = responses.shape[1]
+        count, squares_of = responses.shape[1], self.residual_squares(points, responses)
         best, found = np.full(count, np.inf), np.full((3, count), np.nan)
         for _, operator in self.operators(points):
             if (factors := self._score_weights(operator)) is None:
                 continue
-            scores, rss = _weighted_squares(operator, responses, np.array([factors, points.weights]))
+            scores, rss = squares_of(operator, np.array([factors, points.weights]))
             if (wins := scores < best).any():
                 best[wins], found[0, wins] = scores[wins], rss[wins]
                 found[1:, wins] = [[operator.trace], [operator.residual_trace]]
@@ -185,7 +191,7 @@ class Method(Stored, ABC):
         return Reselected(*found)
 
 
-def _weighted_squares(operator: Operator, responses: Array, factors: Array) -> Array:
+def _weighted_squares(responses: Array, operator: Operator, factors: Array) -> Array:
     """Return ``factors @ residuals**2``. For many responses on few rows, one small matrix beats any structure."""
     size, count = responses.shape
     if size > min(count // 4, 250):

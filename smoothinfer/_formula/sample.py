@@ -77,7 +77,7 @@ def _points(new: Any) -> Array:
 
 def _stack(variables: dict[str, Any], size: int) -> Array:
     columns = [as_numbers(value) for value in variables.values()]
-    return columns[0][:, None] if len(columns) == 1 else np.array(columns).reshape(-1, size).T
+    return columns[0][:, None] if len(columns) == 1 else np.array(columns).reshape(len(columns), size).T
 
 
 def _table_of(x: Any, y: Any) -> tuple[str, pd.DataFrame]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._checks import warn
 from smoothinfer._files import RValue
 from smoothinfer._formula import Sample, quote_name
 from smoothinfer._from_r.calls import deparse
@@ -85,12 +84,6 @@ def refit_loess(fit: RValue, workspace: Mapping[str, RValue]) -> tuple[SmootherR
     unusual = [name for name in ("parametric", "drop.square") if settings[name].numbers().any()]
     if unusual := unusual + ["cell"] * (surface == "interpolate" and settings["cell"].number() != CELL):
         raise fit.source.error(f"the fit sets {unusual[0]}, which si.loess does not offer.")
-    if surface == "interpolate" and len(frame.variables) > 1:
-        surface = "direct"
-        warn(
-            "R interpolated this surface, and with several predictors si.loess fits it directly, so the numbers "
-            'differ somewhat. They agree if R is given surface = "direct".'
-        )
     passes = int(settings["iterations"].number())
     result = loess(
         x=Sample(frame).x,

@@ -99,7 +99,10 @@ class ConfidenceRegion(Stored, kind="linear.region"):
         self._scale = self._smoothing.linear_rss / self._operator.residual_trace
         if not self._operator.gram_trace:
             raise DataError("The fit does not depend on the response, so it has no confidence region.")
-        self._range = _range_of(self._operator, self._smoothing.probes())
+
+    @cached_property
+    def _range(self) -> Range:
+        return _range_of(self._operator, self._smoothing.probes())
 
     def _state(self) -> dict[str, Any]:
         return {"fit": self._fit, "alpha": self._alpha}

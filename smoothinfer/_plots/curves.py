@@ -1,11 +1,11 @@
 """Plots of a smoother: its curve, its weights, the choice of its parameter and its confidence region."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from smoothinfer._checks import check_alpha, check_flag, check_integer
+from smoothinfer._checks import check_alpha, check_flag, check_integer, check_rng
 from smoothinfer._core import Curve, CurveFit
 from smoothinfer._inference import curve_band, region_of
 from smoothinfer._numbers import format_number
@@ -114,14 +114,15 @@ def kernel_panels(fit: CurveFit, *, at: Any = None) -> list[Panel]:
 
 def criterion_panels(fit: CurveFit) -> list[Panel]:
     curve = fit.curve
-    profile = curve.method.profile(curve.points)
-    profile = profile[np.isfinite(profile["criterion"])]
-    if profile.empty:
+    scored = (curve.method.scores(operator, curve.points.y[:, None]) for operator in curve.operators())
+    if not any(np.isfinite(score).all() for score in scored):
         raise DataError("The criterion is undefined at every value of the smoothing parameter.")
+    profiled = cache(partial(curve.method.profile, curve.points))  # a report in text never needs all these fits
 
     def paint(ax: Any) -> None:
         from matplotlib.ticker import LogLocator, NullFormatter
 
+        profile = profiled()[np.isfinite(profiled()["criterion"])]
         scores = profile["criterion"]
         ax.plot(profile["edf"], scores, ".-", color=BLUE, markersize=3)
         ax.axvline(curve.edf, color=GREY, linewidth=1)
@@ -145,9 +146,11 @@ def region_panels(fit: CurveFit, *, size: int = 30, alpha: float = 0.05, rng: An
     if x.shape[1] > 1:
         raise DataError("Curves from the confidence region can be drawn only for one predictor.")
     rows, region = along(x[:, 0]), region_of(fit, alpha)
-    curves = region.sample(check_integer("size", size, 1, 1000), rng=rng)[:, curve.frame.active][:, rows]
+    # The draws take far longer than the fit, and a report in text never paints them.
+    drawn = cache(partial(region.sample, check_integer("size", size, 1, 1000), rng=check_rng(rng)))
 
     def paint(ax: Any) -> None:
+        curves = drawn()[:, curve.frame.active][:, rows]
         scatter(ax, x[:, 0], y)
         lines = ax.plot(x[rows, 0], curves.T, color=BLUE, linewidth=0.7, alpha=0.4)
         lines[0].set_label(f"from the {level(alpha)} region")

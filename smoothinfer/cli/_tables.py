@@ -139,7 +139,7 @@ FLAGS: dict[str, dict[str, tuple[dict[str, Any], str | None, str]]] = {
         ),
         "span": (_VALUE, "SHARE", "loess: the share of rows in each neighbourhood (default: 0.75)"),
         "degree": (_VALUE, "N", "loess, kernel: the degree of the local polynomial"),
-        "surface": (_TEXT, "NAME", "loess: interpolate (default), or direct, which several predictors need"),
+        "surface": (_TEXT, "NAME", "loess: interpolate (default), or direct, which also extrapolates"),
         "iterations": (_VALUE, "N", "loess: the passes of the symmetric family (default: 4)"),
         "bandwidth": (_VALUE, "H", "kernel: one number, or one for each predictor, as in 1,2.5; also for HAC errors"),
         "kernel": (_TEXT, "NAME", "kernel: such as gaussian or epanechnikov; HAC errors: such as quadratic-spectral"),

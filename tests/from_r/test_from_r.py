@@ -92,10 +92,10 @@ def test_a_mismatch_warns_and_is_shown(saved):
     assert_close(comparison.loc["wt", "r"] / comparison.loc["wt", "smoothinfer"], 1.00001)
 
 
-def test_an_interpolated_surface_is_explained(saved):
-    with pytest.warns(si.SmoothinferWarning) as caught:
-        assert not saved("interpolated").r_comparison["agrees"].all()
-    assert 'surface = "direct"' in str(caught[0].message)
+def test_an_interpolated_surface_agrees(saved):
+    fit = saved("interpolated")
+    assert fit.surface == "interpolate"
+    assert fit.r_comparison["agrees"].all()
 
 
 def test_what_r_did_not_save_is_asked_for(saved):

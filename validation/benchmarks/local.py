@@ -17,6 +17,16 @@ def wave(size: int) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": np.sin(8 * x) + 0.5 * rng.normal(size=size)})
 
 
+def hills(size: int) -> pd.DataFrame:
+    data, z = wave(size), np.random.default_rng(1).normal(size=size)
+    return data.assign(z=z, y=data["y"] + np.cos(z))
+
+
+def loess_surface(data: pd.DataFrame) -> Any:
+    fit = si.loess("y ~ x + z", data)
+    return np.r_[fit.edf, fit.fittedvalues]
+
+
 def loess_errors(data: pd.DataFrame) -> Any:
     return si.loess("y ~ x", data).band()[["fit", "se"]].to_numpy()
 
@@ -46,6 +56,14 @@ MILLION = (1_000_000, 2000)
 CASES = [
     # scikit-misc approximates its df by default, which moves its standard errors a little.
     Case("Loess with standard errors", 5000, wave, loess_errors, (Peer("scikit-misc", scikit_misc, 20, 1e-4),)),
+    Case(
+        "Loess in two predictors",
+        20_000,
+        hills,
+        loess_surface,
+        (Peer("R's loess", "fit <- loess(y ~ x + z, d); c(fit$trace.hat, fitted(fit))", 10, 1e-9),),
+        memory_target=MILLION,
+    ),
     Case("Loess, df and band", 100_000, wave, with_band(si.loess), memory_target=MILLION, bare_step=SORT),
     Case(
         "1,000 nearest neighbours, df and band", 100_000, wave, with_band(si.knn_smooth, k=1000), memory_target=MILLION

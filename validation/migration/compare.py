@@ -24,7 +24,6 @@ _REFUSALS = {
     "For a power, write": "A bare `x^2`, which R reads as `x`. Write `I(x^2)` or `x`",
     "There is no function": "A function that formulas lack. Make its values a column",
     r"without terms\(\)": "`terms(keep.order = TRUE)`. Write the bare formula",
-    "interpolated surface takes one": "Loess interpolates in two predictors. Pass `surface='direct'`",
     "cannot be identified": "A random effect has one row for each level. Leave it out",
     "family takes positive numbers": "A `quasi` fit with the variance μ² has zeros. Take `quasipoisson`",
     "n_agq=0": "`nAGQ = 0`, lme4's quick and rough fit. Leave it out",

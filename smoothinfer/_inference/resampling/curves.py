@@ -80,7 +80,7 @@ class _StandardErrors(_Curves):
         elif self.is_quick and len(noise) > 1:
             variances = noise @ self._squared_kernels.T
         else:
-            variances = np.array([operator.variance(self.points, row) for row in noise])
+            variances = operator.variances(self.points, noise)
         return np.sqrt(np.maximum(variances, 0))  # rounding can make a variance of zero negative
 
     def evaluate(self, draws: Array, first: int) -> Array:

@@ -13,7 +13,7 @@ from smoothinfer._formula import build_sample, tied
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule, slack
 from smoothinfer._models.smoothers.local.nodes import Nodes
-from smoothinfer._models.smoothers.local.running_mean import RunningMean
+from smoothinfer._models.smoothers.local.running_mean import RunningMean, RunningTotals
 from smoothinfer._models.smoothers.local.search import (
     LEAST_ROOM,
     LocalMethod,
@@ -32,6 +32,7 @@ from smoothinfer._to_r import Script, on_arrays
 from smoothinfer._typing import Array
 
 EVERY_K = 3000  # rows of one predictor, up to which the search tries every k
+LIKE_WEIGHTS = 1e4  # the largest weight over the least, up to which plain cumulative sums keep enough digits
 
 _R_NEIGHBOURS = """\
 weights_at <- function(i) {
@@ -92,6 +93,11 @@ class NeighbourMethod(LocalMethod, kind="smoothers.knn"):
     def scorer(self, points: Points, nodes: Nodes) -> Callable[[float], Scored | None]:
         is_plain = len(self.scales) == 1 and not np.ptp(points.weights)
         return SlidingScores(points, self.criterion) if is_plain else super().scorer(points, nodes)
+
+    def residual_squares(self, points: Points, responses: Array) -> Callable[[Operator, Array], Array]:
+        if len(self.scales) > 1 or points.weights.max() > LIKE_WEIGHTS * points.weights.min():
+            return super().residual_squares(points, responses)
+        return RunningTotals(points, self.nodes(points), responses).residual_squares
 
     def lowest(self, points: Points) -> tuple[Self, float]:
         if len(self.scales) == 1 and len(points.x) > EVERY_K:

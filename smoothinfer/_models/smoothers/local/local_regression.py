@@ -1,6 +1,7 @@
 """Loess: local polynomials with tricube weights over a fixed share of the rows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -10,7 +11,8 @@ from smoothinfer._checks import check_choice, check_flag, check_integer, check_n
 from smoothinfer._core import Call, Curve, Operator, Points, active_points
 from smoothinfer._formula import build_sample, tied
 from smoothinfer._models.smoothers.fit import SmootherFit
-from smoothinfer._models.smoothers.local.interpolation import interpolated, tree_vertices, vertex_fits
+from smoothinfer._models.smoothers.local.interpolation import Surface
+from smoothinfer._models.smoothers.local.kd_tree import Tree
 from smoothinfer._models.smoothers.local.neighbours import Ranks, Rule
 from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.robust import Robust, has_no_scale, robustness_weights
@@ -23,6 +25,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 CELL = 0.2  # R's loess.control(cell)
+MOST_INTERPOLATED = 4  # predictors, as in R. Each one more doubles the corners of a cell.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,19 +103,21 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
     def wider(self, nodes: Nodes, point: Array) -> list[float]:
         return round_numbers(max(self.span, 0.009), 10)  # a smaller span is slow to try
 
-    def _linear(self, x: Array, weights: Array, nodes: Nodes) -> Operator:
+    def _weighted(self, x: Array, nodes: Nodes) -> Callable[[Array], Operator]:
+        """Return the linear smoother as a function of the weights, which change in each robust pass."""
         rows = np.vstack([x, self.idle_x]) / self.scales
         ranks = Ranks(rows, max(math.floor(len(rows) * min(self.span, 1) + 1e-5), 1))
         # R's help page has the p-th root of a span above 1, but its results have the square root for any p.
         stretch = math.sqrt(max(self.span, 1))
         rule = Rule("tricube", self.degree, lambda targets: stretch * ranks(targets))
         if self.surface == "direct":
-            return Windowed(nodes, weights, rule, self.scales)
-        vertices = tree_vertices(ranks.x[:, 0], math.floor(len(rows) * (self.span * CELL)))
-        return interpolated(x, weights, vertices, vertex_fits(x, weights, vertices, rule))
+            return lambda weights: Windowed(nodes, weights, rule, self.scales)
+        tree = Tree(ranks.x, math.floor(len(rows) * (self.span * CELL)))
+        return Surface(x, tree, rule, self.span, self.scales).operator
 
     def build(self, points: Points, nodes: Nodes) -> Operator:
-        first = final = self._linear(points.x, points.weights, nodes)
+        weighted = self._weighted(points.x, nodes)
+        first = final = weighted(points.weights)
         if self.iterations == 1:
             return first
         y, lost_scale = np.r_[points.y, self.idle_y], False
@@ -122,11 +127,18 @@ class LoessMethod(LocalMethod, kind="smoothers.loess"):
                 fitted = np.r_[fitted, final.predict(self.idle_x, points.y)]
             lost_scale |= has_no_scale(y - fitted, y)
             robustness = robustness_weights(y - fitted, y)[: len(points.y)]
-            final = self._linear(points.x, points.weights * robustness, nodes)
+            final = weighted(points.weights * robustness)
         return Robust(first, final, final if self.surface == "direct" else first, robustness, lost_scale)
 
     def degeneracy(self, curve: Curve) -> str | None:
-        if not isinstance(operator := curve.operator, Robust):
+        operator, is_blended = curve.operator, self.surface == "interpolate" and len(self.scales) > 1
+        # The residuals of pure noise would be larger than the noise itself, which no sound smoother allows.
+        if is_blended and operator.residual_trace > len(operator.weights):
+            return (
+                "The interpolated surface adds more noise than it removes, because it rests on fits at points far "
+                "from the data, as when predictors are correlated or skewed. So does R's. Use surface='direct'."
+            )
+        if not isinstance(operator, Robust):
             return None
         if operator.lost_scale or has_no_scale(curve.resid, curve.points.y):
             return (
@@ -154,7 +166,9 @@ def _trimmed_deviations(x: Array, names: list[str]) -> Array:
             f"The middle 80% of {listing(flat)} is constant, so loess cannot scale it. "
             "Put the predictors on one scale yourself, and use normalize=False."
         )
-    return middle.std(axis=0, ddof=1)
+    # On a grid, a cell's spreads can be equal but for rounding, which then decides the cut. So round as R does.
+    centred = middle.astype(np.longdouble) - middle.mean(axis=0, dtype=np.longdouble).astype(float)
+    return np.sqrt((np.square(centred).sum(axis=0) / (len(middle) - 1)).astype(float))
 
 
 def loess(
@@ -193,7 +207,7 @@ def loess(
         The local polynomial's degree.
     surface : {"interpolate", "direct"}
         R's default fits at a few points and interpolates, which is quick at any size, but does not extrapolate.
-        The direct surface fits at every point. Several predictors need ``surface="direct"``.
+        It takes up to four predictors. The direct surface fits at every point.
     family : {"gaussian", "symmetric"}
         Least squares, or a fit that resists outliers, for which inference is only approximate.
     iterations : int, optional
@@ -227,10 +241,9 @@ def loess(
     sample = build_sample(formula, data, x, y, weights=weights, subset=subset)
     check_predictors(active_points(sample).x, sample.names, degree)
     width = len(sample.names)
-    if width > 1 and surface == "interpolate":
+    if width > MOST_INTERPOLATED and surface == "interpolate":
         raise OptionError(
-            "The interpolated surface takes one predictor. Pass surface='direct', which agrees with R's "
-            'loess(..., surface = "direct") and differs somewhat from R\'s default.'
+            f"The interpolated surface takes up to {MOST_INTERPOLATED} predictors, not {width}. Pass surface='direct'."
         )
     normalize = check_flag("normalize", normalize) and width > 1
     scales = _trimmed_deviations(sample.x, sample.names) if normalize else np.ones(width)

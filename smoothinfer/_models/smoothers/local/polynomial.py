@@ -24,11 +24,12 @@ class SingularError(DataError):
 def _monomials(offsets: Array, degree: int) -> Array:
     """Put the monomials of the last axis of `offsets` along a new first axis, by rising degree."""
     axes = range(offsets.shape[-1])
-    terms = {(): np.ones(offsets.shape[:-1])}
-    for order in range(1, degree + 1):
-        for term in combinations_with_replacement(axes, order):
-            terms[term] = terms[term[:-1]] * offsets[..., term[-1]]  # type: ignore[index]
-    return np.array(list(terms.values()))
+    terms = [term for order in range(degree + 1) for term in combinations_with_replacement(axes, order)]
+    values = np.empty((len(terms), *offsets.shape[:-1]))
+    values[0] = 1
+    for j, term in enumerate(terms[1:], 1):
+        np.multiply(values[terms.index(term[:-1])], offsets[..., term[-1]], out=values[j])
+    return values
 
 
 def _unit(offsets: Array) -> float:
@@ -40,6 +41,7 @@ def orthogonal_fit(
 ) -> Array:
     """Return C for the fit's value and, after it, for its slope in each predictor.
 
+    `sources` and `mass` are shared, or have a first axis that gives each target its own.
     Singular rows are NaN, unless `drop_aliased` leaves out the monomials that the earlier ones determine.
     """
     offsets = sources - targets[:, None]
@@ -50,13 +52,14 @@ def orthogonal_fit(
     start[:, 1:] /= unit
     norms = np.einsum("jtb,jtb,tb->jt", basis, basis, weights)
     for j in range(len(basis)):
-        for i in 2 * list(range(j)):  # the second pass removes what rounding left of the first
-            share = np.einsum("tb,tb,tb->t", basis[i], basis[j], weights) / norms[i]
-            basis[j] -= share[:, None] * basis[i]
-            start[j] -= share * start[i]
+        earlier = basis[:j].swapaxes(0, 1)
+        for _ in range(2 if j else 0):  # the second pass removes what rounding left of the first
+            shares = (earlier @ (weights * basis[j])[:, :, None])[:, :, 0] / norms[:j].T
+            basis[j] -= (shares[:, None] @ earlier)[:, 0]
+            start[j] -= np.einsum("ti,ikt->kt", shares, start[:j])
         rest = np.einsum("tb,tb,tb->t", basis[j], basis[j], weights)
         norms[j] = np.where(rest > 1e-18 * np.abs(norms[j]), rest, np.inf if drop_aliased else np.nan)
-    return kernel * np.einsum("jkt,jtb->ktb", start / norms[:, None], basis)
+    return kernel * ((start / norms[:, None]).T @ basis.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def local_fit(

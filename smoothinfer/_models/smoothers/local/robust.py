@@ -53,6 +53,9 @@ class Robust(Operator):
     def variance(self, points: Array, noise: Array) -> Array:
         return self.spread.variance(points, noise)
 
+    def variances(self, points: Array, noises: Array) -> Array:
+        return self.spread.variances(points, noises)
+
     def covariance(self, points: Array, noise: Array) -> Array:
         return self.spread.covariance(points, noise)
 

@@ -1,11 +1,15 @@
 """The operator of a uniform window on one predictor. Every sum is over a run of sorted nodes, so it costs O(n)."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
+from scipy import sparse
 
+from smoothinfer._core import Operator, Points
+from smoothinfer._models.smoothers.local.nodes import Nodes
 from smoothinfer._models.smoothers.local.windowed import Windowed
-from smoothinfer._numerics import by_row
+from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 
 
@@ -47,6 +51,10 @@ class RunningMean(Windowed):
         starts, stops, _ = self._node_runs
         numbers = np.arange(len(starts))
         return np.searchsorted(stops, numbers, "right"), np.searchsorted(starts, numbers, "right")
+
+    def row_runs(self) -> list[Array]:
+        """Return the start, the stop and the height of each row's window."""
+        return [values[self.nodes.spread.indices] for values in self._node_runs]
 
     def _survey(self) -> tuple[Array, Array, Array]:
         heights = self._node_runs[2]
@@ -96,3 +104,27 @@ class RunningMean(Windowed):
         pairs = c * c * (summed(np.ones(len(m)), stops) + square - 2 * overlap(c, stops))
         pairs += summed(c * c, covering) + 2 * c * (summed(c, np.minimum(stops, covering)) - overlap(c * c, covering))
         return float(m @ (m * c * c + 2 * pairs))
+
+
+class RunningTotals:
+    """Many responses with their cumulative sums, which serve windows of every width.
+
+    The sums are not compensated as those of `run_sums` are, so the weights must be of like size.
+    """
+
+    def __init__(self, points: Points, nodes: Nodes, responses: Array) -> None:
+        self._pieces = []
+        for part in blocks(responses.shape[1], len(responses), 30_000):  # pieces that stay in the processor's cache
+            centred = responses[:, part] - responses[:, part].mean(axis=0)
+            totals = np.zeros((len(nodes.x) + 1, centred.shape[1]))
+            np.cumsum(nodes.spread.T @ (points.weights[:, None] * centred), axis=0, out=totals[1:])
+            self._pieces.append(np.vstack([totals, centred]))
+
+    def residual_squares(self, operator: Operator, factors: Array) -> Array:
+        """Return ``factors @ residuals**2``. A residual is its response, less a height times a difference of totals."""
+        starts, stops, heights = cast(RunningMean, operator).row_runs()
+        size, width = len(starts), len(self._pieces[0])
+        columns = np.column_stack([starts, stops, np.arange(width - size, width)])
+        values = np.column_stack([heights, -heights, np.ones(size)])
+        to_residuals = sparse.csr_array((values.ravel(), columns.ravel(), 3 * np.arange(size + 1)), (size, width))
+        return np.hstack([factors @ np.square(to_residuals @ piece) for piece in self._pieces])

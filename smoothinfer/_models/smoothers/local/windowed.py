@@ -159,9 +159,12 @@ class Windowed(Operator):
         return spread @ self._product(self._gathered(y), targets)
 
     def variance(self, points: Array, noise: Array) -> Array:
+        return self.variances(points, noise[None])[0]
+
+    def variances(self, points: Array, noises: Array) -> Array:
         targets, spread = self._place(points)
         # Binning can take a variance that is all but zero below it.
-        return np.maximum(spread @ self._product(self._gathered(self.weights * noise), targets, power=2), 0)
+        return np.maximum(spread @ self._product(self._gathered((self.weights * noises).T), targets, power=2), 0).T
 
     def covariance(self, points: Array, noise: Array) -> Array:
         targets, spread = self._place(points)

@@ -119,7 +119,7 @@ class LowRankSpline(LowRank, SplineOperator):
     """S = B (B'WB + lambda P'P)⁻¹ B'W. The traces are sums over the shrinkage factors."""
 
     def __init__(self, family: LowRankFamily, lam: float, order: int = 0) -> None:
-        self._family, self._lam, shrinkage = family, lam, family.shrinkage(lam)
+        self._family, self._lam, self._order, shrinkage = family, lam, order, family.shrinkage(lam)
         axis, self._shrunk = family.axis, family.vectors * shrinkage.kept
 
         def basis(points: Array) -> sparse.csr_array:
@@ -144,6 +144,13 @@ class LowRankSpline(LowRank, SplineOperator):
         spread = self._spread(noise)
         loads = (self.basis(points[part]) @ self._shrunk for part in blocks(len(points), len(spread)))
         return np.concatenate([(load @ spread * load).sum(axis=1) for load in loads])
+
+    def variances(self, points: Array, noises: Array) -> Array:
+        if self._order:
+            return super().variances(points, noises)
+        # The curve itself takes no differences, so a point needs only the covariance of its own four coefficients.
+        basis = Basis(self._family.knots, self._family.axis.scaled(points))
+        return np.array([basis.quadratic(self._shrunk @ self._spread(noise) @ self._shrunk.T) for noise in noises])
 
     def covariance(self, points: Array, noise: Array) -> Array:
         loads = self.basis(points) @ self._shrunk

@@ -180,20 +180,21 @@ class Spline(Method, kind="smoothers.spline"):
             return f"{choice_text(curve)}, about the most that the default knots allow. Try knots='all'."
         return flattened(curve)
 
-    def _along(self, points: Points) -> list[tuple[Self, float, float]]:
-        """Return the candidates, each with its degrees of freedom and its score."""
+    def _along(self, points: Points) -> tuple[Search, dict[int, Self]]:
+        """Return a search, and the candidates by their places in it."""
         search = Search(family_of(points, self.knots), self.criterion or "gcv", points.y[:, None])
-        coarse, found = search.coarse_places, []
-        for place in range(coarse.start, coarse.stop, max((coarse.stop - coarse.start) // 50, 1)):
-            visit = search.visit(place)
-            found.append((self._at(float(search.lam(place))), visit.trace, math.exp(visit.log_score[0])))
-        return found
+        coarse = search.coarse_places
+        places = range(coarse.start, coarse.stop, max((coarse.stop - coarse.start) // 50, 1))
+        return search, {place: self._at(float(search.lam(place))) for place in places}
 
     def candidates(self, points: Points) -> list[Self]:
-        return [method for method, _, _ in self._along(points)]
+        return list(self._along(points)[1].values())
 
     def profile(self, points: Points) -> pd.DataFrame:
-        rows = [method.settings | {"edf": edf, "criterion": score} for method, edf, score in self._along(points)]
+        (search, methods), rows = self._along(points), []
+        for place, method in methods.items():
+            visit = search.visit(place)
+            rows.append(method.settings | {"edf": visit.trace, "criterion": math.exp(visit.log_score[0])})
         return pd.DataFrame(rows)
 
     def refit(self, points: Points, responses: Array) -> Reselected:

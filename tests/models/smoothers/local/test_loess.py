@@ -1,11 +1,15 @@
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import smoothinfer as si
 from smoothinfer._models.smoothers.local import interpolation
+from smoothinfer._models.smoothers.local.kd_tree import Tree
 from tests.models.smoothers.local.dense import assert_matches, sample
 from tests.support import assert_close, reference, table
 
@@ -34,7 +38,14 @@ def test_loess_agrees_with_r(case):
 def test_the_tree_is_cut_where_r_cuts_it():
     for case in reference("loess")["trees"]:
         capacity = math.floor(len(case["x"]) * (case["span"] * 0.2))
-        assert_close(interpolation.tree_vertices(np.sort(case["x"]), capacity), case["vertices"])
+        assert_close(Tree(np.array(case["x"], float)[:, None], capacity).vertices[:, 0], case["vertices"])
+
+
+@pytest.mark.parametrize("case", reference("loess")["grids"], ids=lambda case: str(np.shape(case["x"])))
+def test_a_grid_is_cut_where_r_cuts_it(case):
+    fit = si.loess(x=np.array(case["x"]), y=case["y"], span=0.4, degree=1)
+    assert_close(fit.fittedvalues, case["fitted"])
+    assert_close(fit.predict(np.array(case["new"])), case["predicted"])
 
 
 @pytest.mark.parametrize(
@@ -71,6 +82,67 @@ def test_only_the_direct_surface_extrapolates():
     assert_close(si.loess(x=x, y=x**2, surface="direct").predict([25]), 625)
 
 
-def test_several_predictors_must_ask_for_the_direct_surface():
-    with pytest.raises(si.OptionError, match="surface='direct'"):
-        si.loess("NOx ~ C + E", table("ethanol"))
+def scattered(seed, size=150, width=2):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(size, width))
+    return x, np.sin(x).sum(axis=1) + rng.normal(size=size), rng.uniform(0.5, 2, size)
+
+
+@pytest.mark.parametrize(
+    ("width", "span", "dense_rank"), [(2, 0.75, 1200), (2, 0.1, 1200), (2, 0.2, 0), (3, 0.5, 1200)]
+)
+def test_traces_of_a_surface_are_those_of_the_matrix(width, span, dense_rank, monkeypatch):
+    monkeypatch.setattr(interpolation, "DENSE_RANK", dense_rank)
+    x, y, weights = scattered(1, width=width)
+    fit, new, units = si.loess(x=x, y=y, weights=weights, span=span), x[:3] / 2, np.eye(len(y))
+    assert_matches(fit, fit._fit.curve.operator.apply(units), new, fit._fit.curve.operator.predict(new, units))
+
+
+def test_a_surface_in_two_predictors_has_no_jump_at_a_cut():
+    x, y, _ = scattered(2)
+    fit, inner = si.loess(x=x, y=y, span=0.2), x[np.abs(x).max(axis=1) < 2]  # every cut passes through a row
+    assert_close(fit.predict(inner + 1e-9), fit.predict(inner - 1e-9), atol=1e-6)
+
+
+@settings(max_examples=10, derandomize=True, deadline=None)
+@given(st.integers(0, 1000), st.integers(2, 4), st.sampled_from([1e-6, 0.3, 1e5]))
+def test_a_surface_ignores_row_order_units_and_names(seed, width, unit):
+    x, y, weights = scattered(seed, width=width)
+    x[:, 1] = x[:, 1].round(1)
+    data = pd.DataFrame(x * [unit, *[1] * (width - 1)]).add_prefix("a b").assign(y=y, w=weights)
+    formula = "y ~ " + " + ".join(f"`a b{j}`" for j in range(width))
+    moved = si.loess(formula, data.sample(frac=1, random_state=seed), weights="w")
+    assert_close(moved.fittedvalues.sort_index(), si.loess(x=x, y=y, weights=weights).fittedvalues)
+
+
+def test_ties_that_a_cut_must_share_out_ignore_row_order():
+    x = np.c_[[0, *[5] * 8], np.arange(9) / 10]
+    assert_close(Tree(x, 2).vertices, Tree(x[::-1], 2).vertices)
+
+
+def test_a_surface_has_bands_tests_a_bootstrap_and_a_pickle():
+    data = table("ethanol")
+    fit = pickle.loads(pickle.dumps(si.loess("NOx ~ C + E", data, span=0.5)))
+    assert si.f_test(si.lm("NOx ~ C + E", data), fit).pvalue < 1e-10
+    errors = fit.bootstrap("residual", new=data[:5], rng=1).bse
+    assert_close(errors, fit.band(data[:5])["se"], rtol=0.15)
+
+
+def test_a_surface_that_swings_between_its_vertices_says_so():
+    x, y, _ = scattered(3)
+    x[:, 1] = np.exp(x[:, 0]) + x[:, 1] / 1000
+    with pytest.warns(si.ConvergenceWarning, match="more noise than it removes.*surface='direct'"):
+        fit = si.loess(x=x, y=y)
+    assert "more noise" in " ".join(str(fit.summary()).split())
+    assert si.loess(x=x, y=y, surface="direct").ssr < fit.ssr / 2
+
+
+def test_a_surface_names_the_predictor_that_is_out_of_range():
+    with pytest.raises(si.DataError, match=r"0.531515 to 1.23548 in predictor 2, and has no value at 2.0. Fit with"):
+        si.loess("NOx ~ C + E", table("ethanol")).predict({"C": [12, 12], "E": [1, 2]})
+
+
+def test_five_predictors_must_ask_for_the_direct_surface():
+    x, y, _ = scattered(1, width=5)
+    with pytest.raises(si.OptionError, match="up to 4 predictors, not 5. Pass surface='direct'"):
+        si.loess(x=x, y=y)
