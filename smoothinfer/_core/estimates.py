@@ -223,7 +223,7 @@ class Estimates:
         return np.where((variance := self.signed_variance(contrasts)) < 0, np.nan, variance)
 
     def by_term(self, values: Array) -> pd.Series:
-        return pd.Series(self.information.spread(values), index=self.names, dtype=float)
+        return pd.Series(self.information.spread(values), index=self.names, copy=False)
 
     def square(self, matrix: Array) -> pd.DataFrame:
         root, names = self.information, self.names
@@ -238,8 +238,12 @@ class Estimates:
         return [self.names[i] for i in self.information.aliased]
 
     @property
+    def _errors(self) -> Array:
+        return np.sqrt(self.variance(np.eye(self.information.rank)))
+
+    @property
     def bse(self) -> pd.Series:
-        return self.by_term(np.sqrt(self.variance(np.eye(self.information.rank))))
+        return self.by_term(self._errors)
 
     @cached_property
     def coefficient_df(self) -> Array:
@@ -248,7 +252,9 @@ class Estimates:
 
     @property
     def pvalues(self) -> pd.Series:
-        return 2 * special.stdtr(self.coefficient_df, -(self.params / self.bse).abs())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistics = self.coefficients / self._errors
+        return self.by_term(2 * special.stdtr(self.coefficient_df[self.information.kept], -np.abs(statistics)))
 
     def covariance(self, left: Array, right: Array) -> Array:
         """Give the covariances between the rows of two sets of contrasts."""

@@ -293,7 +293,9 @@ class Roles:
             return unit and _time_of(column, unit)
 
         whole = [time.column for time in self.series]
-        columns = (column for column in self._could_be_time if column not in whole)
+        columns = [column for column in self._could_be_time if column not in whole]
+        if not self.brief.time:  # a number that all but identifies the rows by itself is no time within units
+            columns = [one for one in columns if one.is_calendar or one.size <= len(one.codes) / 1.5]
         found = list(islice(filter(None, map(panel, columns)), _MOST_TRIED))
         return self.series + ([time for time in found if time.column and time.column.is_calendar] or found)
 

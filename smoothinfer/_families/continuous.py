@@ -46,6 +46,7 @@ class Gaussian(Family):
 class Gamma(Family):
     name = "Gamma"
     links = ("inverse", "log", "identity", "sqrt")
+    concave_links = ("log",)
 
     def variance(self, mean: Array) -> Array:
         return mean**2

@@ -9,13 +9,14 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core import Likelihood, Outcomes, normal_scores
+from smoothinfer._families.bases import factorise_columns
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.links import TINY
 from smoothinfer._families.response import TRIALS
 from smoothinfer._families.reweighted import PriorWeighted, Reweighted
 from smoothinfer._families.scoring import Iterate, Maximum
-from smoothinfer._numerics import factorise
+from smoothinfer._families.separation import sides, signed_moves
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -71,8 +72,8 @@ class Deviance(ABC):
     def of(self, columns: Array) -> Submodel:
         """Fit the same response, weights and offset to these columns."""
         prior = self._prior
-        qr = factorise(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
-        return Submodel(prior.scoring(self.family, qr).maximum(), qr.rank)
+        qr = factorise_columns(np.asfortranarray(prior.whiten(columns)), prior.alias_tolerance)
+        return Submodel(prior.quick_scoring(self.family, qr).maximum(), qr.rank)
 
     def whitened(self, columns: Array, weights: Array) -> Array:
         """Give columns as a step with these working weights sees them, beside any absorbed effects."""
@@ -166,6 +167,18 @@ class Deviance(ABC):
 
 class UnpenalisedDeviance(Deviance):
     working: Reweighted
+
+    @cached_property
+    def free_effects(self) -> Array:
+        """Orthonormal columns for the directions of the prior's effects that move only the separated rows."""
+        prior, others = self.working.prior, np.delete(np.arange(len(self.y)), self.separated)
+        return np.linalg.qr(prior.effects_at(prior.quick_scoring(self.family).free_of(others)))[0]
+
+    @cached_property
+    def separated_moves(self) -> Array:
+        """How far each of those directions moves each separated row towards its limit."""
+        rows, side = self.working.prior.qr.q[self.separated], sides(self.family, self.y[self.separated])
+        return signed_moves(rows, side, self.free_effects)
 
     def without(self, rows: list[int]) -> Iterate:
         weights = self.weights.copy()

@@ -16,6 +16,7 @@ _POISSON_LIKE = 1e6  # a θ of this many times the largest mean changes no varia
 class Binomial(Family):
     name = "binomial"
     links = ("logit", "probit", "cloglog", "cauchit", "log", "identity")
+    concave_links = ("probit", "cloglog")
     limits = (0, 1)
     is_discrete = True
     takes = "numbers from 0 to 1"
@@ -102,6 +103,7 @@ class NegativeBinomial(Family):
 
     name = "negative.binomial"
     links = ("log", "sqrt", "identity")
+    concave_links = ("log",)
     is_discrete = True
     takes = Poisson.takes
 

@@ -44,6 +44,7 @@ class Family(ABC):
 
     name: ClassVar[str]
     links: ClassVar[tuple[str, ...]]  # the first is the default
+    concave_links: ClassVar[tuple[str, ...]] = ()  # beside the canonical one
     limits: ClassVar[tuple[float, float]] = (0, np.inf)  # the mean lies strictly between these
     is_discrete: ClassVar[bool] = False  # whether the response is a count over its weight, and so can reach the limits
     has_likelihood: ClassVar[bool] = True  # False for a quasi family, which gives only a mean and a variance
@@ -71,6 +72,11 @@ class Family(ABC):
     def is_canonical(self) -> bool:
         """Whether the observed information equals the expected."""
         return self.link_name == self.links[0]
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether the log likelihood is concave in the linear predictor, with no maximum at the edge of its range."""
+        return self.is_canonical or self.link_name in self.concave_links
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:
@@ -127,6 +133,14 @@ class Family(ABC):
         """Return the weights and the residuals of the least-squares problem that scoring solves from here."""
         slope = self.link.slope(eta, mean)
         return weights * slope * (slope / self.variance(mean)), (y - mean) / slope
+
+    def derivatives(self, y: Array, eta: Array, mean: Array) -> tuple[Array, Array]:
+        """Return each row's score in the linear predictor, and its observed information, at a weight of 1."""
+        slope = self.link.slope(eta, mean)
+        if self.is_canonical and self.is_discrete:  # the slope is then the variance
+            return y - mean, slope
+        ratio = slope / self.variance(mean)
+        return (y - mean) * ratio, slope * ratio * self.observed_share(y, eta, mean)
 
     def observed_share(self, y: Array, eta: Array, mean: Array) -> Array:
         """Return each row's observed information over its expected. It may be negative."""

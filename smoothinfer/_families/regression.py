@@ -16,6 +16,7 @@ from smoothinfer._core import (
 )
 from smoothinfer._families.deviance import Deviance, FamilyLikelihood
 from smoothinfer._families.linearised import Linearised
+from smoothinfer._families.recounted import Recounted
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -73,6 +74,10 @@ class FamilyRegression(WithFamily):
     def check_resampling(self) -> None:
         if len(self.deviance.separated):
             raise DataError("Some estimates are infinite, and would be so in the resamples too. Use profile intervals.")
+
+    def recounted(self) -> Recounted | None:
+        """Give a way to fit many resamples of the rows at once, if the model has one."""
+        return None
 
     def simulated_residuals(self, errors: Array) -> Simulated:
         if self.deviance.family.is_discrete:  # no fit takes out the noise of randomising

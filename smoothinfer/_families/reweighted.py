@@ -4,15 +4,17 @@ The step's whitened residuals are Pearson's, and its basis Q is orthonormal unde
 sandwiches, leverages and Wald tests need no change.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from smoothinfer._core.operator import gram
 from smoothinfer._core.perfect import is_rounding
 from smoothinfer._core.working import Working
+from smoothinfer._families.bases import SparseQR, factorise_columns, scaled_rows, sparse_factors
 from smoothinfer._families.family import Family
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.scoring import Scoring
@@ -26,6 +28,14 @@ class PriorWeighted(Working):
 
     alias_tolerance = 1e-11
 
+    @cached_property
+    def qr(self) -> QR:
+        with np.errstate(over="ignore", invalid="ignore"):
+            qr = factorise_columns(self.whitener.whiten(self.design.matrix()[self.active]), self.alias_tolerance)
+        if not np.isfinite(qr.r).all() or not np.isfinite(qr.alias).all():
+            raise DataError("The design overflows. Rescale the predictors or the weights.")
+        return qr
+
     def unweighted(self, qr: QR) -> Array:
         """Undo the weights in the Q of some whitened columns."""
         return qr.q if self.frame.weights is None else qr.q / by_row(np.sqrt(self.weights), qr.q)
@@ -35,6 +45,29 @@ class PriorWeighted(Working):
         frame = self.frame
         offset = shift if frame.offset is None else shift + frame.offset[self.active]
         return Scoring(family, self.unweighted(qr or self.qr), frame.response[self.active], self.weights, offset)
+
+    def quick_scoring(self, family: Family, qr: QR | None = None) -> Scoring:
+        """Set up the same search, over the sparse columns if there are such. Its positions are then in their terms."""
+        qr = qr or self.qr
+        scoring = self.scoring(family, qr)
+        if not isinstance(qr, SparseQR):
+            return scoring
+        return replace(scoring, basis=scaled_rows(qr.columns, self.weights**-0.5))
+
+    def effects_at(self, position: Array) -> Array:
+        """Turn a position of `quick_scoring`, or several as columns, into coefficients of the orthonormal basis."""
+        qr = self.qr
+        return (qr.r / qr.lengths) @ position if isinstance(qr, SparseQR) else position
+
+    def position_at(self, effects: Array) -> Array:
+        """Undo `effects_at`."""
+        qr = self.qr
+        return qr.lengths * (qr.r_inverse @ effects) if isinstance(qr, SparseQR) else effects
+
+    def coefficient_row(self, column: int) -> Array:
+        """Give the row whose product with a position of `quick_scoring` is the coefficient of a kept column."""
+        qr = self.qr
+        return (np.arange(qr.rank) == column) / qr.lengths if isinstance(qr, SparseQR) else qr.r_inverse[column]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,13 +95,17 @@ class Reweighted(Linearised):
         if not first.rank:
             return first
         ratios = self.weights / self.prior.weights
+        if isinstance(first, SparseQR) and (found := sparse_factors(scaled_rows(first.columns, np.sqrt(ratios)))):
+            return QR(found.r * first.lengths, first.kept, first.aliased, first.alias, found.q)
         information = gram(first.q, ratios, first.q)
-        if np.linalg.cond(information) < 1e3:
+        sizes = np.linalg.eigvalsh(information)
+        if sizes[-1] < 1e3 * sizes[0]:
             turn = np.linalg.cholesky(information).T
             q = (solve_upper(turn, np.eye(first.rank)).T @ first.q.T).T
             q *= np.sqrt(ratios)[:, None]
         else:
-            q, turn = np.linalg.qr(first.q * np.sqrt(ratios)[:, None])
+            rows = np.multiply(first.q, np.sqrt(ratios)[:, None], order="F")
+            q, turn = linalg.qr(rows, mode="economic", overwrite_a=True, check_finite=False)
         return QR(turn @ first.r, first.kept, first.aliased, first.alias, q)
 
     @property

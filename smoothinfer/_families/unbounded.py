@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from smoothinfer._families.bases import free_directions
 from smoothinfer._families.deviance import UnpenalisedDeviance
-from smoothinfer._families.separation import free_directions, separated_rows, sides
+from smoothinfer._families.separation import rising_rows
 from smoothinfer._typing import Array
 
 
 def unbounded_directions(part: UnpenalisedDeviance) -> Array:
     """Span the directions of the coefficients that the rows which are not separated leave open."""
-    prior = part.working.prior
-    return prior.qr.r_inverse @ free_directions(np.delete(prior.unweighted(prior.qr), part.separated, axis=0))
+    return part.working.prior.qr.r_inverse @ part.free_effects
 
 
 def unbounded_columns(part: UnpenalisedDeviance) -> Array:
@@ -19,13 +19,20 @@ def unbounded_columns(part: UnpenalisedDeviance) -> Array:
     return np.linalg.norm(unbounded_directions(part), axis=1) > 1e-7 * sizes
 
 
+def _separate_alone(part: UnpenalisedDeviance, used: Array) -> bool:
+    """Say whether some of the kept columns separate all the rows that the model does."""
+    span, free = np.linalg.qr(part.working.prior.qr.r[:, used])[0], part.free_effects
+    within = free_directions(free - span @ (span.T @ free), 1.0)
+    return bool(rising_rows(part.separated_moves @ within).all())
+
+
 def separating_terms(part: UnpenalisedDeviance) -> list[str]:
     """Name terms that together separate the rows, and of which none can be spared."""
-    prior, side = part.working.prior, sides(part.family, part.y)
-    basis, qr, unbounded = prior.unweighted(prior.qr), prior.qr, unbounded_columns(part)
+    prior, unbounded = part.working.prior, unbounded_columns(part)
+    qr = prior.qr
     terms = [term for term in prior.design.terms if np.isin(qr.kept[unbounded], term.columns).any()]
     for term in [term for term in reversed(terms) if term.variables]:
         used = np.isin(qr.kept, [column for other in terms if other != term for column in other.columns])
-        if used.any() and separated_rows(basis @ np.linalg.qr(qr.r[:, used])[0], side)[part.separated].all():
+        if used.any() and _separate_alone(part, used):
             terms.remove(term)
     return [term.name for term in terms if term.variables]

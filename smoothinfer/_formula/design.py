@@ -186,7 +186,7 @@ def _check_size(frame: ModelFrame, indicators: list[list[str]]) -> None:
 def _check_factor(name: str, factor: Factor) -> None:
     if len(factor.levels) < 2:
         raise DataError(f"{name} has only the level {listing(factor.levels)} in the rows used. Leave it out.")
-    if factor.is_text:
+    if factor.is_text and any(map(str.isdigit, "".join(factor.levels))):
         is_word = pd.to_numeric(pd.Series(factor.levels, dtype=object), errors="coerce").isna().to_numpy()
         if is_word.any() and (~is_word).sum() >= 3 * is_word.sum():
             words = [factor.levels[i] for i in np.flatnonzero(is_word)]

@@ -36,7 +36,7 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
             f"{argument} must be a pandas or polars frame or a dict of columns, not a {type(data).__name__}."
             + (" Read a file with si.read_table first." if isinstance(data, str) else "")
         )
-    frame.columns = pd.Index([str(name) for name in frame.columns], dtype=object)
+    frame.columns = pd.Index([str(name) for name in frame.columns.tolist()], dtype=object)
     return frame
 
 

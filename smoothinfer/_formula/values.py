@@ -242,13 +242,15 @@ def _from_series(series: pd.Series) -> Any:
         return _factor(series.cat.codes.to_numpy(), dtype.categories, ordered=bool(dtype.ordered))
     if dtype == np.float64:
         return series.to_numpy()
+    if isinstance(dtype, np.dtype) and dtype.kind in "iu" and len(series):
+        return exact_column(series, "integer")
     if types.is_bool_dtype(dtype):
         return series.astype("boolean").array
     kind = types.infer_dtype(series, skipna=True)
     if kind == "boolean":
         return series.astype("boolean").array
     if kind == "string":
-        return text_factor(series)
+        return text_factor(series.array)
     if types.is_object_dtype(dtype) or kind == "decimal":
         series = series.astype(object).where(series.notna(), np.nan)
         if kind in ("decimal", "mixed-integer-float") and all(item % 1 == 0 for item in series.dropna()):

@@ -1,4 +1,4 @@
-"""The case bootstrap of a linear fit, from the table to the intervals."""
+"""The case bootstrap of a linear or generalised linear fit, from the table to the intervals."""
 
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from scipy import stats
 
 import smoothinfer as si
 from validation.benchmarks.case import Case, Peer
+from validation.benchmarks.glm import with_factors
 from validation.benchmarks.linear import regression
 
 TRANSACT = Path(__file__).parent.parent / "data" / "transact.csv"
@@ -46,6 +47,13 @@ def counted_sums(data: pd.DataFrame) -> list[np.ndarray]:
     rng, columns, rows = np.random.default_rng(0), data.to_numpy(), len(data)
     return [np.bincount(rng.integers(rows, size=rows), minlength=rows) @ columns for _ in range(20)]
 
+
+def glm_limits(data: pd.DataFrame, response: str, family: str) -> pd.DataFrame:
+    return si.glm(f"{response} ~ x + z + v + f + h", data, family=family).bootstrap(rng=1).conf_int()
+
+
+# Other resamples, so agreement is to Monte Carlo error.
+LOGISTIC_BOOT = "set.seed(1); c(t(confint(Boot(glm(b ~ x + z + v + f + h, binomial, d), R = 999))))"
 
 CASES = [
     Case(
@@ -86,5 +94,19 @@ CASES = [
         lambda data: bca_limits(data, 499),
         unit="columns",
         memory_target=(200, 2000),
+    ),
+    Case(
+        "BCa intervals of a logistic fit, 999 resamples",
+        2000,
+        with_factors,
+        lambda data: glm_limits(data, "b", "binomial"),
+        (Peer("car::Boot", LOGISTIC_BOOT, target=20, tolerance=0.15, r_packages=("car", "boot")),),
+        grows=False,  # the jackknife fits once for each row
+    ),
+    Case(
+        "BCa intervals of a negative binomial fit, 999 resamples",
+        200,
+        with_factors,
+        lambda data: glm_limits(data, "nb", "negative.binomial"),
     ),
 ]

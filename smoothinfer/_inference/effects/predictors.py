@@ -34,7 +34,7 @@ _STEP_FUNCTIONS = _FACTOR_FUNCTIONS | {"as.integer", "sign", "round", "signif", 
 _STEP_FUNCTIONS |= {"is.na"}
 
 
-class Levels(NamedTuple):
+class FactorLevels(NamedTuple):
     """The sets of a column's values that the model can tell apart."""
 
     labels: list[str]
@@ -170,11 +170,11 @@ class Predictor:
         return as_factor(on_new_rows(step, table, self.frame.data, self.frame.memory))
 
     @cached_property
-    def distinct(self) -> Levels:
+    def distinct(self) -> FactorLevels:
         return self._levels(as_factor(held(self.column)).used())
 
     @cached_property
-    def levels(self) -> Levels:
+    def levels(self) -> FactorLevels:
         """Join the values that no step parts. A factor of the formula gives its own order and labels."""
         if not self.has_own_steps:
             return self.distinct
@@ -196,9 +196,9 @@ class Predictor:
             return known
         return self.step_values(step, self.column.array)
 
-    def _levels(self, factor: Factor) -> Levels:
+    def _levels(self, factor: Factor) -> FactorLevels:
         firsts = np.unique(factor.codes, return_index=True)[1][-len(factor.levels) :]
-        return Levels(factor.levels, self.column.iloc[firsts].reset_index(drop=True), factor.codes)
+        return FactorLevels(factor.levels, self.column.iloc[firsts].reset_index(drop=True), factor.codes)
 
     def chosen(self, given: Any) -> tuple[pd.Series, list[str]]:
         """Read values from ``at=``, and label them. Those of a factor must be among its levels."""

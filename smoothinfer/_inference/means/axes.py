@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothinfer._inference.effects.predictors import Levels, Predictor
+from smoothinfer._inference.effects.predictors import FactorLevels, Predictor
 from smoothinfer._typing import Array
 
 
@@ -25,7 +25,7 @@ def covariate_axis(predictor: Predictor, given: Any) -> GridAxis:
     return GridAxis(*predictor.chosen(given), None, True)
 
 
-def _typical(predictor: Predictor, levels: Levels) -> pd.Series:
+def _typical(predictor: Predictor, levels: FactorLevels) -> pd.Series:
     """Give the value nearest to each level's mean, which matters if the model has a slope within the levels."""
     numbers = pd.Series(predictor.numbers)
     distances = (numbers - numbers.groupby(levels.codes).transform("mean")).abs().fillna(0)

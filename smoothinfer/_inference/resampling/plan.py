@@ -58,6 +58,7 @@ def refit_plan(
     jackknife: tuple[int, Callable[[Array], Any]] | None = None,
     df: Any = None,
     relabelled: Sequence[Any] = (),
+    shortcut: Callable[[Refits], Scheme] | None = None,
 ) -> Plan:
     """Plan to apply the user's `statistic` and `std_error` to each refit.
 
@@ -65,6 +66,7 @@ def refit_plan(
     the fits' ``params`` and ``bse`` are used, and `df` gives the model's own intervals. `jackknife` is the number
     of rows or clusters, and a function that refits on those whose positions it is given. `relabelled` holds fits to
     the original data whose clusters have exchanged their dummies. An estimate that differs in them is withheld.
+    `shortcut` turns a scheme of refits into one that gives the same values sooner.
     """
     if is_default := statistic is None:
         check_no_std_error(std_error)
@@ -79,13 +81,14 @@ def refit_plan(
         withheld = np.any([estimate.differs(fit) for fit in relabelled if fit is not None], axis=0)
     undefined = params.index[params.isna().to_numpy()]
     note = f"statistic is not finite for {listing(undefined)} on the original data, so its figures are NaN."
+    scheme = Refits(draws, refit, statistics)
     return Plan(
         title,
         params,
-        Refits(draws, refit, statistics),
+        shortcut(scheme) if shortcut else scheme,
         std_errors=None if std_error is None else statistics[1].original.to_numpy(),
         df=df if is_default else None,
-        influence=None if jackknife is None else _jackknife(estimate, *jackknife),
+        influence=None if jackknife is None else _jackknife(estimate, *jackknife, shortcut),
         notes=(note,) if len(undefined) and not is_default else (),
         withheld=withheld,
     )
@@ -95,8 +98,11 @@ def check_no_std_error(std_error: Any) -> None:
     check_unused("without statistic=, as the coefficients have their own", std_error=std_error)
 
 
-def _jackknife(estimate: Statistic, units: int, refit: Callable[[Array], Any]) -> Deferred:
-    scheme = Refits(Indices(units), refit, [estimate], "the jackknife, without row or cluster {} (counting from 0)")
+def _jackknife(
+    estimate: Statistic, units: int, refit: Callable[[Array], Any], shortcut: Callable[[Refits], Scheme] | None
+) -> Deferred:
+    refits = Refits(Indices(units), refit, [estimate], "the jackknife, without row or cluster {} (counting from 0)")
+    scheme = shortcut(refits) if shortcut else refits
     values = estimate.original.to_numpy()
     return Deferred(lambda runner, _: values - runner.run(scheme, LeaveOneOut(units)), units <= QUICK_ROWS)
 

@@ -1,12 +1,13 @@
 """Turn the draws of a regression's bootstrap into replicates.
 
 In general the model is fitted again to each resample, its covariance structure too. When the covariance is known and
-the statistic is the coefficients, no refit is needed: `least_squares` gets them from the one factorisation.
+the statistic is the coefficients, no refit is needed: `least_squares` gets them from the one factorisation. A model
+with a family may be able to fit many resamples of its rows at once, which `recounts` uses.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
 
@@ -14,11 +15,13 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._core import Regression, Sandwich, Working
+from smoothinfer._families import FamilyRegression
 from smoothinfer._inference.resampling.engine import Runner
 from smoothinfer._inference.resampling.error_models import ErrorModel
 from smoothinfer._inference.resampling.least_squares import DrawnErrors, DrawnRows, Solution
 from smoothinfer._inference.resampling.own_terms import OwnTerms, nested_factors, with_new_levels
 from smoothinfer._inference.resampling.plan import QUICK_ROWS, Deferred, Plan, refit_plan
+from smoothinfer._inference.resampling.recounts import Recounts
 from smoothinfer._inference.resampling.streams import Stream
 from smoothinfer._inference.resampling.units import DrawnUnits
 from smoothinfer._numerics import independent_columns
@@ -93,6 +96,20 @@ class Resampler:
         return self._result(self.fit.plain.with_response(response), self.sandwich, None)
 
     def plan(self, statistic: Any, std_error: Any) -> Plan:
+        model = None
+        if statistic is None and isinstance(self.fit, FamilyRegression) and not (self.errors or self.own_terms):
+            model = self.fit.recounted()
+        if model is None:
+            return self._refit_plan(statistic, std_error)
+        shortcut = partial(Recounts, model, self.fit.plain.qr, self.units)
+        plan = self._refit_plan(None, std_error, shortcut)
+        if self.sandwich is None:
+            return plan
+        # A sandwich needs a whole refit, so the replicates' errors wait until an interval asks for them.
+        scheme = self._refit_plan(attrgetter("params"), None, shortcut).scheme
+        return replace(plan, scheme=scheme, replicate_errors=Deferred(self._sandwich_errors))
+
+    def _refit_plan(self, statistic: Any, std_error: Any, shortcut: Callable[[Any], Recounts] | None = None) -> Plan:
         has_units = self.units.are_independent and (self.errors is None or not self.fit.is_correlated)
         # The same data with the clusters' levels dealt in two orders shows what depends on which has which.
         turns = [np.roll(np.arange(self.units.size), turn) for turn in (0, 1)] if self._nested else []
@@ -108,6 +125,7 @@ class Resampler:
             jackknife=(self.units.size, self._on_rows) if has_units else None,
             df=self.fit.estimates.coefficient_df[: len(original.params)],
             relabelled=[self._on_rows(drawn) for drawn in turns],
+            shortcut=shortcut,
         )
 
     def coefficient_plan(self) -> Plan:

@@ -42,12 +42,18 @@ def bootstrap_summary(record: Record, alpha: float) -> Summary:
         methods = {"t": "t", "Percentile": "percentile"}
         notes.append("The t interval allows for drawing from few units. The percentile interval does not.")
     elif not record.is_at_hand("acceleration"):
-        notes.append("BCa is not shown, because its jackknife is slow or fails here. conf_int() runs it.")
+        call = "conf_int()" if record.usual_method == "bca" else "conf_int(method='bca')"
+        notes.append(f"BCa is not shown, because its jackknife is slow or fails here. {call} runs it.")
     elif record.get("acceleration") is None:
         methods["BC"] = "bca"
         notes.append("BC is BCa with an acceleration of 0, as this bootstrap has no jackknife.")
     else:
         methods["BCa"] = "bca"
+    if record.usual_method == "t" and "t" not in methods:
+        notes.append(
+            "The t interval, which allows for drawing from few units, is not shown, because its errors are slow to "
+            "find or fail here. It is the one that conf_int() gives."
+        )
     for head, method in methods.items():
         found = record.intervals(alpha, method)
         limits[head] = found.limits(alpha)

@@ -23,8 +23,11 @@ def droppable(terms: Sequence[Variables], lower: Sequence[Variables] = ()) -> li
 
 def addable(terms: Sequence[Variables], upper: Sequence[Variables]) -> list[Variables]:
     absent = lacking(upper, terms)
-    sets = list(map(set, absent))
-    return [term for term in absent if len(term) == 1 or not any(other < set(term) for other in sets)]
+    least = set[frozenset[str]]()  # a term that lacks any margin lacks one of these
+    for variables in sorted(map(frozenset, absent), key=len):
+        if not any(margin < variables for margin in least):
+            least.add(variables)
+    return [term for term in absent if frozenset(term) in least]
 
 
 def scope_terms(frame: ModelFrame, scope: Any) -> list[Variables]:

@@ -5,10 +5,10 @@ residual sum of squares as in the data. A model with a family is fitted again to
 covariance is fitted again from its formula, by maximum likelihood.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
-from typing import Any, NamedTuple, Self
+from functools import lru_cache
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,14 @@ from smoothinfer._families import FamilyRegression
 from smoothinfer._formula import Design, KeptContrasts, Term, build_design, inheriting
 from smoothinfer._inference.selection.scope import Variables, lacking
 from smoothinfer._inference.wald import term_f
-from smoothinfer._numerics import QR, added_directions, factorise, triangular_factor
+from smoothinfer._numerics import QR, added_directions, check_memory, factorise, triangular_factor
+from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 from smoothinfer.errors import ConvergenceWarning
+
+_Model = TypeVar("_Model")
+
+_MOST_POOLED_TERMS = 1000  # a larger scope is coded a step at a time, as few of its terms will ever be tried
 
 
 class Score(NamedTuple):
@@ -68,6 +73,14 @@ def wider_design(fit: Regression, adds: Sequence[Variables]) -> Design:
     return replace(wide, contrasts=wide.contrasts | design.contrasts)
 
 
+def _active_matrix(fit: Regression, design: Design) -> Array:
+    """Build the columns that a step compares, if there is room for them and two working copies."""
+    rows, width = len(design.frame), len(design.names)
+    subject = f"Comparing models among {width:,} columns of {rows:,} rows"
+    check_memory(24.0 * rows * width, subject, "Narrow the scope, or choose the terms on a sample of the rows.")
+    return design.matrix()[fit.frame.active]
+
+
 def _columns(design: Design, terms: Sequence[Variables]) -> tuple[list[int], dict[frozenset[str], list[int]]]:
     """Give the columns of the model with these terms, and those of every term."""
     each = {term.variables: list(term.columns) for term in design.terms}
@@ -86,6 +99,7 @@ class Neighbours:
 
     tests: tuple[str, ...] = ("LR", "Wald")
     columns: tuple[str, ...] = ("df", "deviance", "aic")  # those that describe each model in a table
+    tick: Tick = staticmethod(no_progress)  # counts the models that are scored
 
     def __init__(self, fit: Regression, upper: Sequence[Variables] = ()) -> None:
         self.fit, self.upper = fit, upper
@@ -101,6 +115,11 @@ class Neighbours:
         statistic, size, df, p_value = term_f(estimates.for_term(term), directions @ estimates.information.r)
         return statistic * size if np.isinf(df) else statistic, df, p_value
 
+    def _counted(self, models: Iterable[_Model]) -> Iterator[_Model]:
+        for model in models:
+            yield model
+            self.tick()
+
     def _score(self, fit: Regression) -> Score:
         deviance = -2 * fit.likelihood.value
         return Score(fit.likelihood.n_parameters, deviance, deviance)
@@ -110,7 +129,7 @@ class Neighbours:
         options = self.fit.comparable_options
         fit = refitted(self.fit, None, **options) if options else self.fit
         changes = [*(change_text(drops=[term]) for term in drops), *(change_text(adds=[term]) for term in adds)]
-        return [self._score(one) for one in (fit, *(refitted(fit, change) for change in changes))]
+        return [self._score(fit), *(self._score(refitted(fit, change)) for change in self._counted(changes))]
 
     def moved(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> Self:
         return type(self)(refitted(self.fit, change_text(drops, adds), **self.fit.comparable_options), self.upper)
@@ -133,7 +152,7 @@ class WaldNeighbours(Neighbours):
             (rank, 0.0),
             *((rank - len(_directions(fit.estimates, t)[1]), self._chi_square(fit, t)) for t in drops),
         ]
-        for term in adds:
+        for term in self._counted(adds):
             wider = refitted(fit, change_text(adds=[term]))
             found.append((wider.estimates.information.rank, -self._chi_square(wider, term)))
         return [Score(size, np.nan, misfit, np.nan) for size, misfit in found]
@@ -151,13 +170,15 @@ class DevianceNeighbours(Neighbours):
 
     def scores(self, drops: Sequence[Variables], adds: Sequence[Variables]) -> list[Score]:
         fit, part, design = self.fit, self.fit.deviance, wider_design(self.fit, adds)
-        matrix, (own, each) = design.matrix()[fit.working.active], _columns(design, _terms_of(fit))
+        matrix, (own, each) = _active_matrix(fit, design), _columns(design, _terms_of(fit))
         chosen = [[c for c in own if c not in each[frozenset(term)]] for term in drops]
-        found = [part.of(matrix[:, columns]) for columns in chosen + [own + each[frozenset(term)] for term in adds]]
-        if not all(one.is_sound for one in found):
+        chosen += [own + each[frozenset(term)] for term in adds]
+        fits = (part.of(matrix[:, columns]) for columns in self._counted(chosen))
+        found = [(one.rank, one.deviance, one.is_sound) for one in fits]  # their means would fill the memory
+        if not all(is_sound for *_, is_sound in found):
             warn("A neighbouring model has not converged, so its deviance may be too high.", ConvergenceWarning)
-        ranks = [fit.working.qr.rank, *(one.rank for one in found)]
-        deviances = np.array([part.value, *(one.deviance for one in found)])
+        ranks = [fit.working.qr.rank, *(rank for rank, *_ in found)]
+        deviances = np.array([part.value, *(deviance for _, deviance, _ in found)])
         is_normal = part.family.name == "gaussian"
         misfits = fit.working.nobs * np.log(deviances) if is_normal else deviances / fit.working.scale
         # R charges 2 for a dispersion, whatever k is, and nothing for θ. Rates that are no counts have no likelihood.
@@ -175,12 +196,16 @@ class SquaresNeighbours(Neighbours):
 
     def __init__(self, fit: WorkingRegression, upper: Sequence[Variables] = ()) -> None:
         self.fit, self.terms = fit, _terms_of(fit)
-        self._wide = wider_design(fit, lacking(upper, self.terms))
-        self._triangle = cache(self._reduced)
+        self._is_pooled = len(upper) <= _MOST_POOLED_TERMS
+        self._wide = wider_design(fit, lacking(upper, self.terms) if self._is_pooled else ())
+        self._triangle = lru_cache(4)(self._reduced)
 
     def _reduced(self, terms: tuple[Variables, ...] | None) -> tuple[Design, Array]:
-        working, design = self.fit.working, self._wide if terms is None else self._wide.with_terms(terms)
-        columns = working.whitener.whiten(design.matrix()[working.active])
+        working, design = self.fit.working, self._wide
+        if terms is not None:
+            design = design if self._is_pooled else wider_design(self.fit, lacking(terms, _terms_of(self.fit)))
+            design = design.with_terms(terms)
+        columns = working.whitener.whiten(_active_matrix(self.fit, design))
         # With an intercept, any constant may leave the response, and a large one would cost digits.
         target = working.target[working.active]
         target = working.whiten(target - design.frame.intercept * target.mean())
@@ -189,6 +214,8 @@ class SquaresNeighbours(Neighbours):
     def _pool(self, adds: Sequence[Variables]) -> tuple[Design, Array]:
         """Use the widest model's columns, unless a missing margin or intercept makes R code a factor otherwise."""
         wide, terms = self._wide, [*self.terms, *adds]
+        if not self._is_pooled:
+            return self._triangle(tuple(terms))
         if not wide.contrasts:
             return self._triangle(None)
         known = dict(zip(map(frozenset, wide.frame.terms), map(set, wide.indicators), strict=True))
@@ -201,14 +228,17 @@ class SquaresNeighbours(Neighbours):
         qr = factorise(triangle[:, own])
         found = [_fitted(qr, y)]
         rss = found[0][1]
-        for term in drops:
+        for term in self._counted(drops):
             places = np.isin(own, each[frozenset(term)])
             if len(qr.aliased):
                 found.append(_fitted(factorise(triangle[:, own][:, ~places]), y))
             else:
                 directions = np.linalg.qr(qr.r_inverse[places].T)[0]
                 found.append((qr.rank - places.sum(), rss + np.sum(((y @ qr.q) @ directions) ** 2)))
-        found += [_fitted(factorise(triangle[:, own + each[frozenset(term)]]), y) for term in adds]
+        resid = qr.residual(y)
+        for term in self._counted(adds):
+            extra = each[frozenset(term)]
+            found.append(_added(qr, triangle[:, extra], resid) or _fitted(factorise(triangle[:, own + extra]), y))
         rows, total = self.fit.working.nobs, float(y @ y)
         found = [(rank, 0 if is_rounding(left, total) else left) for rank, left in found]
         with np.errstate(divide="ignore"):
@@ -222,6 +252,14 @@ class SquaresNeighbours(Neighbours):
 
 def _fitted(qr: QR, y: Array) -> tuple[int, float]:
     return qr.rank, float(np.sum(qr.residual(y) ** 2))
+
+
+def _added(qr: QR, extra: Array, resid: Array) -> tuple[int, float] | None:
+    """Fit what more columns add to a model, unless one of them comes near to being aliased."""
+    lengths, beyond = np.linalg.norm(extra, axis=0), factorise(qr.residual(qr.residual(extra)))
+    if len(beyond.aliased) or not (np.abs(beyond.r.diagonal()) > 1e-4 * lengths).all():
+        return None
+    return qr.rank + beyond.rank, _fitted(beyond, resid)[1]
 
 
 def _terms_of(fit: Regression) -> list[Variables]:

@@ -12,9 +12,10 @@ import pandas as pd
 from smoothinfer._checks import check_choice, listing
 from smoothinfer._core import Regression
 from smoothinfer._formula import updated_formula
-from smoothinfer._inference.selection.scope import addable, droppable, read_limits
+from smoothinfer._inference.selection.scope import Variables, addable, droppable, read_limits
 from smoothinfer._inference.selection.scores import Neighbours, Score
 from smoothinfer._inference.selection.tables import incomplete_rows, require_formula
+from smoothinfer._progress import Tick, progress_count
 from smoothinfer.errors import DataError, OptionError
 
 _GAIN = 1e-7  # a move must lower AIC by more than rounding error
@@ -34,25 +35,16 @@ def _changing_rows(columns: list[str]) -> DataError:
     )
 
 
-def stepwise(
-    neighbours: type[Neighbours], fit: Regression, scope: Any, k: float, direction: str | None
-) -> tuple[str, pd.DataFrame]:
-    """Give the change to the formula, and the path that led to it."""
-    require_formula(fit, "step")
-    direction = direction if direction is not None else "backward" if scope is None else "both"
-    check_choice("direction", direction, ("both", "backward", "forward"))
-    if direction == "forward" and scope is None:
-        raise OptionError("direction='forward' needs a scope of terms to add, such as scope='~ . + a + b'.")
-    fit.require_residuals("AIC")
-    frame, (lower, upper) = fit.frame, read_limits(fit.frame, fit.formula_terms, scope)
-    upper = fit.formula_terms if direction == "backward" else upper
-    if columns := incomplete_rows(fit, upper)[1]:
-        raise _changing_rows(columns)
-    now, moves, path = neighbours(fit, upper), list[str](), list[Score]()
+def _walk(
+    now: Neighbours, lower: list[Variables], upper: list[Variables], k: float, direction: str, tick: Tick
+) -> tuple[list[str], list[Score]]:
+    """Give the moves, and the score of the model before the first and after each."""
+    moves, path = list[str](), list[Score]()
     seen = list[set[frozenset[str]]]()
     while True:
         drops = [] if direction == "forward" else droppable(now.terms, lower)
         adds = [] if direction == "backward" else addable(now.terms, upper)
+        now.tick = tick
         own, *others = now.scores(drops, adds)
         # With its own dispersion, the new model may be no better after all.
         is_no_better = path and own.size != path[-1].size and own.aic(k) > path[-1].aic(k) - _GAIN
@@ -72,6 +64,25 @@ def stepwise(
         term, is_drop = [*drops, *adds][best], best < len(drops)
         moves.append(f"{'-' if is_drop else '+'} {':'.join(term)}")
         now = now.moved([term] * is_drop, [term] * (not is_drop))
+    return moves, path
+
+
+def stepwise(
+    neighbours: type[Neighbours], fit: Regression, scope: Any, k: float, direction: str | None
+) -> tuple[str, pd.DataFrame]:
+    """Give the change to the formula, and the path that led to it."""
+    require_formula(fit, "step")
+    direction = direction if direction is not None else "backward" if scope is None else "both"
+    check_choice("direction", direction, ("both", "backward", "forward"))
+    if direction == "forward" and scope is None:
+        raise OptionError("direction='forward' needs a scope of terms to add, such as scope='~ . + a + b'.")
+    fit.require_residuals("AIC")
+    frame, (lower, upper) = fit.frame, read_limits(fit.frame, fit.formula_terms, scope)
+    upper = fit.formula_terms if direction == "backward" else upper
+    if columns := incomplete_rows(fit, upper)[1]:
+        raise _changing_rows(columns)
+    with progress_count("Selecting", "models", True) as tick:
+        moves, path = _walk(neighbours(fit, upper), lower, upper, k, direction, tick)
     change = " ".join([". ~ .", *moves])
     if len(frame.missing):
         gaps = frame.data[frame.sources([frame.formula, frame.weights_name or "1"])].iloc[frame.missing].isna()

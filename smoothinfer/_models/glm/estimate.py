@@ -7,13 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from smoothinfer._families import Family, Maximum, NegativeBinomial, PriorWeighted, choose_family
+from smoothinfer._families import Family, Maximum, NegativeBinomial, PriorWeighted, Scoring, choose_family
+from smoothinfer._progress import Tick, no_progress
 
 _ROUNDS = 100
 
 
-def _with_theta(prior: PriorWeighted, family: NegativeBinomial) -> tuple[Family, Maximum]:
-    scoring = prior.scoring(choose_family("poisson", family.link_name))
+def _with_theta(scoring: Scoring, family: NegativeBinomial) -> tuple[Family, Maximum]:
+    scoring = replace(scoring, family=choose_family("poisson", family.link_name))
     found, is_settled = scoring.maximum(), False
     for _ in range(_ROUNDS):
         before, family = family.theta, family.with_best_theta(scoring.y, found.at.mean, scoring.weights)
@@ -28,8 +29,11 @@ def _with_theta(prior: PriorWeighted, family: NegativeBinomial) -> tuple[Family,
     return family, found._replace(converged=found.converged and is_settled)
 
 
-def glm_maximum(prior: PriorWeighted, family: Family) -> tuple[Family, Maximum]:
+def glm_maximum(prior: PriorWeighted, family: Family, tick: Tick = no_progress) -> tuple[Family, Maximum]:
     """Return the family with any parameter of its own settled, and the maximum under it."""
+    scoring = replace(prior.quick_scoring(family), tick=tick)
     if isinstance(family, NegativeBinomial) and family.is_estimated:
-        return _with_theta(prior, replace(family, theta=np.nan))
-    return family, prior.scoring(family).maximum()
+        family, found = _with_theta(scoring, replace(family, theta=np.nan))
+    else:
+        found = scoring.maximum()
+    return family, found._replace(at=found.at._replace(position=prior.effects_at(found.at.position)))

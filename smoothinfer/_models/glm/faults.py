@@ -30,7 +30,10 @@ def _separation(part: UnpenalisedDeviance) -> str:
 
 def boundary_rows(part: UnpenalisedDeviance) -> Array:
     """Find the rows whose mean has run into a limit that the link reaches at a finite linear predictor."""
-    at_limit = np.isin(part.y, part.family.limits) & (sides(part.family, part.y) == 0)
+    y, (low, high) = part.y, part.family.limits
+    at_limit = ((y == low) | (y == high)) & (sides(part.family, y) == 0)
+    if not at_limit.any():
+        return np.flatnonzero(at_limit)
     return np.flatnonzero(at_limit & (np.abs(part.mean - part.y) < 1e-6 * np.abs(part.y).mean()))
 
 

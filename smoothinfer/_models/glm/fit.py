@@ -12,9 +12,11 @@ from smoothinfer._families import (
     LinkedEstimates,
     NegativeBinomial,
     PriorWeighted,
+    Recounted,
     Reweighted,
     UnpenalisedDeviance,
     family_state,
+    recounted,
     restored_family,
     unbounded_directions,
 )
@@ -23,6 +25,7 @@ from smoothinfer._models.glm.changes import GLMChanges
 from smoothinfer._models.glm.estimate import glm_maximum
 from smoothinfer._models.glm.faults import boundary_rows, fit_faults
 from smoothinfer._models.glm.separated import SeparatedEstimates
+from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 
 
@@ -58,8 +61,15 @@ class GLMFit(FamilyRegression, kind="glm.fit"):
         return GLMChanges(self.call, self.deviance.family)
 
     @classmethod
-    def estimated(cls, call: Call, prior: PriorWeighted, family: Family, sandwich: Sandwich | None = None) -> Self:
-        family, found = glm_maximum(prior, family)
+    def estimated(
+        cls,
+        call: Call,
+        prior: PriorWeighted,
+        family: Family,
+        sandwich: Sandwich | None = None,
+        tick: Tick = no_progress,
+    ) -> Self:
+        family, found = glm_maximum(prior, family, tick)
         working = Reweighted(prior.design, prior=prior, family=family, position=found.at.position)
         return cls(call, UnpenalisedDeviance(working, found.separated), found.steps, found.converged, sandwich)
 
@@ -79,6 +89,9 @@ class GLMFit(FamilyRegression, kind="glm.fit"):
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
         prior = plain if isinstance(plain, PriorWeighted) else PriorWeighted(plain.design)
         return self.estimated(call, prior, self.deviance.family, sandwich)
+
+    def recounted(self) -> Recounted | None:
+        return recounted(self.working) if self.converged else None
 
     @property
     def theta(self) -> tuple[float, float] | None:

@@ -2,13 +2,18 @@
 
 from typing import Any
 
-from smoothinfer._checks import warn
+from smoothinfer._checks import check_flag, warn
 from smoothinfer._core import Call, warn_of_perfect
 from smoothinfer._families import Family, PriorWeighted, choose_family, family_frame
 from smoothinfer._formula import Design, build_design, model_frame
 from smoothinfer._models.glm.fit import GLMFit
 from smoothinfer._models.glm.results import GLMResults
+from smoothinfer._numerics import check_memory
+from smoothinfer._progress import progress_count
 from smoothinfer.errors import ConvergenceWarning
+
+_COPIES, _VECTORS = 3, 20  # of the design and of the response, that a fit holds at its peak
+_QUICK_CELLS = 100_000  # a smaller design is fitted before a bar would show
 
 
 def glm(
@@ -23,6 +28,7 @@ def glm(
     contrasts: Any = None,
     theta: float | None = None,
     fractional: bool = False,
+    progress: bool = True,
 ) -> GLMResults:
     """Fit a generalised linear model, such as a logistic or Poisson regression. R: ``glm`` and ``MASS::glm.nb``.
 
@@ -54,6 +60,8 @@ def glm(
         dispersion is estimated in its place, as with R's ``family = negative.binomial(theta)``.
     fractional : bool
         Let a family for counts take a response that is not whole, as R does. Its errors are then not to be trusted.
+    progress : bool
+        Whether a long fit counts its steps on the screen.
 
     Returns
     -------
@@ -73,15 +81,23 @@ def glm(
     {'(Intercept)': -3.831, 'dose': 1.169}
     """
     arguments = dict(locals())
+    check_flag("progress", progress)
     chosen = choose_family(family, link, theta)
     frame = model_frame(formula, data, weights=weights, subset=subset, offset=offset, any_response=True)
     design = build_design(family_frame(frame, chosen, fractional), contrasts)
-    return checked_glm(Call.of(glm, design, arguments), design, chosen)
+    return checked_glm(Call.of(glm, design, arguments), design, chosen, progress)
 
 
-def checked_glm(call: Call, design: Design, family: Family) -> GLMResults:
+def checked_glm(call: Call, design: Design, family: Family, progress: bool = True) -> GLMResults:
     """Compute a fit, and warn if it cannot support inference."""
-    fit = GLMFit.estimated(call, PriorWeighted(design), family)
+    rows, width = len(design.frame), len(design.names)
+    check_memory(
+        8.0 * rows * (_COPIES * width + _VECTORS),
+        f"A glm with {width:,} columns for {rows:,} rows",
+        "Fit a sample of the rows, or absorb a factor that has many levels with si.feglm('y ~ x | id', data).",
+    )
+    with progress_count("Fitting", "steps", progress and rows * width > _QUICK_CELLS) as tick:
+        fit = GLMFit.estimated(call, PriorWeighted(design), family, tick=tick)
     for note in fit.notes:
         warn(note, ConvergenceWarning)
     if not family.has_known_scale and fit.working.is_perfect:

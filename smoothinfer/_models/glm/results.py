@@ -198,7 +198,7 @@ class GLMResults(GLMAdapterMethods, generalized_linear_model.GLMResults, kind="g
         >>> fit.tidy(exponentiate=True)["estimate"].round(3).tolist()
         [0.395, 1.681]
         """
-        table = self._fit.tidy(alpha)
+        table = self._fit.estimates.tidy(None)
         table[["conf_low", "conf_high"]] = self._limits(alpha, method).to_numpy()
         return self._exponentiated(table, exponentiate)
 

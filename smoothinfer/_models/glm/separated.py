@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from smoothinfer._families import LinkedEstimates, UnpenalisedDeviance
-from smoothinfer._inference.profiles import column_limits
+from smoothinfer._inference.profiles import column_limits, ratio_statistics
 from smoothinfer._typing import Array
 
 
@@ -28,11 +28,7 @@ class SeparatedEstimates(LinkedEstimates):
 
     @cached_property
     def _ratio_p(self) -> list[float]:
-        working = self.deviance.working
-        columns = working.design.matrix()[working.active][:, self.information.kept]
-        smaller = (self.deviance.of(np.delete(columns, column, axis=1)) for column in self._by_likelihood)
-        rises = [max(each.deviance - self.deviance.value, 0) if each.is_sound else np.nan for each in smaller]
-        return list(special.chdtrc(1, rises))
+        return list(special.chdtrc(1, ratio_statistics(self.deviance, self._by_likelihood)))
 
     @property
     def pvalues(self) -> pd.Series:

@@ -18,7 +18,7 @@ _STEP = 1e-4  # of a central difference
 _LEAST_SPREAD = 1e-14  # of 1 / θ, so that θ stays finite
 
 
-class Response(NamedTuple):
+class ObservedRows(NamedTuple):
     """The active rows. `distinct` has each response once, with what its weights add up to, if that is enough."""
 
     y: Array
@@ -38,7 +38,7 @@ class Response(NamedTuple):
 class Conditional:
     """`is_observed` says which information stands in the determinant. Under a canonical link the two are the same."""
 
-    response: Response
+    response: ObservedRows
     family: Family
     scale: float
     is_observed: bool

@@ -17,7 +17,7 @@ from smoothinfer._families import (
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.engine import Links
 from smoothinfer._models.mixed.estimate import has_one_peak, singular_blocks
-from smoothinfer._models.mixed.generalised.conditional import Conditional, Response
+from smoothinfer._models.mixed.generalised.conditional import Conditional, ObservedRows
 from smoothinfer._models.mixed.generalised.deviance import MarginalDeviance
 from smoothinfer._models.mixed.generalised.faults import check_binary, link_advice, separation_note
 from smoothinfer._models.mixed.generalised.request import Approximation
@@ -60,7 +60,7 @@ class GLMMSolution(NamedTuple):
 
     def deviance(self, random: RandomDesign) -> tuple[MarginalDeviance, Array]:
         """Set up the deviance again, and give its minimum."""
-        response, (points, is_observed) = Response.of(random.plain, self.family), self.approximation
+        response, (points, is_observed) = ObservedRows.of(random.plain, self.family), self.approximation
         conditional = Conditional(response, self.family, self.scale, is_observed, self.unit, self.dispersion)
         directions = np.linalg.qr(random.plain.qr.r @ self.uncertainty.axes)[0]
         deviance = MarginalDeviance(random, conditional, self.coefficients, directions, points)
@@ -90,7 +90,7 @@ def _first_conditional(
     unit = np.sqrt((max(squares, working.nobs) if family.is_discrete else squares) / working.weights.sum())
     if family.link.limits[0] == 0:
         unit = min(unit, 1.0)
-    conditional = Conditional(Response.of(working.prior, family), family, 1.0, is_observed, unit)
+    conditional = Conditional(ObservedRows.of(working.prior, family), family, 1.0, is_observed, unit)
     if not has_dispersion:
         return conditional
     if isinstance(family, NegativeBinomial):  # the dispersion starts with half of that variance
