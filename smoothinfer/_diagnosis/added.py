@@ -4,7 +4,7 @@ A term is tested under the working model. That model may be wrong, and a few row
 also be confirmed by a sandwich test, under any streaks along the rows, and by the rows that are no outliers.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
@@ -101,6 +101,16 @@ def _without_outliers(examined: Examined) -> tuple[Errors, str] | None:
     return None
 
 
+def in_bulk(examined: Examined, test: AddedTest, given: Iterable[AddedTest] = ()) -> AddedTest | None:
+    """Repeat a test without any outliers, and after the columns of other tests."""
+    if (bulk := examined.once(_without_outliers)) is None:
+        return test
+    errors = bulk[0]
+    for other in given:
+        errors = errors.given(errors.added(other.columns))
+    return AddedTest.of(errors, test.columns, test.df + test.size)
+
+
 class Confirmed(NamedTuple):
     test: AddedTest
     p_value: float  # allows for the other tests of its check, and for its confirmation
@@ -120,7 +130,7 @@ def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
     if examined.brief.time is not False and not examined.fit.is_correlated and not examined.is_repeated:
         others["if the streaks along the rows are allowed for"] = loosened(test.streak_p(), examined.alpha)
     if bulk := examined.once(_without_outliers):
-        again = AddedTest.of(bulk[0], test.columns, test.df + test.size)
+        again = in_bulk(examined, test)
         others[f"without {bulk[1]}"] = again.p_value if again else 1.0
     how, weakest = max(others.items(), key=lambda item: item[1])
     if weakest > max(p_value, examined.alpha / CONFIRMATION):
@@ -129,9 +139,12 @@ def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
 
 
 def best_term(examined: Examined, tests: Mapping[K, AddedTest], number: int) -> tuple[K, Confirmed]:
-    """Take the term with the most gain among those that are confirmed, or else the one that comes nearest."""
+    """Take the confirmed term that gains most without any outliers, or else the one that comes nearest."""
     by_gain = sorted(tests, key=lambda key: -examined.gain(tests[key].deviance, tests[key].size))
-    shortlist = [key for key in by_gain if number * tests[key].p_value <= examined.alpha][:_SHORTLIST]
+    shortlist = [key for key in by_gain if number * tests[key].p_value <= examined.alpha][: 2 * _SHORTLIST]
+    again = {key: in_bulk(examined, tests[key]) for key in shortlist}
+    gains = {key: examined.gain(test.deviance, test.size) if test else -np.inf for key, test in again.items()}
+    shortlist = sorted(shortlist, key=lambda key: -gains[key])[:_SHORTLIST]
     keys = dict.fromkeys([*shortlist, min(tests, key=lambda key: tests[key].p_value)])
     found = {key: confirmed(examined, tests[key], number) for key in keys}
     least = min(one.p_value for one in found.values())

@@ -91,7 +91,7 @@ class DataColumn:
     @cached_property
     def is_flat(self) -> bool:
         """Whether its values are no more common in one part of their range, as those of a measurement would be."""
-        if self.size < 5:
+        if self.size < 5 or not np.ptp(self.counts):
             return True
         logs, places = np.log(self.counts), np.linspace(-1, 1, self.size)
         rest = logs - np.polynomial.Polynomial.fit(places, logs, 2)(places)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._inference.residual_tests import Errors, OutlyingRows, family_outliers, outlying_rows, skewness_test
+from smoothinfer._inference.residual_tests import OutlyingRows, family_outliers, outlying_rows, skewness_test
 from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -15,8 +15,9 @@ _FEWEST_IN_TAIL = 6
 _GAP = 1.5  # times the farthest other row, at which outliers stand apart from a tail
 
 
-def _robust_residuals(errors: Errors) -> Array | None:
+def robust_residuals(examined: Examined) -> Array | None:
     """Give lmrob's residuals over its scale. The estimator is equivariant, so the residuals serve as the response."""
+    errors = examined.errors
     basis, values = errors.basis[errors.known], errors.values[errors.known]
     if not errors.is_projection or not 0 < basis.shape[1] <= min(_MOST_COLUMNS, len(values) / 3):
         return None
@@ -34,7 +35,7 @@ def outliers_of(examined: Examined) -> OutlyingRows:
         return family_outliers(examined.family, examined.alpha, examined.allows_any_variance)
     if not len(errors.known):
         raise DataError("The fit passes through every row, whatever its response.")
-    return outlying_rows(errors, _robust_residuals(errors), examined.alpha)
+    return outlying_rows(errors, examined.once(robust_residuals), examined.alpha)
 
 
 def is_long_tail(examined: Examined) -> bool:

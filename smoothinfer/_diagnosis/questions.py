@@ -19,6 +19,7 @@ from smoothinfer._diagnosis.columns import DataColumn, is_sorted
 from smoothinfer._diagnosis.describe import percent
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.moves import moves_estimates
+from smoothinfer._diagnosis.outlying import robust_residuals
 from smoothinfer._diagnosis.ranking import review_of
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS, Time
 from smoothinfer._diagnosis.trial import try_remedies
@@ -34,6 +35,7 @@ from smoothinfer.errors import SmoothinferError
 
 _MOST_COLUMNS, _MOST_LEVELS = 50, 15  # that are tried, and of a factor among them
 _MOST_REFITTED = 4
+_FAR = 4.685  # standard deviations, beyond which lmrob gives a row no weight
 _MOST_REPEATED = 1_000_000  # rows
 
 
@@ -158,6 +160,23 @@ def _dependence(examined: Examined) -> Iterator[Question]:
             yield Question(name, headline, evidence, ("If not", "If so"), one.remedies)
 
 
+def _resisted(examined: Examined) -> Iterator[Question]:
+    """In a small sample, a few rows can hide each other so well that no test can rule out chance."""
+    if (change := examined.changes.resistant()) is None or review_of(examined).shows("outliers"):
+        return
+    sizes = examined.once(robust_residuals)
+    if sizes is not None and (is_far := np.abs(sizes) > _FAR).any():
+        yield Question(
+            "outliers",
+            f"Could there be a mistake in {examined.name_rows(examined.errors.known[is_far])}?",
+            f"A fit that resists outliers misses by up to {cell(float(np.abs(sizes).max()), 2)} of its standard "
+            "deviations there. With so few rows, chance could give that.",
+            ("If not", "If so"),
+            [Remedy("", change)],
+            is_due=False,
+        )
+
+
 def _order(examined: Examined) -> Iterator[Question]:
     fit, roles = examined.fit, examined.roles
     if examined.brief.time is not None or roles.times or fit.is_timed or examined.blocks or examined.is_repeated:
@@ -241,6 +260,7 @@ _ASKERS: dict[str, Callable[[Examined], Iterator[Question]]] = {
     "ordinal": _rating,
     "exposure": _exposure,
     "dependence": _dependence,
+    "outliers": _resisted,
     "order": _order,
     "covariate": _covariates,
 }

@@ -42,6 +42,11 @@ def test_a_measurement_whose_values_repeat_is_no_group():
     assert "grams" in questions(fit)["covariate"]["headline"]
 
 
+def test_outliers_that_hide_each_other_in_twenty_rows_are_a_question():
+    """Rousseeuw and Leroy (1987) planted them in rows 4, 6, 8 and 19, counting from 1."""
+    assert "rows 3, 5, 7, 18" in questions(si.lm("y ~ .", table("wood")))["outliers"]["headline"]
+
+
 def test_an_exposure_is_a_question():
     data = D.table(D.rng.poisson(5 * D.skewed * np.exp(D.x / 3)), area=D.skewed)
     fit = si.glm("y ~ x", data, family="poisson")

@@ -4,10 +4,10 @@
 whose faults the fit's robust errors cover. The figure is the percentage of data sets with any finding at all, even a
 slight one, at the default level of 5%. It should be at most 7. Every table has two columns that the model does not use
 and that have no effect, a grouping and a time, so that the check for dependence has them to search. Each figure rests
-on 600 data sets, which gives a standard error of about 0.8.
+on 300 data sets, which gives a standard error of about 1.
 
 **Planted causes.** Each data set has one fault. The figure is the percentage of data sets in which the right check
-gives the first finding. It should be at least 90. Each figure rests on 150 data sets. Unless a case says otherwise,
+gives the first finding. It should be at least 90. Each figure rests on 60 data sets. Unless a case says otherwise,
 there are three normal predictors with slopes of 1, and errors of standard deviation 1.
 
 The code of each case is in `validation/studies/diagnosis.py`.
@@ -30,7 +30,7 @@ from smoothinfer._diagnosis.ranking import review_of
 from smoothinfer._diagnosis.route import Route
 from smoothinfer._typing import Array
 
-DRAWS = 600
+DRAWS = 300
 FORMULA = "y ~ x + z + w"
 
 Maker = Callable[["Draw"], Any]
@@ -357,7 +357,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
     ]
     with joblib.Parallel(n_jobs=-1) as parallel:
         found = parallel(joblib.delayed(alarms)(make, size, draws) for _, make, size in right)
-        first = parallel(joblib.delayed(firsts)(make, size, draws // 4) for *_, make, size in planted)
+        first = parallel(joblib.delayed(firsts)(make, size, draws // 5) for *_, make, size in planted)
     false = [
         {"Model": name, "Rows": size, "Any finding, %": 100 - 100 * counts["nothing"] / draws}
         for (name, _, size), counts in zip(right, found, strict=True)

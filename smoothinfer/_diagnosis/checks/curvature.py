@@ -14,6 +14,7 @@ from smoothinfer._diagnosis.added import (
     best_term,
     columns_of,
     confirmed,
+    in_bulk,
     natural_spline,
     screened,
 )
@@ -164,8 +165,11 @@ def _beside(examined: Examined, tests: dict[_Bend, AddedTest], first: _Bend, num
         is_new = bend.name not in [other.name for other in chosen]
         if is_new and len(chosen) < _MOST and number * tests[bend].p_value <= examined.alpha:
             further = _test(examined, bend, errors)
-            is_large = further and further.deviance >= chosen[first].deviance / 4
-            if further and is_large and confirmed(examined, further, number).p_value <= examined.alpha / 10:
+            if further is None or further.deviance < chosen[first].deviance / 4:
+                continue
+            again = in_bulk(examined, further, chosen.values())
+            p_value = max(confirmed(examined, further, number).p_value, number * again.p_value if again else 1)
+            if p_value <= examined.alpha / 10:
                 chosen[bend], errors = further, errors.given(further.terms)
     return chosen
 

@@ -24,6 +24,7 @@ from smoothinfer.errors import DataError, SmoothinferError
 
 _FEWEST_RANDOM = 5  # groups from which a variance can be estimated
 _MOST_DUMMIES = 50
+_COMMON_WEIGHT = 4
 _CLEAR = "No clear sign of dependent errors."
 
 
@@ -35,6 +36,17 @@ class _Way(NamedTuple):
     grouped: RowGroups | None = None
     slope: str = ""
     time: Time | None = None
+    cost: float = 1.0  # Bonferroni's factor, for the share of the check's level that this way has
+
+    @property
+    def is_common(self) -> bool:
+        if self.grouped is None:
+            return self.time is not None and self.time.unit is None
+        return not self.slope and len(self.grouped.variables) == 1
+
+    @property
+    def adjusted(self) -> float:
+        return min(self.cost * self.p_value, 1)
 
     @property
     def words(self) -> str:
@@ -91,6 +103,12 @@ def _serial_ways(examined: Examined) -> list[_Way]:
     return ways
 
 
+def _with_costs(ways: list[_Way]) -> list[_Way]:
+    """The commonest links, the levels of one column's groups and one series, share most of the level."""
+    weights = np.where([way.is_common for way in ways], _COMMON_WEIGHT, 1)
+    return [way._replace(cost=float(weights.sum() / weight)) for way, weight in zip(ways, weights, strict=True)]
+
+
 def _parent(way: _Way, ways: list[_Way]) -> _Way | None:
     assert way.grouped is not None
     return next((one for one in ways if one.grouped and one.grouped.variables == way.grouped.variables[:-1]), None)
@@ -137,9 +155,9 @@ def _group_remedies(examined: Examined, way: _Way, ways: list[_Way]) -> list[Rem
 
 def _chosen(examined: Examined, ways: list[_Way]) -> _Way:
     """Take the link that would mend the most. Groups need their own levels before their slopes or their series."""
-    clear = [way for way in ways if len(ways) * way.p_value <= examined.alpha]
+    clear = [way for way in ways if way.adjusted <= examined.alpha]
     if not clear:
-        return min(ways, key=lambda way: way.p_value)
+        return min(ways, key=lambda way: way.adjusted)
     best = max(clear, key=lambda way: way.test.deviance)
     unit = best.time.unit if best.time else best.grouped
     if best.grouped and (parent := _parent(best, clear)) and parent.grouped:
@@ -183,7 +201,7 @@ def _in_time(examined: Examined, way: _Way) -> dict[str, Any]:
     }
 
 
-def _by_likelihood(examined: Examined, found: Candidate, way: _Way, number: int) -> Candidate:
+def _by_likelihood(examined: Examined, found: Candidate, way: _Way) -> Candidate:
     """A family knows its scale, which the F test must estimate. So either test may confirm the other."""
     change = next(iter(found.remedies), Remedy("", None)).change
     if examined.given_effects is None or way.time or way.slope or change is None or change.then or examined.sandwich:
@@ -194,16 +212,16 @@ def _by_likelihood(examined: Examined, found: Candidate, way: _Way, number: int)
         ratio_p = float(special.chdtrc(df, fall) / 2)  # this fit lies on the other's boundary
         evidence = f"{found.evidence} Their effects lower the deviance by {cell(fall, 3)} ({p_text(ratio_p)})."
         lesser, greater = sorted([ratio_p, way.p_value])
-        p_value = max(min(number * lesser, 1), loosened(greater, examined.alpha))
+        p_value = max(min(way.cost * lesser, 1), loosened(greater, examined.alpha))
         if rival.converged:
             return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=df)
     return found
 
 
 def check_dependence(examined: Examined) -> Candidate:
-    if ways := _group_ways(examined) + _serial_ways(examined):
-        way, p_value = _chosen(examined, ways), min(len(ways) * min(way.p_value for way in ways), 1)
-        clear = (one.test.deviance for one in ways if len(ways) * one.p_value <= examined.alpha)
+    if ways := _with_costs(_group_ways(examined) + _serial_ways(examined)):
+        way, p_value = _chosen(examined, ways), min(way.adjusted for way in ways)
+        clear = (one.test.deviance for one in ways if one.adjusted <= examined.alpha)
         found = Candidate(
             clear=_CLEAR,
             limit=f"It was sought {joined(list(dict.fromkeys(way.words for way in ways)))}.",
@@ -213,7 +231,7 @@ def check_dependence(examined: Examined) -> Candidate:
             caution="The standard errors take these rows as independent, so they may be far too small.",
             **_in_time(examined, way) if way.time else _in_groups(examined, way, ways),
         )
-        return _by_likelihood(examined, found, way, len(ways))
+        return _by_likelihood(examined, found, way)
     if examined.sandwich is not None and examined.blocks:
         evidence = f"They are {examined.sandwich.description}."
         return Candidate("", evidence, "The robust errors allow for dependence.", is_allowed=True)

@@ -21,6 +21,7 @@ from smoothinfer.errors import SmoothinferError
 _FEWEST_ROWS = 8
 _SMALL_COUNT = 1  # a fit that has no form for counts is told of them only if they go down to this
 _SOME = 0.005  # of the model's probability, on values that cannot occur
+_SOME_HIGH = 0.1  # of the rows. With fewer in the upper half, nothing shows that 1 is a limit
 _SYMPTOMS = ("variance", "skewness", "outliers", "influence", "transform")
 _CLEAR = "No sign of a binary, count or proportion response."
 _LIMIT = "Large counts, and proportions far from 0 and 1, pass as measurements."
@@ -162,7 +163,7 @@ def check_response(examined: Examined) -> Candidate:
         return Candidate("", values, _CLEAR, _LIMIT)
     if np.isin(y, [y.min(), y.max()]).all():
         return _bounded(examined, "binary", f"It takes only the two values {low} and {high}.")
-    if y.min() >= 0 and 0.5 < y.max() <= 1:
+    if y.min() >= 0 and y.max() <= 1 and np.mean(y > 0.5) > _SOME_HIGH:
         spread = max(np.sqrt(np.mean((y - examined.fitted) ** 2)), np.finfo(float).tiny)
         beyond = np.mean(special.ndtr(-examined.fitted / spread) + special.ndtr((examined.fitted - 1) / spread))
         if beyond > _SOME or np.isin(y, [0, 1]).sum() > 2:

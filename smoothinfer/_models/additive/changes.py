@@ -59,7 +59,7 @@ class AdditiveChanges(Changes):
         """Let a smoothed variable's curve depend on the other."""
         design = self.design
         x, other = sorted([first, second], key=lambda name: name not in design.smoothed_variables)
-        value = design.frame.variables[other]
+        value = design.frame.variables[other] if other in design.frame.variables else design.frame.column("term", other)
         if x not in design.smoothed_variables or isinstance(value, Matrix):
             return super().interaction(first, second)
         if isinstance(value, np.ndarray) and len(np.unique(value)) >= _MARGIN_SIZE:
