@@ -28,6 +28,9 @@ _ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u
 
 def collation_key(text: str) -> tuple[Any, ...]:
     """Order text as an English locale does: by letters, then by accents, then lower case first."""
+    if text.isascii() and text.isalnum():  # as most ids are, and there may be a million
+        lower = text.lower()
+        return [0x200000 + code for code in lower.encode()], [0] * len(text), list(map(str.isupper, text)), text
     letters: list[int] = []
     accents: list[int] = []
     for character in unicodedata.normalize("NFKD", "".join(_SPELLED.get(c, c) for c in text.lower())):

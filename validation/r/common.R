@@ -48,3 +48,10 @@ shifted_rows <- function(data, formula) {
   rows[] <- lapply(rows, function(column) if (is.numeric(column)) 1.1 * column else column)
   rows
 }
+
+# Debian 12 lacks a few packages. CI then runs their scripts only under the newer R.
+copy_stored_without <- function(package, name) {
+  if (requireNamespace(package, quietly = TRUE)) return(invisible())
+  message(package, " is not installed, so the stored output of r/", name, ".R is copied and not made again.")
+  quit(status = !file.copy(file.path("reference", paste0(name, ".json")), Sys.getenv("REFERENCE_FOLDER")))
+}

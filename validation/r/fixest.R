@@ -1,5 +1,6 @@
 # fixest's feols and feglm, on a drawn panel with gaps, missing values, singletons and groups of zeros.
 source("r/common.R")
+copy_stored_without("fixest", "fixest")
 library(fixest)
 setFixest_notes(FALSE)
 setFixest_nthreads(1)

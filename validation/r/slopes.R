@@ -1,9 +1,6 @@
 # Average marginal effects, from marginaleffects.
 source("r/common.R")
-if (!requireNamespace("marginaleffects", quietly = TRUE)) {  # Debian 12 lacks it
-  message("marginaleffects is not installed, so the stored output of r/slopes.R is copied and not made again.")
-  quit(status = !file.copy("reference/slopes.json", Sys.getenv("REFERENCE_FOLDER")))
-}
+copy_stored_without("marginaleffects", "slopes")
 suppressPackageStartupMessages({library(marginaleffects); library(splines); library(sandwich)})
 options(marginaleffects_safe = FALSE)
 
