@@ -51,7 +51,7 @@ nav:
       - Generalised least squares: guide/gls.md
       - Mixed models: guide/mixed.md
       - Fixed effects and instruments: guide/absorbed.md
-      - Counts and answers in groups: guide/glmer.md
+      - Generalised linear mixed models: guide/glmer.md
       - Plots: guide/plots.md
       - Reports and tables: guide/reports.md
       - The command: guide/command.md
@@ -79,12 +79,13 @@ nav:
       - Inference for smoothers: methods/smoother-inference.md
       - Differences: methods/differences.md
       - GLS and mixed models: methods/gls.md
-      - Generalised mixed models: methods/glmer.md
+      - Generalised linear mixed models: methods/glmer.md
       - Partitions: methods/partitions.md
   - Evidence:
       - Agreement with R: validation/sweep.md
       - R's own examples: validation/migration.md
       - The diagnosis: validation/diagnosis.md
+      - Where the advice ends: validation/advice.md
       - Our defaults: validation/defaults.md
       - Dependent errors: validation/dependent_errors.md
       - Few groups: validation/few_groups.md

@@ -3,14 +3,26 @@
 python -m validation.calibrate [NAME ...]
 
 A study is a module whose docstring opens its page: a title, and then the method in Markdown. It has ``DRAWS``,
-and ``run(draws)``, which returns a frame for each heading.
+and ``run(draws)``, which returns a frame for each heading. If it also has ``shorten(tables)``, the page gets the frames
+that this returns, and the full ones are printed.
 """
 
 import argparse
 import importlib
 from pathlib import Path
+from types import ModuleType
 
-from validation.pages import markdown_table, write_page
+import pandas as pd
+
+from validation.pages import sections, write_page
+
+
+def write_study(name: str, study: ModuleType, tables: dict[str, pd.DataFrame]) -> None:
+    title, _, method = str(study.__doc__).partition("\n")
+    shown, full = sections(tables), None
+    if hasattr(study, "shorten"):
+        shown, full = sections(study.shorten(tables)), shown
+    write_page(name, title.rstrip("."), f"python -m validation.calibrate {name}", [method.strip(), *shown], full)
 
 
 def main() -> None:
@@ -22,9 +34,7 @@ def main() -> None:
         parser.error(f"there is no study named {', '.join(sorted(unknown))}")
     for name in names:
         study = importlib.import_module(f"validation.studies.{name}")
-        title, _, method = str(study.__doc__).partition("\n")
-        tables = [f"## {heading}\n\n{markdown_table(table)}" for heading, table in study.run(study.DRAWS).items()]
-        write_page(name, title.rstrip("."), f"python -m validation.calibrate {name}", [method.strip(), *tables])
+        write_study(name, study, study.run(study.DRAWS))
 
 
 if __name__ == "__main__":

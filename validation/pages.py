@@ -18,9 +18,36 @@ def markdown_table(table: pd.DataFrame) -> str:
     return "\n".join(map(line, [list(table.columns), rule, *map(list, table.itertuples(index=False))]))
 
 
-def write_page(name: str, title: str, command: str, paragraphs: list[str]) -> None:
-    text = "\n\n".join([f"# {title}", f"`{command}` writes this page.", *paragraphs]) + "\n"
+def sections(tables: dict[str, pd.DataFrame]) -> list[str]:
+    return [f"## {heading}\n\n{markdown_table(table)}" for heading, table in tables.items()]
+
+
+def _span(figures: pd.Series) -> str:
+    """Give the lowest and the highest figure, or one if they print alike."""
+    if figures.isna().all():
+        return ""
+    decimals = 0 if pd.api.types.is_integer_dtype(figures) else 1
+    low, high = f"{figures.min():.{decimals}f}", f"{figures.max():.{decimals}f}"
+    return low if low == high else f"{low}–{high}"
+
+
+def ranges(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Give the range of each numeric column, over the rows that agree in the columns `by`."""
+    figures = table.drop(columns=by).select_dtypes("number").columns
+    return table.groupby(by, sort=False)[figures].agg(_span).reset_index()
+
+
+def ranges_by_figure(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Give a row to each numeric column, with its range in each of the tables."""
+    spans = {heading: table.select_dtypes("number").apply(_span) for heading, table in tables.items()}
+    return pd.concat(spans, axis=1).reset_index(names="figure")
+
+
+def write_page(name: str, title: str, command: str, paragraphs: list[str], full: list[str] | None = None) -> None:
+    """Write a page and print it. If the page only sums up the tables `full`, those are printed instead."""
+    origin = f"`{command}` writes this page, and prints every run." if full else f"`{command}` writes this page."
+    text = "\n\n".join([f"# {title}", origin, *paragraphs]) + "\n"
     draft = PAGES / f".{name}.part"
     draft.write_text(text, encoding="utf-8")
     draft.replace(PAGES / f"{name}.md")
-    print(text)
+    print("\n\n".join(full) if full else text)

@@ -1,17 +1,19 @@
 """Additive models: the test of linearity, and the coverage of the bands.
 
 Every data set has its own three predictors x, z and v, which are uniform and come from normals with a correlation of
-0.7 unless a row says otherwise. The fit is `y ~ s(x) + s(z) + s(v)`, and the data choose its smoothing. The true effect
+0.7 in most designs. The fit is `y ~ s(x) + s(z) + s(v)`, and the data choose its smoothing. The true effect
 of z is a wave and that of v is a parabola. Each figure is a percentage.
 
 The first two tables give how often `linearity_test()` rejects a line for x at the 5% level, on 100 rows. Beside it is
 the F test of that line against the unpenalised smooth, with the other smooths unpenalised too. In the first table the
-effect of x is a line, so the figures should be 5. In the second it is curved. There are 2,000 data sets, so a figure
-near 5 has a standard error of 0.5, and one near 50 has 1.1. A fit with a family has 400, and a standard error of 1.1.
+effect of x is a line, so the figures should be 5. Its ranges are over nine designs, with skewed x, errors that are not
+normal, and three families. In the second the effect is curved. There are 2,000 data sets, so a figure near 5 has a
+standard error of 0.5, and one near 50 has 1.1. A fit with a family has 400, and a standard error of 1.1.
 
 The last table gives how often 95% bands from `band()` hold the truth, on 200 rows in 500 data sets. A pointwise band is
 averaged over the rows, and a simultaneous one must hold at all the rows at once. The true smooths are centred as the
-fitted ones are. The effect of x is here a line, and a centred line has no error where it crosses zero.
+fitted ones are. The effect of x is here a line, and a centred line has no error where it crosses zero. The ranges are
+over the three smooths and the mean.
 """
 
 import warnings
@@ -23,6 +25,7 @@ import pandas as pd
 from scipy import special, stats
 
 import smoothinfer as si
+from validation.pages import ranges, ranges_by_figure
 
 DRAWS = 2000
 FORMULA = "y ~ s(x) + s(z) + s(v)"
@@ -126,3 +129,8 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         for name, shares in coverage(Setting(family=family), method, draws // 4, rng).items()
     ]
     return {"Level": table("design", LEVEL), "Power": table("effect of x", POWER), "Coverage": pd.DataFrame(covered)}
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    level = ranges_by_figure({"range": tables["Level"]})
+    return tables | {"Level": level, "Coverage": ranges(tables["Coverage"], ["family", "method"])}

@@ -3,7 +3,7 @@
 Each row compares a local linear fit with `binned=True` and the exact one, on the same 20,000 seeded rows. The
 predictors are uniform on the unit interval or square, and the response is a sum of sin(8x) with normal noise of
 standard deviation 0.5. Errors of the curve are taken over 500 of the rows, in units of the exact standard error.
-The errors of the standard error and of tr(S) are relative. "Nodes" counts the points that stand in for the rows.
+The error of the standard error is relative.
 """
 
 import numpy as np
@@ -47,3 +47,8 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         y = np.sin(8 * x).sum(axis=1) + 0.5 * rng.normal(size=draws)
         tables[heading] = pd.DataFrame([compare(x, y, *setting) for setting in bandwidths.items()])
     return tables
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    shown = ["Kernel", "Bandwidth", "Curve, largest", "Standard error, largest"]
+    return {heading: table[shown] for heading, table in tables.items()}

@@ -6,14 +6,15 @@ covered the truth. Its standard error is about 1.0 near 95 and 1.8 near 80. All 
 **Slope.** The model is y = 1 + x + e, with x drawn afresh from an exponential distribution, so a few rows have high
 leverage. The errors are normal, skewed (a centred exponential), unequal (normal with standard deviation
 proportional to 0.2 + x), or both skewed and unequal. The wild bootstrap has Rademacher multipliers. The studentized
-interval uses classical standard errors.
+interval uses classical standard errors. The ranges are over normal and skewed errors, and over 30 and 200 rows.
 
 **Clusters.** Clusters have 10 rows. Half of the variance of x, and half of that of the normal errors, is shared
 within a cluster. The wild bootstrap draws one of Webb's multipliers for each cluster.
 
 **Curve.** A smoothing spline with 8 df is fitted to 200 equally spaced points of sin(2πx). Unequal errors have a
 standard deviation that rises fivefold across the range. The truth is the mean of the fitted curve at 25 points, and
-the table gives the lowest and the mean pointwise coverage over those points.
+the table gives the lowest and the mean pointwise coverage over those points. Its ranges are over skewed and unequal
+errors.
 """
 
 import warnings
@@ -24,6 +25,7 @@ import numpy as np
 import pandas as pd
 
 import smoothinfer as si
+from validation.pages import ranges
 
 DRAWS = 500
 INTERVALS = ("percentile", "basic", "normal", "bca", "studentized")
@@ -94,3 +96,10 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Clusters": pd.concat(cluster_coverage(clusters, draws) for clusters in (10, 50)),
         "Curve": pd.concat(curve_coverage(errors, draws) for errors in kinds[1:]),
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    slope = tables["Slope"].drop(columns="Rows")
+    slope.insert(0, "Variances", np.where(slope["Errors"].str.contains("unequal"), "unequal", "equal"))
+    short = {"Slope": ranges(slope, ["Variances", "Resampling"]), "Curve": ranges(tables["Curve"], ["Resampling"])}
+    return tables | short

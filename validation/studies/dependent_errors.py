@@ -7,7 +7,7 @@ In the first table the clusters have from 2 to 40 rows, and half the variance of
 shared within a cluster. *Cluster* has one df less than the number of clusters, and *coeftest* the residual df.
 
 In the second the predictor and the error are both AR(1) series. *HAC* is our default. *NeweyWest* has the same errors
-with the residual df, as in R, and *plain* is not prewhitened.
+with the residual df, as in R, and *plain* is not prewhitened. The ranges are over correlations of 0, 0.4 and 0.8.
 
 In the third each unit of a panel has such series. For Driscoll-Kraay, the predictor and the error each get one more
 series that all the units share. *vcovPL* has R's number of lags, the fourth root of the times, and the residual df.
@@ -20,6 +20,7 @@ import pandas as pd
 from scipy import signal
 
 import smoothinfer as si
+from validation.pages import ranges
 
 DRAWS = 1000
 
@@ -69,3 +70,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Series": table(serial, [{"rows": rows, "ρ": rho} for rows in (50, 200, 1000) for rho in (0, 0.4, 0.8)]),
         "Panels": table(panel, [{"units": 20, "times": times, "ρ": rho} for times in (10, 50) for rho in (0, 0.8)]),
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return tables | {"Series": ranges(tables["Series"].drop(columns="ρ"), ["rows"])}

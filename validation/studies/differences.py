@@ -1,7 +1,8 @@
 """Calibration of difference-based variances.
 
 All figures are percentages. The true curve is sin(2πx) on [0, 1] and σ is 0.5, unless a column says otherwise. The
-designs are equally spaced, uniform at random (drawn once), or 10 equally spaced points with 3 replicates each.
+designs are equally spaced, uniform at random (drawn once), or 10 equally spaced points with 3 replicates each. They
+have 15 to 200 rows. The ranges are over the designs, and for coverage also over the methods and two surfaces.
 
 - **Coverage** is that of 95% intervals for σ², from 20,000 samples (standard error 0.15 near 95). The intervals
   assume normal errors and no bias, and the second table shows the cost when either fails. A negative lagged
@@ -19,6 +20,7 @@ import pandas as pd
 from scipy import stats
 
 import smoothinfer as si
+from validation.pages import ranges_by_figure
 
 DRAWS = 20_000
 SIGMA = 0.5
@@ -111,4 +113,13 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Coverage of the exact interval otherwise (equal spacing, n = 50)": _departures(draws, rng),
         "Lack of fit": _rates(draws // 10, rng, _lack_of_fit),
         "Outlier screen": _rates(draws // 10, rng, _screen),
+    }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    (flat, covered), (other, departures), (_, level), (_, listed) = tables.items()
+    return {
+        flat: ranges_by_figure({"range": covered}),
+        other: departures,
+        "Lack of fit and the outlier screen": ranges_by_figure({"range": level.merge(listed, on="design")}),
     }

@@ -1,12 +1,12 @@
 """The level of tests with few groups.
 
 Each figure is the percentage of 500 data sets in which a true hypothesis is rejected at the 5% level, so it should be
-5, with a standard error of 1. All random effects are normal, and *sd* is their standard deviation.
+5, with a standard error of 1. All random effects are normal.
 
 In the first table half of the groups are treated, and `glmer` tests the treatment. *Default* is its own test, *z* is
-lme4's, which `df="asymptotic"` gives, and *LR* is the likelihood ratio of `drop1` and `si.anova`. *Covariates* adds two
-more predictors that vary between groups. *Three arms* is the F test of a factor. *Slopes* tests a predictor that varies
-within groups and has a random slope. *Uneven* has from 2 to 58 rows in a group.
+lme4's, which `df="asymptotic"` gives, and *LR* is the likelihood ratio of `drop1` and `si.anova`. The ranges are
+over eight designs of 10 groups. They have four families, uneven groups, further predictors, three arms or a random
+slope.
 
 In the second, `gls` compares two arms of patients, each seen at four visits with AR(1) errors of correlation 0.7.
 """
@@ -19,6 +19,7 @@ import pandas as pd
 from scipy import special
 
 import smoothinfer as si
+from validation.pages import ranges_by_figure
 
 DRAWS = 500
 _TERMS = {"covariates": "a + b + x + (1 | g)", "slopes": "x + (x | g)"}
@@ -69,3 +70,8 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Generalised mixed models": table(generalised, ["Family", "Design", "Groups", "sd"], cases),
         "Generalised least squares": table(repeated, ["Patients"], [(6,), (10,)]),
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    heading = "Generalised mixed models"
+    return tables | {heading: ranges_by_figure({"range": tables[heading][["Default", "z", "LR"]]})}

@@ -3,6 +3,7 @@
 Each figure is a percentage, and the nominal level is 95. There are 200 rows, with x drawn once from the uniform
 distribution on (0, 1). The true curve is sin(2πx) and the errors are normal with standard deviation 0.5, unless a
 table says otherwise. Bands are taken at 40 equally spaced points, and a pointwise figure is the mean over them.
+The ranges are over splines, loess, local linear and nearest-neighbour fits, or in the last table over the curves.
 
 **The smoothed curve.** The target is the mean of the fit. *Textbook* is the pointwise interval with n - tr(S), and
 *textbook, whole curve* is how often that interval holds at all the points at once. There are 20,000 data sets, which
@@ -16,8 +17,8 @@ of 0.6 for a simultaneous band.
 
 **The true curve.** The target is the true curve itself, and the data choose the parameter, to the nearest on its grid,
 except for loess. *Corrected* is `bias_correct=True`. There are 5,000 data sets, which gives a standard error of 0.3.
-The *peaked* curve adds 2 exp(-200 (x - 0.5)²), the *faint* one is 0.3 sin(2πx), and the *steep* one is 8x. A second
-table keeps only the first 40 rows. *Worst* is the pointwise coverage at the point where it is lowest.
+The *peaked* curve adds 2 exp(-200 (x - 0.5)²), the *faint* one is 0.3 sin(2πx), and the *steep* one is 8x. Each is
+also fitted to the first 40 rows alone. *Worst* is the pointwise coverage at the point where it is lowest.
 """
 
 from collections.abc import Callable
@@ -33,6 +34,7 @@ from smoothinfer._inference.correction import corrected
 from smoothinfer._models.smoothers.fit import SmootherFit
 from smoothinfer._results.base import fit_of
 from smoothinfer._typing import Array
+from validation.pages import ranges, ranges_by_figure
 from validation.studies.smoother_tests import Fitter, kernel, knn, loess, spline
 
 DRAWS = 20_000
@@ -198,3 +200,12 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
             for name, fit in CHOSEN.items()
         ]
     return {heading: pd.DataFrame(rows) for heading, rows in tables.items()}
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    def spans(heading: str) -> pd.DataFrame:
+        return ranges_by_figure({"range": tables[heading].drop(columns="rank", errors="ignore")})
+
+    true = pd.concat([tables["The true curve"], tables["The true curve, from 40 rows"]])
+    fixed = {heading: spans(heading) for heading in ("The smoothed curve", "Regions", "Unequal variances")}
+    return fixed | {"The true curve": ranges(true, ["smoother"])}

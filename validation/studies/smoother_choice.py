@@ -3,12 +3,12 @@
 Each row compares the default, which is guarded, with the criterion's plain lowest value, on 500 data sets that each
 have their own x. *Over half* is the percentage of fits with more than n / 2 degrees of freedom, and has a standard
 error of at most 2.2. *Error* is the root mean square distance from the true curve, at 50 equally spaced points in the
-range of x, in units of the errors' standard deviation. The tables give its median and its 99th percentile.
+range of x, in units of the errors' standard deviation. The tables give its 99th percentile.
 
-The designs are uniform on (0, 1), the same rounded to 25 values, and the weights of the 32 cars in `mtcars`, which have
-a gap of a third of their range. The true curve is sin(2πx), and the errors are normal with standard deviation 0.3.
-*Precise* data have errors of 0.02, so that a curve of many degrees of freedom can be right. A local smoother gets a
-fifth as many data sets.
+The ranges are over five designs: 10, 20 and 50 rows that are uniform on (0, 1), 25 such rows with ties, and the weights
+of the 32 cars in `mtcars`, which have a gap of a third of their range. The true curve is sin(2πx), and the errors are
+normal with standard deviation 0.3. *Precise* data have 20 rows and errors of 0.02, so that a curve of many degrees of
+freedom can be right. A local smoother gets a fifth as many data sets.
 """
 
 import warnings
@@ -21,6 +21,7 @@ import pandas as pd
 
 import smoothinfer as si
 from smoothinfer._typing import Array
+from validation.pages import ranges
 
 DRAWS = 500
 _CARS = pd.read_csv(Path(__file__).parents[1] / "data" / "mtcars.csv")["wt"].to_numpy()
@@ -74,3 +75,11 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         "Local linear by GCV": table(si.kernel_smooth, "gcv", draws // 5),
         "kNN by LOOCV": table(si.knn_smooth, "loocv", draws // 5),
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    runs = pd.concat(tables, names=["smoother"]).reset_index(level="smoother")
+    is_precise = runs["design"].str.contains("precise")
+    noisy = ranges(runs[~is_precise].drop(columns=["median error", "plain: median error"]), ["smoother"])
+    precise = runs.loc[is_precise, ["smoother", "99% error", "plain: 99% error"]]
+    return {"Noisy data": noisy, "Precise data": precise}

@@ -3,8 +3,9 @@
 Each figure is the percentage of true nulls rejected at the 5% level, so it should be 5. There are 100 rows, with x
 drawn once from the uniform distribution on (0, 1), and errors of standard deviation 1. The true mean is 1, 1 + 2x or
 1 + 2x - 3x², to suit the null, and a line when the null is a smoother. *Default* is `si.f_test` with no options. The
-other columns are its textbook methods. A running mean and a Nadaraya-Watson smoother do not reproduce a line, and the
-textbook methods then count their bias as error.
+others are its textbook methods. A running mean and a Nadaraya-Watson smoother do not reproduce a line, and the
+textbook methods then count their bias as error. The ranges are over pairs of a null and a spline, loess, kernel or
+nearest-neighbour smoother.
 
 With the parameter fixed there are 200,000 data sets, which gives a standard error of 0.05. The p-value falls as the
 statistic rises, so the data sets are sorted by a statistic computed from the dense matrices, and `si.f_test` is called
@@ -12,12 +13,12 @@ only as often as a bisection needs.
 
 With the parameter chosen there are 20,000 data sets, which gives a standard error of 0.15. Each gets 19 resamples, the
 fewest that allow a test at 5%. The textbook methods take the chosen parameter as fixed, and are counted as not
-rejecting when the chosen fit has no more df than the null. A second table keeps only the first 20 rows, where the guard
-against interpolation often acts.
+rejecting when the chosen fit has no more df than the null. The last column keeps only the first 20 rows, where the
+guard against interpolation often acts.
 
-The last table checks the approximation for large smoothers of full rank. It gives the relative error of the
-p-value, against all the eigenvalues of the dense matrix on 1,500 rows. The approximation keeps 128 eigenvalues on up
-to 31,000 rows, and fewer on more rows, down to 20 from 200,000 rows on.
+The last table checks the approximation for large smoothers of full rank. It gives the largest relative error of the
+p-value among six smoothers, against all the eigenvalues of the dense matrix on 1,500 rows. The approximation keeps 128
+eigenvalues on up to 31,000 rows, and fewer on more rows, down to 20 from 200,000 rows on.
 """
 
 from bisect import bisect_left
@@ -37,6 +38,7 @@ from smoothinfer._numerics import eigenvalues
 from smoothinfer._numerics.quadratic_forms import upper_tail
 from smoothinfer._results.base import fit_of
 from smoothinfer._typing import Array
+from validation.pages import ranges_by_figure
 
 DRAWS = 20_000
 X = np.random.default_rng(1).uniform(size=100)
@@ -192,3 +194,10 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
             errors, columns=["line against", "eigenvalues kept", *levels]
         ),
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    *sizes, (heading, errors) = tables.items()
+    errors = errors.drop(columns="line against").set_index("eigenvalues kept").astype(float)
+    largest = errors.groupby(level=0, sort=False).max().map("{:.0e}".format).reset_index()
+    return {"Rejections": ranges_by_figure(dict(sizes)), heading: largest}

@@ -3,7 +3,7 @@
 Each data set has 40 places, drawn from the uniform distribution on the unit square, and is fitted by `gls` with a
 constant mean. A *field* has an exponential correlation with a range of 0.5 and a nugget of 0.15. A *trend* is a slope
 of 3 along one coordinate, with independent errors of standard deviation 0.5, so the model is wrong and its likelihood
-often has no peak. There are 40 data sets for each row.
+often has no peak. Each of the five structures gets 40 data sets, and the tables give the range over the structures.
 
 *Refused* is the percentage of fits that raise an error. The other columns describe the fits that are returned: their
 median and longest range, and the largest standard error of the mean, in standard deviations of the response.
@@ -18,6 +18,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 import smoothinfer as si
+from validation import pages
 
 DRAWS = 40
 STRUCTURES = (si.cor_exp, si.cor_gaus, si.cor_spher, si.cor_lin, si.cor_ratio)
@@ -65,3 +66,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         )
         for heading, simulate in {"A field": field, "A trend": trend}.items()
     }
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {heading: pages.ranges(table, ["nugget"]) for heading, table in tables.items()}

@@ -8,7 +8,8 @@ gives an error and no p-value. That happens when one far x makes loess amplify t
 leave more residual variation than the line. They do not count as rejections.
 
 In the first table the mean is a line, so the figures should be 5. In the second the variances are equal and the mean
-is curved, so the two columns show what the HC3 test loses when it is not needed.
+is curved, so the two columns show what the HC3 test loses when it is not needed. The ranges are over a spline of 5 df,
+loess and a spline by GCV, on 100 rows. With lognormal x, the first also has 30 and 400 rows.
 """
 
 import contextlib
@@ -21,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 import smoothinfer as si
+from validation.pages import ranges
 
 DRAWS = 1000
 
@@ -62,3 +64,7 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         return pd.DataFrame(cases, columns=["design", "smoother", "rows"]).join(pd.DataFrame(found))
 
     return {"Level": table(list(DESIGNS)[:3]), "Power": table(list(DESIGNS)[3:])}
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {heading: ranges(table.drop(columns="rows"), ["design"]) for heading, table in tables.items()}
