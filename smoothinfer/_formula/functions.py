@@ -118,6 +118,7 @@ INSTEAD = {
     "cycle": "A column has no seasons of its own. For quarters that start at the first row, write gl(4, 1, length(y)).",
     "time": "A column has no times of its own. For a trend, write seq_along(y).",
     "boxCoxVariable": "To choose a power of the response, fit without this term and call fit.box_cox().",
+    "Surv": "smoothinfer has no survival models. Use lifelines, or R's survival package.",
     "rcs": "For a restricted cubic spline, write ns(x, 4).",
     "difftime": "Write I((a - b) / pd.Timedelta(days=1)), in the unit that you want.",
     "findInterval": "Write cut(x, breaks, labels = FALSE, right = FALSE).",

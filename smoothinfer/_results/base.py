@@ -87,8 +87,10 @@ class Result(Stored, ABC):
             Which plot to draw. The first named here is the default, and an unknown kind's error lists the result's own.
 
             - A regression: ``"diagnostics"``, ``"curve"``, ``"residuals"``, ``"qq"``, ``"scale_location"``,
-              ``"leverage"``, ``"predictors"``, ``"added_variable"``, ``"pairs"``, ``"box_cox"`` and
-              ``"coefficients"``. GLS adds ``"acf"``, and a mixed fit adds plots of its groups.
+              ``"leverage"``, ``"predictors"``, ``"added_variable"``, ``"pairs"``, ``"box_cox"``,
+              ``"coefficients"``, ``"effect"``, ``"interaction"`` and ``"dependence"``. GLS adds ``"acf"``, a gam
+              ``"smooths"``, a model of counts or levels ``"frequencies"``, a robust regression ``"weights"``, and a
+              mixed fit plots of its groups.
             - A smoother: ``"curve"``, ``"kernel"``, ``"criterion"``, ``"region"`` and the plots of residuals.
             - A variance estimate: ``"local_variance"``, ``"pseudo_residuals"`` and ``"qq"``.
             - A bootstrap: ``"histogram"`` and ``"coefficients"``.

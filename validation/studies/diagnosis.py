@@ -29,6 +29,7 @@ from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.ranking import review_of
 from smoothinfer._diagnosis.route import Route
 from smoothinfer._typing import Array
+from validation.pages import ranges
 
 DRAWS = 300
 FORMULA = "y ~ x + z + w"
@@ -367,3 +368,10 @@ def run(draws: int) -> dict[str, pd.DataFrame]:
         for (cause, check, name, _, size), counts in zip(planted, first, strict=True)
     ]
     return {"False alarms": pd.DataFrame(false), "Planted causes": pd.DataFrame(causes)}
+
+
+def shorten(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Give the range for each kind of model, and for each cause."""
+    false, causes = (table.drop(columns="Rows") for table in tables.values())
+    kinds = false.assign(Model=false["Model"].str.partition(",")[0])
+    return {"False alarms": ranges(kinds, ["Model"]), "Planted causes": ranges(causes, ["Cause"])}
