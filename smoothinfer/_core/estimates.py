@@ -6,7 +6,7 @@ for a sandwich, and an ill-conditioned design costs no digits until the last ste
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -223,7 +223,7 @@ class Estimates:
         return np.where((variance := self.signed_variance(contrasts)) < 0, np.nan, variance)
 
     def by_term(self, values: Array) -> pd.Series:
-        return pd.Series(self.information.spread(values), index=self.names, copy=False)
+        return pd.Series(self.information.spread(values), index=_index(tuple(self.names)).view(), copy=False)
 
     def square(self, matrix: Array) -> pd.DataFrame:
         root, names = self.information, self.names
@@ -330,3 +330,9 @@ class Estimates:
     def predicted_margins(self, grid: MeansGrid, offset: float | None) -> tuple[Array, Array]:
         """Linearise the marginal means of what `at` predicts."""
         return self.margins(grid, offset)
+
+
+@lru_cache(maxsize=4)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Every refit of a bootstrap has the same names, and pandas is slow to index text."""
+    return pd.Index(list(names))

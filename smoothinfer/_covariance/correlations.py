@@ -15,7 +15,7 @@ from smoothinfer._checks import count, listing, rows_named
 from smoothinfer._core.working import Working
 from smoothinfer._covariance.decorrelators import Decorrelator, Exchangeable, Markov, Occasions, Unstructured
 from smoothinfer._covariance.family import CorrelationFamily, Independent, inside
-from smoothinfer._covariance.kalman import GapRuns, Innovations
+from smoothinfer._covariance.kalman import GapRuns, Innovations, across_gaps
 from smoothinfer._covariance.spatial import Spatial
 from smoothinfer._covariance.specification import SPATIAL, Specification
 from smoothinfer._formula import Factor, as_numbers
@@ -24,6 +24,7 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 MAX_OCCASIONS = 40
+_IMAGINARY = 1e-30  # a step this way differentiates without cancellation (Squire and Trapp 1998)
 _TRIALS = np.array([0.05, 0.3, 0.6, 0.85, 0.98])  # correlations between neighbours to start from
 
 
@@ -59,6 +60,13 @@ def _markov(layout: Layout, decay: float, sign: float = 1.0) -> Markov:
     if sign < 0:
         carry[1:] *= 1 - 2 * (gaps[1:] % 2)
     return Markov(carry[codes], np.sqrt(-np.expm1(-2 * decay * gaps))[codes])
+
+
+def _by_decay(layout: Layout, values: Array, whitener: Decorrelator) -> float:
+    """Differentiate log det C + tr(values' C⁻¹ values) by the decay of `_markov`."""
+    assert isinstance(whitener, Markov)
+    codes, gaps = layout.gaps
+    return -float(np.bincount(codes, whitener.slopes(values) * whitener.carry)[1:] @ gaps[1:])
 
 
 def _unit_note(layout: Layout, decay: float) -> str | None:
@@ -97,6 +105,11 @@ class Autoregression(CorrelationFamily):
     def whitener(self, free: Array) -> Markov:
         return _markov(self.layout, self._decay(free), free[0])
 
+    def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
+        if not free[0]:  # the decay is infinite
+            return super().gradient(free, values, whitener)
+        return -2 * _by_decay(self.layout, values, whitener) / np.sinh(2 * free)
+
     def unit_note(self, free: Array) -> str | None:
         return _unit_note(self.layout, self._decay(free))
 
@@ -114,6 +127,9 @@ class ContinuousAutoregression(CorrelationFamily):
 
     def whitener(self, free: Array) -> Markov:
         return _markov(self.layout, self._decay(free)[0])
+
+    def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
+        return -_by_decay(self.layout, values, whitener) * self._decay(free)
 
     def unit_note(self, free: Array) -> str | None:
         return _unit_note(self.layout, self._decay(free)[0])
@@ -136,9 +152,9 @@ class ContinuousAutoregression(CorrelationFamily):
 
 def _from_partial(partial: Array) -> Array:
     """Turn partial autocorrelations into the coefficients of a stationary autoregression (Durbin and Levinson)."""
-    coefficients = np.empty(0)
-    for last in partial:
-        coefficients = np.append(coefficients - last * coefficients[::-1], last)
+    coefficients = partial.copy()
+    for order in range(1, len(partial)):
+        coefficients[:order] -= partial[order] * coefficients[:order][::-1]
     return coefficients
 
 
@@ -165,7 +181,19 @@ class Arma(CorrelationFamily):
         self.is_lone = np.repeat([p == 1, q == 1], [p, q])  # a lone coefficient lies between -1 and 1
 
     def whitener(self, free: Array) -> Innovations:
-        return Innovations(self.windows, *np.split(self.natural(free), [self.p]))
+        return Innovations(self.windows, *self._coefficients(free))
+
+    def _coefficients(self, free: Array) -> tuple[Array, Array]:
+        return _from_partial(np.tanh(free[: self.p])), -_from_partial(-np.tanh(free[self.p :]))
+
+    def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
+        assert isinstance(whitener, Innovations)
+        if not whitener.has_quick_slopes:
+            return super().gradient(free, values, whitener)
+        moved = across_gaps(
+            *self._coefficients(free[:, None] + 1j * _IMAGINARY * np.eye(len(free))), self.layout.gaps[1]
+        )
+        return np.einsum("sgij,sgkij->k", whitener.slopes(values), np.imag(moved)) / _IMAGINARY
 
     def starts(self, resid: Array) -> Sequence[Array]:
         ar = np.arctanh(_serial_starts(self.layout)) if self.p else [0]
@@ -173,7 +201,7 @@ class Arma(CorrelationFamily):
         return [np.append(a * np.eye(1, self.p), m * np.eye(1, self.q)) + 0.01 for a, m in pairs]
 
     def natural(self, free: Array) -> Array:
-        return np.append(_from_partial(np.tanh(free[: self.p])), -_from_partial(-np.tanh(free[self.p :])))
+        return np.append(*self._coefficients(free))
 
     def free(self, natural: Array) -> Array:
         ar, ma = np.split(natural, [self.p])

@@ -7,20 +7,22 @@ the deviance off the triangle. Neither D C D nor its inverse is ever formed.
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
+from scipy import sparse
 
 from smoothinfer._checks import count
 from smoothinfer._core.whiteners import Dense, Whitener
 from smoothinfer._core.working import Working
 from smoothinfer._covariance.correlations import correlation_family
 from smoothinfer._covariance.decorrelators import Arranged, Decorrelator
-from smoothinfer._covariance.profile import Profile, profile, standard_columns
+from smoothinfer._covariance.profile import Profile, profile, standard_columns, triangle_of
+from smoothinfer._covariance.spatial import Spatial
 from smoothinfer._covariance.specification import Specification
 from smoothinfer._covariance.variances import Variances
 from smoothinfer._formula import Node
@@ -96,6 +98,13 @@ class Covariance:
         if original and self.names != original.names:
             raise DataError("The resample lacks an occasion of cor_symm.")
 
+    def with_response(self, plain: Working) -> Self:
+        """Keep the structures for a fit to another response on the same rows."""
+        other = copy(self)
+        other.plain = plain
+        vars(other).pop("columns", None)
+        return other
+
     @cached_property
     def columns(self) -> Array:
         """Orthogonal columns that span the weighted design and response, on the sorted rows."""
@@ -110,6 +119,11 @@ class Covariance:
             raise OptionError(f"value has {count(len(structure.value), 'number')}, but {structure!r} needs {size}.")
         return self.family.free(np.array(structure.value))
 
+    @property
+    def is_one_descent(self) -> bool:
+        """Whether the first minimum that a search meets is the estimate, with no range to guard or mean to follow."""
+        return not (isinstance(self.family, Spatial) or self.variances.follows_mean)
+
     def linked(self, parameters: Parameters) -> Array:
         """Put every parameter on the scale where its interval is symmetric."""
         return np.append(self.family.linked(parameters.correlation), parameters.variance)
@@ -123,6 +137,8 @@ class Covariance:
 
     def log_deviations(self, parameters: Parameters) -> Array:
         """Return the log of each active row's standard deviation over σ, apart from its weight."""
+        if not len(parameters.variance):
+            return np.zeros(self.plain.nobs)
         return self.variances.matrix(parameters.mean, self.plain.index) @ parameters.variance
 
     def whitener(self, parameters: Parameters) -> Whitener:
@@ -147,14 +163,22 @@ class StructureDeviance:
     def __init__(self, covariance: Covariance, around: Parameters, method: str | None = None) -> None:
         self.covariance, self.family, self.around = covariance, covariance.family, around
         self.method = method or covariance.request.method
-        self.matrix = covariance.variances.matrix(around.mean, covariance.plain.index)[self.family.layout.order]
         size = len(self.family.names)
         self.units = np.ones(len(covariance.names))
-        if self.matrix.shape[1]:
+        if covariance.variances.names:
             ranges = (self.matrix.max(axis=0) - self.matrix.min(axis=0)).toarray().ravel()
             self.units[size:] = np.where(ranges > 0, ranges, 1)
         self.loose = covariance.loose
         self.limits = np.where(np.arange(len(self.units)) < size, self.family.limit, _VARIANCE_LIMIT)[self.loose]
+
+    @cached_property
+    def matrix(self) -> sparse.csc_array:
+        """The variance functions' columns, on the sorted rows."""
+        return self.covariance.variances.matrix(self.around.mean, self.covariance.plain.index)[self.family.layout.order]
+
+    @cached_property
+    def _transposed(self) -> sparse.csr_array:
+        return self.matrix.T
 
     @property
     def corners(self) -> int | None:
@@ -164,14 +188,14 @@ class StructureDeviance:
         return (np.append(parameters.correlation, parameters.variance) * self.units)[self.loose]
 
     def parameters(self, point: Array) -> Parameters:
-        values = np.append(self.around.correlation, self.around.variance)
+        values = np.concatenate([self.around.correlation, self.around.variance])
         values[self.loose] = point / self.units[self.loose]
         size = len(self.family.names)
         return Parameters(values[:size], values[size:], self.around.mean)
 
     def common_log(self, parameters: Parameters) -> float:
         """Return the mean log deviation. It belongs to σ: without it nothing overflows, and det D is 1."""
-        return float((self.matrix @ parameters.variance).mean())
+        return float((self.matrix @ parameters.variance).mean()) if len(parameters.variance) else 0.0
 
     def evened(self, parameters: Parameters, columns: Array) -> Array:
         """Divide sorted rows by their deviations, apart from the common factor."""
@@ -182,8 +206,8 @@ class StructureDeviance:
 
     def _evaluate(self, parameters: Parameters, method: str | None = None) -> tuple[Profile, Array, Decorrelator]:
         columns = self.evened(parameters, self.covariance.columns)
-        whitener = self.family.whitener(parameters.correlation)
-        triangle = linalg.qr(whitener.whiten(columns), mode="raw", overwrite_a=True, check_finite=False)[1]
+        whitener = self.family.search_whitener(parameters.correlation)
+        triangle = triangle_of(whitener.whiten(columns))
         return profile(triangle, whitener.log_determinant, len(columns), method or self.method), columns, whitener
 
     def log_sigma(self, point: Array) -> float:
@@ -204,7 +228,7 @@ class StructureDeviance:
             gradient[:size] = self.family.gradient(parameters.correlation, values, whitener)
         if self.loose[size:].any():
             shares = np.einsum("ij,ij->i", values, whitener.solve(values))
-            gradient[size:] = 2 * (shares.mean() - shares) @ self.matrix
+            gradient[size:] = self._transposed @ (2 * (shares.mean() - shares))
         return (gradient / self.units)[self.loose]
 
     def __call__(self, point: Array, *, with_gradient: bool = True) -> tuple[float, Array]:

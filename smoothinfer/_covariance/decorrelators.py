@@ -59,6 +59,13 @@ class Markov(Decorrelator):
     def log_determinant(self) -> float:
         return 2 * float(np.log(self.spread).sum())
 
+    def slopes(self, values: Array) -> Array:
+        """Differentiate log det C + tr(values' C⁻¹ values) by each row's `carry`, as carry² + spread² stays 1."""
+        white = self.whiten(values)
+        result = self.carry * (np.einsum("ij,ij->i", white, white) - 1) / self.spread
+        result[1:] -= np.einsum("ij,ij->i", white[1:], values[:-1])
+        return 2 * result / self.spread
+
 
 @dataclass(frozen=True, eq=False)
 class Exchangeable(Decorrelator):

@@ -67,10 +67,14 @@ def best_starts(deviance: Searchable, points: list[Array], searches: int, tick: 
     return [points[i] for i in sorted(chosen)]
 
 
-def _search(covariance: Covariance, deviance: Searchable, points: list[Array], tick: Tick) -> Minimum:
+def _search(
+    covariance: Covariance, deviance: Searchable, points: list[Array], tick: Tick, curvature: Array | None = None
+) -> Minimum:
     if not len(points[0]):
         return Minimum(points[0], 0.0, converged=True)
-    return minimise(deviance, points, deviance.limits, covariance.plain.nobs, tick, deviance.corners)
+    return minimise(
+        deviance, points, deviance.limits, covariance.plain.nobs, tick, deviance.corners, curvature=curvature
+    )
 
 
 def _to_boundary(deviance: Searchable, minimum: Minimum, first: int) -> Minimum:
@@ -98,7 +102,7 @@ def _follow_mean(
             return deviance, minimum
         share, last = max(share / 2, 0.1) if change > 0.9 * last else share, change  # damp an oscillation
         deviance, start = deviance.with_mean(parameters.mean + share * shift, minimum.at)
-        minimum = _search(covariance, deviance, [start], tick)
+        minimum = _search(covariance, deviance, [start], tick, minimum.curvature)
     return deviance, minimum._replace(converged=minimum.converged and change < 1e-6)
 
 
@@ -143,7 +147,21 @@ def estimate_structures(
         starts = [replace(start, mean=starts[0].mean)]
     deviance = StructureDeviance(covariance, starts[0])
     points = best_starts(deviance, [deviance.point(start) for start in starts], covariance.family.searches, tick)
-    minimum = _search(covariance, deviance, points, tick)
-    deviance, minimum, edges = settle(covariance, deviance, minimum, points[0], tick)
+    return _finished(deviance, _search(covariance, deviance, points, tick), points[0], tick)
+
+
+def estimate_again(covariance: Covariance, start: Parameters, curvature: Array) -> tuple[FittedStructures, Outcome]:
+    """Find the parameters for a new response. `curvature` is the Hessian of the original's deviance at `start`."""
+    plain = covariance.plain
+    deviance = StructureDeviance(covariance, replace(start, mean=plain.fitted[plain.active]))
+    point = deviance.point(start)
+    minimum = _search(covariance, deviance, [point], no_progress, curvature)
+    return _finished(deviance, minimum, point, no_progress)
+
+
+def _finished(
+    deviance: StructureDeviance, minimum: Minimum, start: Array, tick: Tick
+) -> tuple[FittedStructures, Outcome]:
+    deviance, minimum, edges = settle(deviance.covariance, deviance, minimum, start, tick)
     outcome = Outcome(minimum.converged, edges, minimum.is_flat)
-    return FittedStructures(covariance, deviance.parameters(minimum.at)), outcome
+    return FittedStructures(deviance.covariance, deviance.parameters(minimum.at)), outcome

@@ -27,6 +27,10 @@ class CorrelationFamily(ABC):
     @abstractmethod
     def whitener(self, free: Array) -> Decorrelator: ...
 
+    def search_whitener(self, free: Array) -> Decorrelator:
+        """Whiten for the deviance alone, which any square root serves."""
+        return self.whitener(free)
+
     @abstractmethod
     def starts(self, resid: Array) -> Sequence[Array]:
         """Offer free parameters to start from, the weakest correlation first. `resid` is sorted."""
@@ -46,7 +50,7 @@ class CorrelationFamily(ABC):
         return self.natural(linked)
 
     def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
-        """Differentiate log det C + tr(values' C⁻¹ values). `whitener` is that of `free`."""
+        """Differentiate log det C + tr(values' C⁻¹ values). `whitener` is the `search_whitener` of `free`."""
 
         def criterion(point: Array) -> float:
             moved = self.whitener(point)

@@ -4,6 +4,8 @@ The gain at a row depends only on the gaps that lead up to it. What a window of 
 covariance is three small matrices, and two neighbouring windows join by an associative rule (Särkkä and
 García-Fernández 2021). So windows are doubled until they reach their group's start or forget what came before,
 and windows with the same gaps are computed once. With the gains known, filtering is one banded triangular solve.
+
+The likelihood's derivatives come from one pass back over the rows (Koopman and Shephard 1992).
 """
 
 from dataclasses import dataclass
@@ -20,6 +22,7 @@ from smoothinfer._numerics import blocks, flip
 from smoothinfer._typing import Array
 
 _LONG_TAIL = 2000  # rows
+_MOST_SMOOTHED = 2_000_000  # rows × states⁴, which is the size of the pass back
 _MOST_DIRECT = 3  # states. A longer polynomial loses digits near a unit root
 
 
@@ -63,23 +66,41 @@ class GapRuns:
         return self._steps[level]
 
 
-def _across_gaps(ar: Array, ma: Array, gaps: Array) -> tuple[Array, Array]:
-    """Return the state's transition and added covariance across each gap. The first gap is infinite."""
-    size = max(len(ar), len(ma) + 1)
-    power = np.eye(size, k=1)
-    power[: len(ar), 0] = ar
-    loading = np.concatenate([[1], ma, np.zeros(size - len(ma) - 1)])
-    added = np.outer(loading, loading)
-    twice = np.einsum("ik,jl->ijkl", power, power).reshape(size**2, -1)  # np.kron, without its overhead
-    stationary = np.linalg.solve(np.eye(size**2) - twice, added.ravel()).reshape(size, size)
-    transitions, noises = np.tile(np.eye(size), (len(gaps), 1, 1)), np.zeros((len(gaps), size, size))
-    transitions[0], noises[0] = 0, stationary
-    left = np.append(0, gaps[1:].astype(np.int64))
-    while left.any():  # by repeated squaring
-        odd = left % 2 == 1
-        transitions[odd], noises[odd] = power @ transitions[odd], power @ noises[odd] @ power.T + added
-        power, added, left = power @ power, power @ added @ power.T + added, left // 2
-    return transitions, noises / stationary[0, 0]
+def across_gaps(ar: Array, ma: Array, gaps: Array) -> tuple[Array, Array]:
+    """Return the state's transition and added covariance, by gap and process. The first gap is infinite.
+
+    The coefficients have a column for each process.
+    """
+    size, count = max(len(ar), len(ma) + 1), ar.shape[1]
+    power, loading = np.zeros((count, size, size), ar.dtype), np.zeros((count, size, 1), ar.dtype)
+    power += np.eye(size, k=1)
+    power[:, : len(ar), 0], loading[:, 0], loading[:, 1 : len(ma) + 1, 0] = ar.T, 1, ma.T
+    added = loading * flip(loading)
+    stationary = np.linalg.solve(np.eye(size**2) - _twice(power), added.reshape(count, -1, 1)).reshape(added.shape)
+    transitions, noises = np.zeros((2, len(gaps), *added.shape), ar.dtype)
+    transitions[1:], noises[0] = np.eye(size), stationary
+    left = gaps[1:].astype(np.int64)
+    for bit in range(int(left.max(initial=0)).bit_length()):  # by repeated squaring
+        if bit:
+            power, added = power @ power, power @ added @ flip(power) + added
+        odd = 1 + np.flatnonzero(left >> bit & 1)
+        transitions[odd], noises[odd] = power @ transitions[odd], power @ noises[odd] @ flip(power) + added
+    return transitions, noises / stationary[:, :1, :1]
+
+
+def _twice(stack: Array) -> Array:
+    """Give the Kronecker product of each matrix A with itself, which maps the entries of P to those of A P A'."""
+    return (stack[:, :, None, :, None] * stack[:, None, :, None, :]).reshape(len(stack), stack[0].size, -1)
+
+
+def _recurred(carry: Array, inputs: Array) -> Array:
+    """Solve ``state[i] = carry[i - 1] @ state[i - 1] + inputs[:, i]``. Both are by column, row and entry."""
+    size = carry.shape[1]
+    band = np.zeros((len(carry), size, 2 * size))
+    for column in range(size):
+        np.negative(carry[:, :, column], out=band[:, column, size - column : 2 * size - column])
+    columns = inputs.reshape(len(inputs), -1).T
+    return lapack.dtbtrs(band.reshape(-1, 2 * size).T, columns, uplo="L", diag="U")[0].T.reshape(inputs.shape)
 
 
 def _observe(transitions: Array, covariances: Array) -> tuple[Array, Array, Array]:
@@ -133,14 +154,22 @@ class _Filter(NamedTuple):
     out: Array
     direct: Array
 
+    @property
+    def tail_start(self) -> int | None:
+        """The row from which the gains have settled, if many follow."""
+        size = self.into.shape[1]
+        if size > _MOST_DIRECT or len(self.codes) < _LONG_TAIL:
+            return None
+        start = size + 1 + int(np.flatnonzero(self.codes != self.codes[-1]).max(initial=0))
+        return None if len(self.codes) - start < _LONG_TAIL else start
+
     def __call__(self, values: Array) -> Array:
         """Once the gains have settled, the rest of a series follows a difference equation, which is quicker to run."""
+        size, last, start = self.into.shape[1], self.codes[-1], self.tail_start
+        if start is None:
+            return self._by_states(values)
         from scipy import signal
 
-        size, last = self.into.shape[1], self.codes[-1]
-        start = size + 1 + int(np.flatnonzero(self.codes != last).max(initial=0))
-        if size > _MOST_DIRECT or len(values) - start < _LONG_TAIL:
-            return self._by_states(values)
         result = np.empty(values.shape, order="F")
         result[:start] = self._replace(codes=self.codes[:start])._by_states(values[:start])
         poles, direct = _characteristic(self.carry[last]), self.direct[last, 0]
@@ -182,12 +211,20 @@ class Innovations(Decorrelator):
     ma: Array
 
     @cached_property
-    def _filters(self) -> tuple[_Filter, _Filter]:
-        transitions, noises = _across_gaps(self.ar, self.ma, self.windows.layout.gaps[1])
+    def _steps(self) -> tuple[Array, Array, Array, Array]:
+        """Each row's step. For each step, its transition T, and T P and T P T' + Q from the state's covariance P."""
+        by_gap = across_gaps(self.ar[:, None], self.ma[:, None], self.windows.layout.gaps[1])
+        transitions, noises = (stack[:, 0] for stack in by_gap)
         level, covariances = _filtered(self.windows, transitions, noises)
         codes, window, gap = self.windows.step(level)
         forward = transitions[gap]
-        variances, gains, carry = _observe(forward, forward @ covariances[window] @ flip(forward) + noises[gap])
+        carried = forward @ covariances[window]
+        return codes, forward, carried, carried @ flip(forward) + noises[gap]
+
+    @cached_property
+    def _filters(self) -> tuple[_Filter, _Filter]:
+        codes, forward, _, predicted = self._steps
+        variances, gains, carry = _observe(forward, predicted)
         spread = np.sqrt(variances)
         whitening = _Filter(codes, carry, gains, -forward[:, 0] / spread, 1 / spread)
         return whitening, _Filter(codes, forward, gains * spread, forward[:, 0], spread)
@@ -205,3 +242,38 @@ class Innovations(Decorrelator):
     def log_determinant(self) -> float:
         colouring = self._filters[1]
         return 2 * float(np.log(colouring.direct[:, 0]).take(colouring.codes).sum())
+
+    @property
+    def has_quick_slopes(self) -> bool:
+        """Whether `slopes` is quicker than filtering again for each coefficient."""
+        whitening = self._filters[0]
+        return whitening.tail_start is None and len(whitening.codes) * whitening.into.shape[1] ** 4 <= _MOST_SMOOTHED
+
+    def slopes(self, values: Array) -> tuple[Array, Array]:
+        """Differentiate log det C + tr(values' C⁻¹ values) by each gap's transition and added covariance.
+
+        In the notation of Durbin and Koopman (2012, section 4.4), `scores` is r and `information` is N.
+        """
+        (codes, forward, carried, _), whitening = self._steps, self._filters[0]
+        size, precisions = forward.shape[1], whitening.direct[:, 0].take(codes) ** 2
+        forward, gains = forward.take(codes, axis=0), whitening.into.take(codes, axis=0)
+        following = np.append(codes[1:], codes[0])
+        states = _recurred(whitening.carry.take(following, axis=0), values.T[:, :, None] * gains)
+        earlier = np.concatenate([states[:, -1:], states[:, :-1]], axis=1)
+        onward = forward.copy()  # L, which takes the predicted state from the row before to this one
+        onward[1:, :, 0] -= np.einsum("gij,gj->gi", forward[1:], gains[:-1])
+        back = flip(onward[::-1])
+
+        inputs = np.zeros_like(states)
+        inputs[:, ::-1, 0] = (values.T - np.einsum("cgi,gi->cg", earlier, forward[:, 0])) * precisions
+        scores = _recurred(back, inputs)[:, ::-1].transpose(1, 2, 0)
+        inputs = np.zeros((1, len(codes), size**2))
+        inputs[0, ::-1, 0] = precisions
+        information = _recurred(_twice(back), inputs)[0, ::-1].reshape(-1, size, size)
+
+        by_noise = information - scores @ flip(scores).copy()
+        by_transition = 2 * (by_noise @ carried.take(codes, axis=0) - scores @ earlier.transpose(1, 0, 2))
+        gap = self.windows.layout.gaps[0]
+        entries = np.hstack([by_transition, by_noise]).reshape(len(codes), -1)
+        totals = np.column_stack([np.bincount(gap, entry) for entry in entries.T]).reshape(-1, 2, size, size)
+        return totals[:, 0], totals[:, 1]

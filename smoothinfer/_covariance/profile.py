@@ -6,6 +6,8 @@ Everything follows from log det V and the triangular factor of the whitened colu
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
 
 from smoothinfer._checks import count
 from smoothinfer._core.likelihood import scale_df
@@ -14,6 +16,8 @@ from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 LIKELIHOOD_METHODS = ("REML", "ML")
+_NARROW = 32  # columns, up to which SciPy's checks can take longer than the factorisation
+_UPPER = np.tri(_NARROW).T
 
 
 class Profile(NamedTuple):
@@ -27,11 +31,21 @@ class Profile(NamedTuple):
     rotation: Array
 
 
+def triangle_of(columns: Array) -> Array:
+    """Give R of a QR factorisation, and perhaps overwrite the columns."""
+    rows, width = columns.shape
+    if not (rows and 0 < width <= _NARROW):
+        return linalg.qr(columns, mode="raw", overwrite_a=True, check_finite=False)[1]
+    return lapack.dgeqrf(columns, overwrite_a=True)[0][:width] * _UPPER[: min(rows, width), :width]
+
+
 def profile(triangle: Array, log_determinant: float, rows: int, method: str) -> Profile:
     df = scale_df(rows, len(triangle) - 1, method)
     lengths = np.abs(triangle.diagonal())
     scale = lengths[-1] ** 2 / df
-    rotation = np.linalg.solve(triangle, np.eye(len(triangle)))
+    rotation, failure = lapack.dtrtri(triangle)
+    if failure:
+        raise np.linalg.LinAlgError("The whitened columns are dependent.")
     rotation[:, -1] *= np.sqrt(df)
     deviance = log_determinant + df * np.log(scale)
     if method == "ML":

@@ -35,22 +35,35 @@ class RangeSearch:
     start: Array
     tick: Tick
 
-    def _minimise(self, objective: Objective, starts: list[Array], limits: Array, corners: int | None) -> Minimum:
-        return minimise(objective, starts, limits, len(self.family.layout), self.tick, corners)
+    def _minimise(
+        self,
+        objective: Objective,
+        starts: list[Array],
+        limits: Array,
+        corners: int | None,
+        curvature: Array | None = None,
+    ) -> Minimum:
+        return minimise(objective, starts, limits, len(self.family.layout), self.tick, corners, curvature=curvature)
 
-    def _profile(self, log_range: float, starts: list[Array]) -> Minimum:
-        """Hold the range, and find the best values of the other parameters."""
+    def _profile(self, log_range: float, starts: list[Array], curvature: Array | None = None) -> Minimum:
+        """Hold the range, and find the best values of the other parameters, to which `curvature` refers."""
+        is_other = np.arange(len(self.limits)) != self.position
+
+        def whole(others: Array) -> Array:
+            point = np.full(len(is_other), log_range)
+            point[is_other] = others
+            return point
 
         def held(others: Array) -> tuple[float, Array]:
-            value, gradient = self.deviance(np.insert(others, self.position, log_range))
-            return value, np.delete(gradient, self.position)
+            value, gradient = self.deviance(whole(others))
+            return value, gradient[is_other]
 
-        others = [np.delete(start, self.position) for start in starts]
+        others = [start[is_other] for start in starts]
         if len(others[0]):
-            found = self._minimise(held, others, np.delete(self.limits, self.position), None)
+            found = self._minimise(held, others, self.limits[is_other], None, curvature)
         else:
             found = Minimum(others[0], held(others[0])[0], converged=True)
-        return Minimum(np.insert(found.at, self.position, log_range), found.value, found.converged, found.is_flat)
+        return found._replace(at=whole(found.at))
 
     def _between(self, low: float, high: float, start: Array) -> Minimum:
         """Search over all the parameters, with the log of the range kept between two values."""
@@ -78,11 +91,12 @@ class RangeSearch:
         """Find the peaks of the profile likelihood over a grid of ranges."""
         grid = self.family.log_ranges()
         profile, start = [], self.start
+        curvature = None
         for log_range in grid:
-            profile.append(found := self._profile(log_range, [start]))
+            profile.append(found := self._profile(log_range, [start], curvature))
             # A nugget near 0 or 1 lies on a plateau, which the next search could not leave.
             is_inside = found.converged and (np.abs(found.at[self.position + 1 :]) < 3).all()
-            start = found.at if is_inside else self.start
+            start, curvature = (found.at, found.curvature) if is_inside else (self.start, None)
         values = np.array([found.value for found in profile])
         dips = 1 + np.flatnonzero((values[1:-1] < values[:-2] - 1e-6) & (values[1:-1] <= values[2:]))
         for i in dips:
@@ -92,7 +106,7 @@ class RangeSearch:
         """Return the highest peak in the place of a search that has run away."""
         uncorrelated = self._profile(-self.limits[self.position], [self.start])
         if uncorrelated.value < runaway.value + _LEVEL:  # the range had nothing to describe
-            return uncorrelated
+            return uncorrelated._replace(curvature=None)
         peaks = [peak for peak in self._peaks() if not self.has_run_away(peak)]
         best = min(peaks, key=lambda peak: peak.value, default=None)
         if best is None or best.value > runaway.value + _REJECTED:

@@ -10,7 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from smoothinfer._numerics.search import Objective, hessian, jacobian
+from smoothinfer._numerics.search import Objective, counting, hessian, jacobian
+from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 
 
@@ -30,12 +31,20 @@ class Satterthwaite:
 
     @classmethod
     def of(
-        cls, deviance: Objective, covariance: Callable[[Array], Array], point: Array, to_standard: Array, df: float
+        cls,
+        deviance: Objective,
+        covariance: Callable[[Array], Array],
+        point: Array,
+        to_standard: Array,
+        df: float,
+        tick: Tick = no_progress,
     ) -> Self:
         """Take the deviance and the covariance as functions of the parameters, and their estimate."""
         centre = covariance(point)
-        slopes = jacobian(covariance, point).reshape(len(point), *centre.shape)
-        return cls(to_standard, centre, np.tensordot(error_axes(hessian(deviance, point)).T, slopes, 1), df)
+        slopes = jacobian(counting(covariance, tick), point).reshape(len(point), *centre.shape)
+        return cls(
+            to_standard, centre, np.tensordot(error_axes(hessian(counting(deviance, tick), point)).T, slopes, 1), df
+        )
 
     def shares(self, contrasts: Array, changes: Array) -> Array:
         """Give each change in each contrast's variance, as a share of that variance."""

@@ -22,34 +22,35 @@ from smoothinfer._covariance.family import CorrelationFamily
 from smoothinfer._covariance.specification import Specification
 from smoothinfer._formula import Factor, Node, as_numbers
 from smoothinfer._formula.groups import Layout
-from smoothinfer._numerics import check_memory
+from smoothinfer._numerics import check_memory, flip
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 METRICS = ("euclidean", "maximum", "manhattan")
+_MOST_KEPT = 4e6  # cells of the eigenvectors at all the ranges of the grid
 _STACKED = 40  # rows, above which a group is factorised by itself
 
 
 class Decay(NamedTuple):
-    """A correlation as a function of the distance in ranges, and its derivative by the log of the range."""
+    """A correlation as a function of the distance in ranges, and from both its derivative by the log of the range."""
 
     title: str
     correlation: Callable[[Array], Array]
-    slope: Callable[[Array], Array]
+    slope: Callable[[Array, Array], Array]
     is_compact: bool = False  # whether it is zero beyond the range, which gives the likelihood many peaks
 
 
 DECAYS = {
-    "cor_exp": Decay("Exponential", lambda s: np.exp(-s), lambda s: s * np.exp(-s)),
-    "cor_gaus": Decay("Gaussian", lambda s: np.exp(-s * s), lambda s: 2 * s * s * np.exp(-s * s)),
+    "cor_exp": Decay("Exponential", lambda s: np.exp(-s), lambda s, c: s * c),
+    "cor_gaus": Decay("Gaussian", lambda s: np.exp(-s * s), lambda s, c: 2 * s * s * c),
     "cor_spher": Decay(
         "Spherical",
         lambda s: np.maximum(1 - s, 0) ** 2 * (1 + s / 2),
-        lambda s: 1.5 * s * np.maximum(1 - s * s, 0),
+        lambda s, _: 1.5 * s * np.maximum(1 - s * s, 0),
         True,
     ),
-    "cor_lin": Decay("Linear", lambda s: np.maximum(1 - s, 0), lambda s: s * (s < 1), True),
-    "cor_ratio": Decay("Rational quadratic", lambda s: 1 / (1 + s * s), lambda s: 2 * (s / (1 + s * s)) ** 2),
+    "cor_lin": Decay("Linear", lambda s: np.maximum(1 - s, 0), lambda s, _: s * (s < 1), True),
+    "cor_ratio": Decay("Rational quadratic", lambda s: 1 / (1 + s * s), lambda s, c: 2 * (s * c) ** 2),
 }
 
 
@@ -74,7 +75,8 @@ def coordinates_of(values: dict[Node, Any], layout: Layout) -> Array:
 
 
 def _inverse_roots(stack: Array) -> Array:
-    """Invert the Cholesky factor of each matrix, which may be overwritten."""
+    """Invert the Cholesky factor of each matrix, once its diagonal is 1. The stack is overwritten."""
+    np.einsum("gii->gi", stack)[:] = 1
     if stack.shape[1] <= _STACKED:
         return np.linalg.solve(np.linalg.cholesky(stack), np.eye(stack.shape[1])[None])
     for matrix in stack:
@@ -113,6 +115,72 @@ class Blockwise(Decorrelator):
     @cached_property
     def log_determinant(self) -> float:
         return -2 * float(sum(np.log(roots.diagonal(axis1=1, axis2=2)).sum() for roots in self.inverse_roots))
+
+
+@dataclass(frozen=True, eq=False)
+class _Sloped(Blockwise):
+    """With the derivatives of the correlations, apart from the nugget, by the log of the range."""
+
+    slopes: list[Array]
+
+
+class _Spectrum(NamedTuple):
+    """The correlations at one range and without a nugget, for one size of group."""
+
+    rows: Array
+    values: Array
+    vectors: Array
+    slope: Array  # by the log of the range, in the basis of the eigenvectors
+
+
+@dataclass(frozen=True, eq=False)
+class _Rotated(Decorrelator):
+    """A nugget moves only the eigenvalues. So at a range that is tried again and again, one factorisation serves."""
+
+    spectra: list[_Spectrum]
+    nugget: float
+    share: float  # one minus the nugget
+
+    @cached_property
+    def variances(self) -> list[Array]:
+        return [(self.share * spectrum.values + self.nugget)[:, :, None] for spectrum in self.spectra]
+
+    def _apply(self, step: Callable[[Array, Array, Array], Array], values: Array) -> Array:
+        result = np.empty(values.shape, order="F")
+        for spectrum, variances in zip(self.spectra, self.variances, strict=True):
+            result[spectrum.rows] = step(spectrum.vectors, variances, values[spectrum.rows])
+        return result
+
+    def whiten(self, values: Array) -> Array:
+        return self._apply(lambda vectors, variances, parts: flip(vectors) @ parts / np.sqrt(variances), values)
+
+    def colour(self, values: Array) -> Array:
+        return self._apply(lambda vectors, variances, parts: vectors @ (parts * np.sqrt(variances)), values)
+
+    def solve(self, values: Array) -> Array:
+        return self._apply(lambda vectors, variances, parts: vectors @ (flip(vectors) @ parts / variances), values)
+
+    @property
+    def log_determinant(self) -> float:
+        return float(sum(np.log(variances).sum() for variances in self.variances))
+
+    def gradient(self, values: Array) -> Array:
+        result = np.zeros(2)
+        for (rows, own, vectors, slope), variances in zip(self.spectra, self.variances, strict=True):
+            solved, precisions = flip(vectors) @ values[rows] / variances, 1 / variances[:, :, 0]
+            result[0] += np.einsum("gi,gii->", precisions, slope) - np.vdot(solved, slope @ solved)
+            result[1] += np.vdot(precisions - np.square(solved).sum(axis=2), 1 - own)
+        return result * self.share * np.array([1, 2 * self.nugget])
+
+
+def _precisions(roots: Array) -> Array:
+    """Give the lower triangles of the inverses, from the inverse Cholesky factors."""
+    if roots.shape[1] <= _STACKED:
+        return np.tril(flip(roots) @ roots)
+    lower = roots.copy()
+    for matrix in lower:
+        lapack.dlauum(matrix.T, overwrite_c=True)
+    return lower
 
 
 class Spatial(CorrelationFamily):
@@ -154,19 +222,50 @@ class Spatial(CorrelationFamily):
         self.unit = float(np.sqrt(np.median(self.nearest) * self.largest)) if len(self.nearest) else 1.0
         self.is_quick = cells * layout.sizes.max() < 1e8
         self.searches = (8 if self.is_quick else 3) if self.decay.is_compact else 2 if self.is_quick else 1
+        self._spectra: dict[float, list[_Spectrum]] = {}
+
+    def _share(self, free: Array) -> float:
+        return special.expit(-2 * free[1]) if self.has_nugget else 1.0
+
+    def _in_ranges(self, log_range: float, distance: Array) -> Array:
+        return distance / (self.unit * np.exp(log_range))
 
     def curve(self, free: Array, distance: Array) -> Array:
         """Give the correlation of two rows at these distances."""
-        share = special.expit(-2 * free[1]) if self.has_nugget else 1.0
-        return share * self.decay.correlation(distance / (self.unit * np.exp(free[0])))
+        return self._share(free) * self.decay.correlation(self._in_ranges(free[0], distance))
 
     def whitener(self, free: Array) -> Blockwise:
-        roots = []
+        return Blockwise(self.rows, [_inverse_roots(self.curve(free, stack)) for stack in self.distances])
+
+    def _sloped(self, free: Array) -> _Sloped:
+        roots, slopes = [], []
         for stack in self.distances:
-            matrices = self.curve(free, stack)
-            np.einsum("gii->gi", matrices)[:] = 1
+            reach = self._in_ranges(free[0], stack)
+            matrices = self.decay.correlation(reach)
+            slopes.append(self.decay.slope(reach, matrices))
+            matrices *= self._share(free)
             roots.append(_inverse_roots(matrices))
-        return Blockwise(self.rows, roots)
+        return _Sloped(self.rows, roots, slopes)
+
+    @cached_property
+    def _kept_ranges(self) -> set[float]:
+        """The ranges at which the best nugget is sought, for the data and for each resample whose range runs away."""
+        grid, cells = self.log_ranges(), sum(stack.size for stack in self.distances)
+        return set(grid) if self.has_nugget and cells * len(grid) <= _MOST_KEPT else set()
+
+    def _spectrum(self, log_range: float, rows: Array, stack: Array) -> _Spectrum:
+        reach = self._in_ranges(log_range, stack)
+        values, vectors = np.linalg.eigh(matrices := self.decay.correlation(reach))
+        return _Spectrum(rows, values, vectors, flip(vectors) @ self.decay.slope(reach, matrices) @ vectors)
+
+    def search_whitener(self, free: Array) -> Decorrelator:
+        if (log_range := free[0]) not in self._kept_ranges:
+            return self._sloped(free)
+        if log_range not in self._spectra:
+            self._spectra[log_range] = [
+                self._spectrum(log_range, *own) for own in zip(self.rows, self.distances, strict=True)
+            ]
+        return _Rotated(self._spectra[log_range], special.expit(2 * free[1]), self._share(free))
 
     def _spanning(self, count: int) -> Array:
         """Space the log of the range evenly, from almost no correlation to twice the largest distance."""
@@ -201,17 +300,19 @@ class Spatial(CorrelationFamily):
         return free
 
     def gradient(self, free: Array, values: Array, whitener: Decorrelator) -> Array:
-        assert isinstance(whitener, Blockwise)
-        solved, result, scale = whitener.solve(values), np.zeros(2), self.unit * np.exp(free[0])
-        for rows, stack, roots in zip(self.rows, self.distances, whitener.inverse_roots, strict=True):
-            weights = roots.transpose(0, 2, 1) @ roots
-            weights -= solved[rows] @ solved[rows].transpose(0, 2, 1)
-            np.einsum("gii->gi", weights)[:] = 0
-            result[0] += np.vdot(weights, self.decay.slope(stack / scale))
-            result[1] += np.vdot(weights, self.curve(free, stack)) if self.has_nugget else 0
+        if isinstance(whitener, _Rotated):
+            return whitener.gradient(values)
+        assert isinstance(whitener, _Sloped)
+        result = np.zeros(2)
+        for rows, slope, roots in zip(self.rows, whitener.slopes, whitener.inverse_roots, strict=True):
+            white, lower = roots @ values[rows], _precisions(roots)
+            solved = flip(roots) @ white
+            result[0] += 2 * np.vdot(lower, slope) - np.vdot(solved, slope @ solved)  # the slope's diagonal is zero
+            # A nugget scales C - I, and tr(C⁻¹ C) is the number of rows.
+            result[1] += rows.size - np.einsum("gii->", lower) - np.vdot(white, white) + np.vdot(solved, solved)
         if not self.has_nugget:
             return result[:1]
-        return result * [special.expit(-2 * free[1]), -2 * special.expit(2 * free[1])]
+        return result * [self._share(free), -2 * special.expit(2 * free[1])]
 
     def is_on_kink(self, free: Array) -> bool:
         reach = self.natural(free)[0]

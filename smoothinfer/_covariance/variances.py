@@ -108,9 +108,12 @@ class VarianceFunction:
                     f"{self.structure!r} has no variance for the stratum in {rows_named(index[codes < 0])}. "
                     f"Its strata are {listing(self.strata, 12)}."
                 )
-        places, shape = (codes, np.arange(len(index) + 1)), (len(index), len(self.strata))
-        parts = [sparse.csr_array((column, *places), shape) for _, column in self._columns(values, mean, index)]
-        return sparse.hstack([sparse.csr_array((len(index), 0)), *parts], format="csc")[:, int(self.is_ratio) :]
+        columns = [column for _, column in self._columns(values, mean, index)]
+        entries, width = np.array(columns, dtype=float).T, len(columns)
+        places, ends = codes[:, None] + len(self.strata) * np.arange(width), np.arange(len(index) + 1) * width
+        shape = len(index), len(self.strata) * width
+        matrix = sparse.csr_array((entries.ravel(), places.ravel(), ends), shape).tocsc()
+        return matrix[:, 1:] if self.is_ratio else matrix
 
 
 def _log_size(node: Node, value: Any, index: pd.Index) -> Array:
@@ -147,7 +150,9 @@ class Variances:
     def matrix(self, mean: Array, index: pd.Index, new: pd.DataFrame | None = None) -> sparse.csc_array:
         """Build the columns on the active rows, or on `new`. Times the coefficients, they give the log deviations."""
         parts = [function.matrix(mean, index, new) for function in self.functions]
-        return sparse.csc_array(sparse.hstack([sparse.csc_array((len(index), 0)), *parts], format="csc"))
+        if len(parts) > 1:
+            return sparse.csc_array(sparse.hstack(parts, format="csc"))
+        return parts[0] if parts else sparse.csc_array((len(index), 0))
 
     def natural(self, coefficients: Array) -> Array:
         return np.exp(coefficients, out=coefficients.copy(), where=self.is_ratio)

@@ -1,10 +1,15 @@
 """The ``smoothinfer`` command. Nothing heavy is imported until the arguments have been read."""
 
+import _thread
 import argparse
 import os
+import signal
 import sys
+import threading
+import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from smoothinfer import __version__
@@ -21,6 +26,9 @@ _EXAMPLES = """examples:
   smoothinfer report sleepstudy.rds "Reaction ~ Days + (Days | Subject)"
 
 The exit status is 0 when the report was written, whatever it found, and 2 for bad input."""
+
+_INTERRUPTED = 130
+_GRACE_SECONDS = 5.0  # for tidying up after Ctrl-C
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,25 +59,82 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _Interruption:
+    """Raises Ctrl-C again and again until it arrives.
+
+    Python drops an exception in a finaliser, of which matplotlib runs thousands, and compiled code can turn it into an
+    error that a report takes for one failed plot.
+    """
+
+    def __init__(self) -> None:
+        self.has_come = self.is_over = False
+        self.lock = threading.Lock()
+
+    def handle(self, *_: object) -> None:
+        if self.is_over:
+            return
+        if not self.has_come:
+            self.has_come = True
+            _thread.start_new_thread(self._insist, ())  # threading's start takes locks, which a handler must not
+        if not isinstance(sys.exception(), KeyboardInterrupt):  # or else it is on its way, and files are being removed
+            raise KeyboardInterrupt
+
+    def _insist(self) -> None:
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(0.005)
+            with self.lock:
+                if self.is_over:
+                    return
+                _thread.interrupt_main()
+        os._exit(_INTERRUPTED)
+
+
+@contextmanager
+def _stopped_by_interrupt() -> Iterator[None]:
+    """End in KeyboardInterrupt after Ctrl-C, whatever catches it on the way. A caller's own handler is left alone."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+        yield
+        return
+    interruption, hook = _Interruption(), sys.unraisablehook
+    signal.signal(signal.SIGINT, interruption.handle)
+    sys.unraisablehook = lambda dropped: None if interruption.has_come else hook(dropped)
+    try:
+        yield
+    finally:
+        interruption.is_over = True
+        with interruption.lock:  # a last repeat must meet our handler
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.unraisablehook = hook
+        if interruption.has_come:
+            raise KeyboardInterrupt
+
+
+def _run(given: dict[str, Any]) -> int:
+    from smoothinfer.cli._command import Command
+
+    command = Command(given)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: command.say("warning", message)
+            command.run()
+    except (SmoothinferError, MemoryError) as error:
+        lacking = "There is not enough memory for this table and model."
+        command.say("error", lacking if isinstance(error, MemoryError) else error)
+        return 2
+    return 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     given = {name: value for name, value in vars(_parser().parse_args(argv)).items() if value is not None}
     try:
-        from smoothinfer.cli._command import Command
-
-        command = Command(given)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("default", UserWarning)
-                warnings.showwarning = lambda message, *_, **__: command.say("warning", message)
-                command.run()
-        except (SmoothinferError, MemoryError) as error:
-            lacking = "There is not enough memory for this table and model."
-            command.say("error", lacking if isinstance(error, MemoryError) else error)
-            return 2
+        with _stopped_by_interrupt():
+            return _run(given)
     except BrokenPipeError:  # the reader, such as head, has had enough; Python would complain again on exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
-        return 130
-    return 0
+        return _INTERRUPTED

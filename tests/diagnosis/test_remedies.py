@@ -65,8 +65,8 @@ def test_groups_with_their_own_trends_get_a_random_slope():
 def test_the_mares_follicles_are_serially_correlated():
     """Pinheiro and Bates (2000, section 5.3.4). They are counts too, but none is zero."""
     mares = table("ovary")
-    call, remedy = first_remedy(si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares))
-    assert 'model="lme"' in call
+    remedy = si.mend(si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares))
+    assert "cor_car1" in remedy.steps["call"].iloc[-1]
     assert remedy.aic < si.lmer("follicles ~ sin(2 * pi * Time) + (1 | Mare)", mares).aic - 50
 
 

@@ -62,6 +62,12 @@ CASES = [
         lambda data: figures(si.gls("y ~ x", data, correlation=si.cor_arma("~ t", p=1, q=1))),
     ),
     Case(
+        "GLS, ARMA(2, 1) on a series with gaps",
+        2_000,
+        lambda rows: series(rows * 5 // 4).sample(rows, random_state=1),
+        lambda data: figures(si.gls("y ~ x", data, correlation=si.cor_arma("~ t", p=2, q=1))),
+    ),
+    Case(
         "Random intercept and slope, groups of 10",
         50_000,
         panel,

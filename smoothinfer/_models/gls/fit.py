@@ -12,7 +12,9 @@ from smoothinfer._covariance import (
     Covariance,
     CovarianceRegression,
     FittedStructures,
+    StructureDeviance,
     check_same_rank,
+    estimate_again,
     estimate_structures,
     interval_frame,
     read_request,
@@ -21,6 +23,7 @@ from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
 from smoothinfer._models.gls.changes import GLSChanges
 from smoothinfer._models.gls.estimates import GLSEstimates
+from smoothinfer._numerics.search import hessian
 from smoothinfer._results import recovered_call
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
@@ -78,9 +81,19 @@ class GLSFit(CovarianceRegression, kind="gls.fit"):
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
         if drawn is not None and self.request.sigma_root is not None:
             raise OptionError("A fit with sigma= has no cluster bootstrap. Use method='parametric', or robust().")
-        covariance = Covariance(self.request, plain, self.covariance, drawn and drawn[1])
         start = None if self.outcome.notes else self.parameters
+        if drawn is not None:
+            covariance = Covariance(self.request, plain, self.covariance, drawn[1])
+        else:
+            covariance = self.covariance.with_response(plain)
+            if start is not None:
+                return type(self)(call, *estimate_again(covariance, start, self._curvature), sandwich)
         return type(self)(call, *estimate_structures(covariance, start), sandwich)
+
+    @cached_property
+    def _curvature(self) -> Array:
+        deviance = StructureDeviance(self.covariance, self.parameters)
+        return hessian(deviance, deviance.point(self.parameters))
 
     @property
     def label(self) -> str:

@@ -8,6 +8,7 @@ A factor of a block's covariance is a linear combination of a few fixed matrices
 either sign, so a singular covariance is an ordinary point and the search needs no bounds.
 """
 
+from copy import copy
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
@@ -25,6 +26,10 @@ from smoothinfer._models.mixed.terms import Effects, RandomTerm
 from smoothinfer._numerics import check_memory, independent_columns
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
+
+_MANY_PARAMETERS = 200  # with fewer, a long search is due to the rows, and a simpler model would not shorten it much
+_MOST_HOURS = 3
+_AS_A_GROUP = "If a slope is for a factor with many levels, make it a grouping factor, as in '(1 | g) + (1 | g:f)'."
 
 
 class Grouping(NamedTuple):
@@ -104,7 +109,7 @@ class RandomDesign:
             EffectBlock(e, d, i, slice(*span)) for (i, e), d, span in zip(owned, designs, spans, strict=True)
         ]
         self.factors = [self._factor(i) for i in range(len(levels))]
-        self._check_memory()
+        self._check_size()
         z = plain.whiten(self.matrix()[plain.active])
         triangle = triangle_of(z.copy(order="F"))
         self.to_user = linalg.block_diag(
@@ -117,20 +122,32 @@ class RandomDesign:
         level, own = self.levels[i], [block.columns for block in self.blocks if block.level == i]
         return Grouped(level.term.name, level.group, len(level.labels), slice(own[0].start, own[-1].stop))
 
-    def _check_memory(self) -> None:
+    def _check_size(self) -> None:
         widest, size = max(self.factors, key=lambda factor: factor.width), float(len(self.names))
         shapes = sum(b.size * (b.size + 1) / 2 if b.pattern == "general" else b.size for b in self.blocks)
         stacks = sum(float(factor.size) * factor.width**2 for factor in self.factors)
         check_memory(
             8 * (5 * size * self.plain.nobs + 10 * stacks + 3 * shapes * size**2 + 5 * shapes**2),
             f"The {widest.width:,} effects for each of the {widest.size:,} groups of {widest.name}",
-            "If a slope is for a factor with many levels, make it a grouping factor, as in '(1 | g) + (1 | g:f)'.",
+            _AS_A_GROUP,
         )
+        # A search takes some 15 evaluations for each parameter, and updates a Hessian after each. The seconds are
+        # those of one core, from fits with 8 to 30 effects.
+        cubes = sum(float(factor.size) * factor.width**3 for factor in self.factors)
+        hours = 15 * shapes * (1e-9 * cubes + 1e-8 * shapes**2) / 3600
+        if shapes > _MANY_PARAMETERS and hours > _MOST_HOURS:
+            raise DataError(
+                f"The {widest.width:,} effects for each of the {widest.size:,} groups of {widest.name} give the model "
+                f"{shapes:,.0f} variances and correlations, and the search for them would take about {hours:,.0f} "
+                f"hours. {_AS_A_GROUP}"
+            )
 
     def resampled(self, plain: Working, drawn: tuple[Array, Array] | None) -> "RandomDesign":
         """Carry the terms to a new response, or to drawn rows. A group that is drawn twice counts as two."""
         if drawn is None:
-            return RandomDesign(plain, self.levels, self.designs, self.links)
+            other = copy(self)
+            other.plain = plain
+            return other
         groups = [within(drawn[1], level.group[drawn[0]]) for level in self.levels]
         # A resample may lack a group or hold it twice, so no label of the user's may find one.
         labels = [pd.Index([f"drawn group {number}" for number in range(g.max() + 1)]) for g in groups]

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from smoothinfer._core import Working
 from smoothinfer._covariance import Parameters, Profile, StructureDeviance, profile, standard_columns
 from smoothinfer._models.mixed.design import RandomDesign
 from smoothinfer._models.mixed.engine import Factorised, Projected, Reduced, System
@@ -25,6 +26,7 @@ class DevianceAt(NamedTuple):
     solved: Factorised
     projected: Projected
     decorrelator: Any = None
+    parameters: Any = None
 
 
 class MixedDeviance:
@@ -54,6 +56,13 @@ class MixedDeviance:
         other.unit = self.random.widened(factor)
         return other
 
+    def with_response(self, plain: Working) -> Self:
+        """Give the deviance of another response on the same rows, in the same coordinates."""
+        errors = self.errors and StructureDeviance(self.errors.covariance.with_response(plain), self.errors.around)
+        other = type(self)(self.random.resampled(plain, None), self.method, errors)
+        other.unit = self.unit
+        return other
+
     def factor(self, point: Array) -> Array:
         return self.unit @ (point[: len(self.shapes)] @ self.shapes).reshape(self.unit.shape)
 
@@ -71,11 +80,12 @@ class MixedDeviance:
 
     def evaluate(self, point: Array, method: str | None = None) -> DevianceAt:
         random, errors, decorrelator = self.random, self.errors, None
+        parameters = None
         if errors is None:
             system, reduced = random.system, self.reduced
         else:
             parameters, layout = self.parameters(point), errors.family.layout
-            decorrelator = errors.family.whitener(parameters.correlation)
+            decorrelator = errors.family.search_whitener(parameters.correlation)
             white = layout.unsorted(decorrelator.whiten(errors.evened(parameters, self._sorted)))
             system = System(random.links, white[:, : len(self.unit)])
             reduced = system.reduce(white[:, len(self.unit) :])
@@ -83,7 +93,7 @@ class MixedDeviance:
         projected = solved.project(reduced)
         log_determinant = solved.log_determinant + (decorrelator.log_determinant if decorrelator else 0)
         best = profile(projected.triangle, log_determinant, self.rows, method or self.method)
-        return DevianceAt(best, solved, projected, decorrelator)
+        return DevianceAt(best, solved, projected, decorrelator, parameters)
 
     @cached_property
     def _sorted(self) -> Array:
@@ -98,7 +108,7 @@ class MixedDeviance:
         own = self.shapes @ (self.unit.T @ found.solved.gradient(found.projected, rotation)).ravel()
         if self.errors is None or len(point) == len(own):
             return own
-        parameters = self.parameters(point)
+        parameters = found.parameters
         values = np.hstack([self._residuals(found, rotation), found.solved.uncertainty(self.random.z)])
         values = self.errors.evened(parameters, values[self.errors.family.layout.order])
         return np.append(own, self.errors.gradient(parameters, values, found.decorrelator))

@@ -1,12 +1,12 @@
 """Estimate the covariance of the random effects, and with it the structures of the errors."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
 
-from smoothinfer._core import Outcome
+from smoothinfer._core import Outcome, Working
 from smoothinfer._covariance import (
     Covariance,
     FittedStructures,
@@ -20,12 +20,13 @@ from smoothinfer._models.mixed.design import EffectBlock, RandomDesign
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._models.mixed.identify import block_text, check_random
 from smoothinfer._numerics import minimise
-from smoothinfer._numerics.search import Minimum
+from smoothinfer._numerics.search import Minimum, follow, hessian
 from smoothinfer._progress import Tick, no_progress
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 SINGULAR = 1e-4  # lme4's tolerance. Here it applies to standard columns, so units do not matter.
+_NEAR_SINGULAR = 0.02  # as a share of the original's factor
 _COSTLY = 0.02  # seconds for an evaluation, above which the data are taken to leave one peak
 
 
@@ -92,6 +93,37 @@ def _estimated(deviance: MixedDeviance, minimum: Minimum, edges: list[str]) -> E
 
 def estimate_random(random: RandomDesign, method: str, tick: Tick = no_progress) -> Estimated:
     return _estimated(*_independent(random, method, tick, may_saturate=False, has_structures=False), [])
+
+
+class Original(NamedTuple):
+    """A fit's deviance, with its minimum and the Hessian there, from which those of new responses are found quickly."""
+
+    deviance: MixedDeviance
+    point: Array
+    curvature: Array
+
+    @classmethod
+    def of(cls, deviance: MixedDeviance, factor: Array) -> Self | None:
+        """Give None if the start could decide the result, or if the search is more than one descent."""
+        if not has_one_peak(deviance.random):
+            return None
+        if deviance.errors and not deviance.errors.covariance.is_one_descent:
+            return None
+        deviance = deviance.around(factor)
+        point = deviance.point(factor)
+        return cls(deviance, point, hessian(deviance, point))
+
+    def follow(self, plain: Working) -> Estimated | None:
+        """Estimate for another response on the same rows. Give None unless the minimum is plain and interior."""
+        deviance = self.deviance.with_response(plain)
+        minimum = follow(deviance, self.point, deviance.limits, deviance.rows, self.curvature)
+        if minimum is None:
+            return None
+        # A singular factor is a stationary point for any data, so only a measured Hessian can tell it from a saddle.
+        relative = np.linalg.solve(deviance.unit, deviance.factor(minimum.at))
+        if np.linalg.svd(relative, compute_uv=False)[-1] < _NEAR_SINGULAR:
+            minimum = minimise(deviance, [minimum.at], deviance.limits, deviance.rows)
+        return _estimated(deviance, minimum, []) if minimum.converged and not minimum.is_flat else None
 
 
 def estimate_with_errors(

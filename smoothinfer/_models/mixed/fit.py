@@ -1,7 +1,7 @@
 """A mixed fit: least squares under the covariance that its random effects give."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
@@ -28,7 +28,7 @@ from smoothinfer._models.mixed.components import VarianceIntervals
 from smoothinfer._models.mixed.containment import Containment
 from smoothinfer._models.mixed.deviance import MixedDeviance
 from smoothinfer._models.mixed.engine import Factorised, RandomEffects, System
-from smoothinfer._models.mixed.estimate import Estimated, estimate_random
+from smoothinfer._models.mixed.estimate import Estimated, Original, estimate_random
 from smoothinfer._models.mixed.grouped import GroupedFit, lme4_design
 from smoothinfer._models.mixed.kenward_roger import KenwardRoger
 from smoothinfer._models.mixed.satterthwaite import MixedEstimates
@@ -81,6 +81,7 @@ class MixedFit(GroupedFit, CovarianceRegression, kind="mixed.fit"):
         )
         parts: dict[str, Any] = {"likelihood": likelihood, "deviance": deviance, "factor": scaled}
         parts |= {"scale": likelihood.scale, "df_resid": working.nobs - likelihood.n_parameters}
+        parts["shows_progress"] = call.options.get("progress", True)
         estimates = self.satterthwaite = MixedEstimates.of(working, **parts)
         if self.df_method == "kenward-roger":
             estimates = KenwardRoger.of(working, whitener=whitener, **parts)
@@ -137,7 +138,22 @@ class MixedFit(GroupedFit, CovarianceRegression, kind="mixed.fit"):
         return cls._restore(state | {"call": recovered_call("lmer", state["design"], method=state["method"])})
 
     def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
-        return type(self)(call, estimate_random(self.random.resampled(plain, drawn), self.likelihood.method))
+        followed = self._original.follow(plain) if drawn is None and self._original else None
+        return type(self)(call, self._searched(plain, drawn) if followed is None else self._completed(followed, plain))
+
+    @cached_property
+    def _original(self) -> Original | None:
+        return None if self.outcome.notes else Original.of(self.satterthwaite.deviance, self.satterthwaite.factor)
+
+    def _completed(self, estimated: Estimated, plain: Working) -> Estimated:
+        """An `lme` without structures still describes its errors."""
+        if estimated.structures or not self.structures:
+            return estimated
+        covariance = self.structures.covariance.with_response(plain)
+        return estimated._replace(structures=replace(self.structures, covariance=covariance))
+
+    def _searched(self, plain: Working, drawn: tuple[Array, Array] | None) -> Estimated:
+        return estimate_random(self.random.resampled(plain, drawn), self.likelihood.method)
 
     def holding_effects(self) -> Self:
         """Return the same fit, whose simulations draw new errors alone."""

@@ -100,6 +100,20 @@ def _check_not_fixed(factor: Grouped, bases: GroupBases, inside: Array, block: E
         )
 
 
+def _traces(left: Array, shared: Array, right: Array) -> Array:
+    """Sum tr(A S B S') over a stack of S, for each symmetric A of `left` and B of `right`."""
+    one, other, size = shared.shape
+    if one * other <= 4 * min(len(left), len(right)):  # as with general blocks: sum over the stack first, and once
+        entries = shared.reshape(-1, size)
+        moments = (entries @ entries.T).reshape(one, other, one, other).transpose(0, 2, 1, 3).reshape(one**2, -1)
+        return left.reshape(len(left), -1) @ moments @ right.reshape(len(right), -1).T
+    result = np.zeros((len(left), len(right)))
+    for part in blocks(size, one * other * max(len(left), len(right))):
+        before = np.tensordot(left, shared[:, :, part], 1).reshape(len(left), -1)
+        result += before @ (right[:, None] @ shared[:, :, part]).reshape(len(right), -1).T
+    return result
+
+
 def _overlaps(random: RandomDesign, bases: list[GroupBases]) -> tuple[Array, list[EffectBlock | None]]:
     """Give the inner products of the matrices that each parameter multiplies in V, and each one's block."""
     shapes = random.shapes + random.shapes.transpose(0, 2, 1)
@@ -113,9 +127,7 @@ def _overlaps(random: RandomDesign, bases: list[GroupBases]) -> tuple[Array, lis
             shared = products_within(cell, random.z[:, one.columns].T, random.z[:, other.columns].T, len(keys))
         mine, theirs = np.flatnonzero(levels == i), np.flatnonzero(levels == j)
         left, right = shapes[mine][:, one.columns, one.columns], shapes[theirs][:, other.columns, other.columns]
-        for part in blocks(shared.shape[2], one.width * other.width * max(len(mine), len(theirs))):
-            before = np.tensordot(left, shared[:, :, part], 1).reshape(len(mine), -1)
-            result[np.ix_(mine, theirs)] += before @ (right[:, None] @ shared[:, :, part]).reshape(len(theirs), -1).T
+        result[np.ix_(mine, theirs)] = _traces(left, shared, right)
         if i == j:
             result[mine, -1] = np.tensordot(left, shared.sum(axis=2), 2)
     result[-1, -1] = random.plain.nobs

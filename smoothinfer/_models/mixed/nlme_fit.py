@@ -1,11 +1,11 @@
 """A fit of `lme`: nested random effects, and errors that may have structures."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from smoothinfer._core import Call, Sandwich, Working, quoted
+from smoothinfer._core import Call, Working, quoted
 from smoothinfer._covariance import Covariance, FittedStructures, Request, StructureDeviance
 from smoothinfer._formula import NewRows
 from smoothinfer._inference.variogram import Spread
@@ -78,11 +78,11 @@ class LMEFit(MixedFit, kind="mixed.lme_fit"):
         errors = StructureDeviance(covariance, state["parameters"]) if covariance.request.structures else None
         return Estimated(MixedDeviance(random, state["method"], errors), state["factor"], state["outcome"], structures)
 
-    def refit(self, call: Call, plain: Working, sandwich: Sandwich | None, drawn: tuple[Array, Array] | None) -> Self:
+    def _searched(self, plain: Working, drawn: tuple[Array, Array] | None) -> Estimated:
         random, original = self.random.resampled(plain, drawn), self.structures.covariance
         covariance = error_covariance(self.request, random, original, drawn and drawn[1])
         start = None if self.outcome.notes else self.structures.parameters
-        return type(self)(call, estimate_with_errors(random, covariance, start))
+        return estimate_with_errors(random, covariance, start)
 
     @property
     def label(self) -> str:

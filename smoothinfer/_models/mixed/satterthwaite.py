@@ -6,6 +6,7 @@ from functools import cached_property
 from smoothinfer._core import Estimates, NormalLikelihood, Working
 from smoothinfer._covariance import Satterthwaite
 from smoothinfer._models.mixed.deviance import MixedDeviance
+from smoothinfer._progress import progress_count
 from smoothinfer._typing import Array
 
 
@@ -14,6 +15,7 @@ class MixedEstimates(Estimates):
     likelihood: NormalLikelihood
     deviance: MixedDeviance
     factor: Array  # as `deviance` takes it
+    shows_progress: bool = False
 
     @property
     def working(self) -> Working:
@@ -28,7 +30,8 @@ class MixedEstimates(Estimates):
     def _satterthwaite(self) -> Satterthwaite:
         deviance = self.deviance.around(self.factor)
         point, to_standard = deviance.point(self.factor), deviance.random.plain.qr.r_inverse
-        return Satterthwaite.of(deviance, deviance.covariance, point, to_standard, self.likelihood.scale_df)
+        with progress_count("Degrees of freedom", "steps", self.shows_progress) as tick:
+            return Satterthwaite.of(deviance, deviance.covariance, point, to_standard, self.likelihood.scale_df, tick)
 
     def contrast_df(self, contrasts: Array) -> Array:
         return self._satterthwaite.contrast_df(contrasts)

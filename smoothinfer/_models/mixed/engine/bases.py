@@ -14,9 +14,12 @@ import numpy as np
 from smoothinfer._typing import Array
 
 _ALIASED = 1e-10
+_FEW_CELLS = 10_000  # up to which one step over all the columns is quicker than a step for each
 
 
 def cholesky(stack: Array) -> Array:
+    if len(stack) == 1:
+        return np.sqrt(stack)
     root = np.zeros_like(stack)
     for j in range(len(stack)):
         column = stack[j:, j] - np.einsum("ikg,kg->ig", root[j:, :j], root[j, :j])
@@ -25,6 +28,8 @@ def cholesky(stack: Array) -> Array:
 
 
 def solve_lower(root: Array, stack: Array) -> Array:
+    if len(root) == 1:
+        return stack / root
     result = np.empty_like(stack)
     for i in range(len(root)):
         result[i] = (stack[i] - np.einsum("kg,kjg->jg", root[i, :i], result[:i])) / root[i, i]
@@ -99,6 +104,9 @@ class GroupBases:
     def add(self, values: Array, coordinates: Array) -> Array:
         """Add U coordinates to `values`, in place."""
         for basis, by_column in zip(self.u, coordinates, strict=True):
+            if values.size <= _FEW_CELLS:
+                values += (basis * by_column.take(self.group, axis=1)).T
+                continue
             for column, by_group in zip(values.T, by_column, strict=True):
                 column += basis * by_group[self.group]
         return values

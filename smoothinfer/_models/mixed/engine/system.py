@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
+from smoothinfer._covariance import triangle_of
 from smoothinfer._models.mixed.engine.bases import (
     GroupBases,
     between,
@@ -28,10 +28,6 @@ from smoothinfer._models.mixed.engine.coupling import Coupling
 from smoothinfer._models.mixed.engine.links import Links
 from smoothinfer._numerics.sparse_cholesky import SparseCholesky
 from smoothinfer._typing import Array
-
-
-def triangle_of(columns: Array) -> Array:
-    return linalg.qr(columns, mode="raw", overwrite_a=True, check_finite=False)[1]
 
 
 class Reduced(NamedTuple):
@@ -158,7 +154,8 @@ class Factorised:
 
     def first_effects(self, white: Array) -> Array:
         """Give the first factor's effects, by effect, column and group, from whitened coordinates."""
-        return np.tensordot(self.first, cross(self.first.T @ self.loads, white), 1)
+        modes = cross(self.first.T @ self.loads, white)
+        return (self.first @ modes.reshape(len(modes), -1)).reshape(modes.shape)
 
     def effects(self, projected: Projected) -> list[Array]:
         """Give each factor's conditional means, by effect, group and projected column."""
@@ -185,7 +182,7 @@ class Factorised:
         result = np.zeros((len(z), effects[0].shape[2]))
         for factor, own in zip(self.links.factors, effects, strict=True):
             for column, values in zip(z[:, factor.columns].T, own, strict=True):
-                result += column[:, None] * values[factor.group]
+                result += column[:, None] * values.take(factor.group, axis=0)
         return result
 
     def uncertainty(self, z: Array) -> Array:
