@@ -15,7 +15,7 @@ from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.outlying import is_long_tail, outliers_of
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import FUNCTIONS, Factor, Matrix, ModelFrame, parse
-from smoothinfer._inference.residual_tests import AddedTest, Errors
+from smoothinfer._inference.residual_tests import AddedTest, Errors, Replicates
 from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, SmoothinferError
@@ -67,10 +67,11 @@ def is_constant_within(value: Value, codes: Array) -> bool:
     return bool((values == values[first[codes]]).all())
 
 
-def groups_df(examined: Examined, codes: Array) -> float:
+def replicates_of(examined: Examined, codes: Array) -> Replicates:
     """Count the groups, less the model's columns that differ only between them."""
     outer = (value for value in examined.predictors.values() if is_constant_within(value, codes))
-    return codes.max() - sum(len(np.unique(one.codes)) - 1 if isinstance(one, Factor) else 1 for one in outer)
+    used = sum(len(np.unique(one.codes)) - 1 if isinstance(one, Factor) else 1 for one in outer)
+    return Replicates(codes, codes.max() - used)
 
 
 def added_test(examined: Examined, columns: Array, errors: Errors | None = None) -> AddedTest | None:
@@ -78,8 +79,8 @@ def added_test(examined: Examined, columns: Array, errors: Errors | None = None)
     clusters = [] if examined.sandwich is None else examined.sandwich.clusters
     ways = [*clusters, *(one.codes for one in examined.fit.random_groups)]
     outer = (codes for codes in ways if is_constant_within(columns[:, 0], codes))
-    most_df = min((groups_df(examined, codes) for codes in outer), default=np.inf)
-    return AddedTest.of(errors or examined.errors, columns, most_df)
+    replicates = min((replicates_of(examined, codes) for codes in outer), key=lambda one: one.df, default=None)
+    return AddedTest.of(errors or examined.errors, columns, replicates)
 
 
 def screened(
@@ -108,7 +109,7 @@ def in_bulk(examined: Examined, test: AddedTest, given: Iterable[AddedTest] = ()
     errors = bulk[0]
     for other in given:
         errors = errors.given(errors.added(other.columns))
-    return AddedTest.of(errors, test.columns, test.df + test.size)
+    return AddedTest.of(errors, test.columns, test.replicates)
 
 
 class Confirmed(NamedTuple):
@@ -132,6 +133,8 @@ def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
     if bulk := examined.once(_without_outliers):
         again = in_bulk(examined, test)
         others[f"without {bulk[1]}"] = again.p_value if again else 1.0
+        if again:
+            others[f"without {bulk[1]} and with robust errors"] = again.sandwich_p(examined.blocks)
     how, weakest = max(others.items(), key=lambda item: item[1])
     if weakest > max(p_value, examined.alpha / CONFIRMATION):
         text += f", but {how} it has {p_text(weakest)}"

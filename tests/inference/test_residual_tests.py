@@ -8,7 +8,14 @@ from statsmodels.tsa.stattools import coint
 
 import smoothinfer as si
 from smoothinfer._formula import Layout
-from smoothinfer._inference.residual_tests import AddedTest, Errors, GroupEffects, SerialPairs, outlying_rows
+from smoothinfer._inference.residual_tests import (
+    AddedTest,
+    Errors,
+    GroupEffects,
+    Replicates,
+    SerialPairs,
+    outlying_rows,
+)
 from smoothinfer._results import fit_of
 from tests.support import assert_close, table
 
@@ -37,6 +44,15 @@ def test_one_added_column_has_the_coefficient_and_the_hc3_test_of_the_larger_mod
     fit = si.lm(FORMULA, FIRMS)
     test, larger = AddedTest.of(errors_of(fit), FIRMS[["year"]].to_numpy(float)), fit.update(". ~ . + year")
     assert_close([test.coefficient, test.sandwich_p([])], [larger.params["year"], larger.robust("HC3").pvalues["year"]])
+
+
+def test_a_column_that_differs_between_groups_has_the_test_of_their_means():
+    data = FIRMS.assign(size=np.log(FIRMS.groupby("firm").capital.transform("mean")))
+    test = AddedTest.of(
+        errors_of(si.lmer("log(inv) ~ 1 + (1 | firm)", data)), data[["size"]].to_numpy(), Replicates(FIRM, 9)
+    )
+    means = data.assign(y=np.log(data.inv)).groupby("firm")[["y", "size"]].mean()
+    assert_close(test.p_value, si.lm("y ~ size", means).pvalues["size"])
 
 
 def test_a_column_that_the_model_has_gets_no_test():

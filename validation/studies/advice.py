@@ -10,7 +10,8 @@ be at least 85. **Covers** is the percentage in which the last 95% interval cove
 at least 90. **At first** is the same for the model as it was fitted. Each figure rests on 100 data sets, which gives a
 standard error of about 2 near 95.
 
-The checks were tuned on the first table. The second was written afterwards, and nothing was changed for it. The code
+The checks were tuned on the first table. The second was written afterwards, and nothing was changed for it: a design
+that led to a change was moved to the first. The code
 of each design is in `validation/studies/advice.py`.
 """
 
@@ -201,29 +202,35 @@ TUNED = {
     "Yes or no in groups": Design("large panel", (Table.binary, Table.groups)),
     "Extra zeros": Design("plain", (Table.counts, Table.zeros)),
     "An offset without its log": Design("plain", (Table.counts, Table.bare_offset)),
+    "A cluster of outliers with an interaction": Design("plain", (Table.product, Table.far_cluster)),
+    "Counts with random slopes": Design("panel", (Table.counts, Table.slopes)),
+    "Groups that confound, with a bend": Design("panel", (Table.confounding, Table.bend)),
 }
 LATER = {
-    "Groups that confound, with a bend": Design("panel", (Table.confounding, Table.bend)),
+    "Groups that confound and need a log": Design("panel", (Table.confounding, Table.log)),
+    "Random slopes with a bend": Design("panel", (Table.bend, Table.slopes)),
+    "A series with unequal variances": Design("series", (Table.serial, Table.fan)),
     "Random slopes that need a log": Design("panel", (Table.slopes, Table.log)),
     "Groups with outliers": Design("panel", (Table.groups, Table.outliers)),
     "Groups with an interaction": Design("panel", (Table.groups, Table.product)),
     "A series with a bend": Design("series", (Table.serial, Table.bend)),
     "A series with outliers": Design("series", (Table.serial, Table.outliers)),
-    "A cluster of outliers with an interaction": Design("plain", (Table.product, Table.far_cluster)),
     "An interaction that needs a log": Design("plain", (Table.product, Table.log)),
     "Overdispersed counts with an interaction": Design("plain", (Table.counts, Table.product, Table.overdispersion)),
-    "Counts with random slopes": Design("panel", (Table.counts, Table.slopes)),
     "Extra zeros with a bend": Design("plain", (Table.counts, Table.bend, Table.zeros)),
 }
 
 
 def covers(table: Table, first: Examined, last: Examined) -> bool:
-    """A true effect on the scale of the log needs a model of the log. Any other is read on the response's own scale."""
-    is_on_log = last.frame.response_name.startswith("log(") or last.scale_name == "log"
-    if table.is_logged and not is_on_log:
+    """A true effect on the scale of a log or a link needs a model on it. Any other is read on the response's own."""
+    if table.is_logged and not (last.frame.response_name.startswith("log(") or last.scale_name == "log"):
         return False
-    is_same_scale = table.is_logged or (bool(table.family) and focal_coefficient(last) is not None)
-    focus = Focus.of([last] if is_same_scale else [first, last])
+    if table.family and focal_coefficient(last) is None:
+        if last.fit.link is None:  # a two-part model has no one linear predictor
+            return False
+        slope = last.result.slopes("x", scale="link").iloc[0]
+        return bool(slope["conf_low"] <= table.truth <= slope["conf_high"])
+    focus = Focus.of([last] if table.is_logged or table.family else [first, last])
     effect = focus and focus.effect(last)
     return bool(effect and effect.conf_low <= table.truth <= effect.conf_high)
 

@@ -1,26 +1,22 @@
 """Errors that are not independent: within groups that the model omits, or from one time to the next."""
 
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from smoothinfer._core.checking import Candidate, Remedy, RowGroups
-from smoothinfer._diagnosis.added import columns_of, loosened
+from smoothinfer._diagnosis.added import columns_of
 from smoothinfer._diagnosis.checks.series import serial_remedies
-from smoothinfer._diagnosis.checks.slopes import has_room_for_slopes, varying_predictors
+from smoothinfer._diagnosis.checks.slopes import by_likelihood, has_room_for_slopes, varying_predictors
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.focus import focal_column
 from smoothinfer._diagnosis.remedies import groups_argument, sandwich_remedies
 from smoothinfer._diagnosis.roles import Time
-from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor, is_split
 from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
-from smoothinfer.errors import DataError, SmoothinferError
+from smoothinfer.errors import DataError
 
 _FEWEST_RANDOM = 5  # groups from which a variance can be estimated
 _MOST_DUMMIES = 50
@@ -201,23 +197,6 @@ def _in_time(examined: Examined, way: _Way) -> dict[str, Any]:
     }
 
 
-def _by_likelihood(examined: Examined, found: Candidate, way: _Way) -> Candidate:
-    """A family knows its scale, which the F test must estimate. So either test may confirm the other."""
-    change = next(iter(found.remedies), Remedy("", None)).change
-    if examined.given_effects is None or way.time or way.slope or change is None or change.then or examined.sandwich:
-        return found
-    with suppress(SmoothinferError):
-        rival = examined.after(change).fit
-        fall, df = max(examined.fit.misfit - rival.misfit, 0), max(rival.n_parameters - examined.fit.n_parameters, 1)
-        ratio_p = float(special.chdtrc(df, fall) / 2)  # this fit lies on the other's boundary
-        evidence = f"{found.evidence} Their effects lower the deviance by {cell(fall, 3)} ({p_text(ratio_p)})."
-        lesser, greater = sorted([ratio_p, way.p_value])
-        p_value = max(min(way.cost * lesser, 1), loosened(greater, examined.alpha))
-        if rival.converged:
-            return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=df)
-    return found
-
-
 def check_dependence(examined: Examined) -> Candidate:
     if ways := _with_costs(_group_ways(examined) + _serial_ways(examined)):
         way, p_value = _chosen(examined, ways), min(way.adjusted for way in ways)
@@ -231,7 +210,7 @@ def check_dependence(examined: Examined) -> Candidate:
             caution="The standard errors take these rows as independent, so they may be far too small.",
             **_in_time(examined, way) if way.time else _in_groups(examined, way, ways),
         )
-        return _by_likelihood(examined, found, way)
+        return found if way.time or way.slope else by_likelihood(examined, found, way.p_value, way.cost)
     if examined.sandwich is not None and examined.blocks:
         evidence = f"They are {examined.sandwich.description}."
         return Candidate("", evidence, "The robust errors allow for dependence.", is_allowed=True)

@@ -1,10 +1,14 @@
 """Slopes in grouped data: those that differ from group to group, and those that differ within and between groups."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
+from scipy import special
 
 from smoothinfer._core import Regression
 from smoothinfer._core.checking import Candidate, Remedy, RowGroups
-from smoothinfer._diagnosis.added import basis_argument, best_term, groups_df, is_constant_within
+from smoothinfer._diagnosis.added import basis_argument, best_term, is_constant_within, loosened, replicates_of
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.focus import focal_column
@@ -15,7 +19,7 @@ from smoothinfer._formula import Factor
 from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError
+from smoothinfer.errors import DataError, SmoothinferError
 
 _MOST_PREDICTORS = 10
 _MOST_DUMMIES = 200
@@ -47,6 +51,26 @@ def has_room_for_slopes(examined: Examined, grouped: RowGroups) -> bool:
     return grouped.size >= _FEWEST_FOR_SLOPES and examined.nobs > (5 if is_binary else 2.5) * grouped.size
 
 
+def by_likelihood(examined: Examined, found: Candidate, f_p: float, cost: float) -> Candidate:
+    """Under a family, fit the random effects too, since the F test must estimate a scale that the family knows.
+
+    Either test may then make the finding, if the other confirms it. `cost` is Bonferroni's factor within the check.
+    """
+    change = next(iter(found.remedies), Remedy("", None)).change
+    if examined.given_effects is None or f_p > examined.alpha or change is None or change.then or examined.sandwich:
+        return found
+    with suppress(SmoothinferError):
+        rival = examined.after(change).fit
+        fall, df = max(examined.fit.misfit - rival.misfit, 0), max(rival.n_parameters - examined.fit.n_parameters, 1)
+        # This fit lies on the other's boundary (Stram and Lee 1994).
+        ratio_p = float(special.chdtrc([df, df - 1], fall).mean() if df > 1 else special.chdtrc(1, fall) / 2)
+        evidence = f"{found.evidence} Their effects lower the deviance by {cell(fall, 3)} ({p_text(ratio_p)})."
+        p_value = max(min(cost * min(ratio_p, f_p), 1), loosened(max(ratio_p, f_p), examined.alpha))
+        if rival.converged:
+            return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=df)
+    return found
+
+
 def slope_tests(examined: Examined) -> dict[tuple[str, str], tuple[RowGroups, GroupEffects]]:
     tests = {}
     for grouped in (*examined.fit.random_groups, *examined.roles.fixed):
@@ -72,10 +96,11 @@ def check_random_slope(examined: Examined) -> Candidate:
         Remedy(order, examined.changes.random_slope(grouped.variables, slope, False)),
     ]
     remedies += cluster_remedies(examined) if examined.fit.is_correlated else sandwich_remedies(examined, grouped)
-    share = f"account for {effects.share:.0%} of the residual variance" if clear else "hardly differ"
-    return Candidate(
+    own_p = effects.p_value or 0.0
+    share = f"account for {effects.share:.0%} of the residual variance" if own_p <= examined.alpha else "hardly differ"
+    found = Candidate(
         f"The effect of {name} differs between the groups of {group}, and the model gives them all one slope.",
-        f"The groups' own slopes in {name} {share} ({p_text(effects.p_value or 0.0)}).",
+        f"The groups' own slopes in {name} {share} ({p_text(own_p)}).",
         "No clear sign of a missing random slope.",
         "Small groups say little of their own slopes.",
         min(*p_values.values(), 1),
@@ -85,6 +110,7 @@ def check_random_slope(examined: Examined) -> Candidate:
         caution=f"The standard error of {name} is then too small.",
         plots={"interaction": {"terms": [name, group]}, "predictors": {"terms": name}},
     )
+    return by_likelihood(examined, found, own_p, len(tests))
 
 
 def _as_number(examined: Examined, name: str) -> str:
@@ -113,7 +139,7 @@ def mean_tests(examined: Examined) -> dict[tuple[str, str], AddedTest]:
             means = (np.bincount(codes, values) / np.bincount(codes))[codes]
             if means.std() > 1e-8 * values.std():
                 centred = (means - means.mean())[:, None]
-                if test := AddedTest.of(examined.errors, centred, groups_df(examined, codes)):
+                if test := AddedTest.of(examined.errors, centred, replicates_of(examined, codes)):
                     tests[grouped.name, name] = test
     return tests
 

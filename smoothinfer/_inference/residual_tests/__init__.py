@@ -3,7 +3,7 @@
 Each also gives the deviance that its rival would save, so that rivals of different kinds can be compared.
 """
 
-from smoothinfer._inference.residual_tests.added import AddedTest
+from smoothinfer._inference.residual_tests.added import AddedTest, Replicates
 from smoothinfer._inference.residual_tests.errors import Errors
 from smoothinfer._inference.residual_tests.family_outliers import family_outliers
 from smoothinfer._inference.residual_tests.groups import GroupEffects

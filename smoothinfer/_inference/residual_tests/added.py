@@ -6,7 +6,7 @@ exact for least squares, and the score test for any other fit.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
@@ -18,20 +18,27 @@ from smoothinfer._inference.sandwiches import row_variances
 from smoothinfer._typing import Array
 
 
+class Replicates(NamedTuple):
+    """The groups, for columns that differ only between them."""
+
+    codes: Array
+    df: float  # that the model leaves between them
+
+
 @dataclass(frozen=True, eq=False)
 class AddedTest:
     errors: Errors
     columns: Array
     terms: AddedTerms
     df: float  # of the denominator
+    replicates: Replicates | None = None
 
     @classmethod
-    def of(cls, errors: Errors, columns: Array, most_df: float = np.inf) -> Self | None:
-        """Return None if the model has these columns already, or no room for them. `most_df` counts the replicates
-        that the model leaves, if they are fewer than the rows."""
+    def of(cls, errors: Errors, columns: Array, replicates: Replicates | None = None) -> Self | None:
+        """Return None if the model has these columns already, or no room for them."""
         terms = errors.added(columns)
-        df = min(errors.df, most_df) - len(terms.effects)
-        return cls(errors, columns, terms, df) if len(terms.effects) and df >= 2 else None
+        df = min(errors.df, replicates.df if replicates else np.inf) - len(terms.effects)
+        return cls(errors, columns, terms, df, replicates) if len(terms.effects) and df >= 2 else None
 
     @property
     def size(self) -> int:
@@ -51,9 +58,17 @@ class AddedTest:
     def deviance(self) -> float:
         return float(-self.errors.nobs * np.log1p(-self.share))
 
-    @property
+    @cached_property
     def statistic(self) -> float:
-        return self.share / (1 - self.share) * (self.errors.df - self.size) / self.size
+        """Columns that differ between groups are judged by what they leave between the groups, as in a split plot."""
+        errors = self.errors
+        variance = errors.rss * (1 - self.share) / (errors.df - self.size)
+        if self.replicates is not None:
+            codes, level = self.replicates.codes, errors.whiten(np.ones(errors.nobs))
+            unit = level / np.sqrt(np.maximum(np.bincount(codes, level**2), np.finfo(float).tiny))[codes]
+            between = np.sum(group_sums(codes, unit, self.terms.basis) ** 2) / self.size
+            variance += between * (np.sum(group_sums(codes, unit, self.terms.resid) ** 2) / self.df - variance)
+        return float(errors.rss * self.share / self.size / max(variance, np.finfo(float).tiny))
 
     @property
     def p_value(self) -> float:
