@@ -162,7 +162,9 @@ def _dependence(examined: Examined) -> Iterator[Question]:
 
 def _resisted(examined: Examined) -> Iterator[Question]:
     """In a small sample, a few rows can hide each other so well that no test can rule out chance."""
-    if (change := examined.changes.resistant()) is None or review_of(examined).shows("outliers"):
+    if (change := examined.changes.resistant()) is None or examined.is_rating:
+        return
+    if review_of(examined).candidate("outliers") is None or review_of(examined).shows("outliers"):
         return
     sizes = examined.once(robust_residuals)
     if sizes is not None and (is_far := np.abs(sizes) > _FAR).any():

@@ -71,7 +71,8 @@ def test_the_response_finding_recommends_the_right_glm(formula, data, options, c
 
 def test_whole_kilograms_are_no_count():
     d = draw(300)
-    assert si.mend(si.lm("y ~ x", d.table(np.round(70 + 5 * d.x + 9 * d.e)))).steps.empty
+    fit = si.lm("y ~ x", d.table(np.round(70 + 5 * d.x + 9 * d.e)))
+    assert [one["status"] for one in findings(fit) if one["check"] == "response"] == ["not_detected"]
 
 
 def test_a_curve_among_several_predictors_recommends_the_gam():

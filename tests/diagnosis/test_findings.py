@@ -55,7 +55,7 @@ def test_the_evidence_agrees_with_refits_and_scipy():
         f"row 160. Leaving that row out moves {moved.idxmax()} by {moved.max():.1f} " in checks["influence"]["evidence"]
     )
     phones = table("telef")
-    rest = smf.ols("Calls ~ Year", phones.drop(index=range(14, 20))).fit()
+    rest = smf.ols("Calls ~ Year", phones.drop(index=range(14, 21))).fit()
     worst = (phones.Calls - rest.predict(phones)).abs().max() / np.sqrt(rest.scale)
     assert f"misses them by up to {worst:.3g} " in found(si.lm("Calls ~ Year", phones))["outliers"]["evidence"]
     skew = stats.skew(peer.get_influence().resid_studentized_internal)

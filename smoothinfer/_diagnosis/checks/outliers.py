@@ -14,6 +14,7 @@ from smoothinfer._display.documents import cell
 from smoothinfer._inference.residual_tests import OutlyingRows
 from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
+from smoothinfer.errors import DataError
 
 MOST_OUTLIERS = 10  # more rows than this are not listed, nor left out
 _ROUGH_DF = 20  # gives tails as heavy as a working model's errors may have
@@ -28,6 +29,10 @@ def _own_rows(examined: Examined, outliers: OutlyingRows) -> Array:
 
 
 def _remedies(examined: Examined, rows: Array) -> list[Remedy]:
+    if (
+        examined.is_rating and examined.fit.has_normal_errors
+    ):  # a fit that resists its rarer values would be of another question
+        return []
     reason = "Check the data for mistakes."
     remedies = [Remedy("Use a fit that resists outliers", examined.changes.resistant(), reason)]
     if len(rows) <= min(MOST_OUTLIERS, examined.nobs / 10) and not examined.is_repeated:
@@ -39,6 +44,9 @@ def _remedies(examined: Examined, rows: Array) -> list[Remedy]:
 
 
 def check_outliers(examined: Examined) -> Candidate:
+    y = examined.response
+    if examined.fit.has_normal_errors and np.ptp(y) and np.isin(y, [y.min(), y.max()]).all():
+        raise DataError("A response of two values has no outliers: its rarer value is what the model is about.")
     errors, outliers = examined.errors, examined.once(outliers_of)
     p_value, worst = outliers.p_value, float(outliers.misses[np.abs(outliers.misses).argmax()])
     if examined.family is None and examined.allows_any_variance:  # the working model's variances are only estimates

@@ -57,7 +57,9 @@ def by_likelihood(examined: Examined, found: Candidate, f_p: float, cost: float)
     Either test may then make the finding, if the other confirms it. `cost` is Bonferroni's factor within the check.
     """
     change = next(iter(found.remedies), Remedy("", None)).change
-    if examined.given_effects is None or f_p > examined.alpha or change is None or change.then or examined.sandwich:
+    if examined.given_effects is None or f_p > examined.alpha or change is None or change.then:
+        return found
+    if examined.sandwich or not examined.fit.white.is_projection:  # then the likelihood is no marginal one
         return found
     with suppress(SmoothinferError):
         rival = examined.after(change).fit
