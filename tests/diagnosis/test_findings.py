@@ -58,8 +58,8 @@ def test_the_evidence_agrees_with_refits_and_scipy():
     rest = smf.ols("Calls ~ Year", phones.drop(index=range(14, 21))).fit()
     worst = (phones.Calls - rest.predict(phones)).abs().max() / np.sqrt(rest.scale)
     assert f"misses them by up to {worst:.3g} " in found(si.lm("Calls ~ Year", phones))["outliers"]["evidence"]
-    skew = stats.skew(peer.get_influence().resid_studentized_internal)
-    assert f"skewness {skew:.2f} " in checks["skewness"]["evidence"]
+    skew = stats.skew(smf.ols("mpg ~ qsec", table("mtcars")).fit().get_influence().resid_studentized_internal)
+    assert f"skewness {skew:.2f} " in findings(si.lm("mpg ~ qsec", table("mtcars")))["skewness"]["evidence"]
 
 
 def test_one_numeric_predictor_adds_the_spline_and_the_gsj_variance():

@@ -29,9 +29,7 @@ def _own_rows(examined: Examined, outliers: OutlyingRows) -> Array:
 
 
 def _remedies(examined: Examined, rows: Array) -> list[Remedy]:
-    if (
-        examined.is_rating and examined.fit.has_normal_errors
-    ):  # a fit that resists its rarer values would be of another question
+    if examined.is_rating and examined.fit.has_normal_errors:  # its rarer values belong to the question
         return []
     reason = "Check the data for mistakes."
     remedies = [Remedy("Use a fit that resists outliers", examined.changes.resistant(), reason)]
