@@ -17,6 +17,7 @@ from smoothinfer._diagnosis.route import Route
 from smoothinfer._diagnosis.sampled import examined_sample
 from smoothinfer._partitions import OnPartitions
 from smoothinfer._results import fit_of
+from smoothinfer._results.formula import FormulaResult
 from smoothinfer.errors import OptionError
 
 
@@ -38,7 +39,7 @@ def _choice(route: Route) -> str:
     return " ".join([*earlier, *sentences])
 
 
-def mend(fit: Any, *, focus: Any = None, groups: Any = None, time: Any = None, alpha: float = 0.05) -> Any:
+def mend(fit: Any, *, focus: Any = None, groups: Any = None, time: Any = None, alpha: float = 0.05) -> FormulaResult:
     """Apply the remedies of a report in turn, and return the model at the end of its route. R has no equivalent.
 
     It never answers a report's questions for you, such as whether to adjust for another column.

@@ -45,7 +45,9 @@ class FormulaResult(Result):
     @overload
     def update(self, formula: str | None = ..., data: Any = ..., *, model: str, **options: Any) -> Any: ...
 
-    def update(self, formula: str | None = None, data: Any = None, *, model: str | None = None, **options: Any) -> Any:
+    def update(
+        self, formula: str | None = None, data: Any = None, *, model: str | None = None, **options: Any
+    ) -> "FormulaResult":
         """Fit the model again with some changes, and keep all the rest. R: ``update(fit, . ~ . + z)``.
 
         The weights, subset, offset, contrasts, structures and robust covariance stay unless you change them. The fit

@@ -90,7 +90,7 @@ def visit(browser: Browser, pages: dict[str, str]) -> Iterator[Visit]:
 def test_a_report_fits_the_screen(visit: Visit, name: str, width: int, columns: int) -> None:
     page = visit(name, width)
     pictures = page.evaluate(PICTURES)
-    assert page.locator("h2").first.inner_text() == ("Findings" if name == "spline" else "Checks")
+    assert page.locator("h2").first.inner_text() == ("Findings" if name == "spline" else "Questions")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate(CUT_OFF) == []
     gallery = [picture for picture in pictures if not picture["in_finding"]]

@@ -90,14 +90,15 @@ def _carrying(examined: Examined, working: Working) -> Candidate | None:
 def _pulling(examined: Examined, working: Working) -> Candidate | None:
     """Leave out the rows that pull a slope hardest one way, one after another (Broderick, Giordano and Meager 2020)."""
     name, names = focal_coefficient(examined), examined.regression.estimates.kept_names
-    if name not in names or working.df_resid < 10 * _MOST_PULLING or examined.is_repeated:
+    if name not in names or (most := int(min(_MOST_PULLING, working.df_resid // 10))) < 1 or examined.is_repeated:
         return None
     direction = working.qr.r_inverse[names.index(name)]
     pulls = working.basis @ direction * working.white_resid / np.maximum(1 - working.leverage, 1e-8)
-    sets = [np.sort(largest(sign * pulls, size)) for size in range(1, _MOST_PULLING + 1) for sign in (1, -1)]
+    sets = [np.sort(largest(sign * pulls, size)) for size in range(1, most + 1) for sign in (1, -1)]
     estimate, std_error = working.coefficients[names.index(name)], examined.regression.estimates.bse[name]
-    for rows in sets:
-        if abs(move := direction @ _moves(working, rows)) > 2 * std_error:
+    # One row counts at last by a DFBETAS above 1 (Belsley, Kuh and Welsch 1980).
+    for rows, bound in [*((rows, 2) for rows in sets), *((rows, 1) for rows in sets[:2])]:
+        if abs(move := direction @ _moves(working, rows)) > bound * std_error:
             named = examined.name_rows(rows)
             return Candidate(
                 "",
@@ -140,4 +141,7 @@ def check_influence(examined: Examined) -> Candidate:
                 caution="Check the data for mistakes.",
                 plots={"leverage": {}},
             )
+    if cases.cooks_d[row[0]] > 2 * LARGE_COOKS:
+        clear = f"The fit leans on {examined.name_rows(row)}, though not by more than chance allows."
+        ordinary = replace(ordinary, clear=clear, caution="Check the data, and report both fits.", is_doubtful=True)
     return _unchecked(examined, working) or _carrying(examined, working) or _pulling(examined, working) or ordinary

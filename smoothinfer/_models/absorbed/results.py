@@ -83,10 +83,17 @@ class AbsorbedResults(StatsmodelsResults, RobustMethods):
 
 
 class FEOLSResults(AbsorbedResults, kind="feols.results"):
-    """A linear model with absorbed effects or instruments, from `feols`.
+    """A linear model with absorbed effects or instruments, from `feols`. R: the class ``fixest``.
 
     With instruments, the residuals, fitted values and R² are those of the predictors themselves, and not of the first
     stage's fitted values. Such a fit has no likelihood.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> states = si.read_table("validation/data/fatalities.csv")
+    >>> si.feols("deaths ~ beertax | state", states).params.round(3).to_dict()
+    {'beertax': -0.656}
     """
 
     @property
@@ -232,7 +239,17 @@ class FEOLSResults(AbsorbedResults, kind="feols.results"):
 
 
 class FEGLMResults(AbsorbedResults, FamilyMethods, kind="feglm.results"):
-    """A Poisson or binomial regression with absorbed effects, from `feglm`. Its null model has the effects."""
+    """A Poisson or binomial regression with absorbed effects, from `feglm`. R: the class ``fixest``.
+
+    Its null model has the effects.
+
+    Examples
+    --------
+    >>> import smoothinfer as si
+    >>> seizures = si.read_table("validation/data/epil.csv")
+    >>> si.feglm("y ~ period | subject", seizures).params.round(3).to_dict()
+    {'period': -0.059}
+    """
 
     _fit: AbsorbedGLMFit
     _neighbours = AbsorbedDevianceNeighbours

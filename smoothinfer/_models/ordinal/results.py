@@ -80,7 +80,9 @@ class OrdinalResults(MLEMethods, kind="ordinal.results"):
         """
         return self._glanced(link=self._fit.link_name, deviance=self.deviance)
 
-    def predict(self, new: Any = None, transform: bool = True, *, exog: Any = None, which: str = "prob") -> Any:
+    def predict(
+        self, new: Any = None, transform: bool = True, *, exog: Any = None, which: str = "prob"
+    ) -> pd.Series | pd.DataFrame:
         """Predict the chance of each level. R: ``predict(fit, new, type = "probs")``.
 
         Parameters

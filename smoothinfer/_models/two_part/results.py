@@ -75,7 +75,7 @@ class TwoPartResults(MLEMethods, kind="two_part.results"):
 
     def predict(
         self, new: Any = None, transform: bool = True, *, exog: Any = None, which: str = "mean", at: Any = None
-    ) -> Any:
+    ) -> pd.Series | pd.DataFrame:
         """Predict the mean, either part, or the chance of each count. R: ``predict(fit, new, type = )``.
 
         Parameters
