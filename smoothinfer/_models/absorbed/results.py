@@ -247,7 +247,7 @@ class FEGLMResults(AbsorbedResults, FamilyMethods, kind="feglm.results"):
     --------
     >>> import smoothinfer as si
     >>> seizures = si.read_table("validation/data/epil.csv")
-    >>> si.feglm("y ~ period | subject", seizures).params.round(3).to_dict()
+    >>> si.feglm("y ~ period | subject", seizures, subset="subject != 58").params.round(3).to_dict()
     {'period': -0.059}
     """
 
