@@ -11,8 +11,7 @@ at least 90. **At first** is the same for the model as it was fitted. Each figur
 standard error of about 2 near 95.
 
 The checks were tuned on the first table. The second was written afterwards, and nothing was changed for it: a design
-that led to a change was moved to the first. The code
-of each design is in `validation/studies/advice.py`.
+that led to a change was moved to the first. The code of each design is in `validation/studies/advice.py`.
 """
 
 import warnings
