@@ -67,8 +67,8 @@ class TwoPartResults(MLEMethods, kind="two_part.results"):
         --------
         >>> import smoothinfer as si
         >>> fit = si.hurdle("art ~ ment", si.read_table("validation/data/biochemists.csv"))
-        >>> fit.glance().loc[0, ["family", "n_parameters"]].tolist()
-        ['poisson', np.int64(4)]
+        >>> fit.glance()[["family", "n_parameters"]].to_dict("records")
+        [{'family': 'poisson', 'n_parameters': 4}]
         """
         parts = self._fit.two_parts
         return self._glanced(family=parts.family, link=parts.link, **{"theta": self.theta} if self.theta else {})
