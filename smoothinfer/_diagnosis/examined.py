@@ -135,6 +135,12 @@ class Examined:
         return self.frame.response[self.frame.active]
 
     @cached_property
+    def is_two_valued(self) -> bool:
+        """Whether the response takes no value between its least and its greatest."""
+        y = self.response
+        return bool(np.isin(y, [y.min(), y.max()]).all())
+
+    @cached_property
     def is_rating(self) -> bool:
         """Whether the response takes only a few whole values in a row, from 1 or lower."""
         y = self.response

@@ -137,3 +137,8 @@ def equal_sized(codes: Array, width: int) -> Iterator[Array]:
         starts = layout.starts[layout.sizes == size]
         for part in blocks(len(starts), size * width):
             yield layout.order[starts[part, None] + np.arange(size)]
+
+
+def own_group_means(codes: Array, values: Array) -> Array:
+    """Give each row the mean of its group."""
+    return (np.bincount(codes, values) / np.bincount(codes))[codes]

@@ -14,6 +14,7 @@ from smoothinfer._diagnosis.focus import focal_column
 from smoothinfer._diagnosis.remedies import groups_argument, sandwich_remedies
 from smoothinfer._diagnosis.roles import Time
 from smoothinfer._formula import Factor, is_split
+from smoothinfer._inference.clusters import own_group_means
 from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
 from smoothinfer.errors import DataError
@@ -126,7 +127,7 @@ def _swallows_focus(examined: Examined, grouped: RowGroups) -> bool:
     focus, codes = focal_column(examined), grouped.codes
     for name, value in examined.predictors.items():
         if isinstance(value, np.ndarray) and focus in (name, *examined.frame.sources([name])):
-            return bool(np.var(value - (np.bincount(codes, value) / np.bincount(codes))[codes]) < np.var(value) / 20)
+            return bool(np.var(value - own_group_means(codes, value)) < np.var(value) / 20)
     return False
 
 

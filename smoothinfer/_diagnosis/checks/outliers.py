@@ -42,8 +42,7 @@ def _remedies(examined: Examined, rows: Array) -> list[Remedy]:
 
 
 def check_outliers(examined: Examined) -> Candidate:
-    y = examined.response
-    if examined.fit.has_normal_errors and np.ptp(y) and np.isin(y, [y.min(), y.max()]).all():
+    if examined.fit.has_normal_errors and np.ptp(examined.response) and examined.is_two_valued:
         raise DataError("A response of two values has no outliers: its rarer value is what the model is about.")
     errors, outliers = examined.errors, examined.once(outliers_of)
     p_value, worst = outliers.p_value, float(outliers.misses[np.abs(outliers.misses).argmax()])

@@ -161,7 +161,7 @@ def check_response(examined: Examined) -> Candidate:
     values = f"The values of {examined.frame.response_name} run from {low} to {high}."
     if len(y) < _FEWEST_ROWS or not np.ptp(y):
         return Candidate("", values, _CLEAR, _LIMIT)
-    if np.isin(y, [y.min(), y.max()]).all():
+    if examined.is_two_valued:
         return _bounded(examined, "binary", f"It takes only the two values {low} and {high}.")
     if y.min() >= 0 and y.max() <= 1 and np.mean(y > 0.5) > _SOME_HIGH:
         spread = max(np.sqrt(np.mean((y - examined.fitted) ** 2)), np.finfo(float).tiny)

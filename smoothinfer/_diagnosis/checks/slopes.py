@@ -16,6 +16,7 @@ from smoothinfer._diagnosis.remedies import cluster_remedies, groups_argument, s
 from smoothinfer._diagnosis.roles import FEWEST_CLUSTERS, is_same
 from smoothinfer._display.documents import cell
 from smoothinfer._formula import Factor
+from smoothinfer._inference.clusters import own_group_means
 from smoothinfer._inference.residual_tests import AddedTest, GroupEffects, SerialPairs
 from smoothinfer._numbers import p_text
 from smoothinfer._typing import Array
@@ -138,7 +139,7 @@ def mean_tests(examined: Examined) -> dict[tuple[str, str], AddedTest]:
     for grouped in _correlated_groups(examined):
         varying, codes = varying_predictors(examined, grouped), grouped.codes
         for name, values in varying.items():
-            means = (np.bincount(codes, values) / np.bincount(codes))[codes]
+            means = own_group_means(codes, values)
             if means.std() > 1e-8 * values.std():
                 centred = (means - means.mean())[:, None]
                 if test := AddedTest.of(examined.errors, centred, replicates_of(examined, codes)):

@@ -95,7 +95,7 @@ def check_transform(examined: Examined) -> Candidate:
     if y.min() <= 0:
         lowest = cell(float(y.min()), 3)
         raise DataError(f"A log or a power needs a positive response, and {name} goes down to {lowest}.")
-    if examined.is_rating or np.isin(y, [y.min(), y.max()]).all():
+    if examined.is_rating or examined.is_two_valued:
         raise DataError("No power makes a response normal that has only a few values.")
     ones = np.ones(len(y))
     if errors.basis.size and np.linalg.norm(errors.residuals_of(ones)) > 1e-6 * np.linalg.norm(errors.whiten(ones)):

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from smoothinfer._inference.clusters import group_sums
+from smoothinfer._inference.clusters import group_sums, own_group_means
 from smoothinfer._inference.residual_tests.errors import Errors, best_working_value
 from smoothinfer._numerics import by_row
 from smoothinfer._typing import Array
@@ -29,8 +29,7 @@ class GroupEffects:
     def _column(self) -> Array:
         if self.slope is None:
             return self.errors.whiten(np.ones(len(self.codes)))
-        means = np.bincount(self.codes, self.slope) / np.bincount(self.codes)
-        return self.errors.whiten(self.slope - means[self.codes])
+        return self.errors.whiten(self.slope - own_group_means(self.codes, self.slope))
 
     @cached_property
     def _sizes(self) -> Array:

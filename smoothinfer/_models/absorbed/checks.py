@@ -1,5 +1,7 @@
 """A report's checks of the instruments."""
 
+from functools import cache
+
 import pandas as pd
 
 from smoothinfer._core import Sandwich
@@ -51,9 +53,8 @@ def _agreement(tests: pd.DataFrame) -> Candidate:
 
 
 def instrument_checks(working: TwoStage, sandwich: Sandwich | None) -> dict[str, Check | None]:
+    tests = cache(lambda: instrument_table(working, sandwich))
     return {
-        "weak_instruments": Check("weak instruments", lambda alpha: _strength(instrument_table(working, sandwich))),
-        "overidentification": Check(
-            "instruments that disagree", lambda alpha: _agreement(instrument_table(working, sandwich))
-        ),
+        "weak_instruments": Check("weak instruments", lambda alpha: _strength(tests())),
+        "overidentification": Check("instruments that disagree", lambda alpha: _agreement(tests())),
     }
