@@ -4,7 +4,6 @@ A plot is a list of panels, and a panel is a function that draws on one Axes. Wh
 before the list is returned, so a refusal leaves no empty figure behind.
 """
 
-import io
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 
 from smoothinfer._checks import count
 from smoothinfer._display import one_line
+from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -56,18 +56,25 @@ def legend(ax: Any) -> None:
               handlelength=1.4, columnspacing=1.1)  # fmt: skip
 
 
-def _new_figure(panels: Sequence[Panel], make: Callable[..., Any], zoom: float = 1) -> Any:
+def shape_of(panels: Sequence[Panel]) -> tuple[int, int]:
+    """Give the rows and the columns of panels."""
     if isinstance(panels, Square):
         columns = math.isqrt(len(panels))
-        size = (max(_WIDTH, 1.5 * columns),) * 2
     else:
         columns = len(panels) if len(panels) < 4 else 2 if len(panels) == 4 else 3
-        size = (
-            zoom * _WIDTH * columns,
-            zoom * max(panel.height for panel in panels) * math.ceil(len(panels) / columns),
-        )
-    figure = make(figsize=size, layout="constrained")
-    grid = figure.add_gridspec(math.ceil(len(panels) / columns), columns)
+    return math.ceil(len(panels) / columns), columns
+
+
+def size_of(panels: Sequence[Panel]) -> Array:
+    """Give the width and the height of a figure, in inches."""
+    rows, columns = shape_of(panels)
+    if isinstance(panels, Square):
+        return np.full(2, max(_WIDTH, 1.5 * columns))
+    return np.array([_WIDTH * columns, max(panel.height for panel in panels) * rows])
+
+
+def paint(figure: Any, panels: Sequence[Panel]) -> Any:
+    grid = figure.add_gridspec(*shape_of(panels))
     for position, panel in enumerate(panels):
         ax = figure.add_subplot(grid[position])
         ax.spines[["top", "right"]].set_visible(isinstance(panels, Square))
@@ -97,7 +104,8 @@ def draw(panels: Sequence[Panel], ax: Any) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        return _shown_once(_new_figure(panels, pyplot.figure, zoom=1.3 if len(panels) == 1 else 1))
+        zoom = 1.3 if len(panels) == 1 and not isinstance(panels, Square) else 1
+        return _shown_once(paint(pyplot.figure(figsize=zoom * size_of(panels), layout="constrained"), panels))
     from matplotlib.axes import Axes
 
     axes = list(np.ravel(np.array(ax, dtype=object)))
@@ -111,15 +119,3 @@ def draw(panels: Sequence[Panel], ax: Any) -> Any:
     for panel, one in zip(panels, axes, strict=True):
         panel.paint(one)
     return _shown_once(axes[0].figure.figure)  # the whole figure, when the axes are in a subfigure
-
-
-def pictures(panels: Sequence[Panel]) -> list[bytes]:
-    """Draw each panel as a PNG file of its own, which a narrow page can stack. pyplot is not involved."""
-    from matplotlib.figure import Figure
-
-    files = []
-    for group in [panels] if isinstance(panels, Square) else [[panel] for panel in panels]:
-        stream = io.BytesIO()
-        _new_figure(group, Figure).savefig(stream, format="png", dpi=150, metadata={"Software": None})
-        files.append(stream.getvalue())
-    return files
