@@ -33,9 +33,10 @@ def _by_sandwich(fit: Regression, scores: Scores, units: DrawnUnits, *_: object)
     return np.array(np.broadcast_arrays(estimates.bse, estimates.coefficient_df, 1))
 
 
-def _by_jackknife(influence: Deferred, size: int, runner: Runner, stream: Stream) -> Array:
+def _by_jackknife(influence: Deferred, runner: Runner, stream: Stream) -> Array:
     values = np.nan_to_num(influence.compute(runner, stream), posinf=0, neginf=0)
-    return np.array(np.broadcast_arrays(values.std(axis=0) * np.sqrt(size - 1), size - 1, 1))
+    df = len(values) - 1
+    return np.array(np.broadcast_arrays(values.std(axis=0) * np.sqrt(df), df, 1))
 
 
 def least_errors(units: DrawnUnits, plan: Plan, fit: Regression | None = None) -> Deferred | None:
@@ -50,7 +51,7 @@ def least_errors(units: DrawnUnits, plan: Plan, fit: Regression | None = None) -
         with contextlib.suppress(NotOfferedError):  # not every model has scores
             return Deferred(partial(_by_sandwich, fit, fit.scores, units))
     if plan.influence is not None and strata is None:
-        return Deferred(partial(_by_jackknife, plan.influence, units.size), plan.influence.is_quick)
+        return Deferred(partial(_by_jackknife, plan.influence), plan.influence.is_quick)
     count = units.size / units.draws.length if isinstance(units.draws, Blocks) else units.size
     df = max(count - (1 if strata is None else strata.max() + 1), 1)
     return Deferred(lambda *_: np.outer([0, df, np.sqrt(count / df)], np.ones(len(plan.params))))

@@ -146,7 +146,7 @@ class Student:
 def _shares(estimate: float, values: Array) -> tuple[float, float]:
     """Return the shares of the replicates that are below the estimate, and that equal it up to rounding."""
     is_tied = np.abs(values - estimate) <= 1e-11 * values.std() + 4e-16 * abs(estimate)
-    return float(np.mean((values < estimate) & ~is_tied)), float(is_tied.mean())
+    return np.count_nonzero((values < estimate) & ~is_tied) / len(values), np.count_nonzero(is_tied) / len(values)
 
 
 def ties_mislead(alpha: float, estimate: float, values: Array, acceleration: float) -> bool:

@@ -16,11 +16,12 @@ from smoothinfer._checks import check_unused, count, listing
 from smoothinfer._inference.resampling.draws import Draws, Indices
 from smoothinfer._inference.resampling.engine import Runner, Scheme
 from smoothinfer._inference.resampling.statistic import Refits, Statistic
-from smoothinfer._inference.resampling.streams import LeaveOneOut, Stream
+from smoothinfer._inference.resampling.streams import LeaveGroupOut, LeaveOneOut, Stream
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
 QUICK_ROWS = 5000
+_JACKKNIFE_GROUPS = 500  # which give the acceleration a standard error of 0.41 / 500
 
 
 class Deferred(NamedTuple):
@@ -82,13 +83,14 @@ def refit_plan(
     undefined = params.index[params.isna().to_numpy()]
     note = f"statistic is not finite for {listing(undefined)} on the original data, so its figures are NaN."
     scheme = Refits(draws, refit, statistics)
+    has_strata = isinstance(draws, Indices) and draws.strata is not None
     return Plan(
         title,
         params,
         shortcut(scheme) if shortcut else scheme,
         std_errors=None if std_error is None else statistics[1].original.to_numpy(),
         df=df if is_default else None,
-        influence=None if jackknife is None else _jackknife(estimate, *jackknife, shortcut),
+        influence=None if jackknife is None else _jackknife(estimate, *jackknife, shortcut, has_strata),
         notes=(note,) if len(undefined) and not is_default else (),
         withheld=withheld,
     )
@@ -99,12 +101,21 @@ def check_no_std_error(std_error: Any) -> None:
 
 
 def _jackknife(
-    estimate: Statistic, units: int, refit: Callable[[Array], Any], shortcut: Callable[[Refits], Scheme] | None
+    estimate: Statistic,
+    units: int,
+    refit: Callable[[Array], Any],
+    shortcut: Callable[[Refits], Scheme] | None,
+    has_strata: bool,
 ) -> Deferred:
-    refits = Refits(Indices(units), refit, [estimate], "the jackknife, without row or cluster {} (counting from 0)")
+    """Refits without each unit take quadratic time, so many units are left out in groups. Strata need each unit."""
+    stream: Stream = LeaveOneOut(units)
+    place = "the jackknife, without row or cluster {} (counting from 0)"
+    if units > QUICK_ROWS and not has_strata:
+        stream, place = LeaveGroupOut.of(units, _JACKKNIFE_GROUPS), "jackknife sample {} (counting from 0)"
+    refits = Refits(Indices(units), refit, [estimate], place)
     scheme = shortcut(refits) if shortcut else refits
     values = estimate.original.to_numpy()
-    return Deferred(lambda runner, _: values - runner.run(scheme, LeaveOneOut(units)), units <= QUICK_ROWS)
+    return Deferred(lambda runner, _: values - runner.run(scheme, stream), units <= QUICK_ROWS)
 
 
 def _matched(spread: Statistic, params: pd.Series) -> Statistic:

@@ -6,6 +6,7 @@ with a family may be able to fit many resamples of its rows at once, which `reco
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from operator import attrgetter
@@ -14,8 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothinfer._core import Regression, Sandwich, Working
-from smoothinfer._families import FamilyRegression
+from smoothinfer._core import Regression, Sandwich, Scores, Working
+from smoothinfer._families import FamilyRegression, Recounted
+from smoothinfer._inference.clusters import group_sums
 from smoothinfer._inference.resampling.engine import Runner
 from smoothinfer._inference.resampling.error_models import ErrorModel
 from smoothinfer._inference.resampling.least_squares import DrawnErrors, DrawnRows, Solution
@@ -26,8 +28,9 @@ from smoothinfer._inference.resampling.streams import Stream
 from smoothinfer._inference.resampling.units import DrawnUnits
 from smoothinfer._numerics import independent_columns
 from smoothinfer._typing import Array
-from smoothinfer.errors import DataError, OptionError
+from smoothinfer.errors import DataError, NotOfferedError, OptionError
 
+_MOST_REFITS = 1000  # of an exact jackknife, which then costs no more than the usual bootstrap
 _OF_A_RESAMPLE = "It was fitted to a resample, and its table is the original one. Bootstrap the updated fit instead."
 
 
@@ -96,11 +99,27 @@ class Resampler:
         return self._result(self.fit.plain.with_response(response), self.sandwich, None)
 
     def plan(self, statistic: Any, std_error: Any) -> Plan:
-        model = None
-        if statistic is None and isinstance(self.fit, FamilyRegression) and not (self.errors or self.own_terms):
-            model = self.fit.recounted()
-        if model is None:
+        if statistic is not None:
             return self._refit_plan(statistic, std_error)
+        model = None
+        if isinstance(self.fit, FamilyRegression) and not (self.errors or self.own_terms):
+            model = self.fit.recounted()
+        plan = self._refit_plan(None, std_error) if model is None else self._recount_plan(model, std_error)
+        if plan.influence and self.units.size > (_MOST_REFITS if model is None else QUICK_ROWS):
+            with suppress(NotOfferedError):  # not every model has scores
+                return replace(plan, influence=Deferred(partial(self._influence, self.fit.scores, len(plan.params))))
+        return plan
+
+    def _influence(self, scores: Scores, size: int, *_: object) -> Array:
+        """Give each unit's influence on the first `size` coefficients from its scores: the infinitesimal jackknife."""
+        root = self.fit.estimates.information
+        if self.units.codes is None:
+            effects = scores.white_resid[:, None] * scores.basis
+        else:
+            effects = group_sums(self.units.codes, scores.white_resid, scores.basis)
+        return root.spread(effects @ root.r_inverse.T)[:, :size]
+
+    def _recount_plan(self, model: Recounted, std_error: Any) -> Plan:
         shortcut = partial(Recounts, model, self.fit.plain.qr, self.units)
         plan = self._refit_plan(None, std_error, shortcut)
         if self.sandwich is None:

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -157,6 +157,29 @@ class LeaveOneOut(Stream):
     def _batch(self, batch: slice) -> Array:
         positions = np.arange(self.count - 1)
         return positions + (positions >= np.arange(batch.start, batch.stop)[:, None])
+
+
+@dataclass(frozen=True)
+class LeaveGroupOut(Stream):
+    """The grouped jackknife (Efron and Narasimhan 2020). The positions are dealt to the groups in a fixed shuffle."""
+
+    count: int
+    positions: int
+    noun = "jackknife sample"
+
+    @classmethod
+    def of(cls, positions: int, most: int) -> Self:
+        size = -(-positions // most)
+        return cls(-(-positions // size), positions)
+
+    def tickets(self, draws: Draws, batches: Iterable[slice]) -> Generator[Ticket]:
+        return (partial(self._batch, batch) for batch in batches)
+
+    def _batch(self, batch: slice) -> Array:
+        """The last group is filled up from the first, so that all samples have one length."""
+        size = -(-self.positions // self.count)
+        groups = np.resize(np.random.default_rng(0).permutation(self.positions), (self.count, size))
+        return np.array([np.delete(np.arange(self.positions), group) for group in groups[batch]])
 
 
 def open_stream(rng: Any, n_resamples: Any) -> Seeded | RStream:

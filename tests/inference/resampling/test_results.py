@@ -90,7 +90,7 @@ def test_a_slow_jackknife_runs_only_when_asked_for():
         pickle.loads(pickle.dumps(boot)).conf_int()
     assert len(calls) == 100
     assert boot.conf_int(0.2).equals(pickle.loads(pickle.dumps(boot)).conf_int(0.2))
-    assert len(calls) == 5101
+    assert len(calls) == 100 + 455  # groups of 11
 
 
 def test_r_random_pickles_where_it_stands(fit):
