@@ -17,6 +17,7 @@ from scipy import sparse
 from smoothinfer._numerics import blocks, by_row
 from smoothinfer._typing import Array
 
+_BLOCK_CELLS = 250_000
 FULL_LEVERAGE = 1 - 1e-10  # above this, a fit passes through the row whatever its response
 
 
@@ -107,7 +108,9 @@ def gram(left: Any, factors: Array, right: Any) -> Array:
         return product.toarray() if sparse.issparse(product) else product
     if sparse.issparse(left):
         return gram(right, factors, left).T
-    parts = blocks(len(factors), right.shape[1], 250_000)
+    if right.size <= _BLOCK_CELLS:
+        return left.T @ (factors[:, None] * right)
+    parts = blocks(len(factors), right.shape[1], _BLOCK_CELLS)
     return np.asarray(sum(left[part].T @ (factors[part, None] * right[part]) for part in parts))
 
 

@@ -77,21 +77,25 @@ def dense(basis: Basis) -> Array:
     return basis.toarray() if sparse.issparse(basis) else basis
 
 
+def _solve_positive(information: Array, score: Array, least_condition: float) -> Array | None:
+    root, solution, has_failed = linalg.lapack.dposv(information, score)
+    if has_failed or not linalg.lapack.dpocon(root, linalg.lapack.dlange("1", information))[0] > least_condition:
+        return None
+    return solution
+
+
 def solve_if_sound(basis: Basis, weights: Array, score: Array) -> Array | None:
     """Solve the weighted normal equations, if they are positive definite and well conditioned."""
     if isinstance(basis, np.ndarray):
-        sizes, axes = np.linalg.eigh(gram(basis, weights, basis))
-        return axes @ (score @ axes / sizes) if sizes[0] > _SOUND * sizes[-1] else None
+        return _solve_positive(gram(basis, weights, basis), score, _SOUND)
     information = (basis.T @ scaled_rows(basis, weights)).toarray()
     if not (information.diagonal() > 0).all():
         return None
     scales = information.diagonal() ** -0.5  # the weights of a separated level vanish together, which then does no harm
     information *= scales
     information *= scales[:, None]
-    root, has_failed = linalg.lapack.dpotrf(information)
-    if has_failed or not linalg.lapack.dpocon(root, np.abs(information).sum(axis=0).max())[0] > _SOUND / len(root):
-        return None
-    return scales * linalg.lapack.dpotrs(root, scales * score)[0]
+    solution = _solve_positive(information, scales * score, _SOUND / len(score))
+    return None if solution is None else scales * solution
 
 
 def _triangle(basis: Basis, factors: Array | None = None) -> Array:

@@ -65,6 +65,8 @@ class Exact:
         """The values as doubles. As in R, a date is its number of days after 1970-01-01."""
         if self.kind == "date":
             return ((self.values - EPOCH) / np.timedelta64(1, "D")).to_numpy(dtype=float)
+        if isinstance(self.values.dtype, np.dtype) and self.values.dtype.kind in "iu":  # which have no gaps
+            return self.values.to_numpy().astype(float)
         if self.has_numbers:
             return self.values.to_numpy(dtype=float, na_value=np.nan)
         if self.is_time:

@@ -83,7 +83,7 @@ class ModelFrame(Stored, kind="formula.frame"):
     @property
     def idle(self) -> Array:
         """The positions of the others."""
-        return np.delete(np.arange(len(self)), self.active)
+        return np.arange(0) if self.weights is None else np.delete(np.arange(len(self)), self.active)
 
     def on_all_rows(self, values: Array, absent: float) -> Array:
         """Place values of the active rows among all rows, with `absent` for the others."""

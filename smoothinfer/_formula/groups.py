@@ -49,7 +49,8 @@ def _coded(node: Node, value: Any, data: pd.DataFrame, rows: Array | slice) -> t
     """Number the values of one grouping variable in R's order, and label them. `rows` are their places in `data`."""
     if isinstance(value, Matrix):
         raise DataError(f"{node} must be a single column to mark groups.")
-    if node.is_name and node.value in data.columns and data[node.value].dtype != float:
+    is_text = isinstance(value, Factor) and value.is_text
+    if not is_text and node.is_name and node.value in data.columns and data[node.value].dtype != float:
         value = held(data[node.value].iloc[rows])  # ids and times label their groups as they are
     if isinstance(value, Factor | Logical):
         factor = as_factor(value).used()

@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,21 +27,27 @@ _SPELLED = {"ß": "ss", "æ": "ae", "œ": "oe", "ø": "o\u0338", "ł": "l\u0335"
 _ACCENTS = "\u0301\u0300\u0306\u0302\u030c\u030a\u0308\u030b\u0303\u0307\u0338\u0327\u0328\u0304"
 
 
-def collation_key(text: str) -> tuple[Any, ...]:
+@cache
+def _ranked(character: str) -> str:
+    """Put punctuation first, then other symbols, then digits and letters."""
+    if (symbol := _PUNCTUATION.find(character)) >= 0:
+        return f"0{symbol:c}"
+    return f"{2 if character.isalnum() else 1}{character}"
+
+
+def collation_key(text: str) -> tuple[str, str, bytes, str]:
     """Order text as an English locale does: by letters, then by accents, then lower case first."""
-    if text.isascii() and text.isalnum():  # as most ids are, and there may be a million
-        lower = text.lower()
-        return [0x200000 + code for code in lower.encode()], [0] * len(text), list(map(str.isupper, text)), text
-    letters: list[int] = []
-    accents: list[int] = []
+    cases = bytes(map(str.isupper, text))
+    if text.isascii():  # as most ids are, and there may be a million
+        return "".join(map(_ranked, text.lower())), "\0" * len(text), cases, text
+    letters, accents = "", ""
     for character in unicodedata.normalize("NFKD", "".join(_SPELLED.get(c, c) for c in text.lower())):
         if unicodedata.combining(character):
-            accents.append(_ACCENTS.find(character) + 1 or ord(character))
+            accents += chr(_ACCENTS.find(character) + 1 or ord(character))
         else:
-            symbol = _PUNCTUATION.find(character)
-            letters.append(symbol if symbol >= 0 else ord(character) + (0x200000 if character.isalnum() else 99))
-            accents.append(0)
-    return letters, accents, [character.isupper() for character in text], text
+            letters += _ranked(character)
+            accents += "\0"
+    return letters, accents, cases, text
 
 
 def level_name(value: Any) -> str:
@@ -60,7 +67,7 @@ def level_names(values: Any) -> list[str]:
     """Name the distinct values of a column. Times show their hours unless all are at midnight."""
     if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
         return list(values.astype(str))
-    return [level_name(value) for value in (values.to_numpy() if values.dtype == np.float32 else values)]
+    return [level_name(value) for value in (values.to_numpy() if values.dtype == np.float32 else values.tolist())]
 
 
 def _meanings(name: str) -> list[Any]:

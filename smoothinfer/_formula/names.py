@@ -69,7 +69,7 @@ class Names:
 
     def dated(self, name: str, column: pd.Series) -> Any:
         """Let new rows give a column of dates as text or as pandas' times."""
-        is_date = pd.api.types.infer_dtype(column, skipna=True) == "date"
+        is_date = column.dtype.kind not in "fiub" and pd.api.types.infer_dtype(column, skipna=True) == "date"
         if self.training:
             self.memory.dates += [name] * (is_date and name not in self.memory.dates)
         elif name in self.memory.dates and not is_date and not pd.api.types.is_numeric_dtype(column):

@@ -58,11 +58,13 @@ def _check_weights(weights: Array, index: pd.Index) -> None:
 
 def _check_defined(evaluator: Evaluator, nodes: dict[str, Node], gaps: dict[str, Array], chosen: Array) -> None:
     """Refuse to drop a row only because a transform is undefined there, as the log of a negative is."""
+    if not evaluator.undefined:
+        return
     causes: dict[str, Array] = {}
     dropped_anyway = ~chosen
     for name, gap in gaps.items():
         made = np.zeros_like(gap)
-        for text in (str(part) for part in nodes[name].walk()) if name in nodes and evaluator.undefined else ():
+        for text in (str(part) for part in nodes[name].walk()) if name in nodes else ():
             if text in evaluator.undefined:
                 causes[text] = evaluator.undefined[text] & gap
                 made |= causes[text]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from patsy import Origin
@@ -350,6 +351,7 @@ class _Parser:
         return names, values
 
 
+@lru_cache(maxsize=256)
 def parse(code: str, *, is_formula: bool = True) -> Node:
     """Parse a formula or an expression. Unless `is_formula`, a leading tilde negates as it does in pandas."""
     if len(code) > MAX_LENGTH:

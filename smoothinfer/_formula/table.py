@@ -1,6 +1,7 @@
 """Take a private copy of the user's table, and line up per-row arguments with it."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,8 +37,14 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
             f"{argument} must be a pandas or polars frame or a dict of columns, not a {type(data).__name__}."
             + (" Read a file with si.read_table first." if isinstance(data, str) else "")
         )
-    frame.columns = pd.Index([str(name) for name in frame.columns.tolist()], dtype=object)
+    frame.columns = _columns(tuple(map(str, frame.columns.tolist()))).view()
     return frame
+
+
+@lru_cache(maxsize=16)
+def _columns(names: tuple[str, ...]) -> pd.Index:
+    """Views of one index share its table for looking up names, which costs a small fit more than its data do."""
+    return pd.Index(names, dtype=object)
 
 
 def _from_columns(data: Any, argument: str) -> pd.DataFrame:
