@@ -7,12 +7,16 @@ are ranked with the shared ones. The name of a shared check replaces that check,
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import pandas as pd
+from scipy import special
 
 from smoothinfer._core.change import Change
 from smoothinfer._typing import Array
+
+if TYPE_CHECKING:
+    from smoothinfer._core.fit import MeanFit
 
 
 class Remedy(NamedTuple):
@@ -71,11 +75,41 @@ class Convergence(NamedTuple):
     is_faulty: bool  # False if a right model could end so too
 
 
+class Inquiry(Protocol):
+    """What a report lends to a check."""
+
+    @property
+    def alpha(self) -> float: ...
+
+    def rival(self, change: Change) -> "MeanFit":
+        """Fit a changed model. The report keeps it, in case the change becomes a remedy."""
+
+
 class Check(NamedTuple):
-    """A model's own check. `run` takes the report's level, and raises DataError with the reason if it cannot run."""
+    """A model's own check. `run` raises DataError with the reason if it cannot run."""
 
     noun: str  # what it looks for, as in "overdispersion"
-    run: Callable[[float], Candidate]
+    run: Callable[[Inquiry], Candidate]
+
+
+class LikelihoodRatio(NamedTuple):
+    """The likelihood ratio of a fit to a wider one."""
+
+    deviance: float
+    df: float
+
+    @classmethod
+    def of(cls, fit: "MeanFit", wider: "MeanFit") -> Self:
+        return cls(max(fit.misfit - wider.misfit, 0.0), max(wider.n_parameters - fit.n_parameters, 1))
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.df, self.deviance))
+
+    @property
+    def boundary_p(self) -> float:
+        """The p-value if one further parameter is a variance, which is zero in the fit (Stram and Lee 1994)."""
+        return (self.p_value + (self._replace(df=self.df - 1).p_value if self.df > 1 else 0)) / 2
 
 
 class OwnTable(NamedTuple):

@@ -31,7 +31,6 @@ class Regression(MeanFit):
     """A model supplies its `Estimates`, its residuals and `refit`, and its likelihood if it has one."""
 
     bootstrap_methods: tuple[str, ...] = ("case", "cluster", "block", "parametric")
-    usual_resamples = 999  # in a report
 
     def __init__(self, call: Call, plain: Working, estimates: Estimates) -> None:
         self.call, self.estimates, self.frame = call, estimates, plain.frame
@@ -156,9 +155,18 @@ class Regression(MeanFit):
         return {}
 
     @property
+    def _refit_work(self) -> int:
+        return self.nobs * (100 + len(self.estimates.names) ** 2)
+
+    @property
     def resamples_quickly(self) -> bool:
         """Whether a report should wait for a bootstrap."""
-        return self.nobs * (100 + len(self.estimates.names) ** 2) <= _QUICK_WORK
+        return self._refit_work <= _QUICK_WORK
+
+    @property
+    def usual_resamples(self) -> int:
+        """How many a report draws. A model that needs several steps for each takes fewer on a large table."""
+        return 999 if self.least_squares is not None or self._refit_work <= _QUICK_WORK / 20 else 199
 
     @property
     def fitted(self) -> Array:

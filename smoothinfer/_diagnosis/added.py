@@ -118,8 +118,8 @@ class Confirmed(NamedTuple):
     text: str  # follows "Adding the term"
 
 
-def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
-    """`number` counts the tests among which this one was chosen."""
+def confirmed(examined: Examined, test: AddedTest, number: int, again: AddedTest | None = None) -> Confirmed:
+    """`number` counts the tests among which this one was chosen, and `again` is its `in_bulk`, if that is known."""
     total = "the residual sum of squares" if examined.fit.has_normal_errors else "Pearson's statistic"
     text = (
         f"takes {percent(test.share)} off {total} "
@@ -131,7 +131,7 @@ def confirmed(examined: Examined, test: AddedTest, number: int) -> Confirmed:
     if examined.brief.time is not False and not examined.fit.is_correlated and not examined.is_repeated:
         others["if the streaks along the rows are allowed for"] = loosened(test.streak_p(), examined.alpha)
     if bulk := examined.once(_without_outliers):
-        again = in_bulk(examined, test)
+        again = again or in_bulk(examined, test)
         others[f"without {bulk[1]}"] = again.p_value if again else 1.0
         if again:
             others[f"without {bulk[1]} and with robust errors"] = again.sandwich_p(examined.blocks)
@@ -149,7 +149,7 @@ def best_term(examined: Examined, tests: Mapping[K, AddedTest], number: int) -> 
     gains = {key: examined.gain(test.deviance, test.size) if test else -np.inf for key, test in again.items()}
     shortlist = sorted(shortlist, key=lambda key: -gains[key])[:_SHORTLIST]
     keys = dict.fromkeys([*shortlist, min(tests, key=lambda key: tests[key].p_value)])
-    found = {key: confirmed(examined, tests[key], number) for key in keys}
+    found = {key: confirmed(examined, tests[key], number, again.get(key)) for key in keys}
     least = min(one.p_value for one in found.values())
     key = next(key for key in found if found[key].p_value <= max(least, examined.alpha / CONFIRMATION))
     return key, found[key]

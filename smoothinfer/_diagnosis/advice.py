@@ -98,20 +98,12 @@ def _with_fewer_steps(route: Route, asked: Asked) -> Asked:
     return asked
 
 
-def _asked(route: Route, kind: str) -> list[Asked]:
-    """Ask of the last model. A rating is asked of the last one that has an ordinal form."""
-    number = len(route.steps)
-    if kind == "ordinal" and route.end.fit.has_normal_errors:
-        number = max((i for i, one in enumerate(route.fits) if one.changes.ordinal()), default=number)
-    return [_with_fewer_steps(route, one._replace(steps=number)) for one in ask(route.fits[number], kind)]
-
-
 def questions_of(route: Route, focus: Focus | None, skipped: dict[str, str]) -> list[Asked]:
     found = []
     for kind in KINDS:
         try:
             with overheard():
-                asked = _asked(route, kind)
+                asked = [_with_fewer_steps(route, one) for one in ask(route.fits, kind)]
         except DataError:  # the fit has no residuals, as its checks have said
             continue
         except Exception as error:  # one failed question must not cost the user the others

@@ -61,6 +61,9 @@ class Examined:
                 self._changed[change.text] = type(self)(change.apply(self.result), self.brief)
         return self._changed[change.text]
 
+    def rival(self, change: Change) -> MeanFit:
+        return self.after(change).fit
+
     def assuming(self, sandwich: Sandwich | None) -> Self:
         if sandwich is self.assumed:
             return self

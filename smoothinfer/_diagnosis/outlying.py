@@ -6,7 +6,7 @@ import numpy as np
 
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._inference.residual_tests import OutlyingRows, family_outliers, outlying_rows, skewness_test
-from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
+from smoothinfer._inference.resistant.estimate import mm_estimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

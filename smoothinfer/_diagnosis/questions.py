@@ -3,7 +3,7 @@
 The questions are put to the model at the end of the route, and each comes with the fit under the other answer.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Asked(NamedTuple):
     question: Question
     change: Change | None
     after: Examined | None
-    steps: int = 0  # of the route, that come before the change
+    steps: int  # of the route, that come before the change
 
 
 def _is_coded(column: DataColumn) -> bool:
@@ -207,7 +207,7 @@ def _rating(examined: Examined) -> Iterator[Question]:
         return
     if examined.family is not None:  # a model for counts stands unless the ordinal one fits better
         with suppress(SmoothinferError):
-            rival, fit = examined.after(change).fit, examined.fit
+            rival, fit = examined.rival(change), examined.fit
             if not examined.is_worth(fit.misfit - rival.misfit, rival.n_parameters - fit.n_parameters):
                 return
     y, name = examined.response, examined.frame.response_name
@@ -257,27 +257,42 @@ def _weights(examined: Examined) -> Iterator[Question]:
         yield Question("weights", f"Is {name} a survey's weight?", evidence, ("As precisions", "As a survey's"), robust)
 
 
-_ASKERS: dict[str, Callable[[Examined], Iterator[Question]]] = {
-    "weights": _weights,
-    "ordinal": _rating,
-    "exposure": _exposure,
-    "dependence": _dependence,
-    "outliers": _resisted,
-    "order": _order,
-    "covariate": _covariates,
+def _last(fits: Sequence[Examined]) -> int:
+    return len(fits) - 1
+
+
+def _last_with_ordinal_form(fits: Sequence[Examined]) -> int:
+    if not fits[-1].fit.has_normal_errors:
+        return _last(fits)
+    return max((i for i, one in enumerate(fits) if one.changes.ordinal()), default=_last(fits))
+
+
+class _Kind(NamedTuple):
+    questions: Callable[[Examined], Iterator[Question]]
+    put_to: Callable[[Sequence[Examined]], int] = _last  # which of the route's fits
+    needs_coefficients: bool = True
+
+
+KINDS = {
+    "weights": _Kind(_weights),
+    "ordinal": _Kind(_rating, _last_with_ordinal_form),
+    "exposure": _Kind(_exposure),
+    "dependence": _Kind(_dependence),
+    "outliers": _Kind(_resisted),
+    "order": _Kind(_order, needs_coefficients=False),
+    "covariate": _Kind(_covariates),
 }
 
 
-def ask(examined: Examined, name: str) -> list[Asked]:
-    """Put one kind of question, and fit the other answers."""
-    if name != "order" and not isinstance(examined.fit, Regression):
+def ask(fits: Sequence[Examined], name: str) -> list[Asked]:
+    """Put one kind of question to a route, and fit the other answers."""
+    kind = KINDS[name]
+    examined = fits[steps := kind.put_to(fits)]
+    if kind.needs_coefficients and not isinstance(examined.fit, Regression):
         return []
     asked = []
-    for question in _ASKERS[name](examined):
+    for question in kind.questions(examined):
         remedy, after, _ = try_remedies(examined, question.remedies)
         if question.is_due or (after is not None and moves_estimates(examined, after)):
-            asked.append(Asked(question, remedy and remedy.change, after))
+            asked.append(Asked(question, remedy and remedy.change, after, steps))
     return asked
-
-
-KINDS = tuple(_ASKERS)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 from smoothinfer._core.checking import Candidate, Check
 from smoothinfer._diagnosis.attempts import overheard, reason_of
-from smoothinfer._diagnosis.checks import checks_of
+from smoothinfer._diagnosis.checks import SharedCheck, checks_of
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.moves import moves_estimates
 from smoothinfer._diagnosis.trial import Trial, try_remedies
@@ -29,7 +29,7 @@ class Review:
     _trials: dict[str, Trial] = field(default_factory=dict)
 
     @cached_property
-    def checks(self) -> dict[str, Check]:
+    def checks(self) -> dict[str, SharedCheck | Check]:
         with overheard():
             return checks_of(self.examined)
 
@@ -38,7 +38,7 @@ class Review:
         if name in self.checks and name not in self._candidates:
             try:
                 with overheard():
-                    self._candidates[name] = self.checks[name].run(self.examined.alpha)
+                    self._candidates[name] = self.checks[name].run(self.examined)
             except Exception as error:  # one failed check must not cost the user the others
                 self._candidates[name], self.refusals[name] = None, reason_of(error)
         return self._candidates.get(name)

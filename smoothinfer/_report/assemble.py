@@ -297,8 +297,8 @@ def report(
     alpha : float
         The level that the checks share, and one minus the level of the intervals.
     n_resamples : int, optional
-        The size of the bootstrap, or 0 for none. The default is 999, or 199 for most models that need a search,
-        and none for a fit so large that it would be slow.
+        The size of the bootstrap, or 0 for none. The default is 999, or 199 for a large `glm` and most models that
+        need a search, and none for a fit so large that it would be slow.
     rng : int, Generator or RRandom, optional
         The bootstrap's seed. By default one is drawn. The report records it either way.
     title : str, optional

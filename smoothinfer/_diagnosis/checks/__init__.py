@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from smoothinfer._core import CurveFit, Regression
-from smoothinfer._core.checking import Candidate, Check
+from smoothinfer._core.checking import Candidate, Check, Inquiry
 from smoothinfer._diagnosis.checks.collinearity import check_collinearity
 from smoothinfer._diagnosis.checks.convergence import check_convergence
 from smoothinfer._diagnosis.checks.curvature import check_curvature
@@ -28,7 +28,7 @@ from smoothinfer._diagnosis.examined import Examined
 from smoothinfer.errors import DataError
 
 
-class _Shared(NamedTuple):
+class SharedCheck(NamedTuple):
     noun: str  # what it looks for
     run: Callable[[Examined], Candidate]
     suits: Callable[[Examined], Any] = lambda examined: True
@@ -67,44 +67,39 @@ def _has_any(tests: Callable[[Examined], Any]) -> Callable[[Examined], bool]:
 
 # Of two faults with the same gain, the earlier is the cause.
 _SHARED = {
-    "convergence": _Shared("an irregular estimate", check_convergence, lambda one: one.fit.convergence),
-    "response": _Shared("a response that cannot be normal", check_response, _has_response),
-    "offset": _Shared("an offset without its log", check_offset, has_bare_offset),
-    "dependence": _Shared("dependence", check_dependence),
-    "within_between": _Shared("groups that bias a slope", check_within_between, _has_any(mean_tests)),
-    "random_slope": _Shared("a missing random slope", check_random_slope, _has_any(slope_tests)),
-    "unit_root": _Shared("errors that wander", check_unit_root, _is_series),
-    "season": _Shared("a season", check_season, _has_any(season_tests)),
-    "autocorrelation": _Shared("serial correlation", check_autocorrelation, lambda one: one.fit.layout),
-    "main_effect": _Shared("a left-out main effect", check_main_effect, _has_any(lacking_effects)),
-    "curvature": _Shared("curvature", check_curvature, _has_terms),
-    "smoothing": _Shared("oversmoothing", check_smoothing, lambda one: isinstance(one.fit, CurveFit)),
-    "interaction": _Shared("a missing interaction", check_interaction, _has_terms),
-    "transform": _Shared("a wrong scale", check_transform, _is_normal),
-    "variance": _Shared("non-constant variance", check_variance, _is_normal),
-    "link": _Shared("a wrong link", check_link, lambda one: one.given_effects),
-    "zeros": _Shared("excess zeros", check_zeros, _has_counts),
-    "dispersion": _Shared("a wrong dispersion", check_dispersion, lambda one: one.family),
-    "outliers": _Shared("outliers", check_outliers),
-    "influence": _Shared("influential rows", check_influence, lambda one: one.working),
-    "skewness": _Shared("skewed errors", check_skewness, _is_normal),
-    "collinearity": _Shared("collinearity", check_collinearity, lambda one: one.working),
+    "convergence": SharedCheck("an irregular estimate", check_convergence, lambda one: one.fit.convergence),
+    "response": SharedCheck("a response that cannot be normal", check_response, _has_response),
+    "offset": SharedCheck("an offset without its log", check_offset, has_bare_offset),
+    "dependence": SharedCheck("dependence", check_dependence),
+    "within_between": SharedCheck("groups that bias a slope", check_within_between, _has_any(mean_tests)),
+    "random_slope": SharedCheck("a missing random slope", check_random_slope, _has_any(slope_tests)),
+    "unit_root": SharedCheck("errors that wander", check_unit_root, _is_series),
+    "season": SharedCheck("a season", check_season, _has_any(season_tests)),
+    "autocorrelation": SharedCheck("serial correlation", check_autocorrelation, lambda one: one.fit.layout),
+    "main_effect": SharedCheck("a left-out main effect", check_main_effect, _has_any(lacking_effects)),
+    "curvature": SharedCheck("curvature", check_curvature, _has_terms),
+    "smoothing": SharedCheck("oversmoothing", check_smoothing, lambda one: isinstance(one.fit, CurveFit)),
+    "interaction": SharedCheck("a missing interaction", check_interaction, _has_terms),
+    "transform": SharedCheck("a wrong scale", check_transform, _is_normal),
+    "variance": SharedCheck("non-constant variance", check_variance, _is_normal),
+    "link": SharedCheck("a wrong link", check_link, lambda one: one.given_effects),
+    "zeros": SharedCheck("excess zeros", check_zeros, _has_counts),
+    "dispersion": SharedCheck("a wrong dispersion", check_dispersion, lambda one: one.family),
+    "outliers": SharedCheck("outliers", check_outliers),
+    "influence": SharedCheck("influential rows", check_influence, lambda one: one.working),
+    "skewness": SharedCheck("skewed errors", check_skewness, _is_normal),
+    "collinearity": SharedCheck("collinearity", check_collinearity, lambda one: one.working),
 }
 
 
-def _run(examined: Examined, run: Callable[[Examined], Candidate], alpha: float) -> Candidate:
-    return run(examined)
-
-
-def _suits(shared: _Shared, examined: Examined) -> bool:
+def _suits(shared: SharedCheck, examined: Examined) -> bool:
     try:
         return bool(shared.suits(examined))
     except Exception:  # the check will then fail in the same way, and be listed with the reason
         return True
 
 
-def checks_of(examined: Examined) -> dict[str, Check]:
+def checks_of(examined: Examined) -> dict[str, SharedCheck | Check]:
     """Give the shared checks that suit a fit, and then its own, which may replace them."""
     suited = {name: one for name, one in _SHARED.items() if _suits(one, examined)}
-    shared = {name: Check(one.noun, partial(_run, examined, one.run)) for name, one in suited.items()}
-    return {name: check for name, check in (shared | dict(examined.fit.checks)).items() if check is not None}
+    return {name: check for name, check in (suited | dict(examined.fit.checks)).items() if check is not None}

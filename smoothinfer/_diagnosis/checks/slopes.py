@@ -4,10 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from smoothinfer._core import Regression
-from smoothinfer._core.checking import Candidate, Remedy, RowGroups
+from smoothinfer._core.checking import Candidate, LikelihoodRatio, Remedy, RowGroups
 from smoothinfer._diagnosis.added import basis_argument, best_term, is_constant_within, loosened, replicates_of
 from smoothinfer._diagnosis.describe import joined
 from smoothinfer._diagnosis.examined import Examined
@@ -63,14 +62,12 @@ def by_likelihood(examined: Examined, found: Candidate, f_p: float, cost: float)
     if examined.sandwich or not examined.fit.white.is_projection:  # then the likelihood is no marginal one
         return found
     with suppress(SmoothinferError):
-        rival = examined.after(change).fit
-        fall, df = max(examined.fit.misfit - rival.misfit, 0), max(rival.n_parameters - examined.fit.n_parameters, 1)
-        # This fit lies on the other's boundary (Stram and Lee 1994).
-        ratio_p = float(special.chdtrc([df, df - 1], fall).mean() if df > 1 else special.chdtrc(1, fall) / 2)
+        ratio = LikelihoodRatio.of(examined.fit, rival := examined.rival(change))
+        fall, ratio_p = ratio.deviance, ratio.boundary_p
         evidence = f"{found.evidence} Their effects lower the deviance by {cell(fall, 3)} ({p_text(ratio_p)})."
         p_value = max(min(cost * min(ratio_p, f_p), 1), loosened(max(ratio_p, f_p), examined.alpha))
         if rival.converged:
-            return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=df)
+            return replace(found, evidence=evidence, p_value=p_value, deviance=fall, parameters=ratio.df)
     return found
 
 

@@ -58,7 +58,7 @@ def check_variance(examined: Examined) -> Candidate:
     trend = trends[int(np.argmin(p_values))]
     if clear:  # the fitted values are a choice of all the predictors, which counts as one more parameter
         trend = max(clear, key=lambda one: examined.gain(one.deviance, one.df + (one.name == FITTED)))
-    ratio = float(np.exp(np.ptp(trend.log_variance) / 2))
+    ratio = float(np.exp(np.ptp(trend.logs) / 2))
     headline = f"The error variance is not constant: it changes with {trend.name}."
     evidence = (
         f"Across {trend.name}, the residuals' SD changes by a factor of about {cell(ratio, 2 + (ratio < 2))} "

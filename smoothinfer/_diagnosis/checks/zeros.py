@@ -1,5 +1,6 @@
 """More zeros than a family for counts allows."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from smoothinfer.errors import DataError, SmoothinferError
 
 _MODELS = {"zeroinfl": "zero-inflated", "hurdle": "hurdle"}
 _FAMILIES = {"poisson": "Poisson", "negative.binomial": "negative binomial"}
+_SHORTLIST = 2
 _ZEROS_PER_COEFFICIENT = 5  # for the zero part to take the predictors (Vittinghoff and McCulloch 2007)
 
 
@@ -27,9 +29,13 @@ class _Rival(NamedTuple):
     misfit: float
     parameters: float
 
+    @property
+    def aic(self) -> float:
+        return self.misfit + 2 * self.parameters
 
-def _rivals(examined: Examined, zeros: int) -> list[_Rival]:
-    """Fit the two-part models, and put the one with the lowest AIC first."""
+
+def _two_part_models(examined: Examined, zeros: int) -> list[tuple[str, Change]]:
+    """Give the name of each model that could be fitted, and its change."""
     terms = " + ".join(map(":".join, examined.frame.terms))
     has_room = terms and min(zeros, examined.nobs - zeros) >= _ZEROS_PER_COEFFICIENT * examined.fit.n_parameters
     forms = [("zeroinfl", "1"), *([("zeroinfl", terms), ("hurdle", terms)] if has_room else [])]
@@ -37,10 +43,33 @@ def _rivals(examined: Examined, zeros: int) -> list[_Rival]:
     for model, zero_terms in forms if examined.scale_name == "log" else ():
         for family, words in _FAMILIES.items():
             with suppress(SmoothinferError):
-                change = examined.changes.two_parts(model, family, zero_terms)
-                if change and not (rival := examined.after(change).fit).notes:
-                    found.append(_Rival(f"{_MODELS[model]} {words}", change, rival.misfit, rival.n_parameters))
-    return sorted(found, key=lambda rival: rival.misfit + 2 * rival.parameters)
+                if change := examined.changes.two_parts(model, family, zero_terms):
+                    found.append((f"{_MODELS[model]} {words}", change))
+    return found
+
+
+def _fitted(examined: Examined, models: Iterable[tuple[str, Change]]) -> list[_Rival]:
+    """Put the one with the lowest AIC first."""
+    found = []
+    for name, change in models:
+        with suppress(SmoothinferError):
+            if not (rival := examined.rival(change)).notes:
+                found.append(_Rival(name, change, rival.misfit, rival.n_parameters))
+    return sorted(found, key=lambda rival: rival.aic)
+
+
+def _rivals(examined: Examined, wide: Examined, zeros: int, is_needed: bool) -> tuple[list[_Rival], int]:
+    """Fit the two-part models, and count those among which the best was chosen.
+
+    A large fit takes only those that beat `wide` on some of its rows, unless none does and one `is_needed`.
+    """
+    models = _two_part_models(examined, zeros)
+    if examined.sketch is not None and wide.sketch is not None:
+        bar = wide.sketch.fit.misfit + 2 * wide.sketch.fit.n_parameters
+        promising = [(one.name, one.change) for one in _fitted(examined.sketch, models) if one.aic < bar]
+        if promising or not is_needed:
+            return _fitted(examined, promising[:_SHORTLIST]), len(models)
+    return (rivals := _fitted(examined, models)), len(rivals)
 
 
 def check_zeros(examined: Examined) -> Candidate:
@@ -67,16 +96,17 @@ def check_zeros(examined: Examined) -> Candidate:
     shares = np.array([zeros, examined.nobs - zeros]), np.array([expected, examined.nobs - expected])
     deviance = examined.fit.misfit - wide.fit.misfit + 2 * special.rel_entr(*shares).sum()
     is_suspect = wide is not examined or (bool(part.family.own_parameters) and zeros > expected)
-    rivals, parameters = _rivals(examined, zeros) if is_suspect else [], 1.0
+    rivals, number = _rivals(examined, wide, zeros, p_value <= examined.alpha) if is_suspect else ([], 0)
+    parameters = 1.0
     if rivals:
         best = rivals[0]
         deviance, parameters = examined.fit.misfit - best.misfit, best.parameters - examined.fit.n_parameters
         fall = wide.fit.misfit - best.misfit
         ratio_p = float(special.chdtrc(max(best.parameters - wide.fit.n_parameters, 1), max(fall, 0)))
-        if len(rivals) * ratio_p < p_value:
+        if number * ratio_p < p_value:
             evidence += f" Against the negative binomial, a {best.name} model lowers the deviance by {cell(fall, 3)}"
             evidence += f" ({p_text(ratio_p)})."
-        p_value = min(2 * p_value, 2 * len(rivals) * ratio_p, 1)
+        p_value = min(2 * p_value, 2 * number * ratio_p, 1)
     return Candidate(
         "There are more zeros than the family allows.",
         evidence,

@@ -23,25 +23,35 @@ _FEWEST_IN_LEVEL, _MOST_LEVELS = 4, 50
 class VarianceTrend(NamedTuple):
     name: str
     shape: str
-    log_variance: Array  # of the known rows
+    codes: Array  # put the known rows in cells of one variance
+    logs: Array  # of each cell's variance
     deviance: float
     df: int
     p_value: float = 1.0
     robust_p: float = 1.0
 
     @property
+    def log_variance(self) -> Array:
+        return self.logs[self.codes]
+
+    @property
     def gain(self) -> float:
-        return self.deviance - self.df * np.log(len(self.log_variance))
+        return self.deviance - self.df * np.log(len(self.codes))
 
     def whitened(self, errors: Errors) -> Errors:
         roots = np.ones(errors.nobs)
-        roots[errors.known] = np.exp((self.log_variance.mean() - self.log_variance) / 2)
+        roots[errors.known] = np.exp((self.log_variance.mean() - self.logs) / 2)[self.codes]
         return errors.weighted(roots, parameters=self.df)
 
 
-def _log_linear(squares: Array, z: Array) -> tuple[Array, float]:
-    """Fit a log variance b z, and give it with the fall in deviance. The profile of b is convex."""
-    z, slope = (z - z.mean()) / z.std(), 0.0
+def _standardised(z: Array, counts: Array) -> Array:
+    centred = z - counts @ z / counts.sum()
+    return centred / np.sqrt(counts @ centred**2 / counts.sum())
+
+
+def _log_linear(squares: Array, z: Array, counts: Array) -> tuple[Array, float]:
+    """Fit a log variance b z to cells' sums of squares, and give its fall in deviance. The profile of b is convex."""
+    z, slope = _standardised(z, counts), 0.0
     for _ in range(30):
         weights = squares * np.exp(-slope * z)
         mean = weights @ z / weights.sum()
@@ -49,14 +59,20 @@ def _log_linear(squares: Array, z: Array) -> tuple[Array, float]:
         slope += np.clip(step, -0.5, 0.5)
         if abs(step) < 1e-3:
             break
-    return slope * z, max(len(z) * np.log(squares.mean() / np.mean(squares * np.exp(-slope * z))), 0)
+    return slope * z, max(counts.sum() * np.log(squares.sum() / (squares @ np.exp(-slope * z))), 0)
 
 
-def _ranks(value: Array) -> Array:
-    """Rank on a fine grid, so that rounding error does not part fitted values that are equal."""
+def _rank_cells(value: Array) -> tuple[Array, Array]:
+    """Give each row's cell, and each cell's rank. Many rows are ranked among a thousand of them.
+
+    The values are put on a fine grid, so that rounding error does not part fitted values that are equal.
+    """
     value = np.round((value - value.mean()) / np.ptp(value), 10)
-    marks = np.sort(value[:: 1 + len(value) // 1000] if len(value) > 20_000 else value)
-    return (marks.searchsorted(value) + marks.searchsorted(value, "right")) / (2 * len(marks))
+    marks = np.append(np.sort(value[:: 1 + len(value) // 1000] if len(value) > 20_000 else value), np.inf)
+    below = marks.searchsorted(value)
+    twice = below + np.where(marks[below] == value, marks.searchsorted(marks, "right")[below], below)
+    is_used = np.bincount(twice) > 0
+    return (np.cumsum(is_used, dtype=np.int32) - 1)[twice], np.flatnonzero(is_used) / (2 * len(marks) - 2)
 
 
 def _sizes_p(sizes: Array, explained: float, df: int) -> float:
@@ -68,22 +84,23 @@ def _by_level(name: str, value: Factor, sizes: Array) -> Iterator[VarianceTrend]
     is_rare = np.bincount(value.codes)[value.codes] < _FEWEST_IN_LEVEL
     codes, squares = pd.factorize(np.where(is_rare, -1, value.codes))[0], sizes**2
     if 1 < len(counts := np.bincount(codes)) <= _MOST_LEVELS:
-        logs, df = np.log(np.bincount(codes, squares) / counts)[codes], len(counts) - 1
-        deviance = max(len(codes) * np.log(squares.mean()) - logs.sum(), 0)
+        logs, df = np.log(np.bincount(codes, squares) / counts), len(counts) - 1
+        deviance = max(len(codes) * np.log(squares.mean()) - counts @ logs, 0)
         bartlett = 1 + np.sum(1 / np.maximum(counts - 1, 1)) / df
         explained = np.sum(np.bincount(codes, sizes - sizes.mean()) ** 2 / counts)
         p_value = float(special.chdtrc(df, deviance / bartlett))
-        yield VarianceTrend(name, "levels", logs, deviance, df, p_value, _sizes_p(sizes, explained, df))
+        yield VarianceTrend(name, "levels", codes, logs, deviance, df, p_value, _sizes_p(sizes, explained, df))
 
 
 def _by_rank(name: str, value: Array, sizes: Array) -> Iterator[VarianceTrend]:
-    ranks = _ranks(value)
-    for shape, z in (("rise", ranks), ("bow", (ranks - ranks.mean()) ** 2)):
+    codes, ranks = _rank_cells(value)
+    counts, squares, excess = (np.bincount(codes, each) for each in (None, sizes**2, sizes - sizes.mean()))
+    for shape, z in (("rise", ranks), ("bow", (ranks - counts @ ranks / len(codes)) ** 2)):
         if np.ptp(z) > 1e-9:
-            logs, deviance = _log_linear(sizes**2, z)
-            explained = ((sizes - sizes.mean()) @ z) ** 2 / z.var() / len(z)
+            logs, deviance = _log_linear(squares, z, counts)
+            explained = float(excess @ _standardised(z, counts)) ** 2 / len(codes)
             p_value = float(special.chdtrc(1, deviance))
-            yield VarianceTrend(name, shape, logs, deviance, 1, p_value, _sizes_p(sizes, explained, 1))
+            yield VarianceTrend(name, shape, codes, logs, deviance, 1, p_value, _sizes_p(sizes, explained, 1))
 
 
 def _sizes(errors: Errors) -> Array:
@@ -108,5 +125,6 @@ def best_variance(
     if isinstance(value := variables[best.name][errors.known], Factor):
         return best
     forms = {"exp": value} | ({"power": np.log(value)} if value.min() > 0 else {})
-    others = [VarianceTrend(best.name, shape, *_log_linear(_sizes(errors) ** 2, z), 1) for shape, z in forms.items()]
+    rows, squares, ones = np.arange(len(value)), _sizes(errors) ** 2, np.ones(len(value))
+    others = [VarianceTrend(best.name, shape, rows, *_log_linear(squares, z, ones), 1) for shape, z in forms.items()]
     return max([best, *others], key=lambda trend: trend.gain)

@@ -55,6 +55,6 @@ def _agreement(tests: pd.DataFrame) -> Candidate:
 def instrument_checks(working: TwoStage, sandwich: Sandwich | None) -> dict[str, Check | None]:
     tests = cache(lambda: instrument_table(working, sandwich))
     return {
-        "weak_instruments": Check("weak instruments", lambda alpha: _strength(tests())),
-        "overidentification": Check("instruments that disagree", lambda alpha: _agreement(tests())),
+        "weak_instruments": Check("weak instruments", lambda _: _strength(tests())),
+        "overidentification": Check("instruments that disagree", lambda _: _agreement(tests())),
     }

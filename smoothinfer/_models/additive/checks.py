@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core import require_noise
-from smoothinfer._core.checking import Candidate, Check, Remedy, bonferroni
+from smoothinfer._core.checking import Candidate, Check, Inquiry, Remedy, bonferroni
 from smoothinfer._formula import Factor
 from smoothinfer._inference.lack_of_fit import lack_of_fit_test
 from smoothinfer._models.additive.adequacy import (
@@ -27,7 +27,7 @@ _LARGE_RATIO = 1.25  # of two variances
 _QUICK_ROWS = 20_000
 
 
-def _basis(fit: "AdditiveFit", alpha: float) -> Candidate:
+def _basis(fit: "AdditiveFit", inquiry: Inquiry) -> Candidate:
     require_noise(fit.working.is_perfect)
     fit.require_own_variances("The test of a larger basis")
     if not (tests := fit.basis_tests):
@@ -56,7 +56,7 @@ def _random_labels(fit: "AdditiveFit") -> list[str]:
     return [smooth.label for smooth in fit.design.smooths if smooth.request.is_random]
 
 
-def _concurvity(fit: "AdditiveFit", alpha: float) -> Candidate:
+def _concurvity(fit: "AdditiveFit", inquiry: Inquiry) -> Candidate:
     """Terms that share a predictor overlap by design, and random effects span whatever is constant in their groups."""
     working, design, shares = fit.working, fit.design, {}
     root, sources = unweighted_root(working), fit.frame.sources
@@ -84,7 +84,7 @@ def _concurvity(fit: "AdditiveFit", alpha: float) -> Candidate:
     )
 
 
-def _smoothing(fit: "AdditiveFit", alpha: float) -> Candidate:
+def _smoothing(fit: "AdditiveFit", inquiry: Inquiry) -> Candidate:
     require_noise(fit.working.is_perfect)
     numeric = [value for value in fit.residuals.predictors.values() if not isinstance(value, Factor)]
     if len(numeric) > 2:

@@ -166,6 +166,6 @@ def _influence(fit: GroupedFit, alpha: float) -> Candidate:
 
 def level_checks(fit: GroupedFit) -> dict[str, Check | None]:
     return {
-        "effects": Check("outlying or skewed random effects", lambda alpha: _effects(fit, alpha)),
-        "influence": Check("influential groups", lambda alpha: _influence(fit, alpha)),
+        "effects": Check("outlying or skewed random effects", lambda inquiry: _effects(fit, inquiry.alpha)),
+        "influence": Check("influential groups", lambda inquiry: _influence(fit, inquiry.alpha)),
     }

@@ -131,7 +131,7 @@ class OrdinalFit(MLEFit, kind="ordinal.fit"):
         """No level is an outlier among a few."""
         from smoothinfer._models.ordinal.nominal import check_parallel
 
-        parallel = Check("effects that differ between thresholds", lambda alpha: check_parallel(self))
+        parallel = Check("effects that differ between thresholds", lambda _: check_parallel(self))
         return {"proportional_odds": parallel, "outliers": None}
 
     def why_open(self) -> str:

@@ -23,11 +23,11 @@ from smoothinfer._core import (
     WorkingRegression,
     residual_noun,
 )
-from smoothinfer._core.checking import Candidate, Check, Convergence
+from smoothinfer._core.checking import Candidate, Check, Convergence, Inquiry
+from smoothinfer._inference.resistant.estimate import MMEstimate
+from smoothinfer._inference.resistant.reweighting import MEstimate
 from smoothinfer._models.robust_regression.changes import RobustChanges
 from smoothinfer._models.robust_regression.leverage import NO_BREAD
-from smoothinfer._models.robust_regression.mm_estimator.estimate import MMEstimate
-from smoothinfer._models.robust_regression.reweighting import MEstimate
 from smoothinfer._numerics import QR
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -181,7 +181,7 @@ class RobustFit(WorkingRegression):
     def n_parameters(self) -> float:
         return self.estimates.information.rank + 1
 
-    def _outliers(self, alpha: float) -> Candidate:
+    def _outliers(self, inquiry: Inquiry) -> Candidate:
         standard, index = self.residuals.standard, self.plain.index
         worst = int(np.abs(standard).argmax())
         evidence = f"The largest residual is {standard[worst]:.3g} times the scale, in {rows_named(index[[worst]])}."
@@ -199,5 +199,5 @@ class RobustFit(WorkingRegression):
         }
 
 
-def _needs_likelihood(alpha: float) -> Candidate:
+def _needs_likelihood(inquiry: Inquiry) -> Candidate:
     raise DataError("A robust fit sets the tails of its errors aside. See the Q-Q plot, or a report on si.lm.")

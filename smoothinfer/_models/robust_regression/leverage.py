@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import weighted_gram, weighted_qr
+from smoothinfer._inference.resistant.problem import weighted_gram, weighted_qr
 from smoothinfer._numerics import QR
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError

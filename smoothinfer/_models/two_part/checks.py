@@ -1,30 +1,23 @@
 """A two-part fit's own checks for the report. Each fits a wider model, and tests it by the likelihood ratio."""
 
-from dataclasses import replace
+from functools import partial
 
-from scipy import special
-
-from smoothinfer._core import refit_call
 from smoothinfer._core.change import Change
-from smoothinfer._core.checking import Candidate, Check, Remedy
+from smoothinfer._core.checking import Candidate, Check, Inquiry, LikelihoodRatio, Remedy
 from smoothinfer._formula import ModelFrame
 from smoothinfer._mle import MLEFit
 from smoothinfer._numbers import format_number, p_text
-from smoothinfer._results import fit_of
 
 
-def _fall(fit: MLEFit, change: Change) -> tuple[float, float]:
-    """Give the wider model's fall in deviance, and its further parameters."""
+def _ratio(fit: MLEFit, inquiry: Inquiry, change: Change) -> LikelihoodRatio:
     fit.check_residuals()
-    plain = replace(fit.call, robust=None)
-    wider = fit_of(refit_call(plain, change.formula or None, None, None, dict(change.options), ()))
-    return max(fit.misfit - wider.misfit, 0.0), wider.n_parameters - fit.n_parameters
+    return LikelihoodRatio.of(fit, inquiry.rival(change))
 
 
-def _dispersion(fit: MLEFit) -> Candidate:
+def _dispersion(fit: MLEFit, inquiry: Inquiry) -> Candidate:
     change = Change(options={"family": "negative.binomial"})
-    fall, _ = _fall(fit, change)
-    p_value = float(special.chdtrc(1, fall) / 2)  # the Poisson lies on the boundary
+    ratio = _ratio(fit, inquiry, change)
+    fall, p_value = ratio.deviance, ratio.boundary_p
     return Candidate(
         "The counts are overdispersed, even apart from their zeros.",
         f"The negative binomial family lowers the deviance by {format_number(fall, 3)} ({p_text(p_value)}).",
@@ -39,10 +32,10 @@ def _dispersion(fit: MLEFit) -> Candidate:
     )
 
 
-def _zero_part(fit: MLEFit, terms: str) -> Candidate:
+def _zero_part(fit: MLEFit, terms: str, inquiry: Inquiry) -> Candidate:
     change = Change(f". ~ . | . + {terms}")
-    fall, df = _fall(fit, change)
-    p_value = float(special.chdtrc(max(df, 1), fall))
+    ratio = _ratio(fit, inquiry, change)
+    fall, df, p_value = ratio.deviance, ratio.df, ratio.p_value
     return Candidate(
         "The chance of a zero depends on predictors that the zero part lacks.",
         f"Adding {terms} to it lowers the deviance by {format_number(fall, 3)} on {df:.0f} df ({p_text(p_value)}).",
@@ -60,8 +53,8 @@ def part_checks(fit: MLEFit, family: str, zero: ModelFrame) -> dict[str, Check |
     if fit.sandwich is not None and fit.sandwich.covers_dependence:  # the ratios would count the rows as independent
         return checks
     if family == "poisson":
-        checks["dispersion"] = Check("overdispersion", lambda alpha: _dispersion(fit))
+        checks["dispersion"] = Check("overdispersion", partial(_dispersion, fit))
     known = {source for term in zero.terms for source in zero.sources(term)}
     if terms := [":".join(term) for term in fit.frame.terms if known.isdisjoint(fit.frame.sources(term))]:
-        checks["zeros"] = Check("a zero part that lacks terms", lambda alpha: _zero_part(fit, " + ".join(terms)))
+        checks["zeros"] = Check("a zero part that lacks terms", partial(_zero_part, fit, " + ".join(terms)))
     return checks

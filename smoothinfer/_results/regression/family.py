@@ -7,20 +7,36 @@ import pandas as pd
 
 from smoothinfer._checks import check_alpha, check_choice, check_rng
 from smoothinfer._core import row_series
-from smoothinfer._families import FamilyRegression
+from smoothinfer._families import FamilyRegression, WithFamily
 from smoothinfer._inference import influence_table, outlier_table
 from smoothinfer._results.regression.robust import RobustMethods
 from smoothinfer._typing import Array
 from smoothinfer.errors import OptionError
 
 
-class FamilyMethods(RobustMethods):
-    """The face of a `FamilyRegression`."""
+class FamilyResiduals:
+    """The residuals of a fit that has a family. Those of a mixed model are given its groups' effects."""
 
-    _fit: FamilyRegression
+    _fit: WithFamily
 
     def _by_row(self, values: Array) -> pd.Series:
         return row_series(self._fit.frame, self._fit.frame.on_all_rows(values, 0.0))
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed root of each row's part in the deviance. R: ``residuals(fit)``."""
+        return self._by_row(self._fit.deviance.working.deviance_resid)
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The residuals over their standard deviations at a dispersion of 1. R: ``residuals(fit, "pearson")``."""
+        return self._by_row(self._fit.deviance.working.pearson)
+
+
+class FamilyMethods(FamilyResiduals, RobustMethods):
+    """The face of a `FamilyRegression`."""
+
+    _fit: FamilyRegression
 
     @property
     def converged(self) -> bool:
@@ -61,16 +77,6 @@ class FamilyMethods(RobustMethods):
     def resid_response(self) -> pd.Series:
         """The response less its fitted mean, as `resid` is. A binomial response is a proportion."""
         return self.resid
-
-    @property
-    def resid_deviance(self) -> pd.Series:
-        """The signed root of each row's part in the deviance. R: ``residuals(fit)``."""
-        return self._by_row(self._fit.deviance.working.deviance_resid)
-
-    @property
-    def resid_pearson(self) -> pd.Series:
-        """The residuals over their standard deviations at a dispersion of 1. R: ``residuals(fit, "pearson")``."""
-        return self._by_row(self._fit.deviance.working.pearson)
 
     @property
     def resid_working(self) -> pd.Series:

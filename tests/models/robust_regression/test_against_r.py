@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import smoothinfer as si
-from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
+from smoothinfer._inference.resistant.estimate import mm_estimate
 from tests.models.robust_regression.cases import arrays
 from tests.support import assert_close, numbers, reference, table
 

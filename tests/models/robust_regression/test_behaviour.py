@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from smoothinfer._models.robust_regression import reweighting
+from smoothinfer._inference.resistant import reweighting
+from smoothinfer._inference.resistant.estimate import MM_PSI, MMEstimate, mm_estimate, mm_refit
+from smoothinfer._inference.resistant.scale import CHI
 from smoothinfer._models.robust_regression.m_estimator.estimate import RLM_PSI, m_estimate
 from smoothinfer._models.robust_regression.m_estimator.uncertainty import m_bread, m_covariance_root, m_scores
-from smoothinfer._models.robust_regression.mm_estimator.estimate import MM_PSI, MMEstimate, mm_estimate, mm_refit
-from smoothinfer._models.robust_regression.mm_estimator.scale import CHI
 from smoothinfer._models.robust_regression.mm_estimator.uncertainty import mm_uncertainty
 from smoothinfer.errors import DataError
 from tests.models.robust_regression.cases import arrays, contaminated, far_cluster

@@ -6,12 +6,10 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._checks import rows_named
-from smoothinfer._core import refit_call
 from smoothinfer._core.change import Change, DroppedRows
-from smoothinfer._core.checking import Candidate, Check, Remedy
+from smoothinfer._core.checking import Candidate, Check, Inquiry, LikelihoodRatio, Remedy
 from smoothinfer._models.mixed.checks import level_checks
 from smoothinfer._numbers import format_number, p_text
-from smoothinfer._results import fit_of
 from smoothinfer.errors import DataError
 
 if TYPE_CHECKING:
@@ -28,7 +26,7 @@ def _wider(fit: "GLMMFit") -> Remedy:
     return Remedy("Give each row a random effect of its own", Change(f". ~ . + (1 | {rows})", options=options))
 
 
-def _dispersion(fit: "GLMMFit") -> Candidate:
+def _dispersion(fit: "GLMMFit", inquiry: Inquiry) -> Candidate:
     fit.check_residuals()
     if fit.deviance.is_binary:
         raise DataError("A response of single successes and failures cannot show overdispersion.")
@@ -37,9 +35,8 @@ def _dispersion(fit: "GLMMFit") -> Candidate:
         return Candidate("", "It estimates the spread of single rows.", "The model already allows for overdispersion.")
     remedy = _wider(fit)
     assert remedy.change is not None
-    formula, options = remedy.change.formula or None, dict(remedy.change.options)
-    fall = max(fit.misfit - fit_of(refit_call(fit.call, formula, None, None, options, ())).misfit, 0)
-    p_value = float(special.chdtrc(1, fall) / 2)  # this fit lies on the other's boundary
+    ratio = LikelihoodRatio.of(fit, inquiry.rival(remedy.change))
+    fall, p_value = ratio.deviance, ratio.boundary_p
     return Candidate(
         f"The counts are overdispersed: within their groups, they vary more than the {fit.family.name} family allows.",
         f"A model that lets them vary more lowers the deviance by {format_number(fall, 3)} ({p_text(p_value)}).",
@@ -100,7 +97,7 @@ def _outliers(fit: "GLMMFit", alpha: float) -> Candidate:
 
 
 def family_checks(fit: "GLMMFit") -> dict[str, Check | None]:
-    checks = level_checks(fit) | {"dispersion": Check("overdispersion", lambda alpha: _dispersion(fit))}
+    checks = level_checks(fit) | {"dispersion": Check("overdispersion", lambda inquiry: _dispersion(fit, inquiry))}
     if fit.family.is_discrete and fit.family.limits[1] > 1:
-        checks["zeros"] = Check("excess zeros", lambda alpha: _zeros(fit))
-    return checks | {"outliers": Check("outliers", lambda alpha: _outliers(fit, alpha))}
+        checks["zeros"] = Check("excess zeros", lambda _: _zeros(fit))
+    return checks | {"outliers": Check("outliers", lambda inquiry: _outliers(fit, inquiry.alpha))}

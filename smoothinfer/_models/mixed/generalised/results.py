@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from smoothinfer._checks import check_choice, check_flag, check_unused
-from smoothinfer._core import row_series
 from smoothinfer._display import Summary
 from smoothinfer._inference import regression_band
 from smoothinfer._models.mixed.generalised.average import average_band, average_predictor
@@ -20,15 +19,14 @@ from smoothinfer._models.mixed.groups import GroupMethods
 from smoothinfer._models.mixed.plots import MIXED_PLOTS
 from smoothinfer._progress import progress_count
 from smoothinfer._results import augmented
-from smoothinfer._results.regression import chosen_limits
+from smoothinfer._results.regression import FamilyResiduals, chosen_limits
 from smoothinfer._to_r import Script
-from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
 _SCALES, _METHODS = ("mean", "linear"), ("wald", "profile")
 
 
-class GLMMResults(GroupMethods, kind="mixed.glmer_results"):
+class GLMMResults(FamilyResiduals, GroupMethods, kind="mixed.glmer_results"):
     """A fit with a family and random effects, from `glmer`. R: the class ``glmerMod``.
 
     The coefficients compare rows of the same group. Bands and marginal means are for a typical group, whose effects
@@ -56,9 +54,6 @@ class GLMMResults(GroupMethods, kind="mixed.glmer_results"):
 
     def _summary(self) -> Summary:
         return glmer_summary(self._fit)
-
-    def _by_row(self, values: Array) -> pd.Series:
-        return row_series(self._fit.frame, self._fit.frame.on_all_rows(values, 0.0))
 
     @property
     def use_t(self) -> bool:
@@ -89,16 +84,6 @@ class GLMMResults(GroupMethods, kind="mixed.glmer_results"):
     def deviance(self) -> float:
         """The sum of the squared `resid_deviance`, as in lme4. To compare fits, use `llf`."""
         return float(np.square(self._fit.deviance.working.deviance_resid).sum())
-
-    @property
-    def resid_deviance(self) -> pd.Series:
-        """The signed root of each row's deviance, given its groups' effects. R: ``residuals(fit)``."""
-        return self._by_row(self._fit.deviance.working.deviance_resid)
-
-    @property
-    def resid_pearson(self) -> pd.Series:
-        """The residuals over their standard deviations at a dispersion of 1. R: ``residuals(fit, "pearson")``."""
-        return self._by_row(self._fit.deviance.working.pearson)
 
     def _check_maximum(self) -> None:
         if not self._fit.outcome.converged or not (self.converged or self._fit.solution.separation):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.psi import BisquarePsi, HampelPsi, HuberPsi, Psi
-from smoothinfer._models.robust_regression.reweighting import MEstimate, reweight
+from smoothinfer._inference.resistant.problem import RobustProblem
+from smoothinfer._inference.resistant.psi import BisquarePsi, HampelPsi, HuberPsi, Psi
+from smoothinfer._inference.resistant.reweighting import MEstimate, reweight
 from smoothinfer._typing import Array
 
 RLM_PSI: dict[str, Psi] = {"huber": HuberPsi(1.345), "hampel": HampelPsi(2, 4, 8), "bisquare": BisquarePsi(4.685)}

@@ -8,8 +8,10 @@ import numpy as np
 
 from smoothinfer._checks import rows_named
 from smoothinfer._core import Call, Sandwich, Working
-from smoothinfer._core.checking import Candidate, Check, Remedy
+from smoothinfer._core.checking import Candidate, Check, Inquiry, Remedy
 from smoothinfer._inference import wald_f
+from smoothinfer._inference.resistant.estimate import mm_estimate
+from smoothinfer._inference.resistant.reweighting import MEstimate
 from smoothinfer._models.robust_regression.fit import RobustFit, RobustStep, white_arrays
 from smoothinfer._models.robust_regression.leverage import final_qr
 from smoothinfer._models.robust_regression.m_estimator.estimate import RLM_PSI, m_estimate
@@ -19,9 +21,7 @@ from smoothinfer._models.robust_regression.m_estimator.uncertainty import (
     m_scores,
     m_weights,
 )
-from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
 from smoothinfer._models.robust_regression.mm_estimator.fit import MMFit
-from smoothinfer._models.robust_regression.reweighting import MEstimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -69,7 +69,7 @@ class MFit(RobustFit, kind="rlm.fit"):
     def estimator(self) -> str:
         return f"M ({self.psi_name})"
 
-    def _leverage_points(self, alpha: float) -> Candidate:
+    def _leverage_points(self, inquiry: Inquiry) -> Candidate:
         """An M estimate bounds a row's residual and not its leverage, so it is compared with the MM estimate."""
         other = MMFit(self.call, self.plain, partial(mm_estimate, rng=np.random.default_rng(0)))
         rank = self.estimates.information.rank

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from smoothinfer._inference.resistant.psi import Psi
+from smoothinfer._inference.resistant.reweighting import MEstimate
 from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
-from smoothinfer._models.robust_regression.psi import Psi
-from smoothinfer._models.robust_regression.reweighting import MEstimate
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 

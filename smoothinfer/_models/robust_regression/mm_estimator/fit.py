@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from smoothinfer._core import Call, Sandwich, Working
+from smoothinfer._inference.resistant.estimate import MMEstimate, mm_estimate, mm_refit
 from smoothinfer._models.robust_regression.fit import RobustFit, RobustStep, white_arrays
-from smoothinfer._models.robust_regression.mm_estimator.estimate import MMEstimate, mm_estimate, mm_refit
 from smoothinfer._models.robust_regression.mm_estimator.r_squared import robust_r_squared
 from smoothinfer._models.robust_regression.mm_estimator.uncertainty import mm_uncertainty
 from smoothinfer._typing import Array

@@ -8,7 +8,7 @@ from smoothinfer._checks import check_rng, warn
 from smoothinfer._core import Call, Working
 from smoothinfer._display import Summary, summary_of
 from smoothinfer._formula import build_design, model_frame
-from smoothinfer._models.robust_regression.mm_estimator.estimate import mm_estimate
+from smoothinfer._inference.resistant.estimate import mm_estimate
 from smoothinfer._models.robust_regression.mm_estimator.fit import MMFit
 from smoothinfer._models.robust_regression.results import RobustRegressionResults, residual_lines, weight_lines
 from smoothinfer._models.robust_regression.script import check_own_errors, estimate_checks, opened_script

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothinfer._core import FULL_LEVERAGE
+from smoothinfer._inference.resistant.estimate import MM_PSI, MMEstimate
+from smoothinfer._inference.resistant.problem import CACHE_CELLS
+from smoothinfer._inference.resistant.scale import BREAKDOWN, CHI
 from smoothinfer._models.robust_regression.leverage import final_qr, inverse_curvature
-from smoothinfer._models.robust_regression.mm_estimator.estimate import MM_PSI, MMEstimate
-from smoothinfer._models.robust_regression.mm_estimator.scale import BREAKDOWN, CHI
-from smoothinfer._models.robust_regression.problem import CACHE_CELLS
 from smoothinfer._numerics import QR, blocks
 from smoothinfer._typing import Array
 

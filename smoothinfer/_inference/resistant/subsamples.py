@@ -6,7 +6,7 @@ every level of a factor, however rare. Many sets grow at once.
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import RobustProblem
+from smoothinfer._inference.resistant.problem import RobustProblem
 from smoothinfer._numerics import ALIAS_TOLERANCE, blocks
 from smoothinfer._typing import Array
 

@@ -10,17 +10,17 @@ from functools import partial
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.mm_estimator.candidates import (
+from smoothinfer._inference.resistant.candidates import (
     Rounds,
     best_candidates,
     distinct_candidates,
     scales_of,
     with_ridge,
 )
-from smoothinfer._models.robust_regression.mm_estimator.scale import CHI, m_scale
-from smoothinfer._models.robust_regression.mm_estimator.subsamples import elemental_fits, spanning_rows
-from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.reweighting import MEstimate, reweight
+from smoothinfer._inference.resistant.problem import RobustProblem
+from smoothinfer._inference.resistant.reweighting import MEstimate, reweight
+from smoothinfer._inference.resistant.scale import CHI, m_scale
+from smoothinfer._inference.resistant.subsamples import elemental_fits, spanning_rows
 from smoothinfer._typing import Array
 
 # robustbase's groups and n.group. Beyond their product, the subsamples are judged on groups of rows.

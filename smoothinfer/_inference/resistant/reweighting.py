@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.psi import BisquarePsi, Psi
+from smoothinfer._inference.resistant.problem import RobustProblem
+from smoothinfer._inference.resistant.psi import BisquarePsi, Psi
 from smoothinfer._typing import Array
 
 MAX_STEPS = 5000

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.mm_estimator.search import SearchEffort, s_estimate
-from smoothinfer._models.robust_regression.mm_estimator.subsamples import canonical_order
-from smoothinfer._models.robust_regression.problem import CACHE_CELLS, RobustProblem
-from smoothinfer._models.robust_regression.psi import BisquarePsi
-from smoothinfer._models.robust_regression.reweighting import reweight
+from smoothinfer._inference.resistant.problem import CACHE_CELLS, RobustProblem
+from smoothinfer._inference.resistant.psi import BisquarePsi
+from smoothinfer._inference.resistant.reweighting import reweight
+from smoothinfer._inference.resistant.search import SearchEffort, s_estimate
+from smoothinfer._inference.resistant.subsamples import canonical_order
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 

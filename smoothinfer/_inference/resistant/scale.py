@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.problem import RobustProblem
-from smoothinfer._models.robust_regression.psi import BisquarePsi
+from smoothinfer._inference.resistant.problem import RobustProblem
+from smoothinfer._inference.resistant.psi import BisquarePsi
 from smoothinfer._typing import Array
 
 CHI = BisquarePsi(1.54764)  # robustbase's tuning.chi, which makes the scale consistent for normal errors

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from smoothinfer._models.robust_regression.mm_estimator.scale import CHI, m_scales, rough_scales
-from smoothinfer._models.robust_regression.problem import CACHE_CELLS, RobustProblem
+from smoothinfer._inference.resistant.problem import CACHE_CELLS, RobustProblem
+from smoothinfer._inference.resistant.scale import CHI, m_scales, rough_scales
 from smoothinfer._numerics import blocks
 from smoothinfer._typing import Array
 
