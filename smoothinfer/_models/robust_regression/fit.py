@@ -119,6 +119,14 @@ class RobustFit(WorkingRegression):
         )
         super().__init__(call, step.plain, step, estimates)
 
+    def _state(self) -> dict[str, Any]:
+        return {
+            "call": self.call,
+            "design": self.plain.design,
+            "solution": vars(self.solution),
+            "sandwich": self.sandwich,
+        }
+
     @property
     def scores(self) -> Scores:
         if self.estimates.scores is None:

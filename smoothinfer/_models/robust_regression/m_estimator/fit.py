@@ -50,14 +50,6 @@ class MFit(RobustFit, kind="rlm.fit"):
         parts = None if influence is None else (influence, np.eye(x.shape[1]))
         super().__init__(call, step, solution, m_covariance_root(x, y, psi, solution), parts, sandwich)
 
-    def _state(self) -> dict[str, Any]:
-        return {
-            "call": self.call,
-            "design": self.plain.design,
-            "solution": vars(self.solution),
-            "sandwich": self.sandwich,
-        }
-
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         return cls(state["call"], Working(state["design"]), MEstimate(**state["solution"]), state["sandwich"])

@@ -30,14 +30,6 @@ class MMFit(RobustFit, kind="lmrob.fit"):
         )
         super().__init__(call, step, solution, found.root, (found.contributions, found.bread), sandwich)
 
-    def _state(self) -> dict[str, Any]:
-        return {
-            "call": self.call,
-            "design": self.plain.design,
-            "solution": vars(self.solution),
-            "sandwich": self.sandwich,
-        }
-
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
         solution = MMEstimate(**state["solution"])
