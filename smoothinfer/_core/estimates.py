@@ -251,6 +251,11 @@ class Estimates:
         return self.information.spread(np.broadcast_to(self.contrast_df(np.eye(rank)), rank))
 
     @property
+    def letter(self) -> str:
+        """The name of the statistic that tests a coefficient."""
+        return "z" if np.isinf(self.coefficient_df).any() else "t"
+
+    @property
     def pvalues(self) -> pd.Series:
         with np.errstate(divide="ignore", invalid="ignore"):
             statistics = self.coefficients / self._errors

@@ -3,7 +3,7 @@
 from smoothinfer._families.bases import free_directions, other_directions
 from smoothinfer._families.choice import choose_family, family_state, restored_family
 from smoothinfer._families.deviance import Deviance, FamilyLikelihood, Submodel, UnpenalisedDeviance
-from smoothinfer._families.discrete import NegativeBinomial
+from smoothinfer._families.discrete import INFINITE_THETA, NegativeBinomial
 from smoothinfer._families.estimates import LinkedEstimates
 from smoothinfer._families.family import Family, is_whole
 from smoothinfer._families.linearised import Linearised

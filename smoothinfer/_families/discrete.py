@@ -13,6 +13,12 @@ from smoothinfer._typing import Array
 _POISSON_LIKE = 1e6  # a θ of this many times the largest mean changes no variance by more than a millionth
 
 
+INFINITE_THETA = (
+    "The counts vary no more than Poisson counts, so theta is infinite and this is the Poisson fit. Pass "
+    "family='poisson'."
+)
+
+
 class Binomial(Family):
     name = "binomial"
     links = ("logit", "probit", "cloglog", "cauchit", "log", "identity")

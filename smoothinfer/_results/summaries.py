@@ -85,7 +85,7 @@ def coefficient_table_lines(estimates: Estimates) -> list[str]:
     title, df, sandwich = "Coefficients:", estimates.coefficient_df, estimates.sandwich
     if estimates.aliased:
         title += f" ({len(estimates.aliased)} not defined because of singularities)"
-    shown, letter = df if sandwich and sandwich.has_own_df else None, "z" if np.isinf(df).any() else "t"
+    shown, letter = df if sandwich and sandwich.has_own_df else None, estimates.letter
     return [title, *coefficient_lines(estimates.tidy(None), shown, letter), *footnote_lines(estimates)]
 
 

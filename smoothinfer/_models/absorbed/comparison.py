@@ -23,8 +23,6 @@ from smoothinfer._inference.selection.scores import Score
 from smoothinfer._models.absorbed.fit import AbsorbedFit, InstrumentedFit
 from smoothinfer.errors import DataError, OptionError
 
-_COMPARABLE = ("feols", "feglm", "lm", "glm")
-
 
 def _check_effects(small: WorkingRegression, large: WorkingRegression) -> None:
     """A model holds all of a factor's dummies if it holds a random combination of them."""
@@ -71,8 +69,8 @@ def _effects_table(fits: Sequence[WorkingRegression], test: str | None) -> pd.Da
 
 
 def _absorbed_table(given: Sequence[Fit], *, test: str | None = None) -> pd.DataFrame:
-    fits = [fit for fit in given if isinstance(fit, WorkingRegression) and fit.call.function in _COMPARABLE]
-    if len(fits) < len(given):
+    fits = [fit for fit in given if isinstance(fit, AbsorbedFit | LeastSquaresFit | FamilyRegression)]
+    if len(fits) < len(given) or any(fit.is_correlated or fit.working.penalty is not None for fit in fits):
         raise OptionError("A fit with absorbed effects can be compared only with another, or with si.lm or si.glm.")
     fits.sort(key=lambda fit: -fit.working.df_resid)
     check_same_rows([fit.frame for fit in fits])

@@ -4,6 +4,7 @@ import numpy as np
 
 from smoothinfer._checks import listing, rows_named
 from smoothinfer._families import (
+    INFINITE_THETA,
     NegativeBinomial,
     UnpenalisedDeviance,
     separating_terms,
@@ -52,8 +53,5 @@ def fit_faults(part: UnpenalisedDeviance, converged: bool) -> tuple[str, ...]:
             "The fit has not converged. Its estimates are where the search stopped. Try another link or fewer terms."
         )
     if isinstance(family, NegativeBinomial) and family.is_estimated and family.is_poisson(part.mean):
-        faults.append(
-            "The counts vary no more than Poisson counts, so theta is infinite and this is the Poisson fit. Pass "
-            "family='poisson'."
-        )
+        faults.append(INFINITE_THETA)
     return tuple(faults)

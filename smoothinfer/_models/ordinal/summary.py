@@ -1,7 +1,5 @@
 """The summary of a cumulative link model, laid out as MASS's, with the p-values of ordinal's."""
 
-import numpy as np
-
 from smoothinfer._display import Summary, coefficient_lines, summary_of, table_lines
 from smoothinfer._models.ordinal.fit import OrdinalFit
 from smoothinfer._numbers import format_column, format_number
@@ -9,7 +7,7 @@ from smoothinfer._results import absent_lines, call_lines, footnote_lines, note_
 
 
 def ordinal_summary(fit: OrdinalFit) -> Summary:
-    tidy, letter = fit.estimates.tidy(None), "z" if np.isinf(fit.estimates.coefficient_df).any() else "t"
+    tidy, letter = fit.estimates.tidy(None), fit.estimates.letter
     slopes, thresholds = tidy[: fit.n_reported], tidy[fit.n_reported :]
     heads = {"Estimate": "estimate", "Std. Error": "std_error"}
     columns = {head: format_column(thresholds[name], 4) for head, name in heads.items()}

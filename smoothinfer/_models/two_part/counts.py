@@ -44,9 +44,8 @@ def count_derivatives(y: Array | None, eta: Array, log_theta: float | None) -> D
     if y is None:
         value, by_mean, by_theta, bend, total = -growth, -theta * share, -growth, -growth, np.array(theta)
     else:
-        top = int(
-            y.max(initial=0)
-        )  # a table is quicker than the gamma functions of every row, unless the counts are huge
+        # A table is quicker than the gamma functions of every row, unless the counts are huge.
+        top = int(y.max(initial=0))
         rising = _rising(np.arange(top + 1), theta)[:, y.astype(np.intp)] if top < len(y) else _rising(y, theta)
         total = theta + y
         value = rising[0] + y * np.clip(eta, -300, 300) - total / theta * growth

@@ -10,6 +10,7 @@ import pandas as pd
 
 from smoothinfer._core import Call, Outcomes, Regression, Sandwich, Working
 from smoothinfer._core.checking import Check
+from smoothinfer._families import INFINITE_THETA
 from smoothinfer._formula import Design
 from smoothinfer._mle import MaximumLikelihood, MLEEstimates, MLEFit, estimate_fields
 from smoothinfer._models.two_part.checks import part_checks
@@ -69,9 +70,8 @@ class TwoPartFit(MLEFit, kind="two_part.fit"):
         zero = self.zero if drawn is None else self.zero.take_active(drawn[0])
         zero = replace(zero, frame=replace(zero.frame, response=plain.frame.response))
         maximum = two_part_maximum(self.two_parts, plain.design, zero)
-        if len(maximum.coordinates.aliased) - len(plain.qr.aliased) > len(self.estimates.aliased) - len(
-            self.plain.qr.aliased
-        ):
+        further_aliased = len(self.estimates.aliased) - len(self.plain.qr.aliased)
+        if len(maximum.coordinates.aliased) - len(plain.qr.aliased) > further_aliased:
             raise DataError("The resample does not determine every coefficient.")
         return type(self)(call, self.two_parts, plain, zero, maximum, sandwich)
 
@@ -135,12 +135,7 @@ class TwoPartFit(MLEFit, kind="two_part.fit"):
 
     @property
     def remarks(self) -> list[str]:
-        if not (self.two_parts.has_theta and np.isinf(self.theta)):
-            return []
-        return [
-            "The counts vary no more than Poisson counts, so theta is infinite and this is the Poisson fit. Pass "
-            "family='poisson'."
-        ]
+        return [INFINITE_THETA] if self.two_parts.has_theta and np.isinf(self.theta) else []
 
     def difference(self, smaller: Regression) -> str:
         if not isinstance(smaller, TwoPartFit) or smaller.title != self.title:

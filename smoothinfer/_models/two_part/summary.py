@@ -27,7 +27,7 @@ def two_part_summary(fit: TwoPartFit) -> Summary:
     parts, (count, zero) = fit.two_parts, _tables(fit)
     family = "truncated " * parts.is_truncated + FAMILIES[parts.family]
     settings = [f'{name} = "{fit.call.options[name]}"' for name in ("family", "link") if name in fit.call.options]
-    first, second = coefficient_lines(count, letter=_letter(fit)), coefficient_lines(zero, letter=_letter(fit))
+    first, second = (coefficient_lines(part, letter=fit.estimates.letter) for part in (count, zero))
     legend = first[len(count) + 1 :] or second[len(zero) + 1 :]
     ending = [f"Theta = {format_number(fit.theta, 5)}"] if parts.has_theta else []
     ending += [
@@ -47,7 +47,3 @@ def two_part_summary(fit: TwoPartFit) -> Summary:
         ],
         [*ending, *absent_lines(fit.frame)],
     )
-
-
-def _letter(fit: TwoPartFit) -> str:
-    return "z" if np.isinf(fit.estimates.coefficient_df).any() else "t"

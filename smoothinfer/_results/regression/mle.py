@@ -124,11 +124,7 @@ class MLEMethods(StatsmodelsResults, RobustMethods):
         table = self._fit.estimates.tidy(alpha)
         limits = self.conf_int(alpha, method=method).to_numpy()
         table.loc[table.index < len(limits), ["conf_low", "conf_high"]] = limits
-        if exponentiate:
-            shown = ["estimate", "conf_low", "conf_high"]
-            with np.errstate(over="ignore"):
-                table[shown] = np.exp(table[shown])
-        return table
+        return self._exponentiated(table, exponentiate)
 
     def resid_quantile(self, *, rng: Any = 0) -> pd.Series:
         """Give residuals that are standard normal if the model is right. R: ``topmodels::qresiduals(fit)``.

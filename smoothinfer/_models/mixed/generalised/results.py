@@ -153,18 +153,9 @@ class GLMMResults(FamilyResiduals, GroupMethods, kind="mixed.glmer_results"):
         >>> fit.tidy(exponentiate=True)["estimate"].round(2).tolist()
         [0.39, 0.57]
         """
-        link = self._fit.family.link
-        if check_flag("exponentiate", exponentiate) and not link.ratios:
-            raise OptionError(
-                f"exponentiate=True gives ratios only under the log, logit or cloglog link, and not the {link.name}."
-            )
         table = self._fit.tidy(alpha)
         table[["conf_low", "conf_high"]] = self._limits(alpha, method).to_numpy()
-        if exponentiate:
-            shown = ["estimate", "conf_low", "conf_high"]
-            with np.errstate(over="ignore"):
-                table[shown] = np.exp(table[shown])
-        return table
+        return self._exponentiated(table, exponentiate)
 
     def intervals(self, alpha: float = 0.05, *, method: str = "profile", progress: bool = True) -> pd.DataFrame:
         """Give intervals for the variance components. R: ``confint(fit, "theta_")``.
