@@ -15,14 +15,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import smoothinfer as si
-from smoothinfer._diagnosis import Brief
 from smoothinfer._diagnosis.attempts import UNFORESEEN
 from smoothinfer._diagnosis.differences import _variance
-from smoothinfer._diagnosis.examined import Examined
-from smoothinfer._diagnosis.outlying import outliers_of
 from tests.diagnosis.support import contents, found
 from tests.support import assert_close, table
-from validation.studies.diagnosis import RIGHT, Draw
 
 TRANSACT = table("transact")
 
@@ -107,24 +103,6 @@ def test_a_planted_fault_is_found_and_its_call_runs(check, plant, words):
     if finding["call"].startswith("fit.update"):
         assert remedy.nobs >= 189
         assert check not in found(remedy)
-
-
-def test_errors_that_wander_around_a_trend_are_seldom_taken_for_a_bend():
-    firsts = []
-    for seed in range(20):
-        draw = Draw(np.random.default_rng(seed), 40)
-        data = pd.DataFrame({"y": 20 + draw.t / 9 + 3 * draw.series(0.9), "year": 1950 + draw.t})
-        firsts += si.mend(si.lm("y ~ year", data)).steps["check"].tolist()[:1]
-    assert sum(check in ("dependence", "unit_root") for check in firsts) >= 16
-
-
-@pytest.mark.parametrize(("name", "size"), [("glm, 0 or 1", 20), ("HC3, SD proportional to a lognormal x", 100)])
-def test_the_search_for_outliers_keeps_its_level_where_that_is_hard(name, size):
-    rng = np.random.default_rng(size)
-    with warnings.catch_warnings(action="ignore", category=si.SmoothinferWarning):
-        fits = [Examined(RIGHT[name][0](Draw(rng, size)), Brief()) for _ in range(150)]
-        p_values = [outliers_of(one).p_value for one in fits if getattr(one.result, "converged", True)]
-    assert np.sum(np.array(p_values) < 0.005) <= 2
 
 
 def uneven():

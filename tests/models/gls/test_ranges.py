@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 
 import smoothinfer as si
 from tests.support import assert_close, table
-from validation.studies.spatial_range import STRUCTURES, ranges, trend
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothinfer.ConvergenceWarning")
 WHEAT, PLACES = table("wheat2"), "~ latitude + longitude"
@@ -22,14 +21,6 @@ def test_the_wheat_gets_its_highest_peak():
     assert fit.llf == pytest.approx(-533.742485, abs=1e-5)
     lower = fit.update(correlation=si.cor_spher(PLACES, nugget=True, value=[28, 0.2]))
     assert_close([*lower.correlation_params, lower.bse.iloc[0]], [27.457478, 0.2093144, 3.437352], rtol=1e-4)
-
-
-@pytest.mark.parametrize("nugget", [False, True])
-@pytest.mark.parametrize("function", STRUCTURES)
-def test_no_range_runs_away_after_a_trend(function, nugget):
-    found = ranges(trend, function("~ east + north", nugget=nugget), 5)
-    assert not found["longest range"] > 15
-    assert not found["largest error"] > 50
 
 
 @pytest.mark.parametrize("function", [si.cor_exp, si.cor_spher])

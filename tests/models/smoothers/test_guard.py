@@ -10,20 +10,9 @@ import smoothinfer as si
 from smoothinfer._results import fit_of
 from smoothinfer._storage import load
 from tests.support import assert_close, table
-from validation.studies.smoother_choice import choices
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothinfer.ConvergenceWarning")
 CARS = table("mtcars")
-
-
-@pytest.mark.parametrize("design", ["20 rows", "25 rows with ties", "mtcars"])
-@pytest.mark.parametrize(
-    ("smoother", "criterion"), [(si.smooth_spline, "gcv"), (si.smooth_spline, "loocv"), (si.kernel_smooth, "gcv")]
-)
-def test_noisy_data_seldom_get_a_rough_curve(smoother, criterion, design):
-    found = choices(smoother, criterion, design, 60)
-    assert found["over half"] <= 5
-    assert found["refused"] <= 2
 
 
 def test_the_cars_get_the_smooth_minimum_of_gcv():

@@ -1,4 +1,4 @@
-"""Quick versions of the simulation studies."""
+"""Quick versions of the studies of smoothers' tests and bands."""
 
 import numpy as np
 import pytest
