@@ -1,7 +1,9 @@
 """Set up the likelihood of a two-part model, and find its maximum."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,6 +11,7 @@ from scipy import special
 from smoothinfer._formula import Design
 from smoothinfer._mle import (
     LATENTS,
+    Derivatives,
     LinearPredictor,
     LogLikelihood,
     MaximumLikelihood,
@@ -16,6 +19,7 @@ from smoothinfer._mle import (
     climb,
     weighted_basis,
 )
+from smoothinfer._models.two_part.counts import count_derivatives
 from smoothinfer._models.two_part.zeros import TwoParts, binary_derivatives
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
@@ -63,16 +67,24 @@ def without_theta(parts: TwoParts, likelihood: LogLikelihood) -> LogLikelihood:
     return replace(likelihood, density=density, predictors=likelihood.predictors[:2])
 
 
+def _part_alone(first: MaximumLikelihood, part: int, density: Callable[..., Derivatives], y: Array, kept: Any) -> Array:
+    """Move one part of the start to the maximum of a likelihood of its own, on the rows that are `kept`."""
+    start, own = first.start.copy(), first.likelihood.predictors[part]
+    alone = LogLikelihood(density, y, first.likelihood.weights * kept, [own._replace(place=slice(None))])
+    start[own.place] = climb(alone, start[own.place])[0].position
+    return start
+
+
 def _searched_again(link: str, first: MaximumLikelihood) -> MaximumLikelihood:
-    """A search can run to the boundary past a higher peak. Start another with every zero taken for an extra one."""
-    rows, start = first.likelihood, first.start.copy()
-    zero = rows.predictors[1]
-    binary = LogLikelihood(
-        partial(binary_derivatives, link), rows.y == 0, rows.weights, [zero._replace(place=slice(None))]
-    )
-    start[zero.place] = climb(binary, start[zero.place])[0].position
-    at, steps = climb(rows, start)
-    return replace(first, at=at, steps=first.steps + steps) if at.value > first.at.value + 1e-6 else first
+    """A search can run to the boundary past a higher peak. Start each part again with every zero taken for an extra."""
+    best, y = first, first.likelihood.y
+    zeros = _part_alone(first, 1, partial(binary_derivatives, link), y == 0, True)
+    counts = _part_alone(first, 0, partial(count_derivatives, log_theta=None), y, y > 0)
+    for start in (zeros, counts):
+        at, steps = climb(first.likelihood, start)
+        if at.value > best.at.value + 1e-6:
+            best = replace(first, at=at, steps=first.steps + steps)
+    return best
 
 
 def two_part_maximum(parts: TwoParts, count: Design, zero: Design) -> MaximumLikelihood:

@@ -211,6 +211,21 @@ def test_a_search_that_runs_to_the_boundary_starts_again():
     assert_close(fit.llf, -optimize.minimize(loss, [2, 1, 0, -0.3, 0]).fun, 1e-7)
 
 
+def test_zeros_that_hide_a_steep_count_part_do_not_end_the_search():
+    """The values are rounded correlations of Chen, West and Sousa (2006), as R's psych package gives them."""
+    y = np.array([0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 2, 2, 1, 2, 1, 7, 5, 11])
+    x = np.array([20, 67, 37, 50, 45, 53, 24, 23, 25, 24, 21, 29, 22, 36, 35, 29, 27, 26]) / 100
+    z = np.array([16, 37, 63, 40, 34, 38, 21, 22, 23, 21, 19, 23, 18, 28, 27, 26, 23, 24]) / 100
+
+    def loss(b):
+        mean, extra, theta = np.exp(b[0] + b[1] * x + b[2] * z), special.expit(b[3]), np.exp(b[4])
+        return -np.log(extra * (y == 0) + (1 - extra) * stats.nbinom.pmf(y, theta, theta / (theta + mean))).sum()
+
+    fit = si.zeroinfl("y ~ x + z | 1", {"y": y, "x": x, "z": z}, family=NB)
+    assert fit.converged
+    assert_close(fit.llf, -optimize.minimize(loss, [-1, -37, 52, -2, 0]).fun, 1e-7)
+
+
 def test_theta_at_either_end():
     with pytest.warns(si.ConvergenceWarning, match="theta is infinite"):
         fit = si.hurdle("y ~ x | z", DATA.assign(y=DATA["y"].clip(upper=4)), family=NB)
