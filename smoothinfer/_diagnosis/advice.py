@@ -1,6 +1,7 @@
 """The first screen of a model's report: the route with its table and its one call, and the questions."""
 
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from smoothinfer._core.change import Change
@@ -57,7 +58,7 @@ def _add_route(draft: Draft, route: Route, focus: Focus | None, is_whole: bool) 
         if not focus.coefficient and (own := Focus.of([route.end])) and own.coefficient:
             last = own.effect(route.end)
             note += f" In the last model, {own.noun} is {last.text}." if last else ""
-        if draft.brief.focus is None and len(route.start.predictors) > 1:
+        if draft.brief.focus is None and len(set(chain(*route.start.regression.effect_terms))) > 1:
             note += f" To follow another predictor, pass {draft.wording.option('focus')}."
         draft.route_blocks.append(Table("", ["Step", "Estimate", f"{level(draft.alpha)} interval"], rows, note))
     else:

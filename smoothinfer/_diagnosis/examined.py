@@ -45,6 +45,7 @@ class Examined:
     result: Any
     brief: Brief
     assumed: Sandwich | None = None  # robust errors that the route will end with, and that the result lacks so far
+    source: "Examined | None" = None  # the fit of which this one is a rival
     _known: dict[Any, Any] = field(default_factory=dict)
     _changed: dict[str, Self] = field(default_factory=dict)
 
@@ -58,7 +59,7 @@ class Examined:
         """Fit a rival, and keep back its warnings."""
         if change.text not in self._changed:
             with overheard():
-                self._changed[change.text] = type(self)(change.apply(self.result), self.brief)
+                self._changed[change.text] = type(self)(change.apply(self.result), self.brief, source=self)
         return self._changed[change.text]
 
     def rival(self, change: Change) -> MeanFit:

@@ -36,7 +36,10 @@ class Effect(NamedTuple):
 
 
 def focal_column(examined: Examined) -> str | None:
-    """Unless the user has chosen, take the first predictor that is no factor of many groups."""
+    """Unless the user has chosen, take the first predictor that is no factor of many groups.
+
+    A rival keeps the focus of its source, although a remedy may have moved that term to the end of the formula.
+    """
     if examined.brief.focus is not None or not isinstance(fit := examined.fit, Regression):
         return examined.brief.focus or None
 
@@ -44,7 +47,9 @@ def focal_column(examined: Examined) -> str | None:
         value = fit.frame.variables.get(term[0])
         return isinstance(value, Factor) and len(value.levels) >= FEWEST_CLUSTERS
 
-    return next((name for term in sorted(fit.formula_terms, key=is_wide) for name in fit.frame.sources(term)), None)
+    names = [name for term in sorted(fit.formula_terms, key=is_wide) for name in fit.frame.sources(term)]
+    inherited = examined.source and focal_column(examined.source)
+    return inherited if inherited in names else next(iter(names), None)
 
 
 def focal_coefficient(examined: Examined) -> str | None:
@@ -92,7 +97,8 @@ class Focus:
     def _row(self, examined: Examined) -> pd.Series | None:
         if examined not in self._slopes:
             fit, self._slopes[examined] = fit_of(examined.result), None
-            with suppress(SmoothinferError, KeyError), overheard():
+            # A mean that overflows, as a rival's can far from most of the data, gives no effect.
+            with suppress(SmoothinferError, KeyError, FloatingPointError), overheard(), np.errstate(over="raise"):
                 if self.coefficient is not None:
                     self._slopes[examined] = fit.tidy(examined.alpha).set_index("term").loc[self.coefficient]
                 else:

@@ -97,4 +97,7 @@ class InverseGaussian(Family):
     def distribution(self, mean: Array, weights: Array, scale: float) -> Any:
         from scipy import stats
 
-        return stats.invgauss(mean * scale / weights, scale=weights / scale)
+        variation = mean * scale / weights  # the square of the coefficient of variation
+        if np.max(variation) < 1e-10:  # SciPy's formula then cancels to nothing, and the distribution is normal
+            return stats.norm(mean, mean * np.sqrt(variation))
+        return stats.invgauss(variation, scale=weights / scale)

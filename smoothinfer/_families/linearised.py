@@ -111,5 +111,7 @@ class Linearised(Working, ABC):
         resid = self.deviance_resid
         cases = self._cases(resid, float(resid @ resid))
         mixed = np.sign(resid) * np.sqrt(resid**2 + cases.hat * self.pearson**2 / cases.one_minus_hat)
-        is_scaled = self.family.name not in ("binomial", "poisson")
-        return cases._replace(rstudent=mixed / cases.sigma if is_scaled else mixed, cooks_d=self.cases.cooks_d)
+        if self.family.name not in ("binomial", "poisson"):
+            with np.errstate(divide="ignore", invalid="ignore"):  # the other rows may leave no deviance
+                mixed = mixed / cases.sigma
+        return cases._replace(rstudent=mixed, cooks_d=self.cases.cooks_d)
