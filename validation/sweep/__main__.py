@@ -41,7 +41,8 @@ given
 with and without it. Each difference is tested against the causes below, and the command fails if none applies. A report
 passes when its text and JSON are made without an error, whatever R said of the model.
 
-The ordinary tests add fixed cases for everything else, from the outputs that `validation/regenerate.py` stores."""
+The other kinds of model have their own designs and tolerances, which the command prints and `validation/sweep/kinds/`
+holds. The ordinary tests add fixed cases for everything else, from R's stored outputs."""
 
 
 def _compare(batch: list[tuple[str, str]], reports: bool, kinds: list[str] | None, slow: bool) -> list[dict[str, str]]:
@@ -106,7 +107,10 @@ def main() -> None:
             used=found["Data"].nunique(),
         )
         further = [extension.METHOD for extension in EXTENSIONS.values()]
-        write_page("sweep", "Agreement with R", "python -m validation.sweep", [method, *further, *tables])
+        short = differing.groupby("Outcome")["Data"].agg(Cases="size", Example="first")
+        short = short.sort_values("Cases", ascending=False, kind="stable").reset_index()
+        page = [method, *tables[:2], markdown_table(short)]
+        write_page("sweep", "Agreement with R", "python -m validation.sweep", page, [*further, *tables])
     if len(unexplained := differing[differing["Outcome"].str.startswith("UNEXPLAINED")]):
         sys.exit(f"Unexplained:\n{markdown_table(unexplained)}")
 

@@ -72,7 +72,12 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
         edf = fit.smooth_terms["edf"]
         return max(fit_gap(fit), largest_gap(edf, r["edf"], np.maximum(edf, 0.01)) / 10)
 
-    fit, at_r = fitted(table, model), cache(partial(fitted, table, model, sp=r["sp"]))
+    try:
+        fit, at_r = fitted(table, model), cache(partial(fitted, table, model, sp=r["sp"]))
+    except si.DataError:
+        if r["width"] > len(r["fitted"]):
+            return "The model has more coefficients than rows, which we and mgcv 1.8 refuse and mgcv 1.9 fits"
+        raise
     is_short = r["rank"] < r["width"]
     causes = {
         _PERFECT: lambda: fit.resid.abs().max() <= 1e-6 * fit.fittedvalues.abs().max(),

@@ -21,6 +21,7 @@ _LOWER = "R stops at a lower likelihood than ours"
 _SEPARATED = "The data are separated, which we say and R does not"
 _FLAT = "The likelihoods agree, and are so flat that the estimates differ"
 _CURVATURE = "The estimates agree, and R's errors are off. Ours match the curvature of the profile likelihood"
+_SINGULAR = "The estimates agree on the boundary, where our errors are ten times closer to that curvature than R's"
 
 
 def models(table: pd.DataFrame, columns: Columns) -> list[Model]:
@@ -49,10 +50,10 @@ def fitted(table: pd.DataFrame, model: Model) -> si.GLMMResults:
     return si.glmer(model["formula"], table, family=model["family"], link=model["link"], n_agq=model["n_agq"])
 
 
-def _matches_profile(fit: si.GLMMResults) -> bool:
+def _profile_gap(fit: si.GLMMResults, errors: Any) -> float:
     """A profile interval of a tenth of a standard error on each side needs only values of the likelihood."""
     limits = fit.conf_int(0.92034, method="profile")
-    return largest_gap(5 * (limits[1] - limits[0]).dropna(), fit.bse.dropna(), fit.bse.dropna()) < 3e-3
+    return largest_gap(5 * (limits[1] - limits[0]).dropna(), errors, fit.bse.dropna())
 
 
 def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
@@ -69,7 +70,10 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
     causes = {
         _SEPARATED: lambda: "separat" in str(fit),
         _LOWER: lambda: gain > 1e-4,
-        _CURVATURE: lambda: max(gaps[:2]) <= 1e-2 and _matches_profile(fit),
+        _CURVATURE: lambda: max(gaps[:2]) <= 1e-2 and _profile_gap(fit, errors) < 3e-3,
+        _SINGULAR: lambda: (
+            max(gaps[:2]) <= 1e-2 and fit.on_boundary and 10 * _profile_gap(fit, errors) < _profile_gap(fit, r["se"])
+        ),
         _FLAT: lambda: abs(gain) <= 1e-4 and gaps[0] > 1e-2,
     }
     return judged(max(gaps), 1e-2, causes)
