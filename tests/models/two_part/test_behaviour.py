@@ -212,10 +212,10 @@ def test_a_search_that_runs_to_the_boundary_starts_again():
 
 
 def test_zeros_that_hide_a_steep_count_part_do_not_end_the_search():
-    """The values are rounded correlations of Chen, West and Sousa (2006), as R's psych package gives them."""
+    """The values come from the correlations of Chen, West and Sousa (2006), as R's psych package gives them."""
     y = np.array([0, 0, 0, 1, 0, 0, 0, 1, 1, 1, 2, 2, 1, 2, 1, 7, 5, 11])
-    x = np.array([20, 67, 37, 50, 45, 53, 24, 23, 25, 24, 21, 29, 22, 36, 35, 29, 27, 26]) / 100
-    z = np.array([16, 37, 63, 40, 34, 38, 21, 22, 23, 21, 19, 23, 18, 28, 27, 26, 23, 24]) / 100
+    x = np.array([205, 667, 370, 505, 447, 532, 239, 228, 253, 235, 211, 286, 224, 361, 353, 293, 272, 255]) / 1000
+    z = np.array([160, 370, 634, 400, 335, 376, 208, 218, 231, 212, 190, 228, 184, 282, 266, 255, 233, 239]) / 1000
 
     def loss(b):
         mean, extra, theta = np.exp(b[0] + b[1] * x + b[2] * z), special.expit(b[3]), np.exp(b[4])
