@@ -18,5 +18,5 @@ def test_no_label_is_cut_off(label):
     (png,) = pictures([Panel(paint)])
     pixels = imread(io.BytesIO(png))
     assert pixels.shape[:2] == pytest.approx((510, 690), abs=1)
-    assert (pixels == [1, 0, 0, 1]).all(axis=2).any()
+    assert np.count_nonzero(pixels[..., 0] - pixels[..., 1] > 0.5) > 200  # the red of the outermost label
     assert (np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]]) == 1).all()
