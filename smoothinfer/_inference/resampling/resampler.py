@@ -106,7 +106,7 @@ class Resampler:
             model = self.fit.recounted()
         plan = self._refit_plan(None, std_error) if model is None else self._recount_plan(model, std_error)
         if plan.influence and self.units.size > (_MOST_REFITS if model is None else QUICK_ROWS):
-            with suppress(NotOfferedError):  # not every model has scores
+            with suppress(NotOfferedError, DataError):  # a model may have no scores, or a fit no bread
                 return replace(plan, influence=Deferred(partial(self._influence, self.fit.scores, len(plan.params))))
         return plan
 
