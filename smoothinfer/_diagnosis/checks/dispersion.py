@@ -55,7 +55,7 @@ def _changing_dispersion(examined: Examined, part: Deviance) -> Candidate:
         f"The variance grows {'faster' if is_rising else 'more slowly'} with the linear predictor than the "
         f"{part.family.name} family says.",
         f"Along the linear predictor, the dispersion changes by a factor of about "
-        f"{cell(float(np.exp(np.ptp(trend.log_variance))), 2)} ({p_text(p_value)}).",
+        f"{cell(float(np.exp(np.ptp(trend.logs))), 2)} ({p_text(p_value)}).",
         "No clear sign that the family's variance has the wrong shape.",
         "It was followed along the linear predictor alone.",
         p_value,

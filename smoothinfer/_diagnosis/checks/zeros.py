@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from smoothinfer._core.change import Change
-from smoothinfer._core.checking import Candidate, Remedy
+from smoothinfer._core.checking import Candidate, LikelihoodRatio, Remedy
 from smoothinfer._diagnosis.examined import Examined
 from smoothinfer._diagnosis.remedies import ANY_VARIANCE
 from smoothinfer._display.documents import cell
@@ -102,7 +102,7 @@ def check_zeros(examined: Examined) -> Candidate:
         best = rivals[0]
         deviance, parameters = examined.fit.misfit - best.misfit, best.parameters - examined.fit.n_parameters
         fall = wide.fit.misfit - best.misfit
-        ratio_p = float(special.chdtrc(max(best.parameters - wide.fit.n_parameters, 1), max(fall, 0)))
+        ratio_p = LikelihoodRatio.of(wide.fit, examined.rival(best.change)).p_value
         if number * ratio_p < p_value:
             evidence += f" Against the negative binomial, a {best.name} model lowers the deviance by {cell(fall, 3)}"
             evidence += f" ({p_text(ratio_p)})."

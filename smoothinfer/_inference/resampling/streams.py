@@ -173,13 +173,13 @@ class LeaveGroupOut(Stream):
         return cls(-(-positions // size), positions)
 
     def tickets(self, draws: Draws, batches: Iterable[slice]) -> Generator[Ticket]:
-        return (partial(self._batch, batch) for batch in batches)
-
-    def _batch(self, batch: slice) -> Array:
         """The last group is filled up from the first, so that all samples have one length."""
         size = -(-self.positions // self.count)
         groups = np.resize(np.random.default_rng(0).permutation(self.positions), (self.count, size))
-        return np.array([np.delete(np.arange(self.positions), group) for group in groups[batch]])
+        return (partial(self._batch, groups[batch]) for batch in batches)
+
+    def _batch(self, groups: Array) -> Array:
+        return np.array([np.delete(np.arange(self.positions), group) for group in groups])
 
 
 def open_stream(rng: Any, n_resamples: Any) -> Seeded | RStream:
