@@ -202,6 +202,16 @@ class AdditiveFit(FamilyRegression, kind="additive.fit"):
             notes.append("The counts are not overdispersed, so theta is infinite. Pass family='poisson'.")
         return notes
 
+    def refuse_interpolation(self) -> None:
+        """With more coefficients than rows a search can end at every point, where the variance would be given as 0."""
+        problem, rows, width = self.problem, self.nobs, len(self.problem.kept)
+        if rows < width and not problem.scale and np.isnan(problem.given).any() and self.working.df_resid < 1:
+            raise DataError(
+                f"The model has {width:,} coefficients for {rows:,} rows, and {self.criterion_name} chose a fit that "
+                f"runs through the points, which leaves nothing to estimate the variance from. Lower k, as in "
+                f"s(x, k=4){self._or_reml}."
+            )
+
     @property
     def _or_reml(self) -> str:
         return ", or pass method='REML'" if self.problem.method == "GCV" else ", or simplify the model"

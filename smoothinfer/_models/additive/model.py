@@ -124,6 +124,7 @@ def gam(
     if sp is not None:
         arguments["sp"] = np.ravel(sp).tolist()
     fit = AdditiveFit(Call.of(gam, design, arguments), problem, problem.search())
+    fit.refuse_interpolation()
     for note in fit.notes:
         warn(note, ConvergenceWarning)
     if not scale and fit.working.is_perfect:

@@ -166,12 +166,11 @@ class Problem:
     def require_rows(self) -> None:
         if not len(self.kept):
             raise DataError("The model has no coefficients. Add a term such as s(x).")
-        rows, width = len(self.y), len(self.kept)
-        free = width - self.coordinates.size
-        if rows <= self.gamma * free or (rows < width and not all(s.request.is_random for s in self.design.smooths)):
+        rows, free = len(self.y), len(self.kept) - self.coordinates.size
+        if rows <= self.gamma * free:
             raise DataError(
-                f"The model has {count(width, 'coefficient')}, which is too many for its {count(rows, 'row')}. "
-                f"Lower k, as in s(x, k=4), or leave out terms{', or lower gamma=' * (self.gamma > 1)}."
+                f"The model has {count(free, 'unpenalised coefficient')}, which is too many for its "
+                f"{count(rows, 'row')}. Leave out terms{', or lower gamma=' * (self.gamma > 1)}."
             )
 
     def _searched(self, family: Family) -> Choice:

@@ -1,7 +1,5 @@
 """The text of an additive model's summary, in mgcv's layout."""
 
-import numpy as np
-
 from smoothinfer._display import Summary, coefficient_lines, significance_stars, summary_of, table_lines
 from smoothinfer._models.additive.fit import AdditiveFit
 from smoothinfer._numbers import format_column, format_number, format_p_values
@@ -13,7 +11,7 @@ def _parametric_lines(fit: AdditiveFit) -> list[str]:
         return []
     df = fit.estimates.coefficient_df[: len(tidy)]
     shown = df if fit.sandwich and fit.sandwich.has_own_df else None
-    return ["Parametric coefficients:", *coefficient_lines(tidy, shown, "z" if np.isinf(df).any() else "t")]
+    return ["Parametric coefficients:", *coefficient_lines(tidy, shown, fit.estimates.letter)]
 
 
 def _smooth_lines(fit: AdditiveFit) -> list[str]:

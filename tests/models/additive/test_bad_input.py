@@ -56,7 +56,7 @@ TABLE = DATA.assign(few=np.arange(len(DATA)) % 5, two=np.arange(len(DATA)) % 2, 
         ("s(x) + (1 | g)", "bs='re'"),
         ("s(y)", "The response y"),
         ("s(nothing)", "no column 'nothing'"),
-        ("s(x, k=90) + s(z, k=90)", "too many for its 150 rows"),
+        ("s(x, k=90, fx=TRUE) + s(z, k=90, fx=TRUE)", "too many for its 150 rows"),
         ("te(x, z, v, k=40)", "the limits are"),
         ("0", "no coefficients"),
     ],
@@ -131,3 +131,12 @@ def test_a_level_of_only_zeros_warns_and_leaves_the_rest_right(method):
     rest = si.gam("count ~ s(x) + g", data, family="poisson", method=method, weights="g != 'c'")
     assert not fit.converged
     pd.testing.assert_series_equal(*(each.fittedvalues[data["g"] != "c"] for each in (fit, rest)), rtol=1e-4)
+
+
+def test_a_search_that_ends_at_every_point_is_refused():
+    rng = np.random.default_rng(5)
+    table = pd.DataFrame(rng.uniform(size=(15, 3)), columns=["x", "z", "v"])
+    table["y"] = np.sin(6 * table["x"]) + table["z"] + 0.3 * rng.normal(size=15)
+    with pytest.raises(si.DataError, match="28 coefficients for 15 rows, and GCV .* runs through the points.*'REML'"):
+        si.gam("y ~ s(x) + s(z) + s(v)", table)
+    assert si.gam("y ~ s(x) + s(z) + s(v)", table, method="REML").df_resid > 5

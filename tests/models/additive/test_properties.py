@@ -203,3 +203,14 @@ def test_too_small_a_basis_and_too_large_a_penalty_are_seen():
     small, large, held = (si.gam(f"y ~ s(x, {options})", data) for options in ("k=10", "k=40", "k=40, sp=10"))
     assert small.basis_test()["p_value"].iloc[0] < 1e-10 < 0.05 < large.basis_test()["p_value"].iloc[0]
     assert max(small.lack_of_fit().pvalue, held.lack_of_fit().pvalue) < 1e-10 < 0.05 < large.lack_of_fit().pvalue
+
+
+@pytest.mark.parametrize("basis", ["tp", "cr"])
+def test_more_coefficients_than_rows_give_the_fit_of_each_row_twice_at_half_weight(basis):
+    few, formula = DATA[:24], "y ~ " + " + ".join(f"s({name}, bs='{basis}')" for name in "xzv")
+    fit = si.gam(formula, few, method="REML")
+    twice = pd.concat([few, few], ignore_index=True).assign(half=0.5)
+    tall = si.gam(formula, twice, weights="half", sp=fit.sp)
+    assert len(few) < len(fit.params) < len(twice)
+    assert_close(fit.fittedvalues, tall.fittedvalues[:24], 1e-6)
+    assert_close(fit.smooth_terms["edf"], tall.smooth_terms["edf"], 1e-6)

@@ -20,6 +20,7 @@ must be within 1e-3 of the sd of y, and each smooth's edf within 1%."""
 _HIGHER = "mgcv's search stops at a higher value of the criterion than ours. At mgcv's smoothing the fits agree"
 _SEPARATED = "The data are separated or all but, which we say and mgcv does not"
 _PERFECT = "The fit is exact to six digits or more, so the criterion is rounding error"
+_INTERPOLATES = "The criterion is lowest for a fit through every point, which we refuse"
 _ALIASED = "The fitted values agree. Two smooths share a line, and each program counts its df in another of them"
 _ROUNDING = "mgcv loses digits to a huge smoothing parameter: with that capped at 1e8, its own fit moves"
 _SKEWED = "Not traced further: the model is short of rank, or a range is over 1,000 times its interquartile range"
@@ -74,9 +75,9 @@ def _compared(table: pd.DataFrame, model: Model, r: dict[str, Any]) -> str:
 
     try:
         fit, at_r = fitted(table, model), cache(partial(fitted, table, model, sp=r["sp"]))
-    except si.DataError:
-        if r["width"] > len(r["fitted"]):
-            return "The model has more coefficients than rows, which we and mgcv 1.8 refuse and mgcv 1.9 fits"
+    except si.DataError as error:
+        if "runs through the points" in str(error):
+            return _INTERPOLATES
         raise
     is_short = r["rank"] < r["width"]
     causes = {
