@@ -18,6 +18,12 @@ def markdown_table(table: pd.DataFrame) -> str:
     return "\n".join(map(line, [list(table.columns), rule, *map(list, table.itertuples(index=False))]))
 
 
+def causes_table(differing: pd.DataFrame, example: str) -> str:
+    """Count the rows of each outcome, the commonest first, and name one of them by its column `example`."""
+    causes = differing.groupby("Outcome")[example].agg(Cases="size", Example="first")
+    return markdown_table(causes.sort_values("Cases", ascending=False, kind="stable").reset_index())
+
+
 def sections(tables: dict[str, pd.DataFrame]) -> list[str]:
     return [f"## {heading}\n\n{markdown_table(table)}" for heading, table in tables.items()]
 

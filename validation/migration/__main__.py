@@ -20,7 +20,7 @@ import pandas as pd
 import smoothinfer as si
 from validation.migration.compare import outcome
 from validation.migration.replay import recorded
-from validation.pages import markdown_table, write_page
+from validation.pages import causes_table, markdown_table, write_page
 from validation.sweep.judge import AGREES
 
 PACKAGES = (
@@ -71,11 +71,6 @@ def _totals(found: pd.DataFrame) -> pd.DataFrame:
     return totals.assign(Share=(totals["Agree"] / totals["Fits"]).map("{:.1%}".format))
 
 
-def _causes(differing: pd.DataFrame) -> pd.DataFrame:
-    causes = differing.groupby("Outcome")["Script"].agg(Fits="size", Example="first")
-    return causes.sort_values("Fits", ascending=False, kind="stable").reset_index()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--packages", nargs="+", choices=PACKAGES, metavar="NAME", help="take only these")
@@ -93,8 +88,8 @@ def main() -> None:
     differing = found[found["Outcome"] != AGREES]
     is_additive = differing["Model"] == "gam"
     tables = [markdown_table(_totals(found))]
-    tables += ["## What is left", markdown_table(_causes(differing[~is_additive]))]
-    tables += ["## What is left of mgcv's examples", markdown_table(_causes(differing[is_additive]))]
+    tables += ["## What is left", causes_table(differing[~is_additive], "Script")]
+    tables += ["## What is left of mgcv's examples", causes_table(differing[is_additive], "Script")]
     if arguments.packages:
         print(*tables, sep="\n\n")
     else:
