@@ -79,6 +79,15 @@ class Indices(Draws):
     def expand(self, drawn: Array, out: Array) -> None:
         out[:] = self.positions(drawn)
 
+    def without(self, groups: Array) -> Array:
+        """Give a jackknife sample for each row of `groups`, which holds the positions to leave out."""
+        return np.array([np.flatnonzero(kept) for kept in self._kept(groups)])
+
+    def _kept(self, groups: Array) -> Array:
+        kept = np.ones((len(groups), self.bound), dtype=bool)
+        np.put_along_axis(kept, groups, False, axis=1)
+        return kept
+
 
 class Stratified(Indices):
     """Each position is replaced by one of its own stratum. The strata are drawn in turn."""
@@ -150,6 +159,9 @@ class Counts(Indices):
         else:
             for positions, counts in zip(drawn, out, strict=True):
                 counts[:] = np.bincount(positions, minlength=self.bound)
+
+    def without(self, groups: Array) -> Array:
+        return self._kept(groups).astype(float)
 
 
 class Normals(Draws):

@@ -16,7 +16,7 @@ from smoothinfer._checks import check_unused, count, listing
 from smoothinfer._inference.resampling.draws import Draws, Indices
 from smoothinfer._inference.resampling.engine import Runner, Scheme
 from smoothinfer._inference.resampling.statistic import Refits, Statistic
-from smoothinfer._inference.resampling.streams import LeaveGroupOut, LeaveOneOut, Stream
+from smoothinfer._inference.resampling.streams import Jackknife, Stream
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -108,10 +108,10 @@ def _jackknife(
     has_strata: bool,
 ) -> Deferred:
     """Refits without each unit take quadratic time, so many units are left out in groups. Strata need each unit."""
-    stream: Stream = LeaveOneOut(units)
+    stream = Jackknife.of_each(units)
     place = "the jackknife, without row or cluster {} (counting from 0)"
     if units > QUICK_ROWS and not has_strata:
-        stream, place = LeaveGroupOut.of(units, _JACKKNIFE_GROUPS), "jackknife sample {} (counting from 0)"
+        stream, place = Jackknife.grouped(units, _JACKKNIFE_GROUPS), "jackknife sample {} (counting from 0)"
     refits = Refits(Indices(units), refit, [estimate], place)
     scheme = shortcut(refits) if shortcut else refits
     values = estimate.original.to_numpy()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smoothinfer._families import Recounted
-from smoothinfer._inference.resampling.draws import Draws
+from smoothinfer._inference.resampling.draws import Counts, Draws, Indices
 from smoothinfer._inference.resampling.engine import Scheme
 from smoothinfer._inference.resampling.statistic import Refits
 from smoothinfer._inference.resampling.streams import batch_length
@@ -27,18 +27,18 @@ class Recounts(Scheme):
 
     @property
     def draws(self) -> Draws:
-        return self.refits.draws
+        assert isinstance(self.refits.draws, Indices)
+        return Counts.of(self.refits.draws)
 
     @property
     def batch_size(self) -> int:
         return batch_length(max(len(self.model.y), self.columns.rank**2), _BATCH_CELLS)
 
     def evaluate(self, draws: Array, first: int) -> Array:
-        counts = np.array([np.bincount(drawn, minlength=self.units.size) for drawn in draws], dtype=float)
-        if self.units.codes is not None:
-            counts = counts.take(self.units.codes, axis=1)
+        counts = draws if self.units.codes is None else draws.take(self.units.codes, axis=1)
         found = self.model.estimates(counts, with_errors=len(self.refits.statistics) > 1)
         values = np.hstack([self.columns.spread(each) for each in found])
         for row in np.flatnonzero(~np.isfinite(np.hstack(found)).all(axis=1)).tolist():
-            values[row] = self.refits.evaluate(draws[row : row + 1], first + row)[0]
+            drawn = np.repeat(np.arange(self.units.size), draws[row].astype(np.intp))
+            values[row] = self.refits.evaluate(drawn[None], first + row)[0]
         return values

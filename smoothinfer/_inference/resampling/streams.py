@@ -144,42 +144,31 @@ def _expanded(draws: Draws, drawn: Array) -> Array:
     return out
 
 
-@dataclass(frozen=True)
-class LeaveOneOut(Stream):
-    """The jackknife: sample i holds every position but i."""
+@dataclass(frozen=True, eq=False)
+class Jackknife(Stream):
+    """Sample i holds every position but those in row i of `groups`."""
 
     count: int
-    noun = "jackknife sample"
-
-    def tickets(self, draws: Draws, batches: Iterable[slice]) -> Generator[Ticket]:
-        return (partial(self._batch, batch) for batch in batches)
-
-    def _batch(self, batch: slice) -> Array:
-        positions = np.arange(self.count - 1)
-        return positions + (positions >= np.arange(batch.start, batch.stop)[:, None])
-
-
-@dataclass(frozen=True)
-class LeaveGroupOut(Stream):
-    """The grouped jackknife (Efron and Narasimhan 2020). The positions are dealt to the groups in a fixed shuffle."""
-
-    count: int
-    positions: int
+    groups: Array
     noun = "jackknife sample"
 
     @classmethod
-    def of(cls, positions: int, most: int) -> Self:
+    def of_each(cls, positions: int) -> Self:
+        return cls(positions, np.arange(positions)[:, None])
+
+    @classmethod
+    def grouped(cls, positions: int, most: int) -> Self:
+        """Deal the positions to groups in a fixed shuffle (Efron and Narasimhan 2020).
+
+        The last group is filled up from the first, so that all samples have one length.
+        """
         size = -(-positions // most)
-        return cls(-(-positions // size), positions)
+        count = -(-positions // size)
+        return cls(count, np.resize(np.random.default_rng(0).permutation(positions), (count, size)))
 
     def tickets(self, draws: Draws, batches: Iterable[slice]) -> Generator[Ticket]:
-        """The last group is filled up from the first, so that all samples have one length."""
-        size = -(-self.positions // self.count)
-        groups = np.resize(np.random.default_rng(0).permutation(self.positions), (self.count, size))
-        return (partial(self._batch, groups[batch]) for batch in batches)
-
-    def _batch(self, groups: Array) -> Array:
-        return np.array([np.delete(np.arange(self.positions), group) for group in groups])
+        assert isinstance(draws, Indices)
+        return (partial(draws.without, self.groups[batch]) for batch in batches)
 
 
 def open_stream(rng: Any, n_resamples: Any) -> Seeded | RStream:

@@ -68,3 +68,12 @@ def test_a_bend_is_found_among_outliers():
     data["y"] = data["x"] + data["x"] ** 2 / 2 + rng.normal(size=150) + 40 * (rng.uniform(size=150) < 0.1)
     first = si.report(si.lmrob("y ~ x", data), n_resamples=0).to_dict()["findings"][0]
     assert (first["check"], first["status"]) == ("curvature", "found")
+
+
+def test_a_large_fit_without_a_sandwich_can_still_be_resampled():
+    x, noise = np.random.default_rng(0).normal(size=(2, 1100))
+    is_split = np.arange(1100) < 20
+    fit = si.rlm("y ~ x + g", {"x": x, "g": is_split, "y": x + noise + is_split * np.tile([-50, 50], 550)})
+    with pytest.raises(si.DataError, match="no sandwich errors"):
+        fit.robust()
+    assert_close(fit.bootstrap(n_resamples=99, rng=1).bse["x"], fit.bse["x"], 0.25)

@@ -194,3 +194,10 @@ def test_bootstraps(options):
         found = herds().bootstrap(n_resamples=15, rng=1, n_jobs=1, **options).replicates
     assert (np.abs(found.mean() - herds().params) < 1.5 * herds().bse).all()
     assert (found.std() > herds().bse / 3).all()
+
+
+def test_a_logged_response_gives_ratios_and_a_probit_link_none():
+    fit = si.glmer("log(Reaction) ~ Days + (1 | Subject)", SLEEP, family="Gamma", link="identity")
+    assert_close(fit.tidy(exponentiate=True)["estimate"], np.exp(fit.params))
+    with pytest.raises(si.OptionError, match="has the probit link"):
+        si.glmer(HERDS, CBPP, link="probit").tidy(exponentiate=True)
