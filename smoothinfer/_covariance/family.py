@@ -20,6 +20,7 @@ class CorrelationFamily(ABC):
     limit = 10.0  # a free parameter of this size is on the boundary: tanh(10) is 1 - 4e-9
     searches = 1  # from how many of the best starts to search
     has_kinks = False  # whether the deviance has corners along the first parameter
+    dense_work = 0.0  # the summed cubes of the groups' sizes, if each trial factorises their whole matrices
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout

@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from smoothinfer._checks import count
 from smoothinfer._core.likelihood import scale_df
 from smoothinfer._core.working import Working
+from smoothinfer._numerics import threads_for
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -34,9 +35,10 @@ class Profile(NamedTuple):
 def triangle_of(columns: Array) -> Array:
     """Give R of a QR factorisation, and perhaps overwrite the columns."""
     rows, width = columns.shape
-    if not (rows and 0 < width <= _NARROW):
-        return linalg.qr(columns, mode="raw", overwrite_a=True, check_finite=False)[1]
-    return lapack.dgeqrf(columns, overwrite_a=True)[0][:width] * _UPPER[: min(rows, width), :width]
+    with threads_for(columns):
+        if not (rows and 0 < width <= _NARROW):
+            return linalg.qr(columns, mode="raw", overwrite_a=True, check_finite=False)[1]
+        return lapack.dgeqrf(columns, overwrite_a=True)[0][:width] * _UPPER[: min(rows, width), :width]
 
 
 def profile(triangle: Array, log_determinant: float, rows: int, method: str) -> Profile:

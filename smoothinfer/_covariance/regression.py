@@ -5,12 +5,14 @@ from typing import Any
 from smoothinfer._core import NormalLikelihood, Outcome, WorkingRegression
 from smoothinfer._core.change import Change, Changes
 from smoothinfer._core.checking import Convergence
+from smoothinfer._covariance.fitted import FittedStructures
 from smoothinfer._storage import Stored
 from smoothinfer.errors import DataError
 
 # A resample that estimates a covariance again is slow, so a report draws fewer of them, and only for small fits.
 _QUICK_WORK = 20_000  # rows × parameters
 _QUICK_PARAMETERS = 6  # of the covariance, with σ²
+_QUICK_DENSE_WORK = 4e6  # one group of about 160 rows
 
 
 class StructureChanges(Changes):
@@ -30,6 +32,7 @@ class CovarianceRegression(WorkingRegression):
     usual_resamples = 199
     likelihood: NormalLikelihood
     outcome: Outcome
+    structures: FittedStructures | None
 
     @property
     def method(self) -> str:
@@ -52,6 +55,8 @@ class CovarianceRegression(WorkingRegression):
 
     @property
     def resamples_quickly(self) -> bool:
+        if self.structures and self.structures.covariance.family.dense_work > _QUICK_DENSE_WORK:
+            return False
         return self.likelihood.searched < _QUICK_PARAMETERS and self.nobs * self.likelihood.n_parameters <= _QUICK_WORK
 
     def usual_errors(self) -> dict[str, Any]:

@@ -22,7 +22,7 @@ from smoothinfer._covariance.family import CorrelationFamily
 from smoothinfer._covariance.specification import Specification
 from smoothinfer._formula import Factor, Node, as_numbers
 from smoothinfer._formula.groups import Layout
-from smoothinfer._numerics import check_memory, flip
+from smoothinfer._numerics import SHARED_WIDTH, check_memory, flip, one_thread
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError, OptionError
 
@@ -79,9 +79,10 @@ def _inverse_roots(stack: Array) -> Array:
     np.einsum("gii->gi", stack)[:] = 1
     if stack.shape[1] <= _STACKED:
         return np.linalg.solve(np.linalg.cholesky(stack), np.eye(stack.shape[1])[None])
-    for matrix in stack:
-        if lapack.dpotrf(matrix.T, overwrite_a=True)[1] or lapack.dtrtri(matrix.T, overwrite_c=True)[1]:
-            raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
+    with one_thread(stack.shape[1] < SHARED_WIDTH):
+        for matrix in stack:
+            if lapack.dpotrf(matrix.T, overwrite_a=True)[1] or lapack.dtrtri(matrix.T, overwrite_c=True)[1]:
+                raise np.linalg.LinAlgError("The correlation matrix is not positive definite.")
     return stack
 
 
@@ -178,8 +179,9 @@ def _precisions(roots: Array) -> Array:
     if roots.shape[1] <= _STACKED:
         return np.tril(flip(roots) @ roots)
     lower = roots.copy()
-    for matrix in lower:
-        lapack.dlauum(matrix.T, overwrite_c=True)
+    with one_thread(roots.shape[1] < SHARED_WIDTH):
+        for matrix in lower:
+            lapack.dlauum(matrix.T, overwrite_c=True)
     return lower
 
 
@@ -220,6 +222,7 @@ class Spatial(CorrelationFamily):
             )
         self.nearest = self.nearest[np.isfinite(self.nearest)]
         self.unit = float(np.sqrt(np.median(self.nearest) * self.largest)) if len(self.nearest) else 1.0
+        self.dense_work = float((layout.sizes.astype(float) ** 3).sum())
         self.is_quick = cells * layout.sizes.max() < 1e8
         self.searches = (8 if self.is_quick else 3) if self.decay.is_compact else 2 if self.is_quick else 1
         self._spectra: dict[float, list[_Spectrum]] = {}

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from smoothinfer._core.operator import gram
 from smoothinfer._core.perfect import is_rounding
@@ -18,7 +17,7 @@ from smoothinfer._families.bases import SparseQR, factorise_columns, scaled_rows
 from smoothinfer._families.family import Family
 from smoothinfer._families.linearised import Linearised
 from smoothinfer._families.scoring import Scoring
-from smoothinfer._numerics import QR, by_row, solve_upper
+from smoothinfer._numerics import QR, by_row, solve_upper, thin_qr
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -105,7 +104,7 @@ class Reweighted(Linearised):
             q *= np.sqrt(ratios)[:, None]
         else:
             rows = np.multiply(first.q, np.sqrt(ratios)[:, None], order="F")
-            q, turn = linalg.qr(rows, mode="economic", overwrite_a=True, check_finite=False)
+            q, turn = thin_qr(rows)
         return QR(turn @ first.r, first.kept, first.aliased, first.alias, q)
 
     @property

@@ -13,9 +13,11 @@ from smoothinfer._numerics.qr import (
     factorise,
     independent_columns,
     solve_upper,
+    thin_qr,
     triangular_factor,
 )
 from smoothinfer._numerics.quadratic_forms import quantile, upper_tail
 from smoothinfer._numerics.refinement import is_worth_refining, refined
 from smoothinfer._numerics.search import hessian, jacobian, minimise
 from smoothinfer._numerics.studentized_range import range_quantile, range_tail
+from smoothinfer._numerics.threads import SHARED_WIDTH, one_thread, threads_for

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from smoothinfer._numerics.pieces import blocks
+from smoothinfer._numerics.qr import thin_qr
 from smoothinfer._typing import Array
 
 Product = Callable[[Array], Array]
@@ -60,7 +60,7 @@ def in_blocks(product: Product, columns: Array) -> Array:
 
 def orthonormal(columns: Array) -> Array:
     """Return an orthonormal basis that spans `columns`, which are overwritten."""
-    return linalg.qr(columns, mode="economic", overwrite_a=True, check_finite=False)[0]
+    return thin_qr(columns)[0]
 
 
 def two_values(count: float, total: float, squares: float, cubes: float) -> tuple[Array, Array]:

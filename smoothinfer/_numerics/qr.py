@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from smoothinfer._numerics.pieces import blocks
+from smoothinfer._numerics.threads import threads_for
 from smoothinfer._typing import Array
 
 ALIAS_TOLERANCE = 1e-7
@@ -80,6 +81,12 @@ def solve_upper(r: Array, right: Array) -> Array:
     if not (r.size and right.size):
         return right.copy()
     return np.linalg.solve(r, right) if len(r) <= 500 else linalg.solve_triangular(r, right, check_finite=False)
+
+
+def thin_qr(matrix: Array) -> tuple[Array, Array]:
+    """Give Q and R by Householder's method, and perhaps overwrite the matrix."""
+    with threads_for(matrix):
+        return linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -153,7 +160,7 @@ def factorise(matrix: Array, tolerance: float = ALIAS_TOLERANCE) -> QR:
     columns = np.arange(width)
     if width == 0:
         return QR(np.empty((0, 0)), columns, columns, np.empty((0, 0)), matrix)
-    q, r = _tall_factors(matrix) or linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
+    q, r = _tall_factors(matrix) or thin_qr(matrix)
     if rows >= width and (np.abs(r.diagonal()) > tolerance * np.hypot.reduce(r, axis=0, initial=0)).all():
         return QR(r, columns, columns[:0], np.empty((width, 0)), q)
     kept = independent_columns(r, tolerance)

@@ -9,6 +9,7 @@ The pattern is analysed once, and gives the places that each stage reads and wri
 the inverse on the factor's pattern follow from the same places in reverse order (Erisman and Tinney 1975).
 """
 
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.sparse.csgraph import connected_components
 
+from smoothinfer._numerics.threads import SHARED_WIDTH, one_thread
 from smoothinfer._typing import Array
 
 _SMALL = 48  # unknowns, which one dense block handles faster than any stage
@@ -134,6 +136,9 @@ class Elimination:
         dense = sum(float(len(block)) ** 3 for block in self.blocks)
         return dense / 3e10 + 2e-8 * sum(len(stage.left) for stage in self.stages)
 
+    def threads(self) -> AbstractContextManager[object]:
+        return one_thread(0 < max(map(len, self.blocks), default=0) < SHARED_WIDTH)
+
     def squares(self, values: Array) -> list[Array]:
         """View the dense blocks of a flat array."""
         parts = zip(self.blocks, self.offsets, self.offsets[1:], strict=False)
@@ -154,9 +159,10 @@ class SparseCholesky:
             values[plan.diagonal[stage.pivots]] = roots = np.sqrt(pivots)
             values[below] = column = values[below] / roots[stage.owner]
             np.subtract.at(values, updated, column[stage.left] * column[stage.right])
-        for square in plan.squares(values):
-            if lapack.dpotrf(square, lower=True, clean=False, overwrite_a=True)[1]:
-                raise np.linalg.LinAlgError("The matrix is not positive definite.")
+        with plan.threads():
+            for square in plan.squares(values):
+                if lapack.dpotrf(square, lower=True, clean=False, overwrite_a=True)[1]:
+                    raise np.linalg.LinAlgError("The matrix is not positive definite.")
         self.roots = values[plan.diagonal]
 
     @property
@@ -175,11 +181,12 @@ class SparseCholesky:
         ]
 
     def _solve_blocks(self, result: Array, shift: float, is_transposed: bool) -> None:
-        for block, square in zip(self.plan.blocks, self.plan.squares(self.values), strict=True):
-            if shift:
-                square = square.copy(order="F")
-                np.fill_diagonal(square, self.roots[block] + shift)
-            result[block] = blas.dtrsm(1.0, square, result[block], lower=True, trans_a=is_transposed)
+        with self.plan.threads():
+            for block, square in zip(self.plan.blocks, self.plan.squares(self.values), strict=True):
+                if shift:
+                    square = square.copy(order="F")
+                    np.fill_diagonal(square, self.roots[block] + shift)
+                result[block] = blas.dtrsm(1.0, square, result[block], lower=True, trans_a=is_transposed)
 
     def forward(self, right: Array, shift: float = 0.0) -> Array:
         """Solve (L + shift I) x = right, for each column."""
@@ -202,8 +209,9 @@ class SparseCholesky:
     def inverse_entries(self) -> Array:
         """Return the entries of (I + A)⁻¹ at the places of A's."""
         plan, inverse = self.plan, self.values.copy()
-        for square in plan.squares(inverse):
-            lapack.dpotri(square, lower=True, overwrite_c=True)
+        with plan.threads():
+            for square in plan.squares(inverse):
+                lapack.dpotri(square, lower=True, overwrite_c=True)
         for stage, (below, updated) in zip(plan.stages[::-1], plan.places[::-1], strict=True):
             roots, known, size = self.roots[stage.pivots], inverse[updated], len(below)
             ratios = self.values[below] / roots[stage.owner]

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from smoothinfer._checks import warn
 from smoothinfer._core import is_rounding
@@ -54,7 +54,7 @@ def orthonormal_span(columns: Array, before: Array | None = None) -> Array:
     if not columns.size:
         return columns[:, :0]
     lengths = np.linalg.norm(columns if before is None else before, axis=0)
-    axes, sizes, _ = linalg.svd(columns / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(columns / np.where(lengths > 0, lengths, 1), full_matrices=False)
     return axes[:, sizes > ALIAS_TOLERANCE]
 
 
@@ -63,7 +63,7 @@ def departure(others: Array, wiggles: Array, response: Array, rows: int) -> Depa
     basis = orthonormal_span(others)
     own, response = (values - basis @ (basis.T @ values) for values in (wiggles, response))
     new = orthonormal_span(own, wiggles)
-    axes, sizes = (linalg.svd(new.T @ own, full_matrices=False) if new.size else (np.empty((0, 0)), np.empty(0)))[:2]
+    axes, sizes = (np.linalg.svd(new.T @ own, full_matrices=False) if new.size else (np.empty((0, 0)), np.empty(0)))[:2]
     rest = response - new @ (new.T @ response)
     return Departure(sizes**2, response @ new @ axes, float(rest @ rest), rows - basis.shape[1])
 

@@ -19,7 +19,7 @@ from smoothinfer._models.additive.design import AdditiveDesign
 from smoothinfer._models.additive.problem import Choice, Problem
 from smoothinfer._models.additive.selection import Penalised
 from smoothinfer._models.additive.selection.penalised import Quadratic
-from smoothinfer._numerics import QR, solve_upper
+from smoothinfer._numerics import QR, solve_upper, threads_for
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -104,7 +104,8 @@ class PenalisedWorking(Linearised):
 
     @cached_property
     def r_inverse(self) -> Array:
-        return linalg.rq(self.problem.coordinates.transform @ self.solved.root, mode="r")
+        with threads_for(self.solved.root):
+            return linalg.rq(self.problem.coordinates.transform @ self.solved.root, mode="r")
 
     @cached_property
     def qr(self) -> QR:

@@ -31,6 +31,7 @@ from smoothinfer.errors import DataError, OptionError
 
 class GLSFit(CovarianceRegression, kind="gls.fit"):
     title = "Generalised least squares"
+    structures: FittedStructures
 
     def __init__(
         self, call: Call, structures: FittedStructures, outcome: Outcome, sandwich: Sandwich | None = None

@@ -23,7 +23,7 @@ from smoothinfer._core import Working
 from smoothinfer._formula import Design, grouping, level_name, within
 from smoothinfer._models.mixed.engine import Grouped, Links, System, is_nested, triangle_of
 from smoothinfer._models.mixed.terms import Effects, RandomTerm
-from smoothinfer._numerics import check_memory, independent_columns
+from smoothinfer._numerics import check_memory, independent_columns, solve_upper, triangular_factor
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -91,7 +91,7 @@ def _to_user(block: EffectBlock, triangle: Array, rows: int, group: str) -> Arra
             "other random effects determine it. Leave it out."
         )
     if block.pattern == "general":
-        return linalg.solve_triangular(np.linalg.qr(triangle, mode="r"), np.eye(block.size) * np.sqrt(rows))
+        return solve_upper(triangular_factor(triangle), np.eye(block.size) * np.sqrt(rows))
     return np.diag(np.sqrt(rows) / (lengths if block.pattern == "diagonal" else np.full_like(lengths, lengths.max())))
 
 

@@ -91,3 +91,13 @@ def test_repeated_coordinates_need_a_nugget():
 def test_error(call, message):
     with pytest.raises(si.SmoothinferError, match=message):
         call()
+
+
+def test_a_report_does_not_wait_for_the_bootstrap_of_a_large_field():
+    rng = np.random.default_rng(1)
+    places = rng.uniform(size=(200, 2))
+    root = np.linalg.cholesky(np.exp(-10 * np.linalg.norm(places[:, None] - places, axis=2)))
+    data = {"east": places[:, 0], "north": places[:, 1], "y": root @ rng.normal(size=200)}
+    fit = si.gls("y ~ 1", data, correlation=si.cor_exp("~ east + north"))
+    assert "pass n_resamples=199" in " ".join(si.report(fit, rng=1).as_text().split())
+    assert "bootstrap has 5 resamples" in " ".join(si.report(fit, n_resamples=5, rng=1).as_text().split())

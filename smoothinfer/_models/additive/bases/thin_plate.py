@@ -19,7 +19,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from smoothinfer._inference.resampling import RRandom, open_stream
 from smoothinfer._models.additive.bases.basis import Piecewise, SmoothBasis
 from smoothinfer._numbers import as_character
-from smoothinfer._numerics import blocks, by_row
+from smoothinfer._numerics import blocks, by_row, one_thread
 from smoothinfer._typing import Array
 from smoothinfer.errors import DataError
 
@@ -56,7 +56,8 @@ def _leading(product: Callable[[Array], Array], count: int, size: int) -> tuple[
     if count <= 4 * size:
         values, vectors = np.linalg.eigh(product(np.eye(count)))
     else:
-        values, vectors = eigsh(LinearOperator((count, count), product, dtype=float), size, v0=start)
+        with one_thread():
+            values, vectors = eigsh(LinearOperator((count, count), product, dtype=float), size, v0=start)
     chosen = np.argsort(-np.abs(values))[:size]
     chosen = chosen[np.argsort(values[chosen])]
     return values[chosen], vectors[:, chosen] * np.where(start @ vectors[:, chosen] < 0, -1, 1)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from smoothinfer._models.additive.selection.coordinates import Coordinates
+from smoothinfer._numerics import threads_for
 from smoothinfer._typing import Array
 
 
@@ -63,7 +64,8 @@ class Penalised:
         self.quadratic, self.size = quadratic, coordinates.size
         self.parts = np.exp(log_sp)[:, None] * coordinates.chosen
         self.penalty = coordinates.fixed + self.parts.sum(axis=0)
-        self.factor, failure = lapack.dpotrf(quadratic.gram + np.diag(self.penalty))
+        with threads_for(quadratic.gram):
+            self.factor, failure = lapack.dpotrf(quadratic.gram + np.diag(self.penalty))
         if failure or not np.isfinite(self.factor.diagonal()).all():
             raise np.linalg.LinAlgError
         self.pull = quadratic.score - self.penalty * quadratic.origin
@@ -71,12 +73,14 @@ class Penalised:
         self.position = quadratic.origin + self.step
 
     def solve(self, right: Array) -> Array:
-        return lapack.dpotrs(self.factor, right)[0] if right.size else right
+        with threads_for(self.factor):
+            return lapack.dpotrs(self.factor, right)[0] if right.size else right
 
     @cached_property
     def root(self) -> Array:
         """An upper triangle P with V = P P'."""
-        return lapack.dtrtri(self.factor)[0]
+        with threads_for(self.factor):
+            return lapack.dtrtri(self.factor)[0]
 
     @cached_property
     def inverse(self) -> Array:
