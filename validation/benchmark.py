@@ -10,7 +10,6 @@ import argparse
 import importlib.metadata
 import os
 import platform
-import subprocess
 import sys
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from validation.measuring import (
     start_up,
     time_and_memory,
 )
-from validation.pages import markdown_table, sections, write_page
+from validation.pages import markdown_table, r_version, sections, write_page
 
 LINEAR_GROWTH = 13
 METHOD = f"""\
@@ -77,7 +76,7 @@ def _machine() -> str:
         "glmm",
     ]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in peers)
-    r = subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)
+    r = r_version()
     return (
         f"Measured on {platform.system()} {platform.machine()} with {os.cpu_count()} cores, Python "
         f"{platform.python_version()}, {versions}, and R {r}."

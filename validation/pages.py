@@ -1,10 +1,15 @@
 """Write the pages of the manual that hold measured figures."""
 
+import subprocess
 from pathlib import Path
 
 import pandas as pd
 
 PAGES = Path(__file__).resolve().parent.parent / "docs" / "validation"
+
+
+def r_version() -> str:
+    return subprocess.check_output(["Rscript", "-e", "cat(format(getRversion()))"], text=True)
 
 
 def markdown_table(table: pd.DataFrame) -> str:
