@@ -24,7 +24,7 @@ def _exp(eta: Array) -> Array:
 
 
 def _logistic(eta: Array) -> Array:
-    """It is as clear of 0 and 1 as `_inside` would keep it, and several times as quick as SciPy's ``expit``."""
+    """The bound keeps it as clear of 0 and 1 as `_inside` would."""
     return 1 / (1 + np.exp(-np.clip(eta, -_LARGEST_LOGIT, _LARGEST_LOGIT)))
 
 
